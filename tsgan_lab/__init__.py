@@ -1,0 +1,34 @@
+"""Learn a time series' distribution with GANs, and draw forecasts and synthetic series from it."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from tsgan_lab.errors import TsganError
+
+if TYPE_CHECKING:
+    from tsgan_lab.data.reading import read_series
+    from tsgan_lab.inference.forecast import Forecast
+    from tsgan_lab.inference.model import Model, load
+    from tsgan_lab.running.fitting import fit
+
+__version__ = "0.1.0"
+__all__ = ["Forecast", "Model", "TsganError", "fit", "load", "read_series"]
+
+# Imported on first use: reading needs no torch, and sampling needs neither Lightning nor Hydra.
+_HOMES = {
+    "Forecast": "inference.forecast",
+    "Model": "inference.model",
+    "fit": "running.fitting",
+    "load": "inference.model",
+    "read_series": "data.reading",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(import_module(f"{__name__}.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return sorted({*globals(), *__all__})

@@ -1,0 +1,1 @@
+"""From a table to a regular series, its transforms and its windows."""

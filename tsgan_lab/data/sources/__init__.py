@@ -1,0 +1,7 @@
+"""Named datasets and simulators: functions of plain settings that return a series."""
+
+import pandas as pd
+
+from tsgan_lab.registry import Registry
+
+SOURCES: Registry[pd.DataFrame] = Registry("data source", __name__)

@@ -1,0 +1,6 @@
+"""Invertible maps between the user's units and model space, fitted on training rows."""
+
+from tsgan_lab.data.transforms.base import Transform
+from tsgan_lab.registry import Registry
+
+TRANSFORMS: Registry[Transform] = Registry("transform", __name__)

@@ -1,0 +1,1 @@
+"""Scores, the backtest, quality checks, plots and the report."""

@@ -1,0 +1,1 @@
+"""The fitted model, the Forecast object, saving and loading."""

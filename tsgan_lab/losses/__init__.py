@@ -1,0 +1,1 @@
+"""Adversarial losses, penalties and proper scores: functions of tensors."""

@@ -1,0 +1,67 @@
+"""What the rest of the framework asks of a network."""
+
+from abc import ABC, abstractmethod
+
+import torch
+from torch import Tensor, nn
+
+from tsgan_lab.data.windows import History, Series, Shape
+
+
+class Sampler(nn.Module, ABC):
+    """Draws future paths in model space. Every model, baselines too, is one.
+
+    A saved model is rebuilt from its shape and settings, then given its `state_dict`. So whatever
+    `initialise` learns must sit in parameters or buffers; a buffer may change its size there.
+    """
+
+    point_forecast = False  # True if every path is the same
+    conditional = True  # False if the paths ignore the history
+    reads_covariates = False
+
+    def __init__(self, shape: Shape, context: int | None = None) -> None:
+        super().__init__()
+        self.shape = shape
+        self.context = shape.context if context is None else context  # rows of history it reads
+
+    def initialise(self, train: Series) -> None:
+        """Fit whatever has a closed form, once, before any gradient step."""
+
+    @abstractmethod
+    def sample(self, history: History, horizon: int, paths: int, rng: torch.Generator) -> Tensor:
+        """[path, batch, horizon, column], for any horizon. Gradients flow if the caller asks."""
+
+    def simulate(self, history: History, length: int, paths: int, rng: torch.Generator) -> Tensor:
+        """Long synthetic series, shaped as in `sample`. By default they continue the history."""
+        return self.sample(history, length, paths, rng)
+
+    def floats_per_path(self, horizon: int) -> int:
+        """Roughly the most numbers that `sample` holds at once per path and origin."""
+        return 4 * horizon * self.shape.columns + 512
+
+
+class StepGenerator(Sampler):
+    """A generator of the next row given the true history, which `sample` applies recursively."""
+
+    @abstractmethod
+    def encode(self, values: Tensor, keep: int) -> Tensor:
+        """[batch, time, column] → what it knows after each of the last `keep` rows: [batch, keep, …].
+
+        `time` is `context + keep - 1`. A state must not depend on later rows.
+        """
+
+    @abstractmethod
+    def draw(self, state: Tensor, draws: int, rng: torch.Generator) -> Tensor:
+        """Next rows, [draw, batch, keep, column]."""
+
+
+class StepCritic(nn.Module, ABC):
+    """Scores a candidate next row given the true history."""
+
+    @abstractmethod
+    def encode(self, values: Tensor, keep: int) -> Tensor:
+        """As `StepGenerator.encode`. Real and generated candidates share the result."""
+
+    @abstractmethod
+    def score(self, state: Tensor, candidate: Tensor) -> Tensor:
+        """Candidates [draw, batch, keep, column] → logits [draw, batch, keep]."""

@@ -1,0 +1,38 @@
+"""Private random streams, so that results depend on the seed and never on the caller's state."""
+
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+
+import numpy as np
+import torch
+from torch import Tensor
+
+
+def derive_seed(*keys: int) -> int:
+    """One well-mixed seed from several numbers, such as (seed, rank, step)."""
+    # SeedSequence ignores trailing zeros, so the count of keys is mixed in too.
+    return int(np.random.SeedSequence([len(keys), *keys]).generate_state(1, np.uint64)[0] >> 1)
+
+
+def stream(*keys: int, device: torch.device | str = "cpu") -> torch.Generator:
+    return torch.Generator(device).manual_seed(derive_seed(*keys))
+
+
+@contextmanager
+def seeded(seed: int) -> Iterator[None]:
+    """Seed torch's global CPU stream, which initialises weights, and put it back afterwards."""
+    with torch.random.fork_rng(devices=[]):
+        torch.default_generator.manual_seed(derive_seed(seed))
+        yield
+
+
+def normal(shape: Sequence[int], like: Tensor, rng: torch.Generator) -> Tensor:
+    return torch.randn(*shape, generator=rng, device=rng.device, dtype=like.dtype).to(like.device)
+
+
+def uniform(shape: Sequence[int], like: Tensor, rng: torch.Generator) -> Tensor:
+    return torch.rand(*shape, generator=rng, device=rng.device, dtype=like.dtype).to(like.device)
+
+
+def integers(high: int, shape: Sequence[int], like: Tensor, rng: torch.Generator) -> Tensor:
+    return torch.randint(high, tuple(shape), generator=rng, device=rng.device).to(like.device)
