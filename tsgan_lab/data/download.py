@@ -1,0 +1,102 @@
+"""Where the named datasets' files live, and how they are fetched."""
+
+import http.client
+import os
+import time
+import urllib.error
+import urllib.request
+from collections.abc import Callable
+from pathlib import Path
+
+import platformdirs
+from tqdm import tqdm
+
+from tsgan_lab.data.writing import replacing
+from tsgan_lab.errors import TsganError
+
+TIMEOUT_SECONDS = 30.0
+DEADLINE_SECONDS = 900.0
+PAUSES_SECONDS = (1.0, 3.0)
+MAX_BYTES = 256 * 2**20
+_WORTH_RETRYING = (408, 429, 500, 502, 503, 504)
+
+Check = Callable[[bytes], None]
+"""Raises a ValueError that says what is wrong with a file's content."""
+
+
+def placed_files(folder: str, *patterns: str) -> list[Path]:
+    """Files that the user put in `TSGAN_DATA_DIR/folder`, or else directly in TSGAN_DATA_DIR."""
+    if root := os.environ.get("TSGAN_DATA_DIR"):
+        for place in (Path(root).expanduser() / folder, Path(root).expanduser()):
+            if found := [path for pattern in patterns for path in sorted(place.glob(pattern))]:
+                return found
+    return []
+
+
+def cache_dir() -> Path:
+    chosen = os.environ.get("TSGAN_CACHE_DIR")
+    return Path(chosen).expanduser() if chosen else platformdirs.user_cache_path("tsgan_lab")
+
+
+def cached_download(url: str, name: str, check: Check, advice: str, progress: bool = True) -> Path:
+    """The cache's file `name`, fetched from `url` unless a copy that passes `check` is there.
+
+    `advice` ends every failure's message: it says how to supply the data by hand.
+    """
+    target = cache_dir() / name
+    try:
+        check(target.read_bytes())
+    except (OSError, ValueError):
+        content = download(url, check, advice, progress)
+        try:
+            with replacing(target) as scratch:
+                scratch.write_bytes(content)
+        except TsganError as error:
+            raise TsganError(f"{error} TSGAN_CACHE_DIR moves the cache.") from error
+    return target
+
+
+def download(url: str, check: Check, advice: str, progress: bool = True) -> bytes:
+    """The content at `url`, once it passes `check`; a passing fault is tried again."""
+    if os.environ.get("TSGAN_OFFLINE", "").lower() not in ("", "0", "false", "no"):
+        raise TsganError(f"The data is not here, and TSGAN_OFFLINE forbids a download. {advice}")
+    if not url.startswith(("https://", "http://")):
+        raise TsganError(f"Cannot download {url}: base_url must begin with https:// or http://.")
+    for pause in (*PAUSES_SECONDS, None):
+        try:
+            content = _receive(url, progress)
+            check(content)
+        except urllib.error.HTTPError as error:
+            error.close()
+            fault = f"the server answered {error.code} {error.reason}"
+            if error.code not in _WORTH_RETRYING:
+                break
+        except (OSError, ValueError, http.client.HTTPException) as error:
+            fault = str(getattr(error, "reason", error))
+        else:
+            return content
+        if pause is not None:
+            time.sleep(pause)
+    raise TsganError(f"Could not download {url}: {fault}. {advice}")
+
+
+def _receive(url: str, progress: bool) -> bytes:
+    request = urllib.request.Request(url, headers={"User-Agent": "tsgan_lab"})
+    deadline = time.monotonic() + DEADLINE_SECONDS
+    content = bytearray()
+    with urllib.request.urlopen(request, timeout=TIMEOUT_SECONDS) as reply:
+        size = int(reply.headers.get("Content-Length", 0))
+        name = url.rpartition("/")[2]
+        with tqdm(desc=name, total=size, unit="B", unit_scale=True, disable=not progress) as bar:
+            while chunk := reply.read1(2**16):
+                content += chunk
+                bar.update(len(chunk))
+                if max(size, len(content)) > MAX_BYTES:
+                    raise ValueError(f"the reply is larger than {MAX_BYTES // 2**20} MB")
+                if time.monotonic() > deadline:
+                    raise TimeoutError(f"it took more than {DEADLINE_SECONDS:.0f} seconds")
+    if len(content) < size:
+        raise ValueError(f"the reply broke off after {len(content):,} of {size:,} bytes")
+    if not content:
+        raise ValueError("the reply was empty")
+    return bytes(content)

@@ -1,0 +1,70 @@
+"""The options of `read_series`, checked once."""
+
+import codecs
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from zoneinfo import ZoneInfoNotFoundError
+
+import pandas as pd
+
+from tsgan_lab.errors import TsganError
+
+Names = str | int | Sequence[str | int]
+
+
+@dataclass(frozen=True)
+class ReadOptions:
+    """What a file cannot say about itself. `None` means: decide from the file."""
+
+    columns: Names | None = None
+    time_column: Names | bool | None = None
+    timezone: str | None = None
+    na_values: str | float | Sequence[str | float] | None = None
+    resample: str | None = None
+    aggregate: str = "mean"
+    dayfirst: bool | None = None
+    time_format: str | None = None
+    decimal: str | None = None
+    encoding: str | None = None
+    header: bool | None = None
+    sheet: str | int | None = None
+    id_column: Names | None = None
+
+    def __post_init__(self) -> None:
+        _check_choice("aggregate", self.aggregate, ("mean", "sum"))
+        _check_choice("decimal", self.decimal, (".", ",", None))
+        _check_choice("dayfirst", self.dayfirst, (True, False, None))
+        _check_choice("header", self.header, (True, False, None))
+        if self.time_column is True:
+            raise TsganError("time_column takes a column's name, or false to number the rows.")
+        if self.columns is not None and not listed(self.columns):
+            raise TsganError("columns is empty. Name at least one, or leave it out to read all.")
+        if self.timezone is not None:
+            try:
+                pd.Timestamp(0, tz=str(self.timezone))
+            except (ZoneInfoNotFoundError, ValueError, OSError) as error:
+                raise TsganError(
+                    f"Unknown timezone {self.timezone!r}. Give a name such as Europe/Berlin or UTC."
+                ) from error
+        if self.encoding is not None:
+            try:
+                codecs.lookup(str(self.encoding))
+            except LookupError as error:
+                raise TsganError(
+                    f"Unknown encoding {self.encoding!r}. Give a name such as utf-8 or cp1250."
+                ) from error
+
+
+def listed(option: object) -> list[str]:
+    """An option that takes one value or several, as a list of text."""
+    if option is None or option is False:
+        return []
+    if isinstance(option, str) or not isinstance(option, Iterable):
+        return [str(option)]
+    return [str(item) for item in option]
+
+
+def _check_choice(name: str, value: object, choices: tuple[object, ...]) -> None:
+    if value not in choices:
+        allowed = " or ".join(repr(choice) for choice in choices if choice is not None)
+        raise TsganError(f"{name} must be {allowed}, not {value!r}.")
