@@ -1,0 +1,183 @@
+"""What the clock and the calendar say about each row, in the index's own local time."""
+
+from collections import Counter
+from difflib import SequenceMatcher
+from functools import lru_cache
+
+import holidays as holiday_library
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from tsgan_lab.errors import TsganError
+
+DAY = pd.Timedelta(days=1)
+DAILY_HARMONICS = 6
+YEARLY_HARMONICS = 2
+SATURDAY, SUNDAY = 5, 6
+
+Days = NDArray[np.datetime64]
+Feature = NDArray[np.floating] | NDArray[np.bool_]
+
+
+def check_country(code: str) -> str:
+    """Return a country (`DE`) or subdivision (`DE-BY`) as the holiday calendar spells it."""
+    country, dash, region = str(code).strip().upper().partition("-")
+    supported = holiday_library.list_supported_countries()
+    if country not in supported:
+        names = {
+            name.upper(): short for name, short, *_ in holiday_library.registry.COUNTRIES.values()
+        }
+        spellings = {short: short for short in supported} | names
+        nearest = dict.fromkeys(spellings[name] for name in _nearest(country, list(spellings)))
+        raise TsganError(
+            f"There is no holiday calendar for the country {code!r}. The nearest codes are "
+            f"{', '.join(nearest)}. Give an ISO 3166 code such as DE, or DE-BY for a subdivision."
+        )
+    if not dash:
+        return country
+    regions = {name.upper(): name for name in supported[country]}
+    if region not in regions:
+        choices = [country, *(f"{country}-{regions[n]}" for n in _nearest(region, list(regions)))]
+        raise TsganError(
+            f"There is no holiday calendar for the subdivision {code!r}. The nearest codes are "
+            f"{', '.join(choices)}."
+        )
+    return f"{country}-{regions[region]}"
+
+
+def calendar_features(
+    index: pd.DatetimeIndex, holidays: str | None, step: pd.Timedelta, yearly: bool = True
+) -> NDArray[np.float32]:
+    """Describe each time by numbers in [-1, 1], as `[rows, features]`.
+
+    In order: waves over the day and a summer-time flag (steps under a day), the weekday (steps
+    under a week), waves over the year (steps under a year), and holidays (steps under four weeks).
+    The width never depends on the rows. Turn `yearly` off for a model trained on less than a
+    year, which would mistake those waves for a trend.
+    """
+    clock = index.tz_localize(None).to_numpy()
+    dates = clock.astype("datetime64[D]")
+    # Most features are constant within a day, so they are worked out once for each.
+    days, day_of_row = np.unique(dates, return_inverse=True)
+
+    by_row: list[Feature] = []
+    if step < DAY:
+        harmonics = min(DAILY_HARMONICS, max(1, DAY // step // 2))
+        by_row = _waves((clock - dates) / np.timedelta64(1, "D"), harmonics)
+        by_row.append(_summer_time(index))
+    by_day = _day_features(days, holidays and check_country(holidays), step, yearly)
+
+    features = np.empty((len(index), len(by_row) + len(by_day)), dtype=np.float32)
+    if by_row:
+        features[:, : len(by_row)] = np.array(by_row, dtype=np.float32).T
+    if by_day:
+        features[:, len(by_row) :] = np.stack(by_day, axis=1, dtype=np.float32)[day_of_row]
+    return features
+
+
+def _nearest(word: str, choices: list[str]) -> list[str]:
+    def likeness(choice: str) -> float:
+        return SequenceMatcher(None, word, choice).ratio() + 0.25 * (choice[:1] == word[:1])
+
+    return sorted(choices, key=likeness, reverse=True)[:8]
+
+
+def _waves(phase: NDArray[np.floating], harmonics: int) -> list[Feature]:
+    angle = (2 * np.pi * phase).astype(np.float32)
+    return [wave(k * angle) for k in range(1, harmonics + 1) for wave in (np.sin, np.cos)]
+
+
+def _summer_time(index: pd.DatetimeIndex) -> Feature:
+    """Flag the rows whose clock is ahead of the zone's winter time in that year."""
+    if index.tz is None:
+        return np.zeros(len(index), dtype=bool)
+    clock = index.tz_localize(None).to_numpy()
+    years, year_of_row = np.unique(clock.astype("datetime64[Y]"), return_inverse=True)
+
+    def offset(times: pd.DatetimeIndex) -> NDArray[np.timedelta64]:
+        return times.tz_localize(None).to_numpy() - times.tz_convert(None).to_numpy()
+
+    january, july = (
+        offset(pd.DatetimeIndex(years + np.timedelta64(day, "D"), tz="UTC").tz_convert(index.tz))
+        for day in (14, 195)
+    )
+    return offset(index) > np.minimum(january, july)[year_of_row]
+
+
+def _weekday(days: Days) -> NDArray[np.int64]:
+    return (days.astype(np.int64) + 3) % 7  # 1970-01-01 was a Thursday
+
+
+def _day_features(
+    days: Days, country: str | None, step: pd.Timedelta, yearly: bool
+) -> list[Feature]:
+    year_waves: list[Feature] = []
+    if yearly and step < 360 * DAY:
+        phase = (days - days.astype("datetime64[Y]")) / np.timedelta64(1, "D") / 365.25
+        year_waves = _waves(phase, YEARLY_HARMONICS)
+    if step >= 7 * DAY:
+        if not country or step >= 28 * DAY:
+            return year_waves
+        covered = days[:, None] + np.arange(step // DAY)
+        return [*year_waves, (_holiday_share(covered, country) == 1).mean(axis=1)]
+
+    weekday = _weekday(days)
+    weekend, special = [SATURDAY, SUNDAY], []
+    if country:
+        weekend = sorted(holiday_library.country_holidays(country.partition("-")[0]).weekend)
+        special = _holiday_features(days, country, weekend)
+        # A year has few holidays and many Sundays, so a holiday is a Sunday with a flag.
+        weekday = np.where(special[0], weekend[-1], weekday)
+    working = ~np.isin(weekday, weekend)
+    return [
+        *(weekday == day for day in range(7)),
+        working,
+        *year_waves,
+        *(working * wave for wave in year_waves[:2]),
+        *special,
+    ]
+
+
+def _holiday_features(days: Days, country: str, weekend: list[int]) -> list[Feature]:
+    """Flag holidays, and the working days on which many people stay at home all the same."""
+    around = days + np.array([-1, 0, 1])[:, None]
+    share = _holiday_share(around, country)
+    rest = np.maximum(share, np.isin(_weekday(around), weekend))
+    working = rest[1] < 1
+    days_to_new_year = ((days.astype("datetime64[Y]") + 1) - days).astype(np.int64)
+    days_since_new_year = (days - days.astype("datetime64[Y]")).astype(np.int64)
+    year_end = days_to_new_year <= 8
+    return [
+        share[1] == 1,
+        working * share[1],  # a holiday in part of the country
+        working * share[0],
+        working * share[2],
+        working * rest[0] * rest[2],  # a bridge day
+        year_end,
+        working & year_end,
+        working & (days_since_new_year < 6),
+    ]
+
+
+def _holiday_share(days: Days, country: str) -> NDArray[np.float64]:
+    """Give 1 on a holiday, else the share of the country's subdivisions that have one."""
+    years = np.unique(days.astype("datetime64[Y]")).astype(np.int64) + 1970
+    shares = {day: share for year in years for day, share in _year(country, int(year)).items()}
+    numbers = days.astype(np.int64)
+    return np.reshape([shares.get(day, 0.0) for day in numbers.ravel().tolist()], days.shape)
+
+
+@lru_cache(maxsize=1024)
+def _year(code: str, year: int) -> dict[int, float]:
+    """Map a year's holidays, as days since 1970, to the share of the country that keeps them."""
+    country, _, region = code.partition("-")
+
+    def day_numbers(subdivision: str | None) -> list[int]:
+        dates = holiday_library.country_holidays(country, subdiv=subdivision, years=year)
+        return np.array(list(dates), dtype="datetime64[D]").astype(np.int64).tolist()
+
+    regions = [] if region else holiday_library.country_holidays(country).subdivisions
+    counts = Counter(day for name in regions for day in day_numbers(name))
+    shares = {day: count / len(regions) for day, count in counts.items()}
+    return shares | dict.fromkeys(day_numbers(region or None), 1.0)

@@ -1,0 +1,128 @@
+"""The usual value of each column, given the calendar and the covariates known in advance."""
+
+import torch
+from torch import Tensor, nn
+
+from tsgan_lab.data.windows import Shape
+
+INTERACTING = 44  # later features enter alone, which bounds the number of products
+FOLDS = 8
+MOST_ROWS = 32_000
+CHUNK = 4096
+PENALTIES = (1e-5, 1e-4, 1e-3, 1e-2, 1e-1, 1.0, 1e3)  # per row
+MAIN_EFFECT = 3.0  # scales single features up, so that they are shrunk less than products
+
+
+class Profile(nn.Module):
+    """Ridge regression on the known features and their pairwise products.
+
+    The products give each kind of day and each time of year its own daily shape, and let a
+    covariate act along a curve. Cross-validation over blocks of time sets each column's penalty.
+    """
+
+    weight: Tensor
+    centre: Tensor
+    bounds: Tensor
+    pairs: Tensor
+
+    def __init__(self, shape: Shape) -> None:
+        super().__init__()
+        interacting = min(shape.known, INTERACTING)
+        self.register_buffer("pairs", torch.triu_indices(interacting, interacting), False)
+        terms = shape.known + self.pairs.shape[1]
+        self.register_buffer("weight", torch.zeros(terms, shape.columns))
+        self.register_buffer("centre", torch.zeros(terms))
+        self.register_buffer("bounds", torch.zeros(2, shape.known))
+
+    def forward(self, features: Tensor) -> Tensor:
+        """[row, feature] → [row, column]."""
+        return self._apply_weight(features, self.weight)
+
+    def fit(self, features: Tensor, values: Tensor, mask: Tensor) -> Tensor:
+        """Fit centred `values`, and return the profile of each row as fitted without its block.
+
+        Later stages learn from that, so that they trust the profile no more than new rows warrant.
+        """
+        if len(self.weight) == 0:
+            return torch.zeros_like(values)
+        self.bounds = torch.stack([features.amin(0), features.amax(0)])
+        # A random subset, because a stride could fall in step with a season.
+        rows = torch.randperm(len(values), generator=torch.Generator().manual_seed(0))[:MOST_ROWS]
+        rows = rows.sort().values.to(values.device)
+        sizes = torch.bincount(rows * FOLDS // len(values), minlength=FOLDS).tolist()
+        self.centre = sum(self._terms(f).sum(0) for f in features[rows].split(CHUNK)) / len(rows)
+        terms = [self._centred_terms(f) for f in features[rows].split(sizes)]
+        weights = _cross_fit(terms, values[rows].split(sizes), mask[rows].split(sizes))
+        self.weight = weights[-1].clone()
+        fold_of_row = torch.arange(len(values)) * FOLDS // len(values)
+        blocks = features.split(torch.bincount(fold_of_row, minlength=FOLDS).tolist())
+        return torch.cat([self._apply_weight(*pair) for pair in zip(blocks, weights, strict=False)])
+
+    def _apply_weight(self, features: Tensor, weight: Tensor) -> Tensor:
+        known = features.shape[1]
+        if weight.shape[1] > 8:
+            return torch.cat([self._centred_terms(f) @ weight for f in features.split(CHUNK)])
+        # For a few columns, a quadratic form is much cheaper than writing out every product.
+        form = weight.new_zeros(known, weight.shape[1], known)
+        form[self.pairs[0], :, self.pairs[1]] = weight[known:]
+        parts = []
+        for chunk in features.split(CHUNK):
+            bounded = chunk.clamp(*self.bounds)
+            half = (bounded @ form.flatten(1)).view(len(chunk), weight.shape[1], known)
+            parts.append((half * bounded[:, None]).sum(2) + MAIN_EFFECT * chunk @ weight[:known])
+        return torch.cat(parts) - self.centre @ weight
+
+    def _centred_terms(self, features: Tensor) -> Tensor:
+        return self._terms(features).sub_(self.centre)
+
+    def _terms(self, features: Tensor) -> Tensor:
+        # Outside the training range a covariate goes on along a line, not a parabola.
+        bounded = features.clamp(*self.bounds).T.contiguous()
+        return torch.cat(
+            [MAIN_EFFECT * features.T, bounded[self.pairs[0]] * bounded[self.pairs[1]]]
+        ).T
+
+
+def _cross_fit(
+    terms: list[Tensor], values: tuple[Tensor, ...], masks: tuple[Tensor, ...]
+) -> Tensor:
+    """Weights [fold + 1, term, column]: without each fold in turn, then with all of them.
+
+    Columns share one factorisation. So rows that are empty everywhere are dropped, and other gaps
+    take the fit's own values, which converges to least squares on the observed cells alone.
+    """
+    kept = [mask.any(1) for mask in masks]
+    terms = [x if keep.all() else x[keep] for x, keep in zip(terms, kept, strict=True)]
+    masks = tuple(mask[keep] for mask, keep in zip(masks, kept, strict=True))
+    targets = [y[keep] * mask for y, keep, mask in zip(values, kept, masks, strict=True)]
+    grams = torch.stack([x.T @ x for x in terms]).double()
+    spectrum, basis = torch.linalg.eigh(_leave_each_out(grams))
+    spectrum, basis = spectrum.clamp_min(0).float(), basis.float()
+    penalties = spectrum.new_tensor(PENALTIES) * max(1, sum(map(len, terms)))
+
+    def rotated_moments() -> Tensor:
+        moments = torch.stack([x.T @ y for x, y in zip(terms, targets, strict=True)])
+        return basis.mT @ _leave_each_out(moments)
+
+    def solve(moments: Tensor, penalty: Tensor) -> Tensor:
+        return basis @ (moments / (spectrum[..., None] + penalty))
+
+    def held_out_error(weights: Tensor) -> Tensor:
+        folds = zip(terms, targets, masks, weights, strict=False)
+        return torch.stack([((x @ w - y) * m).square().sum(0) for x, y, m, w in folds]).sum(0)
+
+    moments = rotated_moments()
+    errors = torch.stack([held_out_error(solve(moments, penalty)) for penalty in penalties])
+    chosen = penalties[errors.argmin(0)]
+    weights = solve(moments, chosen)
+    for _ in range(0 if all(mask.all() for mask in masks) else 6):
+        targets = [
+            y.where(m, x @ weights[-1]) for x, y, m in zip(terms, targets, masks, strict=True)
+        ]
+        weights = solve(rotated_moments(), chosen)
+    return weights
+
+
+def _leave_each_out(parts: Tensor) -> Tensor:
+    total = parts.sum(0, keepdim=True)
+    return torch.cat([total - parts, total])
