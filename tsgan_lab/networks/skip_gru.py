@@ -1,0 +1,52 @@
+"""The GRU and skip-GRU of LSTNet."""
+
+from typing import Literal
+
+import torch
+from torch import Tensor, nn
+
+Activation = Literal["relu", "tanh"]
+
+
+class SkipGru(nn.Module):
+    """A GRU whose state at t follows from its state at t − skip; `skip=1` is the plain GRU.
+
+    Equations 7 to 14 of Kawashima and Rokui. Their candidate state passes through a ReLU, which
+    torch's GRU does not offer. With tanh the state is bounded, however long a free run lasts.
+    """
+
+    def __init__(self, inputs: int, hidden: int, skip: int, activation: Activation) -> None:
+        super().__init__()
+        self.hidden = hidden
+        self.skip = skip
+        self.activation = torch.relu if activation == "relu" else torch.tanh
+        # Both hold the reset gate, the update gate and the candidate, in that order.
+        self.from_input = nn.Linear(inputs, 3 * hidden)
+        self.from_state = nn.Linear(hidden, 3 * hidden, bias=False)
+
+    def forward(self, inputs: Tensor, memory: Tensor | None = None) -> Tensor:
+        """[batch, time, input] → [batch, skip + time, hidden]: `memory`, then each row's state.
+
+        `memory` is the last `skip` states before these rows, and zero by default.
+        """
+        if memory is None:
+            memory = inputs.new_zeros(len(inputs), self.skip, self.hidden)
+        states = [memory]
+        # The rows of one period do not depend on each other, so they are taken together.
+        for period in self.from_input(inputs).split(self.skip, dim=1):
+            length = period.shape[1]
+            before = states[-1] if length == self.skip else states[-1][:, :length]
+            states.append(self._update(period, before))
+        return torch.cat(states, dim=1)
+
+    def step(self, inputs: Tensor, before: Tensor) -> Tensor:
+        """The state after `inputs`, given the state one skip `before`. Leading axes broadcast."""
+        return self._update(self.from_input(inputs), before)
+
+    def _update(self, projected: Tensor, before: Tensor) -> Tensor:
+        sizes = [2 * self.hidden, self.hidden]
+        input_gates, input_candidate = projected.split(sizes, dim=-1)
+        state_gates, state_candidate = self.from_state(before).split(sizes, dim=-1)
+        reset, update = torch.sigmoid(input_gates + state_gates).chunk(2, dim=-1)
+        candidate = self.activation(torch.addcmul(input_candidate, reset, state_candidate))
+        return torch.lerp(before, candidate, update)
