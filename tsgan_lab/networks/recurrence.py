@@ -1,0 +1,54 @@
+"""The recurrent layers that read the history for CR-GAN's generator, its critic and its rival."""
+
+import math
+from typing import Literal
+
+import torch
+from torch import Tensor, nn
+
+from tsgan_lab.data.windows import Series, Shape
+
+Cell = Literal["gru", "lstm"]
+Memory = list[tuple[Tensor, ...]]  # per layer: (h,) for a GRU, (h, c) for an LSTM
+
+
+def affordable_width(shape: Shape) -> int:
+    """A state too small to learn the training values by heart, noise and all."""
+    return min(48, max(8, 4 * round(math.sqrt(shape.train_rows * shape.columns) / 32)))
+
+
+class Recurrence(nn.Module):
+    """With `increments`, it also reads each row's change, in units of the usual change."""
+
+    step_size: Tensor
+
+    def __init__(self, columns: int, cell: Cell, hidden: int, layers: int, increments: bool):
+        super().__init__()
+        self.increments = increments
+        kind = nn.GRU if cell == "gru" else nn.LSTM
+        self.rnn = kind(columns * (2 if increments else 1), hidden, layers, batch_first=True)
+        self.register_buffer("step_size", torch.ones(columns))
+
+    def initialise(self, train: Series) -> None:
+        self.step_size = train.step_size()
+
+    def _inputs(self, rows: Tensor, before: Tensor) -> Tensor:
+        return torch.cat([rows, (rows - before) / self.step_size], -1) if self.increments else rows
+
+    def forward(self, values: Tensor) -> tuple[Tensor, Memory]:
+        """The top layer's state after each row, [batch, time, hidden], and the final memory."""
+        before = torch.cat([values[:, :1], values[:, :-1]], 1)
+        states, final = self.rnn(self._inputs(values, before))
+        return states, list(zip(*(final if isinstance(final, tuple) else [final]), strict=True))
+
+    def advance(self, memory: Memory, row: Tensor, before: Tensor) -> tuple[Tensor, Memory]:
+        """As `forward`, for one more row [batch, column]."""
+        state = self._inputs(row, before)
+        later: Memory = []
+        for layer, weights in zip(memory, self.rnn.all_weights, strict=True):
+            if isinstance(self.rnn, nn.GRU):
+                later.append((torch.gru_cell(state, layer[0], *weights),))
+            else:
+                later.append(torch.lstm_cell(state, layer, *weights))
+            state = later[-1][0]
+        return state, later
