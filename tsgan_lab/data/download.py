@@ -20,7 +20,7 @@ PAUSES_SECONDS = (1.0, 3.0)
 MAX_BYTES = 256 * 2**20
 _WORTH_RETRYING = (408, 429, 500, 502, 503, 504)
 
-Check = Callable[[bytes], None]
+Check = Callable[[bytes], object]
 """Raises a ValueError that says what is wrong with a file's content."""
 
 

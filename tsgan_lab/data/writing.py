@@ -112,7 +112,9 @@ def _cells(column: pd.Series) -> pa.Array:
     if isinstance(distinct, pd.DatetimeIndex):
         spelled = _spell_times(distinct)
     else:
-        texts = [spreadsheet_safe(cell) if isinstance(cell, str) else str(cell) for cell in distinct]
+        texts = [
+            spreadsheet_safe(cell) if isinstance(cell, str) else str(cell) for cell in distinct
+        ]
         spelled = pa.array(texts, pa.string())
     return spelled.take(pa.array(codes, mask=codes < 0))
 
@@ -123,7 +125,9 @@ def _spell_times(times: pd.DatetimeIndex) -> pa.Array:
     if times.tz is None:
         return pa.array(wall.astype(str), pa.string())
     seconds = wall.as_unit("s")
-    text = pd.Series(pa.array(seconds if seconds.equals(wall) else wall).cast(pa.string()), dtype=str)
+    text = pd.Series(
+        pa.array(seconds if seconds.equals(wall) else wall).cast(pa.string()), dtype=str
+    )
     minutes = pd.Series((wall - times.tz_convert(None)) // pd.Timedelta(minutes=1))
     offsets = {
         m: f"{'-' if m < 0 else '+'}{abs(m) // 60:02}:{abs(m) % 60:02}" for m in minutes.unique()

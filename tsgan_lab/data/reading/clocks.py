@@ -1,0 +1,114 @@
+"""The part of a time stamp after the date: time of day, end of a range, UTC offset."""
+
+import re
+from collections import Counter
+from collections.abc import Sequence
+from typing import NamedTuple
+
+_TIME = r"\d{1,2}(?:[:.h]\d{2}){0,2}"
+_HALF = r"[ap]\.? ?m\.?"
+_CLOCK = re.compile(
+    r"(?:[\sT,;_:@/–-]*(?:at |um |à |kl\.? )?"
+    r"(?P<hour>\d{1,2})(?:[AB](?=:))?"
+    r"(?:(?: ?[:h] ?|[._])(?P<minute>\d{1,2})"
+    r"(?:[:.m_](?P<second>\d{1,2})(?:[.,:](?P<fraction>\d+))?s?)?"
+    r"|(?P<packed>\d{2}|\d{4}))??"
+    rf"\s*(?:h|uhr)?\s*(?P<half>{_HALF})?)?"
+    rf"(?:\s*(?:-\s|[–—/]|to|bis|-(?={_TIME}\s*(?:{_HALF}|uhr|h)|\d[:.]))\s*{_TIME}\s*(?:{_HALF}|uhr|h)?)?"
+    r"\s*\(?(?:(?P<utc>Z|UTC|GMT)(?![a-z]))?"
+    r"\s*(?:(?P<sign>[-+−])(?P<hours>\d{1,2})(?:[:.]?(?P<minutes>\d{2}))?(?::\d{2})?)?\)?"
+    r"\s*[(\[]?(?P<zone>[a-z][a-z/_ ]*)?[)\]]?\*?\s*",
+    re.IGNORECASE,
+)
+_HOURS_FROM_UTC = {
+    **{
+        "WET": 0,
+        "WEST": 1,
+        "BST": 1,
+        "CET": 1,
+        "CEST": 2,
+        "MEZ": 1,
+        "MESZ": 2,
+        "EET": 2,
+        "EEST": 3,
+    },
+    **{"EST": -5, "EDT": -4, "CST": -6, "CDT": -5, "MST": -7, "MDT": -6, "PST": -8, "PDT": -7},
+    **{"AEST": 10, "AEDT": 11, "NZST": 12, "NZDT": 13},
+}
+_MINUTE = 60 * 10**6
+_DAY = 1440 * _MINUTE
+
+
+class Clock(NamedTuple):
+    microseconds: int
+    offset_minutes: int | None
+
+
+def is_clock(text: str) -> bool:
+    """Whether a cell holds a time of day, in a spelling that no number has."""
+    telling = re.match(
+        rf"\d{{1,2}}[AB]?(?:[:h]\d|\.\d\d\.\d\d$|(?:\.\d\d)?\s*(?:{_HALF}|uhr|[-–]\s*\d))",
+        text,
+        re.I,
+    )
+    return bool(telling and _CLOCK.fullmatch(_with_colons(text)))
+
+
+def read_clocks(texts: Sequence[str]) -> list[Clock | None]:
+    """Read a column's distinct times of day. A range counts by its start."""
+    matches = [_CLOCK.fullmatch(_with_colons(text)) for text in texts]
+    clocks = [_clock(match) if match else None for match in matches]
+    read = [clock for clock in clocks if clock]
+    signed = [match for match in matches if match and match["sign"] == "-" and not match["utc"]]
+    if signed and _dash_leads_to_end(read):
+        return [clock and Clock(clock.microseconds, None) for clock in clocks]
+    if any(m["hours"] == "00" and not m["minute"] and not m["minutes"] for m in signed):
+        # 13-00, 13-15: the dash parts hour from minute.
+        return read_clocks([re.sub(r"(?<=\d)-(?=\d\d$)", ":", text) + " " for text in texts])
+    # People write CET or EST for local time all year, so the name counts only beside its twin.
+    named = {
+        (match["zone"] or "").strip().upper() for match in matches if match and not match["utc"]
+    }
+    twins = len(named) > 1 or any(clock.offset_minutes is not None for clock in read)
+    if twins and named <= _HOURS_FROM_UTC.keys():
+        return [
+            Clock(clock.microseconds, 60 * _HOURS_FROM_UTC[match["zone"].strip().upper()])
+            if clock and match and clock.offset_minutes is None
+            else clock
+            for clock, match in zip(clocks, matches, strict=True)
+        ]
+    return clocks
+
+
+def _with_colons(text: str) -> str:
+    return re.sub(r"^(\D*\d\d)-(\d\d)-(\d\d)(?!\d)", r"\1:\2:\3", text)
+
+
+def _clock(match: re.Match[str]) -> Clock | None:
+    packed = match["packed"] or ""
+    hour = int(match["hour"] or 0)
+    minute = int(match["minute"] or packed[:2] or 0)
+    second = int(match["second"] or packed[2:] or 0)
+    if match["half"]:
+        if hour > 12:
+            return None
+        hour = hour % 12 + (12 if match["half"][0] in "pP" else 0)
+    if minute > 59 or second > 59 or (hour, minute, second) > (24, 0, 0):
+        return None
+    fraction = int((match["fraction"] or "").ljust(6, "0")[:6])
+    offset = 0 if match["utc"] else None
+    if match["sign"]:
+        size = int(match["hours"]) * 60 + int(match["minutes"] or 0)
+        offset = size if match["sign"] == "+" else -size
+    return Clock((hour * 60 + minute) * _MINUTE + second * 10**6 + fraction, offset)
+
+
+def _dash_leads_to_end(clocks: list[Clock]) -> bool:
+    """Tell the range 04:00-05:00 from the same text as an offset: ranges all last as long."""
+    ends = [
+        (c.microseconds, -c.offset_minutes * _MINUTE)
+        for c in clocks
+        if c.offset_minutes is not None
+    ]
+    lengths = Counter((end - start) % _DAY for start, end in ends)
+    return len({end for _, end in ends}) > 1 and max(lengths.values()) > 0.8 * len(ends)

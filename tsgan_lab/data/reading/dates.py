@@ -1,0 +1,166 @@
+"""The calendar part of a time stamp, with the order of day and month settled per column."""
+
+import re
+from collections import Counter
+from collections.abc import Sequence
+from datetime import date
+from functools import cache
+from itertools import pairwise
+
+from tsgan_lab.data.reading.names import words
+from tsgan_lab.data.reading.notes import log, quote
+from tsgan_lab.errors import TsganError
+
+# English, German, French, Spanish, Italian, Dutch, Portuguese, Nordic and Polish, less accents.
+_MONTHS = (
+    "january januar janner janvier enero gennaio januari janeiro styczen stycznia",
+    "february februar fevrier febrero febbraio februari fevereiro luty lutego",
+    "march marz maerz mrz mars marzo maart mrt marco marts marzec marca",
+    "april avril abril aprile kwiecien kwietnia",
+    "may mai mayo maggio mei maio maj maja",
+    "june juni juin junio giugno junho czerwiec czerwca",
+    "july juli juillet julio luglio julho lipiec lipca",
+    "august aout agosto augustus augusti sierpien sierpnia",
+    "september septembre septiembre settembre setembro wrzesien wrzesnia",
+    "october oktober octobre octubre ottobre outubro pazdziernika",
+    "november novembre noviembre novembro listopada",
+    "december dezember decembre diciembre dicembre dezembro desember grudzien grudnia",
+)
+_WORD = r"[A-Za-zÀ-ž]{3,12}\.?"
+_ORDINAL = r"\d{1,2}(?:st|nd|rd|th|er|\.)?"
+_YEAR = r"(?:\d{4}|\d{2})"
+
+DAY = "|".join(
+    (
+        r"\d{4}[-/._ 年] ?\d{1,2}[-/._ 月] ?\d{1,2}[.日]?",
+        rf"\d{{1,2}}[-/.] ?\d{{1,2}}[-/.] ?{_YEAR}\.?",
+        r"\d{1,2} \d{1,2} \d{4}",
+        rf"{_ORDINAL}[-/ ]*(?:de |of )?{_WORD}[-/, ]*(?:de )?{_YEAR}",
+        rf"{_WORD}[-/ ]+{_ORDINAL}[-/, ]+{_YEAR}",
+        rf"\d{{4}}[-/ ]{_WORD}[-/ ]\d{{1,2}}",
+        r"\d{8}",
+    )
+)
+"""A pattern for one day, in the syntax that Python and Arrow share."""
+
+Readings = tuple[date | None, date | None, date | None]
+"""What a text means if the day, the month or the year comes first."""
+
+_DAY_FIRST, _MONTH_FIRST, _YEAR_FIRST = range(3)
+_ORDER_NAMES = ("day first", "month first", "year first")
+
+
+def readings(text: str) -> Readings:
+    """Read a day, or the first day of a week, month, quarter or year."""
+    parts = re.findall(r"\d+|[A-Za-zÀ-ž]+", text)
+    parts = [
+        part for part in parts if part.lower() not in ("st", "nd", "rd", "th", "er", "de", "of")
+    ]
+    if len(parts) == 1 and len(text) == 8 and text.isdigit():
+        day = _date(text[:4], text[4:6], text[6:])
+        if day and 1800 < day.year < 2200:
+            return day, day, day
+        parts = [text[:2], text[2:4], text[4:]]
+    if len(parts) == 3 and all(part.isdigit() for part in parts) and len(parts[0]) <= 2:
+        a, b, c = parts
+        return _date(c, b, a), _date(c, a, b), _date(a, b, c) if len(c) <= 2 else None
+    day = _only_reading(parts)
+    return day, day, day
+
+
+def _only_reading(parts: list[str]) -> date | None:
+    shape = "".join(("Y" if len(p) == 4 else "n") if p.isdigit() else "w" for p in parts)
+    numbers = [part for part in parts if part.isdigit()]
+    word = next((part.upper() for part in parts if not part.isdigit()), "")
+    if shape in ("Ynn", "Yn", "Y"):
+        return _date(*parts)
+    if shape == "nY":
+        return _date(parts[1], parts[0])
+    if shape in ("Ywn", "wnY", "nwY") and len(word) <= 2:
+        year, number = sorted(numbers, key=len, reverse=True)
+        return _numbered_period(year, word, int(number))
+    if shape in ("nwY", "nwn", "wnY", "wnn"):
+        return _date(numbers[1], _month(word), numbers[0])
+    if shape in ("Ywn", "Yw", "wY", "wn"):
+        return _date(numbers[0], _month(word), *numbers[1:])
+    return None
+
+
+def _numbered_period(year: str, letter: str, number: int) -> date | None:
+    if letter in ("W", "KW", "CW"):
+        try:
+            return date.fromisocalendar(int(year), number, 1)
+        except ValueError:
+            return None
+    months = {"M": 1, "Q": 3, "T": 3, "S": 6, "H": 6}.get(letter)
+    return _date(year, (number - 1) * months + 1) if months else None
+
+
+@cache
+def _month(word: str) -> int:
+    start = words(word)
+    fits = [
+        number
+        for number, names in enumerate(_MONTHS, start=1)
+        if len(start) >= 3 and f" {start}" in f" {names}"
+    ]
+    return fits[0] if len(fits) == 1 else 0
+
+
+def _date(year: str, month: str | int = 1, day: str | int = 1) -> date | None:
+    if len(year) not in (2, 4):
+        return None
+    century = 0 if len(year) == 4 else 1900 if int(year) >= 69 else 2000
+    try:
+        return date(century + int(year), int(month), int(day))
+    except (ValueError, OverflowError):
+        return None
+
+
+def read_dates(
+    texts: Sequence[str], dayfirst: bool | None, many_a_day: bool, column: str
+) -> list[date | None]:
+    """Read a column's distinct dates in one order; None marks a text that does not fit it."""
+    orders = [list(order) for order in zip(*map(readings, texts), strict=True)]
+    if dayfirst is not None:
+        return orders[_DAY_FIRST if dayfirst else _MONTH_FIRST]
+    fewest = min(order.count(None) for order in orders)
+    fitting = [n for n, order in enumerate(orders) if order.count(None) == fewest]
+    if fewest or all(orders[n] == orders[fitting[0]] for n in fitting):
+        return orders[fitting[0]]
+
+    cover = {n: _cover([day for day in orders[n] if day], many_a_day) for n in fitting}
+    # Read year first, the days of one month are a run of years. That is no real rival.
+    if _YEAR_FIRST in cover and "-" not in texts[0] and cover[fitting[0]] > 0.5:
+        del cover[_YEAR_FIRST]
+    best, *others = sorted(cover, key=lambda n: -cover[n])
+    if not others:
+        return orders[best]
+    example = next(t for n, t in enumerate(texts) if orders[best][n] != orders[others[0]][n])
+    option = (
+        "time_format" if _YEAR_FIRST in (best, others[0]) else "dayfirst=true or dayfirst=false"
+    )
+    doubt = f"{column}: dates such as {quote(example)} are ambiguous"
+    if cover[best] > 0.5 and cover[others[0]] <= 0.6 * cover[best]:
+        reason = "only so do they follow one another"
+    elif "." in example and _DAY_FIRST in cover:
+        best, reason = _DAY_FIRST, "that is the custom with dots"
+    else:
+        rivals = " or ".join(_ORDER_NAMES[n] for n in sorted((best, others[0])))
+        raise TsganError(f"{doubt}: they could be {rivals}. Set {option}.")
+    if len(set(map(tuple, orders[:2]))) > 1 and None not in orders[0] + orders[1]:
+        log.warning(f"{doubt}. They were read {_ORDER_NAMES[best]}, as {reason}; {option} decides.")
+    return orders[best]
+
+
+def _cover(days: list[date], many_a_day: bool) -> float:
+    """The share of a regular grid that the days fill."""
+    if not many_a_day and len({day.day for day in days}) == 1:
+        counts = sorted({day.year * 12 + day.month for day in days})
+    else:
+        counts = sorted({day.toordinal() for day in days})
+    if len(counts) == 1:
+        return 1.0
+    usual = Counter(b - a for a, b in pairwise(counts)).most_common(1)[0][0]
+    step = 1 if many_a_day else usual
+    return min(1.0, len(counts) / ((counts[-1] - counts[0]) / step + 1))

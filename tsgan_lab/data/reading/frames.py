@@ -1,0 +1,103 @@
+"""DataFrames and Parquet files, whose columns already have types."""
+
+import io
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+
+from tsgan_lab.data.reading import limits
+from tsgan_lab.data.reading.cells import spell
+from tsgan_lab.data.reading.files import File
+from tsgan_lab.data.reading.names import make_distinct, require, suggests_time
+from tsgan_lab.data.reading.options import ReadOptions, listed
+from tsgan_lab.data.reading.table import Origins, Table
+from tsgan_lab.errors import TsganError
+
+FRAME = "The DataFrame"
+
+
+def as_series(frame: pd.DataFrame, options: ReadOptions) -> pd.DataFrame | None:
+    """A copy of a frame that is a regular series already; None if it needs reading."""
+    index, names = frame.index, _names(frame)
+    if options.na_values is not None or options.resample or options.time_column is False:
+        return None
+    if isinstance(index, pd.DatetimeIndex):
+        if index.freq is None or index.freq.n < 1:
+            return None
+        if options.timezone and str(index.tz) != options.timezone:
+            return None
+    elif not isinstance(index, pd.RangeIndex) or index.step < 1 or any(map(suggests_time, names)):
+        return None
+    if set(listed(options.time_column) + listed(options.id_column)) & set(names):
+        return None
+    if wanted := list(dict.fromkeys(listed(options.columns))):
+        frame = frame.iloc[:, [require(name, names, FRAME) for name in wanted]]
+    if any(dtype.kind not in "biuf" for dtype in set(frame.dtypes)):
+        return None
+    values = frame.to_numpy(np.float64, copy=True, na_value=np.nan)
+    if np.isinf(values).any():
+        return None
+    return pd.DataFrame(values, index=index.copy(), columns=wanted or names, copy=False)
+
+
+def table_from_frame(frame: pd.DataFrame, source: str = FRAME) -> Table:
+    """The frame's columns, after its index if that says more than the order of rows."""
+    limits.check_shape(*frame.shape, source)
+    if frame.empty:
+        raise TsganError(
+            f"{source} is empty: it has {len(frame)} rows and {frame.shape[1]} columns."
+        )
+    index = frame.index
+    levels = [index.get_level_values(level) for level in range(index.nlevels)]
+    if index.name is None and index.equals(pd.RangeIndex(len(index))):
+        levels = []
+    given = _names(frame)
+    names = [
+        "" if level.name is None or str(level.name) in given else str(level.name)
+        for level in levels
+    ]
+    columns = [_column(level) for level in levels] + [_column(cells) for _, cells in frame.items()]
+    origins = Origins.of(source, np.arange(1, len(frame) + 1), "row")
+    return Table(make_distinct(names + given), columns, origins)
+
+
+def read_parquet(file: File) -> Table:
+    import pyarrow.parquet
+
+    try:
+        parquet = pyarrow.parquet.ParquetFile(io.BytesIO(file.content))
+        about = parquet.metadata
+        limits.check_shape(about.num_rows, about.num_columns, file.name)
+        unpacked = sum(about.row_group(n).total_byte_size for n in range(about.num_row_groups))
+        limits.check_bytes(unpacked, f"Unpacked, {file.name}")
+        frame = parquet.read().to_pandas()
+    except (pa.ArrowException, OSError) as error:
+        raise TsganError(f"{file.name} is a damaged Parquet file. Export it again.") from error
+    return table_from_frame(frame, file.name)
+
+
+def _names(frame: pd.DataFrame) -> list[str]:
+    return make_distinct(
+        [
+            " ".join(str(part) for part in name if part != "")
+            if isinstance(name, tuple)
+            else str(name)
+            for name in frame.columns.tolist()
+        ]
+    )
+
+
+def _column(cells: pd.Series | pd.Index) -> pa.Array:
+    if isinstance(cells.dtype, pd.PeriodDtype):
+        cells = pd.PeriodIndex(cells).to_timestamp()
+    elif isinstance(cells.dtype, pd.IntervalDtype):
+        cells = pd.IntervalIndex(cells).left
+    if cells.dtype.kind in "bf":
+        return pa.array(cells.to_numpy(np.float64, na_value=np.nan), from_pandas=True)
+    if cells.dtype.kind in "iuM":
+        column = pa.array(cells, from_pandas=True)
+        return column.combine_chunks() if isinstance(column, pa.ChunkedArray) else column
+    codes, found = pd.factorize(cells if cells.dtype != object else cells.map(spell))
+    texts = pa.array([spell(cell) or None for cell in found], pa.string())
+    return texts.take(pa.array(codes, mask=codes < 0))

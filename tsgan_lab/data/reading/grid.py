@@ -1,0 +1,149 @@
+"""Find the step of a series and put its rows on a regular index."""
+
+from collections.abc import Callable
+
+import numpy as np
+import pandas as pd
+from pandas import offsets
+from pandas.tseries.frequencies import to_offset
+
+from tsgan_lab.data.reading import limits
+from tsgan_lab.data.reading.notes import log
+from tsgan_lab.errors import TsganError
+
+Locate = Callable[[object], str]
+"""Gives the file and line of a time."""
+
+
+class IrregularError(TsganError):
+    """The times lie on no regular grid."""
+
+
+def on_grid(frame: pd.DataFrame, locate: Locate) -> pd.DataFrame:
+    """`frame` has sorted, distinct times. Absent rows become gaps."""
+    index = frame.index
+    if not isinstance(index, pd.DatetimeIndex):
+        step = _usual_step(index.to_numpy(), index, locate) if len(index) > 1 else 1
+        check_length((index[-1] - index[0]) // step + 1, frame, locate)
+        return _reindex(frame, pd.RangeIndex(index[0], index[-1] + step, step))
+    if len(index) == 1:
+        return frame
+    wall = index.tz_localize(None)
+    clock = wall - wall.normalize()
+    if (clock == clock[0]).all() and wall.is_unique:
+        wall, freq = _calendar_step(wall, index, locate)
+        grid = pd.date_range(wall[0], wall[-1], freq=freq, unit=index.unit)
+        check_length(len(grid), frame, locate)
+        frame = _reindex(frame.set_axis(wall), grid)
+        return frame if index.tz is None else frame.set_axis(_days_in_zone(grid, index))
+    step = _usual_step(index.asi8, index, locate)
+    length = (index.asi8[-1] - index.asi8[0]) // step + 1
+    check_length(length, frame, locate)
+    freq = tick(pd.Timedelta(step, index.unit))
+    return _reindex(frame, pd.date_range(index[0], periods=length, freq=freq, unit=index.unit))
+
+
+def tick(step: pd.Timedelta) -> offsets.Tick:
+    """A step of elapsed time; pandas would make whole days calendar days."""
+    hours, rest = divmod(step, pd.Timedelta(hours=1))
+    return to_offset(step) if rest else offsets.Hour(hours)
+
+
+def check_length(length: int, frame: pd.DataFrame, locate: Locate) -> None:
+    """Refuse a grid that is too long, or that a few rows far from the rest stretch."""
+    index = frame.index
+    if len(index) > 1 and length > len(index):
+        ticks = (index.asi8 if isinstance(index, pd.DatetimeIndex) else index.to_numpy()).astype(
+            float
+        )
+        at = int(np.diff(ticks).argmax())
+        share = (ticks[at + 1] - ticks[at]) / (ticks[-1] - ticks[0])
+        before, after = at + 1, len(index) - at - 1
+        far, near = (index[at], index[at + 1]) if before < after else (index[at + 1], index[at])
+        stray = f"{locate(far)}: the time {far} lies far from the nearest other, {near}"
+        if min(before, after) <= min(3, len(index) / 4) and share > 0.5 and length * share > 100:
+            raise TsganError(
+                f"{stray}, and would stretch {len(index):,} rows to {length:,}. "
+                "If the year is mistyped, correct it; or delete the row."
+            )
+        remedy = "Correct that time, or set resample to a longer step."
+        limits.check_shape(int(length), frame.shape[1], f"{stray}. The grid", remedy)
+        if length > max(100 * len(index), 10**6):
+            raise IrregularError(f"{stray}. {len(index):,} rows would become {length:,}. {remedy}")
+
+
+def _reindex(frame: pd.DataFrame, grid: pd.Index) -> pd.DataFrame:
+    return frame.set_axis(grid) if len(grid) == len(frame) else frame.reindex(grid)
+
+
+def _usual_step(ticks: np.ndarray, index: pd.Index, locate: Locate) -> int:
+    """The commonest distance, or a finer one that is common too. Every row must keep to it."""
+    distances, counts = np.unique(np.diff(ticks), return_counts=True)
+    step = int(distances[counts.argmax()])
+    if not (distances % distances[0]).any() and counts[0] >= counts.max() / 2:
+        step = int(distances[0])
+    phases = (ticks - ticks[0]) % step
+    if phases.any():
+        values, counts = np.unique(phases, return_counts=True)
+        row = int(np.argmax(phases != values[counts.argmax()]))
+        if isinstance(index, pd.DatetimeIndex):
+            remedy = "Correct it, or set resample to a step such as 1h or 1D, with aggregate=mean or sum."
+        else:
+            remedy = "Correct it, or set time_column=false to take the rows as they come."
+        neighbour = index[row - 1] if row else index[1]
+        raise IrregularError(
+            f"{locate(index[row])}: the time {index[row]}, next to {neighbour}, is off the step "
+            f"that the other rows keep, so the series is irregular. {remedy}"
+        )
+    return step
+
+
+def _calendar_step(
+    wall: pd.DatetimeIndex, index: pd.DatetimeIndex, locate: Locate
+) -> tuple[pd.DatetimeIndex, offsets.BaseOffset]:
+    days = wall.to_numpy().astype("datetime64[D]").astype(np.int64)
+    months = (wall.year * 12 + wall.month).to_numpy()
+    distances = np.diff(days)
+    if (
+        distances.min() >= 26
+        and np.diff(months).all()
+        and (len(set(distances)) > 1 or distances[0] % 7 or len(wall) == 2)
+    ):
+        count = _usual_step(months, index, locate)
+        for kinds in (
+            (offsets.MonthBegin, offsets.QuarterBegin, offsets.YearBegin),
+            (offsets.MonthEnd, offsets.QuarterEnd, offsets.YearEnd),
+            (offsets.BMonthBegin, offsets.BQuarterBegin, offsets.BYearBegin),
+            (offsets.BMonthEnd, offsets.BQuarterEnd, offsets.BYearEnd),
+        ):
+            if all(map(kinds[0]().is_on_offset, wall)):
+                return wall, _months(count, wall[0].month, *kinds)
+        if len(set(wall.day)) == 1 or (wall.day >= 25).all() or (wall.day <= 5).all():
+            log.info("Each row stands for a month, and was dated to its first day.")
+            firsts = wall.normalize() - pd.to_timedelta(wall.day - 1, unit="D")
+            kinds = (offsets.MonthBegin, offsets.QuarterBegin, offsets.YearBegin)
+            return firsts, _months(count, wall[0].month, *kinds)
+    step = _usual_step(days, index, locate)
+    if step % 7 == 0:
+        return wall, offsets.Week(step // 7, weekday=wall[0].dayofweek)
+    if step == 1 and (wall.dayofweek < 5).all() and (np.diff(wall.dayofweek) < 0).any():
+        return wall, offsets.BDay()
+    return wall, offsets.Day(step)
+
+
+def _months(count: int, first: int, month: type, quarter: type, year: type) -> offsets.BaseOffset:
+    if count % 12 == 0:
+        return year(count // 12, month=first)
+    if count % 3 == 0:
+        # As pandas spells calendar quarters: QS-JAN and QE-DEC.
+        anchor = (first - 1) % 3 + (10 if "End" in quarter.__name__ else 1)
+        return quarter(count // 3, startingMonth=anchor)
+    return month(count)
+
+
+def _days_in_zone(grid: pd.DatetimeIndex, index: pd.DatetimeIndex) -> pd.DatetimeIndex:
+    try:
+        return pd.date_range(grid[0], grid[-1], freq=grid.freq, tz=index.tz, unit=index.unit)
+    except ValueError:
+        log.warning(f"{index.tz} skips or repeats this time of day, so the days carry no zone.")
+        return grid

@@ -1,0 +1,95 @@
+"""Name the columns from the rows above the data."""
+
+import re
+from collections.abc import Sequence
+from itertools import accumulate
+
+from tsgan_lab.data.reading.cells import Kind, kind_of
+from tsgan_lab.data.reading.layout import Layout, Row, is_blank
+from tsgan_lab.data.reading.names import suggests_time
+from tsgan_lab.data.reading.notes import log, quote_some
+from tsgan_lab.data.writing import undo_spreadsheet_safe
+
+_UNIT = re.compile(
+    r"[(\[].*[)\]]|(?:in )?(?:[kMGT]?(?:Wh?|VAr?h?|V|A)|%|°.?|deg ?[CF]?|[CFK]|[ckm]?m[²³23]?|h?Pa"
+    r"|mbar|Hz|kg|t|EUR|USD|GBP|ct|[€$£]|-)(?:/\S+)?|"
+)
+_MOST_ROWS = 12
+
+
+def column_names(above: Sequence[Row], layout: Layout) -> list[str] | None:
+    """The names, "" where a column has none; None if no row above the data is a header."""
+    if above and list(above[-1][:2]) == ["path", "time"]:
+        return [undo_spreadsheet_safe(name) for name in above[-1]]
+    block = _header_rows(above, layout)
+    if not block:
+        if lines := [" ".join(row).strip() for row in above if not is_blank(row)]:
+            log.info(f"Left out above the table: {quote_some(lines, 2)}.")
+        return None
+    if len(block) == 1:
+        return block[0]
+    width = max(len(row) for row in block)
+    block = [row + [""] * (width - len(row)) for row in block]
+    values = [n for n in range(layout.first_value, width) if any(row[n] for row in block)]
+    named = [row for row in block if not all(_UNIT.fullmatch(row[n]) for n in values)] or block
+    time = layout.time or 0
+
+    def rank(row: list[str]) -> tuple[bool, bool]:
+        is_text = all(kind_of(row[n]) in (Kind.TEXT, Kind.GAP) for n in values[:20])
+        return is_text, suggests_time(row[time])
+
+    whole = [row for row in named if len({row[n] for n in values} - {""}) == len(values)]
+    if whole:
+        best = max(reversed(whole), key=rank)
+        # pandas puts the name of the time column on a row of its own.
+        names = [
+            name or next((r[n] for r in reversed(block) if r[n]), "") for n, name in enumerate(best)
+        ]
+        if layout.time is not None and not suggests_time(names[time]):
+            names[time] = next((r[time] for r in block if suggests_time(r[time])), names[time])
+    else:
+        names = _join_levels(named, values)
+    if others := [" ".join(row).strip() for row in block if whole and row is not best]:
+        log.info(f"Left out of the header: {quote_some(others, 2)}.")
+    return names
+
+
+def _header_rows(above: Sequence[Row], layout: Layout) -> list[list[str]]:
+    block: list[list[str]] = []
+    for row in reversed(above):
+        cells = [undo_spreadsheet_safe(" ".join(cell.strip().splitlines())) for cell in row]
+        if not any(cell.strip("-=_+ ") for cell in cells):
+            if block and is_blank(row):
+                break
+            continue
+        if cells[0].startswith("#") and (cells[0] != "#" or len(cells) > layout.width):
+            if block and layout.time is None:
+                break
+            cells[0] = cells[0].lstrip("# ")
+            cells = cells[1:] if len(cells) > layout.width and not cells[0] else cells
+        spans = len(cells) >= layout.width - 1 and any(
+            cells[min(layout.first_value, len(cells) - 1) :]
+        )
+        is_title = layout.width > 1 and not any(cells[1:]) and not suggests_time(cells[0])
+        if spans and not (is_title and (block or len(cells) > 1 or layout.width > 2)):
+            block.insert(0, cells)
+        elif block:
+            break
+        if len(block) == _MOST_ROWS:
+            break
+    full = [row for row in block if len(row) >= layout.width]
+    return full or block[-1:]
+
+
+def _join_levels(block: list[list[str]], values: list[int]) -> list[str]:
+    """Join a header whose rows tell the columns apart only together. Merged cells run right."""
+    first = values[0]
+    levels = [
+        row[:first] + list(accumulate(row[first:], lambda left, cell: cell or left))
+        for row in block[:-1]
+    ] + block[-1:]
+    telling = [row for row in levels if len({row[n] for n in values}) > 1] or levels[-1:]
+    times = [next((row[n] for row in reversed(block) if row[n]), "") for n in range(first)]
+    return times + [
+        " ".join(filter(None, parts)) for parts in list(zip(*telling, strict=True))[first:]
+    ]

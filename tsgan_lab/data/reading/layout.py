@@ -1,0 +1,159 @@
+"""Find the rows of data among titles, headers and footers."""
+
+import re
+from collections import Counter
+from collections.abc import Sequence
+from itertools import groupby
+
+from tsgan_lab.data.reading.cells import GAP_WORDS, Kind, kind_of
+from tsgan_lab.data.reading.notes import log, quote_some
+from tsgan_lab.data.reading.options import ReadOptions, listed
+from tsgan_lab.errors import TsganError
+
+Row = Sequence[str]
+
+HEAD_ROWS = 1000
+TAIL_ROWS = 200
+_TELLING_COLUMNS = 24
+
+
+def is_blank(row: Row) -> bool:
+    return not any(cell.strip() for cell in row)
+
+
+class Layout:
+    """What a row of data looks like in one file, learned from its first rows."""
+
+    def __init__(self, head: Sequence[Row], options: ReadOptions, source: str) -> None:
+        self._gap_words = GAP_WORDS | {word.strip().lower() for word in listed(options.na_values)}
+        self._head = head
+        self._kinds = [self._kinds_of(row) for row in head]
+        filled = [
+            n for n, kinds in enumerate(self._kinds) if Kind.NUMBER in kinds or Kind.DATE in kinds
+        ]
+        if not filled:
+            raise no_rows(source, head)
+        # Titles come first and footers are short, so the later rows of the usual width tell most.
+        later = filled[len(filled) // 3 :]
+        widths = Counter(len(head[n]) for n in later)
+        self.width = max(widths, key=lambda width: (widths[width], width))
+        typical = [self._kinds[n] for n in later if len(head[n]) == self.width]
+        columns = [_usual(column) for column in zip(*typical, strict=True)]
+        self.time = columns.index(Kind.DATE) if Kind.DATE in columns else None
+        self._numbers = [n for n, kind in enumerate(columns) if kind is Kind.NUMBER]
+        self._clocks = [n for n, kind in enumerate(columns) if kind is Kind.CLOCK]
+        self.first_value = self._numbers[0] if self._numbers else self.width - 1
+        self.start = self._find_start(options.header, source)
+
+    def footer_length(self, tail: Sequence[Row]) -> int:
+        """How many of the last rows are no data."""
+        length = 0
+        for row in reversed(tail):
+            kinds = self._kinds_of(row)
+            if self._is_data(kinds) or self._is_damaged_data(row, kinds):
+                break
+            length += 1
+        if lines := [
+            " ".join(row).strip() for row in tail[len(tail) - length :] if not is_blank(row)
+        ]:
+            log.info(f"Left out below the table: {quote_some(lines, 2)}.")
+        return length
+
+    def _kinds_of(self, row: Row) -> list[Kind]:
+        return [kind_of(cell, self._gap_words) for cell in row[:_TELLING_COLUMNS]]
+
+    def _values(self, kinds: list[Kind]) -> Counter[Kind]:
+        return Counter(kinds[n] for n in self._numbers if n < len(kinds))
+
+    def _is_data(self, kinds: list[Kind]) -> bool:
+        values = self._values(kinds)
+        if self.time is not None:
+            wide_enough = 2 * len(kinds) > min(self.width, _TELLING_COLUMNS)
+            return wide_enough and kinds[self.time : self.time + 1] == [Kind.DATE]
+        whole = len(kinds) >= min(self.width, _TELLING_COLUMNS)
+        return whole and 0 < values[Kind.NUMBER] == values.total() - values[Kind.GAP]
+
+    def _is_damaged_data(self, row: Row, kinds: list[Kind]) -> bool:
+        """A row with a slip in it must be reported, not taken for a title or a footer."""
+        if self.time is None:
+            if self.width == 1:
+                return not is_blank(row) and (kinds[0] is Kind.GAP or row[0].strip()[:1].isdigit())
+            gaps = len(row) == self.width and set(kinds) == {Kind.GAP} and not is_blank(row)
+            return gaps or (len(row) > 1 and kinds[0] is Kind.NUMBER)
+        stamp = row[self.time].strip() if self.time < len(row) else ""
+        if not stamp and any(kinds[n] is Kind.CLOCK for n in self._clocks if n < len(kinds)):
+            return True
+        return bool(re.match(r"\d+\D+\d+\D+\d", stamp)) and self._values(kinds)[Kind.NUMBER] > 0
+
+    def _find_start(self, header: bool | None, source: str) -> int:
+        rows = [n for n, row in enumerate(self._head) if not is_blank(row)]
+        runs = [
+            (is_data, list(run))
+            for is_data, run in groupby(rows, lambda n: self._is_data(self._kinds[n]))
+        ]
+        first = next((n for n, (is_data, _) in enumerate(runs) if is_data), None)
+        if first is None:
+            raise no_rows(source, self._head)
+        while self._is_preamble(runs, first):
+            first += 2
+        at = rows.index(runs[first][1][0])
+        while at and self._belongs_to_body(rows[at - 1], has_row_above=at > 1):
+            at -= 1
+        if header is False:
+            return rows[at]
+        names_above = at > 0 and len(self._head[rows[at - 1]]) >= self.width - 1
+        if (header and not names_above) or self._is_numbered_header(rows[at:], names_above):
+            at += 1
+        if at == len(rows):
+            raise no_rows(source, self._head)
+        return rows[at]
+
+    def _is_preamble(self, runs: list[tuple[bool, list[int]]], at: int) -> bool:
+        """Whether a few rows that look like data, such as a site's position, precede the header."""
+        if at + 2 >= len(runs) or len(runs[at][1]) > 5:
+            return False
+        above = [self._head[n] for _, run in runs[:at] for n in run]
+        return any(
+            self._head[n] not in above
+            and self._values(self._kinds[n])[Kind.TEXT] > self._values(self._kinds[n])[Kind.NUMBER]
+            and (self.time is not None or (self.width > 1 and Kind.NUMBER not in self._kinds[n]))
+            for n in runs[at + 1][1]
+        )
+
+    def _belongs_to_body(self, n: int, has_row_above: bool) -> bool:
+        row, kinds = self._head[n], self._kinds[n]
+        if len(row) < self.width or (
+            self.time is None and not has_row_above and Kind.TEXT in kinds
+        ):
+            return False
+        if self.width == 1 and not has_row_above:
+            return row[0].strip().lower() in self._gap_words - {"x", "m", "mm"}
+        return self._is_damaged_data(row, kinds)
+
+    def _is_numbered_header(self, rows: list[int], names_above: bool) -> bool:
+        """Names that count up: 0, 1, 2 from pandas, or years across the page."""
+        if self.time is not None or len(rows) < 2:
+            return False
+        first, second = ([cell.strip() for cell in self._head[n]] for n in rows[:2])
+        counts = [int(cell) for cell in first if re.fullmatch(r"\d{1,5}", cell, re.ASCII)]
+        if not counts or counts != list(range(counts[0], counts[0] + len(counts))):
+            return False
+        if len(counts) >= 3 and 1800 < counts[0] < 2100 and not first[0].isdigit():
+            return True
+        if names_above or counts[0] != 0 or len(counts) < len(first) - 1:
+            return False
+        whole_numbers = any(cell.strip().isdigit() for n in rows[1:] for cell in self._head[n])
+        return len(counts) >= 4 or (not first[0] and second[0] != "") or not whole_numbers
+
+
+def _usual(kinds: Sequence[Kind]) -> Kind:
+    counts = Counter(kind for kind in reversed(kinds) if kind is not Kind.GAP)
+    return counts.most_common(1)[0][0] if counts else Kind.GAP
+
+
+def no_rows(source: str, head: Sequence[Row]) -> TsganError:
+    first = [", ".join(row) for row in head if not is_blank(row)][:1]
+    begins = f" It begins with {quote_some(first)}." if first else ""
+    return TsganError(
+        f"{source} holds no rows of numbers.{begins} Check that it is the right export."
+    )

@@ -1,0 +1,225 @@
+"""Read columns of text as numbers, with the decimal mark settled from all of them."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from tsgan_lab.data.reading.cells import GAP_WORDS, UNIT
+from tsgan_lab.data.reading.notes import log, quote, quote_some
+from tsgan_lab.data.reading.options import ReadOptions, listed
+from tsgan_lab.data.reading.table import Table, mask
+from tsgan_lab.errors import TsganError
+
+_EXPONENT = r"(?:[eE][-+]?\d+)?"
+_SCIENTIFIC = r"\d+\.\d+[eE][-+]?\d+"
+_FITS = {
+    ".": rf"^[-+]?(?:(?:\d+|[1-9]\d{{0,2}}(?:,\d{{2,3}})*,\d{{3}})(?:\.\d*)?|\.\d+){_EXPONENT}$",
+    ",": rf"^[-+]?(?:(?:(?:\d+|[1-9]\d{{0,2}}(?:\.\d{{3}})+)(?:,\d*)?|,\d+){_EXPONENT}|{_SCIENTIFIC})$",
+}
+_EITHER_WAY = r"^[-+]?[1-9]\d{0,2}[.,]\d{3}$"
+_SPACE = r"[\s\x{a0}\x{202f}\x{2009}]"
+_TIDYING = (
+    (r"""^(?:="(.*)"|'(.*))$""", r"\1\2"),
+    (r"^[−–]", "-"),
+    (r"^\((.*)\)$|^([\d.,]+)-$", r"-\1\2"),
+    (rf"^([-+]?){_SPACE}*(?:[€$£¥]{_SPACE}*)?", r"\1"),
+    # Twice, as neighbouring groups of digits overlap.
+    *[(rf"(\d)(?:{_SPACE}|['’])(\d{{3}})", r"\1\2")] * 2,
+)
+_WITH_UNIT = rf"^(?P<number>[-+]?[\d.,]*\d{_EXPONENT}){_SPACE}*(?P<unit>{UNIT})$"
+_QUALITY_FLAGS = re.compile(r"[bcdefnprsuz]{1,3}")
+_CODES_FOR_GAPS = (-999.0, -9999.0, -99999.0, -999.9, -9999.9)
+
+
+@dataclass(frozen=True)
+class _Column:
+    """A column on its way to numbers. Gaps are null in `text`."""
+
+    text: pa.Array
+    mark: str | None = None
+    """The decimal mark that the column's own cells prove."""
+    doubt: int | None = None
+    """A row such as 1.234, which depends on the mark."""
+    plain: np.ndarray | None = None
+    """The values, if every cell is a plain number with a decimal point or none."""
+
+
+def read_numbers(
+    table: Table,
+    positions: Sequence[int],
+    options: ReadOptions,
+    required: bool,
+    witnesses: Sequence[int] = (),
+) -> dict[int, np.ndarray]:
+    """The values of each column. One that is mostly text is skipped unless `required`.
+
+    `witnesses` are not read, but may show the decimal mark where these columns do not.
+    """
+    gap_words = [word.strip().lower() for word in listed(options.na_values)]
+    gaps = pa.array(sorted(GAP_WORDS.union(gap_words)))
+    surveyed = {n: _survey(table, n, gaps, required) for n in positions}
+    columns = {n: column for n, column in surveyed.items() if column}
+    marks = {column.mark for column in columns.values() if column.mark}
+    if not marks and any(column.doubt is not None for column in columns.values()):
+        others = (_survey(table, n, gaps, required=False) for n in witnesses)
+        marks = {column.mark for column in others if column and column.mark}
+    codes = [
+        float(w.replace(",", "."))
+        for w in gap_words
+        if re.fullmatch(r"[-+]?(\d+([.,]\d*)?(e[-+]?\d+)?|inf)", w)
+    ]
+    values = {}
+    for position, column in columns.items():
+        mark = options.decimal or column.mark or _settle_mark(table, position, columns, marks)
+        found = _convert(table, position, column, mark)
+        values[position] = found = (
+            np.where(np.isin(found, codes), np.nan, found) if codes else found
+        )
+        if np.isinf(found).any():
+            fault = "is infinite. Correct it, or add it to na_values to make it a gap."
+            raise table.bad_cell(np.isinf(found).argmax(), position, fault)
+    _warn_of_codes(table, values)
+    return values
+
+
+def _survey(table: Table, position: int, gaps: pa.Array, required: bool) -> _Column | None:
+    text = table.columns[position]
+    if not pa.types.is_string(text.type):
+        if not pa.types.is_timestamp(text.type):
+            return _Column(text, plain=text.cast(pa.float64(), safe=False).to_numpy(False))
+        text = table.text(position)
+    plain = _plain_numbers(text)
+    if plain is None:
+        text = table.text(position)
+        text = pc.if_else(pc.is_in(pc.utf8_lower(text), gaps), None, text)
+        plain = _plain_numbers(text)
+    if plain is not None:
+        if b"." not in text.buffers()[2].to_pybytes():
+            return _Column(text, plain=plain)
+        if any(
+            re.fullmatch(r"-?(0\.\d*|\d*\.(\d?\d?|\d{4,}))", c or "") for c in text[:20].to_pylist()
+        ):
+            return _Column(text, ".", plain=plain)
+
+    fits = _fits(text)
+    filled = len(text) - text.null_count
+    if plain is None and (fits["."] | fits[","]).sum() < filled:
+        text = _tidy(text, table.names[position])
+        fits, filled = _fits(text), len(text) - text.null_count
+    if not required and 2 * (fits["."] | fits[","]).sum() < filled:
+        return None
+    points, commas = (fits["."] & ~fits[","]).sum(), (fits[","] & ~fits["."]).sum()
+    if points or commas:
+        return _Column(text, "." if points >= commas else ",", plain=plain)
+    either_way = mask(pc.match_substring_regex(text, _EITHER_WAY))
+    if not either_way.any():
+        return _Column(text, plain=plain)
+    return _Column(text, _mark_beside_hundreds(text, either_way), int(either_way.argmax()), plain)
+
+
+def _plain_numbers(text: pa.Array) -> np.ndarray | None:
+    try:
+        # A cast reads every cell before it fails, and failing cells are slow.
+        text[:20].cast(pa.float64())
+        return text.cast(pa.float64()).to_numpy(zero_copy_only=False)
+    except pa.ArrowInvalid:
+        return None
+
+
+def _fits(text: pa.Array) -> dict[str, np.ndarray]:
+    return {mark: mask(pc.match_substring_regex(text, fit)) for mark, fit in _FITS.items()}
+
+
+def _tidy(text: pa.Array, name: str) -> pa.Array:
+    """Take off what surrounds a number: other signs, spaces in thousands, a unit or a flag."""
+    encoded = text.dictionary_encode()
+    cells = encoded.dictionary
+    for pattern, replacement in _TIDYING:
+        cells = pc.replace_substring_regex(cells, pattern, replacement)
+    cells = pc.if_else(pc.match_substring_regex(cells, r"^: [a-z]+$"), None, cells)
+    parts = pc.extract_regex(cells, _WITH_UNIT)
+    number, unit = parts.flatten()
+    units = unit.drop_null().unique().to_pylist()
+    # A letter on a few cells may be a slip or a multiplier; only a unit on all of them is safe.
+    on_all = len(units) == 1 and len(cells) > 1 and parts.null_count == cells.null_count
+    spaced = (
+        pc.sum(pc.match_substring_regex(cells, r"\d [a-z]+$")).as_py()
+        == len(parts) - parts.null_count
+    )
+    if on_all or (units and spaced and all(map(_QUALITY_FLAGS.fullmatch, units))):
+        log.info(f"Column {quote(name)}: left off {quote_some(units)} after the numbers.")
+        cells = pc.coalesce(number, cells)
+    return cells.take(encoded.indices)
+
+
+def _mark_beside_hundreds(text: pa.Array, either_way: np.ndarray) -> str | None:
+    """Beside 987, 995 and 1.002 the point parts thousands: decimals would be on all or vary."""
+    hundreds = text.filter(pc.match_substring_regex(text, r"^-?[1-9]\d\d$"))
+    signs = {"." in cell for cell in text.filter(pa.array(either_way)).unique().to_pylist()}
+    if len(hundreds.unique()) < 3 or len(signs) > 1 or either_way.sum() < 5:
+        return None
+    return "," if signs.pop() else "."
+
+
+def _settle_mark(table: Table, position: int, columns: dict[int, _Column], marks: set[str]) -> str:
+    row = columns[position].doubt
+    if row is None:
+        return "."
+    if len(marks) == 1:
+        return next(iter(marks))
+    cell = columns[position].text[row].as_py()
+    if table.separator == "," and not marks:
+        if not table.is_own_output:
+            tell = log.warning if "," in cell else log.info
+            tell(
+                "Numbers such as 1.234 or 1,234 were read with a decimal point, as commas part the cells. decimal=',' changes that."
+            )
+        return "."
+    small, large = cell.replace(",", "."), re.sub("[.,]", "", cell)
+    raise table.bad_cell(
+        row,
+        position,
+        f"is ambiguous: it could be {small} or {large}, and no other cell tells. "
+        "Set decimal='.' or decimal=',' to the file's decimal mark.",
+    )
+
+
+def _convert(table: Table, position: int, column: _Column, mark: str) -> np.ndarray:
+    text = column.text
+    if column.plain is not None and (mark == "." or not pa.types.is_string(text.type)):
+        return column.plain
+    bad = ~mask(pc.match_substring_regex(text, _FITS[mark])) & mask(text.is_valid())
+    if bad.any():
+        raise _not_a_number(table, position, bad, text[bad.argmax()].as_py(), mark)
+    if mark == ",":
+        swapped = pc.replace_substring(pc.replace_substring(text, ".", ""), ",", ".")
+        text = pc.if_else(pc.match_substring_regex(text, rf"^[-+]?{_SCIENTIFIC}$"), text, swapped)
+    return pc.replace_substring(text, ",", "").cast(pa.float64()).to_numpy(zero_copy_only=False)
+
+
+def _not_a_number(table: Table, position: int, bad: np.ndarray, cell: str, mark: str) -> TsganError:
+    others = f" (nor are {bad.sum() - 1:,} more cells of this column)" if bad.sum() > 1 else ""
+    if any(re.match(fit, cell) for fit in _FITS.values()):
+        fault = (
+            f"is not a number with the decimal mark {mark!r}{others}. Correct it, or set decimal."
+        )
+    else:
+        fault = (
+            f"is not a number{others}. Correct it, add it to na_values if it marks a gap, "
+            "or choose other columns."
+        )
+    return table.bad_cell(bad.argmax(), position, fault)
+
+
+def _warn_of_codes(table: Table, values: dict[int, np.ndarray]) -> None:
+    lowest = {n: np.fmin.reduce(column) for n, column in values.items()}
+    for code in _CODES_FOR_GAPS:
+        if names := [table.names[n] for n in values if lowest[n] == code]:
+            log.warning(
+                f"{code:g} was read as a value in {quote_some(names)}. "
+                f"If it marks a gap, set na_values=[{code:g}]."
+            )

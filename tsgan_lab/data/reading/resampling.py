@@ -1,0 +1,91 @@
+"""Bring irregular or too fine data to a longer step, on request."""
+
+import re
+
+import numpy as np
+import pandas as pd
+from pandas import offsets
+from pandas.tseries.frequencies import to_offset
+
+from tsgan_lab.data.reading.grid import IrregularError, Locate, check_length, on_grid
+from tsgan_lab.data.reading.notes import counted, log
+from tsgan_lab.errors import TsganError
+
+_UNITS = {
+    "s": "s|sec|seconds?",
+    "min": "t|min|mins|minutes?",
+    "h": "h|hr|hours?|hourly",
+    "D": "d|days?|daily",
+    "B": "b",
+    "W-MON": "w|weeks?|weekly",
+    "MS": "mo|months?|monthly|(?-i:M|ME|MS)",
+    "QS": "q|qs|qe|quarters?|quarterly",
+    "YS": "y|ys|ye|a|years?|yearly",
+}
+
+
+def resample(frame: pd.DataFrame, step: str, aggregate: str, locate: Locate) -> pd.DataFrame:
+    """Each new row covers the time from its own label to the next."""
+    freq = _parse_step(step)
+    index = frame.index
+    if not isinstance(index, pd.DatetimeIndex):
+        raise TsganError(
+            "resample needs times, and the rows have none. Set time_column, or leave it out."
+        )
+    start = pd.Timestamp("2001-01-01")
+    length = (start + 12 * freq - start) / 12
+    if len(index) > 1 and 1.2 * length < (
+        usual := (index[1:] - index[:-1]).to_series().quantile(0.1)
+    ):
+        raise TsganError(
+            f"resample={step} is finer than the data, whose rows are {usual} apart. "
+            "Choose a longer step: values are never made up."
+        )
+    check_length(int((index[-1] - index[0]) / length) + 1, frame, locate)
+    bins = frame.resample(freq, closed="left", label="left")
+    log.info(f"Resampled {counted(len(frame), 'row')} to {freq.freqstr} by their {aggregate}.")
+    if aggregate == "mean":
+        return bins.mean()
+    sums = bins.sum(min_count=1)
+    expected = _rows_in_full_bins(frame, sums.index, locate)
+    if expected is None:
+        return sums
+    short = bins.count().lt(expected, axis=0) & sums.notna()
+    if count := int(short.to_numpy().sum()):
+        log.warning(
+            f"{counted(count, 'sum')} lacked some of the values and became gaps, not too low."
+        )
+    return sums.mask(short)
+
+
+def _parse_step(step: str) -> offsets.BaseOffset:
+    if match := re.fullmatch(r"([1-9]\d{0,3})? ?([A-Za-z]+)", str(step).strip()):
+        for unit, spellings in _UNITS.items():
+            if re.fullmatch(spellings, match[2], re.IGNORECASE):
+                return to_offset(f"{match[1] or 1}{unit}")
+    raise TsganError(f"resample={step!r} is not a step. Give one such as 15min, 1h, 1D, 1W or 1MS.")
+
+
+def _rows_in_full_bins(
+    frame: pd.DataFrame, labels: pd.DatetimeIndex, locate: Locate
+) -> np.ndarray | None:
+    """How many rows make each sum whole; None for data without one step, such as events."""
+    try:
+        grid = on_grid(frame.iloc[:, :0], locate).index
+    except IrregularError:
+        return None
+    if grid.freq is None or len(grid) > 2 * len(frame):
+        return None
+    distances = np.diff(grid.get_indexer(frame.index))
+    # A long run of equal, wider distances is a change of resolution and no loss of rows.
+    if (
+        len(distances) > 12
+        and (np.lib.stride_tricks.sliding_window_view(distances, 12).min(axis=1) > 1).any()
+    ):
+        return None
+    edges = pd.date_range(labels[0], periods=len(labels) + 1, freq=labels.freq)
+    if isinstance(grid.freq, offsets.Tick):
+        return np.diff(np.ceil((edges - grid[0]) / pd.Timedelta(grid.freq)))
+    before = pd.date_range(end=grid[0], periods=400, freq=grid.freq)
+    after = pd.date_range(grid[-1], periods=400, freq=grid.freq)
+    return np.diff(before[:-1].append([grid, after[1:]]).searchsorted(edges))

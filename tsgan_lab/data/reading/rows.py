@@ -1,0 +1,131 @@
+"""Build a table from rows of text, whatever kind of file they came from."""
+
+from collections.abc import Iterable, Sequence
+from itertools import islice
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from tsgan_lab.data.reading import limits
+from tsgan_lab.data.reading.cells import Kind, kind_of
+from tsgan_lab.data.reading.headers import column_names
+from tsgan_lab.data.reading.layout import HEAD_ROWS, TAIL_ROWS, Layout, Row, is_blank
+from tsgan_lab.data.reading.names import fold, make_distinct, suggests_time
+from tsgan_lab.data.reading.notes import counted, log, quote
+from tsgan_lab.data.reading.options import ReadOptions
+from tsgan_lab.data.reading.table import Origins, Table, mask
+from tsgan_lab.errors import TsganError
+
+_CELLS_AT_ONCE = 500_000
+
+
+def table_from_sheet(rows: Sequence[Row], source: str, options: ReadOptions) -> Table:
+    """A table from rows of one width that may include titles and footers."""
+    layout = Layout(rows[:HEAD_ROWS], options, source)
+    stop = len(rows) - layout.footer_length(rows[layout.start :][-TAIL_ROWS:])
+    names = None if options.header is False else column_names(rows[: layout.start], layout)
+    body = enumerate(rows[layout.start : stop], start=layout.start + 1)
+    return named_table(names, *stack_rows(body, layout.width, layout.width, source, "row"))
+
+
+def stack_rows(
+    rows: Iterable[tuple[int, Row]], usual: int, width: int, source: str, unit: str = "line"
+) -> tuple[list[pa.Array], Origins]:
+    """Turn numbered rows, mostly of `usual` cells, into `width` columns."""
+    batches: list[list[pa.Array]] = []
+    lines: list[int] = []
+    short: list[int] = []
+    remaining = iter(rows)
+    while batch := list(islice(remaining, _CELLS_AT_ONCE // width + 1)):
+        fitted = []
+        for line, row in batch:
+            if len(row) != width:
+                if width > 1 and (
+                    (is_blank(row[:1]) and len(row) < 2) or row[0].lstrip().startswith("#")
+                ):
+                    continue
+                if not is_blank(row[width:]):
+                    raise TsganError(
+                        f"{source}, {unit} {line} has {len(row)} cells where the table has "
+                        f"{width}: {quote(row[width])} is left over. Correct that {unit}."
+                    )
+                if 0 < len(row) < usual and kind_of(row[0]) is not Kind.TEXT:
+                    short.append(line)
+                row = [*row[:width], *[""] * (width - len(row))]
+            fitted.append(row)
+            lines.append(line)
+        cells = zip(*fitted, strict=True) if fitted else [()] * width
+        batches.append(
+            [pa.array([cell or None for cell in column], pa.string()) for column in cells]
+        )
+        limits.check_shape(len(lines), width, source)
+    if short:
+        log.warning(
+            f"{source}: {counted(len(short), unit)} with too few cells, the first being {unit} "
+            f"{short[0]}. The cells missing at the end were taken for gaps."
+        )
+    columns = [pa.concat_arrays(pieces) for pieces in zip(*batches, strict=True)]
+    return columns, Origins.of(source, lines, unit)
+
+
+def named_table(
+    names: list[str] | None, columns: list[pa.Array], origins: Origins, separator: str = ""
+) -> Table:
+    """Put names to columns, and drop the rows and columns that are mere spacing."""
+    if not len(origins.line):
+        raise TsganError(f"{origins.source} holds no rows of numbers. Check the export.")
+    has_header = names is not None
+    labels = _fit_names(names, columns, origins, separator) if names else [""] * len(columns)
+    used = [n for n, name in enumerate(labels) if name or not _is_empty(columns[n])]
+    labels = [labels[n] if has_header else str(count) for count, n in enumerate(used)]
+    table = Table(make_distinct(labels), [columns[n] for n in used], origins, separator, has_header)
+    return table.take(~_remarks(table))
+
+
+def _is_empty(column: pa.Array) -> bool:
+    return not any(cell and cell.strip() for cell in column[:5].to_pylist()) and not (
+        mask(pc.not_equal(pc.utf8_trim_whitespace(column), "")).any()
+    )
+
+
+def _fit_names(
+    names: list[str], columns: list[pa.Array], origins: Origins, separator: str
+) -> list[str]:
+    missing = len(columns) - len(names)
+    if missing <= 0 or all(_is_empty(column) for column in columns[len(names) :]):
+        return (names + [""] * missing)[: len(columns)]
+    first = [(column[0].as_py() or "").strip() for column in columns[:2]]
+    if missing == 1 and kind_of(first[1]) is Kind.CLOCK:
+        return [names[0], "", *names[1:]]
+    # R names no column for its row labels. With commas, the cause may be a decimal comma.
+    if missing == 1 and (first[0] == "1" or (separator != "," and not suggests_time(names[0]))):
+        return ["", *names]
+    raise TsganError(
+        f"{origins.at(0)} has {len(columns)} cells, but the header has {len(names)}. If numbers "
+        "hold the separator, export them in quotes; if the first line is a title, set header=false."
+    )
+
+
+def _remarks(table: Table) -> np.ndarray:
+    """A mask of headers repeated by joining files, and of lone remarks between the rows."""
+    remarks = np.zeros(len(table), bool)
+    if not table.columns:
+        return remarks
+    first = table.text(0)
+    if table.has_header:
+        last = pc.utf8_lower(table.text(len(table.columns) - 1))
+        remarks |= (
+            mask(pc.equal(last, table.names[-1].lower()))
+            & mask(pc.is_in(pc.utf8_lower(first), pa.array([fold(table.names[0]), ""])))
+            & any(kind_of(name) is Kind.TEXT for name in (table.names[0], table.names[-1]))
+        )
+    if len(table.columns) > 1:
+        lone = np.flatnonzero(
+            table.empty_rows(first_column=1) & mask(pc.match_substring_regex(first, r"^\D"))
+        )
+        remarks[[row for row in lone if kind_of(first[row].as_py()) is Kind.TEXT]] = True
+    if remarks.any():
+        where = table.origins.at(remarks.argmax())
+        log.info(f"Left out {counted(int(remarks.sum()), 'row')} of text, the first at {where}.")
+    return remarks

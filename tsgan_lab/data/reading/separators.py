@@ -1,0 +1,90 @@
+"""Tell which character parts the cells of a text file."""
+
+import csv
+import re
+from collections import Counter
+
+from tsgan_lab.data.reading.cells import Kind, kind_of
+from tsgan_lab.errors import TsganError
+
+SPACES = " "
+NONE = "\x1f"
+"""Stands for the separator of a file with one column."""
+
+_CANDIDATES = ("\t", ";", "|", ",", SPACES)
+_COMMA_NUMBER = re.compile(
+    r"\s*[-+]?(?:\d+|\d{1,3}(?:[. ]\d{3})+)(?:,\d+)?\s*|\s*[-+]?\d{1,3}(?:,\d{3})+\.\d+\s*"
+)
+
+
+def find_separator(lines: list[str], decimal: str | None, source: str) -> str:
+    """The separator under which the lines with digits fall into most numbers and times."""
+    if declared := re.fullmatch(r'"?sep=(.)"?[,;\t]*', lines[0], re.IGNORECASE):
+        return declared[1]
+    filled = [line for line in lines if re.search(r"\d", line)] or lines
+    later = filled[len(filled) // 3 :]
+    sample = [line[:2000] for line in later[:: len(later) // 40 + 1]]
+    scores = {separator: _score(sample, separator) for separator in (*_CANDIDATES, NONE)}
+    best = max(scores, key=lambda separator: scores[separator])
+    if best in (",", SPACES) and _is_one_column(lines, later, best, decimal, source):
+        return NONE
+    return best
+
+
+def split(line: str, separator: str) -> list[str]:
+    """One line's cells, for a first look; a broken quote cannot spill into the next line."""
+    try:
+        text = line.strip().replace("\t", " ") if separator == SPACES else line
+        return next(csv.reader([text], delimiter=separator, skipinitialspace=True), [])
+    except csv.Error:
+        return line.split(separator)
+
+
+def _score(sample: list[str], separator: str) -> tuple[bool, int]:
+    rows = [split(line, separator)[:30] for line in sample]
+    width = Counter(len(row) for row in rows).most_common(1)[0][0]
+    if width < 2 and separator != NONE:
+        return False, -1
+    cells = [(cell, kind_of(cell)) for row in rows if len(row) == width for cell in row]
+    good = sum(kind is not Kind.TEXT and bool(cell) for cell, kind in cells)
+    # A wrong separator leaves the right one inside cells, next to a digit.
+    strays = r"\d[;\t]|[;\t]\d" + (
+        r"|[|]|,\S.*[:,]|:\d\d,|^,|[a-z],\d" if separator == SPACES else ""
+    )
+    if separator == NONE:
+        strays = r"[;\t|]|[-/.:]\d+[-/.:]\d+,\S"
+    unsplit = sum(
+        bool(re.search(strays, cell)) or (separator == SPACES and cell.endswith((",", ";")))
+        for cell, _ in cells
+    )
+    if separator == SPACES:
+        # A date and its time of day, or digits in threes, are one cell under any other separator.
+        good -= sum(
+            kind is Kind.CLOCK or bool(re.match(r"\d{3}(?:\D|$)", cell)) for cell, kind in cells
+        ) * any(mark in sample[0] for mark in ";\t|") + sum(kind is Kind.CLOCK for _, kind in cells)
+    return good > 0 and 2 * unsplit < len(rows), good
+
+
+def _is_one_column(
+    lines: list[str], body: list[str], separator: str, decimal: str | None, source: str
+) -> bool:
+    """Whether commas or spaces belong to the numbers of a single column."""
+    if not all(
+        _COMMA_NUMBER.fullmatch(line) or re.fullmatch(r"\d{1,3}(,\d{3})+", line) for line in body
+    ):
+        return False
+    header = [line for line in lines[:20] if line.strip() and kind_of(line) is Kind.TEXT]
+    if header:
+        return separator not in header[-1].strip() or bool(
+            re.search(r"[(\[]", header[-1]) and separator == SPACES
+        )
+    if not all(separator in line.strip() for line in body) or decimal == ",":
+        return True
+    if any(re.search(rf"{separator}0\d", line) for line in body):
+        return True
+    if separator == "," and decimal is None:
+        raise TsganError(
+            f"{source} is ambiguous: a line such as {body[0]!r} could be one number with a decimal "
+            "comma, or two columns. Set decimal=',' for the first or decimal='.' for the second."
+        )
+    return False

@@ -1,0 +1,118 @@
+"""Read a column of text as times, in one format from top to bottom."""
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from tsgan_lab.data.reading.cells import WEEKDAY
+from tsgan_lab.data.reading.clocks import read_clocks
+from tsgan_lab.data.reading.dates import DAY, read_dates
+from tsgan_lab.data.reading.options import ReadOptions
+from tsgan_lab.data.reading.table import Table, distinct, mask
+from tsgan_lab.data.reading.zones import from_offsets
+from tsgan_lab.errors import TsganError
+
+_REWRITES = (
+    (r"[\s\x{a0}\x{202f}]{2,}|[\x{a0}\x{202f}]", " "),
+    (r"^(\d{8})(\d)", r"\1 \2"),
+    (r"^(\d{1,2}:\d\d(?::\d\d)?(?: ?[AaPp][Mm])?),? (.*)$", r"\2 \1"),
+)
+_PARTS = rf"^(?:{WEEKDAY})??(?P<day>{DAY})(?P<rest>(?:\D.*)?)$"
+# The end of a range, when it has its own date. A zone in brackets after it holds for both.
+_END = rf"(?: (?:-|to|bis) | ?[–—/] ?)(?:{DAY})[^(]*|-\d\d[./]\d\d[./]\d{{4}}[^(]*"
+_REMEDY = "Correct it, or give the column's time_format, such as '%d.%m.%Y %H:%M'."
+
+
+def read_stamps(
+    table: Table, position: int, options: ReadOptions, clock_position: int | None = None
+) -> pd.DatetimeIndex:
+    """The times in a column, or in a column of dates and one of times of day."""
+    text = table.text(position)
+    if clock_position is not None:
+        text = _filled_down(text)
+    if options.time_format and "%" in options.time_format:
+        if clock_position is not None and any(f"%{c}" in options.time_format for c in "HIT"):
+            text = pc.binary_join_element_wise(text, table.text(clock_position), " ")
+            return _by_format(table, position, text, options)
+        dates = _by_format(table, position, text, options)
+        if clock_position is None:
+            return dates
+        text = pa.array(dates.strftime("%Y-%m-%d"), pa.string())
+    elif clock_position is None and (iso := _iso(text)) is not None:
+        return iso
+
+    for pattern, replacement in _REWRITES:
+        text = pc.replace_substring_regex(text, pattern, replacement)
+    days, rests = pc.extract_regex(text, _PARTS).flatten()
+    days = pc.coalesce(days, text)
+    if clock_position is not None:
+        rests = pc.replace_substring_regex(
+            table.text(clock_position), r"^(?:1899-12-3[01]|1900-01-01) ", ""
+        )
+    rests = pc.replace_substring_regex(rests.fill_null(""), _END, " ")
+    rests = pc.replace_substring_regex(rests, r"(\([A-Z]+\)) +\(.*", r"\1")
+
+    clock_texts, clock_of_row = distinct(rests)
+    clocks = read_clocks(clock_texts)
+    day_texts, day_of_row = distinct(days)
+    many_a_day = len({clock.microseconds for clock in clocks if clock}) > 1
+    found = read_dates(day_texts, options.dayfirst, many_a_day, table.label(position))
+    _refuse_first(table, position, [day is None for day in found], day_of_row, "date")
+    clock_column = position if clock_position is None else clock_position
+    _refuse_first(table, clock_column, [clock is None for clock in clocks], clock_of_row, "time")
+
+    read = [clock for clock in clocks if clock]
+    since_midnight = np.array([clock.microseconds for clock in read], "timedelta64[us]")
+    wall = pd.DatetimeIndex(
+        np.array(found, "datetime64[us]")[day_of_row] + since_midnight[clock_of_row]
+    )
+    lacking = np.array([clock.offset_minutes is None for clock in read])
+    if lacking.all():
+        return wall
+    if lacking.any():
+        fault = "has no UTC offset, unlike other rows. Correct it."
+        raise table.bad_cell(lacking[clock_of_row].argmax(), clock_column, fault)
+    offsets = np.array([clock.offset_minutes for clock in read])
+    _refuse_first(table, clock_column, list(abs(offsets) > 14 * 60), clock_of_row, "time")
+    return from_offsets(wall, offsets[clock_of_row], options.timezone)
+
+
+def _iso(text: pa.Array) -> pd.DatetimeIndex | None:
+    try:
+        text[:20].cast(pa.timestamp("us"))
+        return pd.DatetimeIndex(text.cast(pa.timestamp("us")).to_numpy())
+    except pa.ArrowInvalid:
+        return None
+
+
+def _filled_down(text: pa.Array) -> pa.Array:
+    """Sheets often give the date on a day's first row only."""
+    return pc.fill_null_forward(pc.if_else(pc.equal(text, ""), None, text)).fill_null("")
+
+
+def _refuse_first(
+    table: Table, position: int, bad: list[bool], of_row: np.ndarray, what: str
+) -> None:
+    if any(bad):
+        row = np.array(bad)[of_row].argmax()
+        if mask(pc.equal(table.text(position), ""))[row]:
+            raise table.bad_cell(row, position, f"is no {what}. Fill it in, or delete the row.")
+        raise table.bad_cell(row, position, f"is not a {what} like the column's others. {_REMEDY}")
+
+
+def _by_format(
+    table: Table, position: int, text: pa.Array, options: ReadOptions
+) -> pd.DatetimeIndex:
+    pattern = str(options.time_format)
+    try:
+        times = pd.to_datetime(
+            text.to_pylist(), format=pattern, errors="coerce", utc="%z" in pattern
+        )
+    except ValueError as error:
+        raise TsganError(f"time_format={pattern!r} cannot be used: {error}.") from error
+    if times.hasnans:
+        raise table.bad_cell(
+            times.isna().argmax(), position, f"does not fit time_format={pattern!r}."
+        )
+    return times.as_unit("us")

@@ -1,0 +1,133 @@
+"""A file's cells, column by column, each row knowing where it came from."""
+
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from tsgan_lab.data.reading.cells import Kind, kind_of
+from tsgan_lab.data.reading.notes import quote
+from tsgan_lab.errors import TsganError
+
+
+@dataclass(frozen=True)
+class Origins:
+    """For each row, its file (an index into `files`) and its line there."""
+
+    files: list[str]
+    file: np.ndarray
+    line: np.ndarray
+    unit: str = "line"
+
+    @classmethod
+    def of(cls, name: str, lines: Sequence[int] | np.ndarray, unit: str = "line") -> Self:
+        return cls([name], np.zeros(len(lines), np.int32), np.asarray(lines, np.int64), unit)
+
+    @classmethod
+    def join(cls, parts: Sequence[Self]) -> Self:
+        starts = np.cumsum([0, *(len(part.files) for part in parts)])
+        return cls(
+            [name for part in parts for name in part.files],
+            np.concatenate([part.file + start for part, start in zip(parts, starts, strict=False)]),
+            np.concatenate([part.line for part in parts]),
+            parts[0].unit,
+        )
+
+    @property
+    def source(self) -> str:
+        others = len(self.files) - 1
+        return f"{self.files[0]} (and {others:,} more)" if others else self.files[0]
+
+    def at(self, row: int | np.integer) -> str:
+        return f"{self.files[self.file[row]]}, {self.unit} {self.line[row]}"
+
+    def take(self, rows: np.ndarray) -> Self:
+        return replace(self, file=self.file[rows], line=self.line[rows])
+
+
+@dataclass(frozen=True)
+class Table:
+    """Columns of text, or of numbers and times where the source has types. Null is empty."""
+
+    names: list[str]
+    columns: list[pa.Array]
+    origins: Origins
+    separator: str = ""
+    has_header: bool = True
+
+    @classmethod
+    def join(cls, parts: Sequence[Self]) -> Self:
+        """Stack tables that have the same names and types."""
+        if len(parts) == 1:
+            return parts[0]
+        columns = zip(*(part.columns for part in parts), strict=True)
+        return replace(
+            parts[0],
+            columns=[pa.concat_arrays(pieces) for pieces in columns],
+            origins=Origins.join([part.origins for part in parts]),
+        )
+
+    def __len__(self) -> int:
+        return len(self.origins.line)
+
+    @property
+    def is_own_output(self) -> bool:
+        return self.names[:2] == ["path", "time"]
+
+    def take(self, rows: np.ndarray) -> Self:
+        """The rows at these positions, or those where a mask is true."""
+        if rows.dtype == bool:
+            if rows.all():
+                return self
+            rows = np.flatnonzero(rows)
+        picked = pa.array(rows)
+        columns = [column.take(picked) for column in self.columns]
+        return replace(self, columns=columns, origins=self.origins.take(rows))
+
+    def text(self, position: int) -> pa.Array:
+        """A column as trimmed text, with "" for an empty cell."""
+        return pc.utf8_trim_whitespace(self.columns[position].cast(pa.string())).fill_null("")
+
+    def kind(self, position: int) -> Kind:
+        """What most of a few cells, spread over the column, look like."""
+        column = self.columns[position]
+        if pa.types.is_timestamp(column.type):
+            return Kind.DATE
+        if not pa.types.is_string(column.type):
+            return Kind.NUMBER
+        column = column.drop_null() if column.null_count else column
+        rows = range(0, len(column), len(column) // 7 + 1)
+        kinds = Counter(kind_of(column[row].as_py()) for row in rows)
+        del kinds[Kind.GAP]
+        return kinds.most_common(1)[0][0] if kinds else Kind.GAP
+
+    def empty_rows(self, first_column: int = 0) -> np.ndarray:
+        """A mask of the rows that hold nothing from `first_column` on."""
+        empty = np.ones(len(self), bool)
+        for position in range(first_column, len(self.columns)):
+            empty &= mask(pc.equal(self.text(position), ""))
+            if not empty.any():
+                break
+        return empty
+
+    def label(self, position: int) -> str:
+        return f"{self.origins.source}, column {quote(self.names[position])}"
+
+    def bad_cell(self, row: int | np.integer, position: int, fault: str) -> TsganError:
+        cell = self.columns[position][int(row)].as_py()
+        where = f"{self.origins.at(row)}, column {quote(self.names[position])}"
+        return TsganError(f"{where}: {quote('' if cell is None else cell)} {fault}")
+
+
+def mask(flags: pa.Array) -> np.ndarray:
+    return flags.fill_null(False).to_numpy(zero_copy_only=False)
+
+
+def distinct(text: pa.Array) -> tuple[list[str], np.ndarray]:
+    """A column's distinct cells, and for each row the position of its cell among them."""
+    encoded = text.fill_null("").dictionary_encode()
+    return encoded.dictionary.to_pylist(), encoded.indices.to_numpy()

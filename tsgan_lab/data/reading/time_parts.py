@@ -1,0 +1,136 @@
+"""Times spread over columns of numbers: year, month and day; the hour or period of a day."""
+
+import re
+
+import numpy as np
+import pandas as pd
+
+from tsgan_lab.data.reading.dates import readings
+from tsgan_lab.data.reading.names import words
+from tsgan_lab.data.reading.notes import log, quote
+from tsgan_lab.data.reading.numeric_times import is_whole, numbers_in
+from tsgan_lab.data.reading.table import Table, distinct
+from tsgan_lab.errors import TsganError
+
+_PART_NAMES = {
+    "year": "year|yr|yy|yyyy|jahr|annee|anno|ano|jaar",
+    "month": "month|mo|mon|mm|monat|mois|mes|mese|maand",
+    "day": "day|dy|dd|tag|jour|dia|giorno|dag",
+    "day of year": "doy|day of year",
+    "quarter": "quarter|quartal|qtr",
+    "hour": r"(?:\w+ )?(?:hours?|hr|hh|he|stunde|heure|ora|hora|uur|period[eo]?|interval|time|zeit"
+    r"|uhrzeit|hhmm|sp)(?: \w+)?",
+    "minute": "minutes?|min|mn|mi|mm",
+    "second": "seconds?|sec|ss",
+}
+
+
+def find_part(table: Table, part: str, among: list[int]) -> int | None:
+    return next((n for n in among if re.fullmatch(_PART_NAMES[part], words(table.names[n]))), None)
+
+
+def dates_from_parts(table: Table, among: list[int]) -> tuple[pd.DatetimeIndex, list[int]] | None:
+    """Dates from a column of years and those that refine it, and the columns used."""
+    year = find_part(table, "year", among)
+    finer = {part: find_part(table, part, among) for part in ("month", "day of year", "quarter")}
+    part, position = next(((p, n) for p, n in finer.items() if n is not None), ("", None))
+    if year is None or position is None:
+        return None
+    years = numbers_in(table, year)
+    years = np.where(years < 100, years + np.where(years >= 69, 1900, 2000), years)
+    used = [year, position]
+    months = days = np.ones(len(table))
+    if part == "month":
+        texts, of_row = distinct(table.text(position))
+        firsts = [
+            readings(f"2000 {text.removesuffix('.0')}")[0] if text else None for text in texts
+        ]
+        months = np.array([first.month if first else np.nan for first in firsts])[of_row]
+        if (day := find_part(table, "day", among)) is not None:
+            days, used = numbers_in(table, day), [*used, day]
+    elif part == "quarter":
+        months = numbers_in(table, position) * 3 - 2
+    fields = pd.DataFrame({"year": years, "month": months, "day": days}).clip(0, 9999).fillna(0)
+    dates = pd.DatetimeIndex(pd.to_datetime(fields, errors="coerce")).as_unit("us")
+    if part == "day of year":
+        dates += pd.to_timedelta(np.clip(numbers_in(table, position), 0, 367) - 1, unit="D")
+    if dates.isna().mean() > 0.5:
+        return None
+    if dates.hasnans:
+        raise table.bad_cell(
+            dates.isna().argmax(), used[-1], "gives no date with this row's year. Correct it."
+        )
+    return dates, used
+
+
+def add_numbered_clock(
+    dates: pd.DatetimeIndex, table: Table, among: list[int], timezone: str | None
+) -> tuple[pd.DatetimeIndex, list[int]]:
+    """Add hours 0–23, market periods counted from 1, 1345 or 13.45, or Excel's day fractions."""
+    position = find_part(table, "hour", among)
+    if position is None:
+        return dates, []
+    numbers = numbers_in(table, position)
+    if np.isnan(numbers).mean() > 0.5:
+        return dates, []
+    bad = ~((numbers >= 0) & (numbers <= 240_000))
+    if bad.any():
+        raise table.bad_cell(bad.argmax(), position, "is not a time of day. Correct it.")
+    used, top = [position], numbers.max()
+    minute = find_part(table, "minute", [n for n in among if n > position])
+    if not is_whole(numbers):
+        hundredths = np.round(numbers % 1 * 100)
+        if (top <= 1 and len(np.unique(numbers)) > 8) or (top < 1 and hundredths.max() >= 60):
+            seconds = np.round(numbers * 1440) * 60
+        elif hundredths.max() < 60 and set(hundredths) != {0, 50}:
+            seconds = numbers // 1 * 3600 + hundredths * 60
+        else:
+            seconds = np.round(numbers * 60) * 60
+    elif minute is not None:
+        seconds = numbers * 3600 + _within(table, minute, 60) * 60
+        used.append(minute)
+        if (second := find_part(table, "second", among)) is not None:
+            seconds, used = seconds + _within(table, second, 60), [*used, second]
+    elif top > 100 and (numbers % 100 < 60).all():
+        packed = numbers if top > 2400 else numbers * 100
+        seconds = packed // 10**4 * 3600 + packed // 100 % 100 * 60 + packed % 100
+    else:
+        return _add_periods(dates, numbers, table, position, timezone), used
+    return dates + seconds.astype("timedelta64[s]"), used
+
+
+def _within(table: Table, position: int, top: int) -> np.ndarray:
+    numbers = numbers_in(table, position)
+    good = (numbers >= 0) & (numbers <= top)
+    if not good.all():
+        raise table.bad_cell(good.argmin(), position, f"is not between 0 and {top}. Correct it.")
+    return numbers
+
+
+def _add_periods(
+    dates: pd.DatetimeIndex, numbers: np.ndarray, table: Table, position: int, timezone: str | None
+) -> pd.DatetimeIndex:
+    top = int(numbers.max())
+    per_day = next((count for count in (24, 48, 96, 288) if top <= count * 25 // 24), None)
+    if per_day is None:
+        raise table.bad_cell(numbers.argmax(), position, "is not a period of a day. Correct it.")
+    # A file of daytime hours also lacks hour 0, but it does not reach 24.
+    from_one = numbers.min() >= 1 and (top >= per_day or numbers.min() == 1)
+    if from_one:
+        log.info(f"Column {quote(table.names[position])} counts from 1; period 1 starts at 00:00.")
+    elapsed = ((numbers - from_one) * (86_400 // per_day)).astype("timedelta64[s]")
+    long_day = top - from_one >= per_day and from_one
+    if long_day and timezone is None:
+        raise TsganError(
+            f"{table.origins.at(numbers.argmax())}: the day has {top} periods, so the clocks "
+            "changed. Set timezone to the file's zone, such as Europe/Berlin."
+        )
+    if timezone is not None:
+        midnights = dates.tz_localize(timezone, ambiguous=True, nonexistent="shift_forward")
+        counted_on = midnights + elapsed
+        # Markets number a day's periods without a break; other files follow the wall clock.
+        stays_in_day = (counted_on.tz_localize(None).normalize() == dates).all()
+        skips = (dates + elapsed).tz_localize(timezone, ambiguous=True, nonexistent="NaT").hasnans
+        if long_day or (stays_in_day and skips):
+            return counted_on
+    return dates + elapsed

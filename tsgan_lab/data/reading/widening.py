@@ -1,0 +1,89 @@
+"""From records to one row for each time and one column for each series."""
+
+import numpy as np
+import pandas as pd
+
+from tsgan_lab.data.reading import limits, names
+from tsgan_lab.data.reading.notes import counted, log, quote
+from tsgan_lab.data.reading.options import ReadOptions, listed
+from tsgan_lab.data.reading.records import Records
+from tsgan_lab.errors import TsganError
+
+
+def widen(records: Records, options: ReadOptions) -> pd.DataFrame:
+    """A frame on the sorted, distinct times, with the columns asked for."""
+    if records.series is None and records.times.is_unique:
+        frame = records.values.set_axis(records.times).sort_index()
+        return _select(frame, records, options)
+    row, times = pd.factorize(records.times, sort=True)
+    ids = [""] if records.series is None else list(records.series.categories)
+    shape = len(times), len(ids) * records.values.shape[1]
+    limits.check_shape(*shape, f"With a column for each id, {records.origins.source}")
+    slot = row if records.series is None else row * len(ids) + records.series.codes
+    merged = _merge_repeats(records, slot, options)
+    block = np.full((len(times) * len(ids), merged.shape[1]), np.nan)
+    block[merged.index] = merged.to_numpy()
+    labels = [_label(name, label, records) for label in ids for name in merged.columns]
+    frame = pd.DataFrame(block.reshape(shape), times, names.make_distinct(labels), copy=False)
+    return _select(frame, records, options)
+
+
+def _label(name: str, series: str, records: Records) -> str:
+    if records.series is None:
+        return name
+    alone = records.values.shape[1] == 1 and not series.startswith("path ")
+    return series if alone else f"{name} [{series}]"
+
+
+def _merge_repeats(records: Records, slot: np.ndarray, options: ReadOptions) -> pd.DataFrame:
+    """Rows for the same time become one if they agree, as where two exports overlap."""
+    values = records.values.set_axis(slot)
+    if values.index.is_unique:
+        return values
+    groups = values.groupby(level=0)
+    clash = (values != groups.transform("first")).to_numpy() & values.notna().to_numpy()
+    if not clash.any():
+        again = len(values) - groups.ngroups
+        log.info(f"Merged {counted(again, 'row')} with another of the same time; no values differ.")
+        return groups.first()
+    row, column = np.argwhere(clash)[0]
+    earlier = np.argmax((slot == slot[row]) & values.iloc[:, column].notna().to_numpy())
+    one_file = records.origins.file[row] == records.origins.file[earlier]
+    if options.resample and one_file:
+        log.warning(
+            f"Some times come more than once; resampling takes the {options.aggregate} of all."
+        )
+        return groups.sum(min_count=1) if options.aggregate == "sum" else groups.mean()
+    remedy = (
+        "If the clocks changed there, set timezone; if the table holds several series, set "
+        "id_column; to combine such rows, set resample."
+        if one_file
+        else "Leave one of the files out, or cut the overlap from the older one."
+    )
+    raise TsganError(
+        f"{records.origins.at(row)} repeats the time {records.times[row]} of "
+        f"{records.origins.at(earlier)} with another value in column "
+        f"{quote(values.columns[column])}: {values.iat[row, column]:.10g}, not "
+        f"{values.iat[earlier, column]:.10g}. {remedy}"
+    )
+
+
+def _select(frame: pd.DataFrame, records: Records, options: ReadOptions) -> pd.DataFrame:
+    """The columns asked for, as they were spelled. In a long table, ids and values both count."""
+    if options.columns is None:
+        return frame
+    have, read = list(frame.columns), list(records.values.columns)
+    ids = [] if records.series is None else list(records.series.categories)
+    picked: dict[str, int] = {}
+    for name in listed(options.columns):
+        if (position := names.find(name, have)) is not None:
+            picked[name] = position
+        elif (value := names.find(name, read)) is not None:
+            picked |= {have[n]: n for n in range(value, len(have), len(read))}
+        elif (series := names.find(name, ids)) is not None:
+            picked |= {have[n]: n for n in range(series * len(read), (series + 1) * len(read))}
+        else:
+            raise names.unknown_column(
+                name, have if ids else records.offered, records.origins.source
+            )
+    return frame.iloc[:, list(picked.values())].set_axis(list(picked), axis=1)
