@@ -91,15 +91,17 @@ def test_the_critic_equals_an_lstnet_that_reads_the_window_and_the_candidate(ker
     for draw, position in np.ndindex(4, 3):
         rows = torch.cat([values[:, : 12 + position], candidates[draw, :, position, None]], 1)
         linear = critic.highway(rows[:, -12:].mT).mean(1)
-        expected = critic.dense(critic.layers(rows, 1)[:, 0]) + linear
+        features = critic.layers.recur(critic.layers.convolve(rows), 1)[0]
+        expected = critic.dense(features[:, 0]) + linear
         torch.testing.assert_close(scores[draw, :, position], expected[:, 0])
 
 
 @pytest.mark.parametrize("name", ["lstnet", "mtgan", "mtgan_scaled"])
 def test_a_short_window_is_refused_with_the_smallest_that_works(name):
     with pytest.raises(TsganError, match=r"two skips of 144 .* data\.context=294"):
-        build(name, Shape(2, 293, 6, (144, 1008)), kernel=6)
-    generator = build(name, Shape(2, 294, 6, (144, 1008)), kernel=6)
+        build(name, Shape(2, 293, 6, (144, 1008)), kernel=6, window=293)
+    generator = build(name, Shape(2, 144, 6, (144, 1008)), kernel=6)
+    assert generator.layers.window == 294  # a context that nobody asked for is lengthened
     paths = generator.sample(history_of(torch.randn(1, generator.context, 2)), 2, 3, stream(0))
     assert paths.shape == (3, 1, 2, 2)
 

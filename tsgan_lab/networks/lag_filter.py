@@ -8,16 +8,16 @@ from torch.nn import functional
 
 from tsgan_lab.data.windows import Series
 
-MOST_FITTED_CELLS = 2_000_000
-FEWEST_FITTED_ROWS = 2_000
-COLUMNS_AT_ONCE = 16
+LARGEST_BAND = 1_000_000
+FITTED_CELLS = 2_000_000
+FEWEST_FITTED_ROWS, MOST_FITTED_ROWS = 2_000, 40_000
 BORROWED_ROWS_PER_LAG = 40
 RIDGE = 1e-6
 
 
 def seasonal_lags(skip: int, reach: int) -> list[int]:
-    """Every lag of the last period or 24 rows, then those at and beside each earlier period."""
-    recent = range(1, max(skip, 24) + 3)
+    """The latest 26 to 50 lags, then those at and beside each whole number of periods."""
+    recent = range(1, min(max(skip, 24), 48) + 3)
     periodic = (lag + side for lag in range(skip, reach + 2, skip) for side in (-1, 0, 1))
     return sorted(lag for lag in {*recent, *periodic} if 1 <= lag <= reach)
 
@@ -29,7 +29,7 @@ def weighted_lags(values: Tensor, lags: Sequence[int], weights: Tensor, keep: in
     """
     rows = values.shape[1]
     starts = [rows - keep + 1 - lag for lag in lags]
-    if weights.shape[1] > 1:
+    if weights.shape[1] > 1 or keep * rows > LARGEST_BAND:
         total = values.new_zeros(len(values), keep, values.shape[2])
         for start, weight in zip(starts, weights, strict=True):
             total = torch.addcmul(total, values[:, start : start + keep], weight)
@@ -72,7 +72,7 @@ class RunningSum:
 def fitted_rows(train: Series, reach: int) -> Tensor:
     """The target rows of a closed-form fit: all, or a fixed sample if the table is large."""
     rows = train.origins(reach, 1)
-    most = max(FEWEST_FITTED_ROWS, MOST_FITTED_CELLS // train.values.shape[1])
+    most = min(max(FITTED_CELLS // train.values.shape[1], FEWEST_FITTED_ROWS), MOST_FITTED_ROWS)
     # At random, because an even stride could meet the same few hours of every day.
     order = torch.randperm(len(rows), generator=torch.Generator().manual_seed(0))
     return rows[order[:most].to(rows.device)]
@@ -86,19 +86,12 @@ def least_squares(train: Series, lags: Sequence[int], shared: bool) -> Tensor:
     """
     rows = fitted_rows(train, max(lags))
     window = rows[:, None] - rows.new_tensor([*lags, 0])
-    at_once = max(1, min(COLUMNS_AT_ONCE, 100_000 // len(rows)))
     products = []
-    for values, mask in zip(
-        train.values.split(at_once, dim=1), train.mask.split(at_once, dim=1), strict=True
-    ):
+    for values, observed in zip(train.values.T, train.mask.T, strict=True):
+        cells = values.contiguous()[window[observed[rows]]].double()
         # In units of its usual step, a jumpy column does not drown the smooth ones.
-        step = values.diff(dim=0).square().mean(0).sqrt().clamp_min(1e-3)
-        product = 0
-        for part in window.split(20_000):
-            cells = ((values / step).T[:, part] * mask.T[:, part[:, -1], None]).double()
-            product = product + cells.mT @ cells
-        products.append(product)
-    own = torch.cat(products)  # [column, lag + 1, lag + 1]
+        products.append(cells.T @ cells / values.diff().square().mean().clamp_min(1e-6))
+    own = torch.stack(products)  # [column, lag + 1, lag + 1]
     typical = own.sum(0, keepdim=True) / train.mask[rows].sum()
     moments = typical if shared else own + BORROWED_ROWS_PER_LAG * len(lags) * typical
     gram, towards = moments[:, :-1, :-1], moments[:, :-1, -1]

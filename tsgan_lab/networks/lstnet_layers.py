@@ -16,6 +16,7 @@ from tsgan_lab.networks.skip_gru import Activation, SkipGru
 class Layers:
     """The sizes of an LSTNet. The paper gives none; the defaults are from Lai et al. (2018)."""
 
+    window: PositiveInt | None = None  # by default the data's context, lengthened if need be
     kernel: PositiveInt = 6
     channels: PositiveInt = 100
     hidden: PositiveInt = 100
@@ -36,9 +37,10 @@ class LstNetLayers(nn.Module):
         self.kernel = layers.kernel
         self.skip = layers.skip or (shape.seasons[0] if shape.seasons else 1)
         smallest = 2 * self.skip + self.kernel
-        if shape.context < smallest:
+        self.window = layers.window or max(shape.context, smallest)
+        if self.window < smallest:
             raise TsganError(
-                f"A window of {shape.context} rows is too short for two skips of {self.skip} and a "
+                f"A window of {self.window} rows is too short for two skips of {self.skip} and a "
                 f"kernel of {self.kernel}, so the skip-GRU would have no recurrence. The smallest "
                 f"that works is {smallest}: set data.context={smallest} or more."
             )
@@ -50,7 +52,7 @@ class LstNetLayers(nn.Module):
 
     def forward(self, values: Tensor, keep: int) -> Tensor:
         """[batch, time, column] → the features after each of the last `keep` rows."""
-        return self.dropout(self.recur(self.convolve(values), keep)[0])
+        return self.recur(self.convolve(values[:, -(self.window + keep - 1) :]), keep)[0]
 
     def convolve(self, values: Tensor) -> Tensor:
         """[batch, time, column] → [batch, time − kernel + 1, channel]."""

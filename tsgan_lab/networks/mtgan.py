@@ -48,15 +48,13 @@ class MtganCritic(StepCritic):
 
     def __init__(self, shape: Shape, layers: Layers) -> None:
         super().__init__()
-        self.window = shape.context
         self.layers = LstNetLayers(shape, layers)
         self.dense = nn.Linear(self.layers.width, 1)
-        self.highway = nn.Linear(min(CRITIC_HIGHWAY, shape.context), 1, bias=False)
+        self.highway = nn.Linear(min(CRITIC_HIGHWAY, self.layers.window), 1, bias=False)
 
     def encode(self, values: Tensor, keep: int) -> Tensor:
         layers = self.layers
-        values = values[:, -(self.window + keep - 1) :]
-        features = layers.recur(layers.convolve(values), keep)[0]
+        features = layers(values, keep)
         # Both linear maps are taken with zero in the candidate's place; `score` adds its share.
         convolved = layers.convolution(_windows(values, layers.kernel, keep).flatten(0, 1))
         average = _windows(values.mean(2, keepdim=True), self.highway.in_features, keep)

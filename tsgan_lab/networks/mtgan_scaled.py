@@ -14,14 +14,12 @@ from tsgan_lab.networks.lag_filter import (
     seasonal_lags,
     weighted_lags,
 )
-from tsgan_lab.networks.lstnet import HIGHWAY_PACE, highway_reach
+from tsgan_lab.networks.lstnet import HIGHWAY_PACE, dense_pace, highway_reach
 from tsgan_lab.networks.lstnet_layers import Layers, LstNetLayers
 from tsgan_lab.randomness import normal
 
 SMALLEST_SCALE = 1e-3
 CALMEST = 0.02  # of a column's usual movement; keeps the logarithm finite on a flat stretch
-# A dense layer onto hundreds of columns soon learns a short table by heart, the shift most of all.
-SHIFT_PACE = 0.05
 SPREAD_PACE = 0.3
 
 
@@ -52,9 +50,10 @@ class ScaledMtganGenerator(StepGenerator):
         noise: PositiveInt = 8,
     ) -> None:
         body = LstNetLayers(shape, layers)
-        reach = highway or highway_reach(shape, body.skip)
-        super().__init__(shape, max(shape.context, reach))
+        reach = highway or highway_reach(shape, body)
+        super().__init__(shape, max(body.window, reach))
         self.layers = body
+        self.shift_pace = dense_pace(shape.train_rows - self.context)
         self.lags = seasonal_lags(body.skip, reach)
         self.movement_lags = seasonal_lags(body.skip, max(1, reach - body.skip - 1))
 
@@ -73,7 +72,7 @@ class ScaledMtganGenerator(StepGenerator):
             nn.init.zeros_(start_at_zero)
 
     def initialise(self, train: Series) -> None:
-        self.own_weights = least_squares(train, self.lags, shared=False)
+        self.own_weights.copy_(least_squares(train, self.lags, shared=False))
         rows = fitted_rows(train, self.context)
         seen = train.mask[rows]
         errors = train.values[rows]
@@ -89,8 +88,11 @@ class ScaledMtganGenerator(StepGenerator):
         usual = [(size * seen).sum(0) / count for size in _movements(*corners)]
         self.usual_movement = torch.stack(usual).clamp_min(SMALLEST_SCALE)
 
+    def error_scale(self) -> Tensor:
+        return self.error
+
     def encode(self, values: Tensor, keep: int) -> Tensor:
-        features = self.layers(values[:, -(self.shape.context + keep - 1) :], keep)
+        features = self.layers.dropout(self.layers(values, keep))
         linear = weighted_lags(values, self.lags, self.own_weights, keep)
         linear = linear + weighted_lags(values, self.lags, HIGHWAY_PACE * self.shared_weights, keep)
         movements = [
@@ -112,7 +114,7 @@ class ScaledMtganGenerator(StepGenerator):
             RunningSum(sizes, self.movement_lags, weights, horizon)
             for sizes, weights in zip(self._moved(values), self._movement_weights(), strict=True)
         ]
-        features, memory = layers.recur(layers.convolve(values[:, -self.shape.context :]), 1)
+        features, memory = layers.recur(layers.convolve(values[:, -self.layers.window :]), 1)
         features = features.repeat(paths, 1, 1)
         memory = (memory[0].repeat(paths, 1, 1), memory[1].repeat(paths, 1, 1))
         rows = [row.expand(paths, -1, -1) for row in values[:, -(skip + layers.kernel) :].unbind(1)]
@@ -141,7 +143,7 @@ class ScaledMtganGenerator(StepGenerator):
         shift, spread = self.dense(torch.tanh(hidden + self.from_noise(noise))).chunk(2, dim=-1)
         correlated = normal((*leading, self.shape.columns), hidden, rng) @ self.mixing
         scale = (SPREAD_PACE * spread + unrest).exp()
-        return linear + self.error * (SHIFT_PACE * shift + scale * correlated)
+        return linear + self.error * (self.shift_pace * shift + scale * correlated)
 
     def _moved(self, values: Tensor) -> tuple[Tensor, Tensor]:
         skip = self.layers.skip

@@ -1,0 +1,4 @@
+adversarial: least_squares
+adversarial_weight: 0.05
+crps_weight: 1.0
+crps_draws: 2

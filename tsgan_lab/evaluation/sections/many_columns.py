@@ -1,0 +1,116 @@
+"""The columns taken together, in a size that does not grow with their number."""
+
+import numpy as np
+import pandas as pd
+from matplotlib.figure import Figure
+
+from tsgan_lab.evaluation.density_fan import draw_density_fan
+from tsgan_lab.evaluation.evidence import Evidence, Section
+from tsgan_lab.evaluation.outcome import Outcome
+from tsgan_lab.evaluation.panel_metrics import CrossCorrelationError
+from tsgan_lab.evaluation.plots import legend_below, panels, short
+from tsgan_lab.evaluation.sections import SECTIONS
+
+_JOINT_SCORES = {
+    "crps_of_sum": "CRPS of the total",
+    "mse_standardised": "MSE of the mean path",
+    "pae_standardised": "PAE",
+    "cross_correlation_error": "correlation error: values",
+    "surprise_correlation_error": "correlation error: surprises",
+}
+_MAP_CELLS = 100_000  # origins × steps × columns drawn for the heat maps
+_MAP_PATHS = 20
+_NAMED_TICKS = 12
+
+
+@SECTIONS.register("many_columns")
+def many_columns(evidence: Evidence) -> Section | None:
+    names = evidence.dataset.frame.columns
+    if len(names) == 1:
+        return None
+    by_column = pd.DataFrame(evidence.horizon_scores("crps_standardised_by_column"), names, float)
+    ranked = _ranked(evidence, by_column[evidence.name].to_numpy())
+    picks = {"Best": ranked[0], "Typical": ranked[(len(ranked) - 1) // 2], "Worst": ranked[-1]}
+    if len(ranked) < 3:
+        del picks["Typical"]
+    listed = ranked if len(ranked) <= 10 else [*ranked[:3], picks["Typical"], *ranked[-5:]]
+    rivals = by_column.drop(columns=evidence.name)
+    wins = {name: int((by_column[evidence.name] < crps).sum()) for name, crps in rivals.items()}
+    tally = "".join(f" It beats {name} in {count} of {len(names)}." for name, count in wins.items())
+    outcome = _some_outcomes(evidence)
+    blocks: list[str | Figure | pd.DataFrame] = [
+        pd.DataFrame({title: evidence.horizon_scores(key) for key, title in _JOINT_SCORES.items()}),
+        "Lower is better throughout. The total is the sum over the columns, in the data's units; "
+        "MSE and PAE are standardised. PAE says how lopsided the range of the paths is about the "
+        "truth, and is 0 for any point forecast. A correlation error is the mean gap between real "
+        "and generated correlations over pairs of columns. Surprises are what is left once the "
+        "mean path is taken away. Few origins keep both errors above 0, even for a perfect model.",
+        _fans(evidence, picks),
+        "Paths from a typical origin, shaded by their density at each step.",
+        by_column.iloc[listed].rename(index=short).rename_axis("standardised CRPS"),
+        f"The columns from best to worst for {evidence.name}"
+        f"{'' if len(listed) == len(ranked) else ': three best, the median, five worst'}.{tally}",
+        _heat_maps(evidence, outcome),
+        f"The maps use {_MAP_PATHS} paths from each of {len(outcome.truth)} origins, with the "
+        "columns in the data's order.",
+    ]
+    chosen = {f"{label.lower()}_column": names[column] for label, column in picks.items()}
+    return Section(f"All {len(names)} columns", blocks, chosen | {"columns_won": wins})
+
+
+def _ranked(evidence: Evidence, crps: np.ndarray) -> list[int]:
+    """Columns from best to worst. One that is flat or empty in the test says nothing."""
+    varies = (evidence.dataset.test.std() > 0).to_numpy()
+    order = np.argsort(crps, kind="stable")
+    return (order[varies[order]] if varies.any() else order).tolist()
+
+
+def _fans(evidence: Evidence, picks: dict[str, int]) -> Figure:
+    test, frame = evidence.test, evidence.dataset.frame
+    by_origin = evidence.horizon_scores("crps_standardised_by_origin")[evidence.name]
+    origin = int(test.origins[np.argsort(by_origin)[len(by_origin) // 2]])
+    samples = evidence.predictor.draw(np.array([origin]), test.horizon, test.paths, test.seed)[:, 0]
+    real = frame.iloc[max(0, origin - max(12, test.horizon // 2)) : origin + test.horizon]
+
+    figure, all_axes = panels(2, 2)
+    draw_density_fan(all_axes[0], samples.sum(-1), real.to_numpy().sum(-1))
+    all_axes[0].set_title(f"Total, from {frame.index[origin]}")
+    for axes, (label, column) in zip(all_axes[1:], picks.items(), strict=False):
+        draw_density_fan(axes, samples[..., column], real.iloc[:, column].to_numpy())
+        axes.set_title(f"{label} column: {short(frame.columns[column], 36)}")
+    all_axes[-1].set_visible(len(picks) == 3)
+    legend_below(figure, all_axes[0])
+    return figure
+
+
+def _some_outcomes(evidence: Evidence) -> Outcome:
+    test = evidence.test
+    most = np.clip(_MAP_CELLS // (test.horizon * evidence.dataset.frame.shape[1]), 4, 60)
+    every = slice(None, None, -(-len(test.origins) // int(most)))
+    samples = evidence.predictor.draw(test.origins[every], test.horizon, _MAP_PATHS, test.seed)
+    return Outcome(samples, test.truth(every))
+
+
+def _heat_maps(evidence: Evidence, outcome: Outcome) -> Figure:
+    names = evidence.dataset.frame.columns
+    figure, (by_step, real_axes, drawn_axes) = panels(1, 3, height=3.4)
+    crps = np.nanmean(np.where(outcome.observed, outcome.crps, np.nan), 0) / evidence.dataset.scale
+    extent = (0.5, len(crps) + 0.5, len(names) - 0.5, -0.5)
+    top = np.nanquantile(crps, 0.99)  # one wild column must not wash out the rest
+    image = by_step.imshow(crps.T, "viridis", aspect="auto", extent=extent, vmin=0, vmax=top)
+    figure.colorbar(image, ax=by_step)
+    by_step.set(title="Standardised CRPS", xlabel="steps ahead")
+
+    metric = CrossCorrelationError(len(names), of_surprises=True)
+    metric.update(outcome)
+    square = (-0.5, len(names) - 0.5, *extent[2:])
+    sides = {"Real": real_axes, "Generated": drawn_axes}
+    for (side, axes), matrix in zip(sides.items(), metric.matrices().numpy(), strict=True):
+        image = axes.imshow(matrix, "RdBu_r", aspect="auto", extent=square, vmin=-1, vmax=1)
+        axes.set(title=f"{side} surprises: correlation", xticks=[], yticks=[])
+    figure.colorbar(image, ax=drawn_axes)
+
+    ticks = range(0, len(names), -(-len(names) // _NAMED_TICKS))
+    by_step.set_yticks(ticks, [short(names[tick], 16) for tick in ticks])
+    by_step.grid(False)
+    return figure
