@@ -18,6 +18,7 @@ class Shape:
     horizon: int
     seasons: tuple[int, ...] = ()  # in steps, shortest first
     train_rows: int = 0
+    context_given: bool = True  # False if `context` is only a default, which a network may exceed
     calendar: int = 0  # the first features that are known in advance
     known: int = 0  # all that are known in advance: the calendar, then covariates
     past: int = 0  # covariates known only up to the origin
@@ -80,13 +81,20 @@ class Series:
 
     def history(self, origins: Tensor, context: int) -> History:
         rows = origins[:, None] + torch.arange(-context, 0, device=origins.device)
-        values, mask, past = (_gather(t, rows) for t in (self.values, self.mask, self.past))
-        return History(values, mask, past, origins, self.features)
+        tables = self.values, self.mask, self.past
+        values, mask, past = (_gather(table, rows.clamp(min=0)) for table in tables)
+        return History(values, mask & (rows >= 0)[..., None], past, origins, self.features)
 
     def batch(self, origins: Tensor, context: int, horizon: int) -> Batch:
         rows = origins[:, None] + torch.arange(horizon, device=origins.device)
         history = self.history(origins, context)
         return Batch(history, _gather(self.values, rows), _gather(self.mask, rows))
+
+    def step_size(self) -> Tensor:
+        """Each column's root mean square change from one row to the next observed one."""
+        changes = torch.where(self.mask[1:], self.values.diff(dim=0), 0.0)
+        size = (changes.square().sum(0) / self.mask[1:].sum(0).clamp(min=1)).sqrt()
+        return torch.where(size > 1e-6, size, 1.0)
 
     def origins(self, context: int, horizon: int) -> Tensor:
         """Every origin whose window fits and has an observed value to predict."""

@@ -17,15 +17,23 @@ class Sampler(nn.Module, ABC):
 
     point_forecast = False  # True if every path is the same
     conditional = True  # False if the paths ignore the history
-    reads_covariates = False
+    reads_covariates = False  # True if it uses `History.known` or `History.past`
 
     def __init__(self, shape: Shape, context: int | None = None) -> None:
         super().__init__()
         self.shape = shape
         self.context = shape.context if context is None else context  # rows of history it reads
 
+    @property
+    def least_context(self) -> int:
+        """The shortest history that it accepts. Rows before a history's start count as gaps."""
+        return self.context
+
     def initialise(self, train: Series) -> None:
         """Fit whatever has a closed form, once, before any gradient step."""
+
+    def calibrate(self, series: Series, first: int) -> None:
+        """Adjust the kept weights on validation rows, which run from `first` to the series' end."""
 
     @abstractmethod
     def sample(self, history: History, horizon: int, paths: int, rng: torch.Generator) -> Tensor:
@@ -43,6 +51,10 @@ class Sampler(nn.Module, ABC):
 class StepGenerator(Sampler):
     """A generator of the next row given the true history, which `sample` applies recursively."""
 
+    def error_scale(self) -> Tensor | float:
+        """The unit, per column, in which one-step errors enter a loss."""
+        return 1.0
+
     @abstractmethod
     def encode(self, values: Tensor, keep: int) -> Tensor:
         """[batch, time, column] → what it knows after each of the last `keep` rows: [batch, keep, …].
@@ -57,6 +69,9 @@ class StepGenerator(Sampler):
 
 class StepCritic(nn.Module, ABC):
     """Scores a candidate next row given the true history."""
+
+    def initialise(self, train: Series) -> None:
+        """As `Sampler.initialise`."""
 
     @abstractmethod
     def encode(self, values: Tensor, keep: int) -> Tensor:

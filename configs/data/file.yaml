@@ -1,0 +1,2 @@
+# Your own table: give data.path and data.horizon.
+name: file

@@ -1,0 +1,1 @@
+adversarial: non_saturating

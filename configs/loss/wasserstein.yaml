@@ -1,0 +1,2 @@
+adversarial: wasserstein
+penalty_weight: 10.0

@@ -1,0 +1,93 @@
+# Every key, with its default. A group's file holds only what differs; later groups win.
+defaults:
+  - _self_
+  - data: sim_load
+  - trainer: cpu
+  - loss: none
+  - model: forgan
+  - experiment: null
+  - sweep: null
+
+seed: 0
+resume: null  # a run folder to continue
+baselines: [seasonal_naive, linear]  # any names under model/
+
+data:
+  name: ???
+  simulated: false
+  source: null  # a named source with its settings; or else:
+  path: null
+  # How to read it; null decides from the file.
+  columns: null
+  time_column: null
+  timezone: null
+  na_values: null
+  resample: null
+  aggregate: mean
+  dayfirst: null
+  time_format: null
+  decimal: null
+  encoding: null
+  header: null
+  sheet: null
+  id_column: null
+  # How to model it; null follows from the step and the length.
+  horizon: null
+  context: null
+  seasons: null
+  split: null  # three shares, or three row counts; one null takes the rest
+  bounds: null  # [lowest, highest], or a mapping from column to such a pair
+  holidays: null  # a country code
+  known_covariates: []
+  past_covariates: []
+  missing: 0.0  # the share of training values to hide at random
+
+model:
+  name: ???
+  generator: ???
+  critic: null
+  method: null
+  transforms: [{name: standard}]
+  calibration: auto  # where it clearly helps on validation; or always, or never
+
+loss:
+  adversarial: null
+  adversarial_weight: 1.0
+  penalty_weight: 0.0
+  crps_weight: 0.0
+  crps_draws: 4
+
+trainer:
+  max_steps: 2000  # generator updates, for each phase; every interval below counts the same
+  average: 0.99  # decay of the generator's averaged weights; 0 for none
+  select: horizon  # the validation CRPS that picks the weights: horizon or one_step; or last
+  log_every: 20
+  validate_every: null  # ten times a run
+  checkpoint_every: 200
+  accelerator: cpu
+  devices: 1
+  num_nodes: 1
+  threads: null
+
+evaluation:
+  paths: 100
+  origins: null  # at most; 300, and fewer for wide data
+  stride: null
+  one_step_origins: null  # at most; 10,000, and fewer for wide data
+
+report:
+  sections:  # in order, each with its settings; null switches one off
+    fans: {}
+    calibration: {}
+    questions: {}
+    many_columns: {}
+    synthetic_checks: {}
+    all_scores: {}
+    training_curves: {}
+    data_profile: {}
+
+hydra:
+  run:
+    dir: outputs/${now:%Y-%m-%d_%H-%M-%S}_${model.name}_${data.name}
+  sweep:
+    dir: outputs/${now:%Y-%m-%d_%H-%M-%S}_sweep

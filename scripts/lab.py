@@ -1,0 +1,99 @@
+"""What the studies share: runs that are skipped once done, and Markdown tables."""
+
+import json
+import os
+import shlex
+import statistics
+import subprocess
+import sys
+import time
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+SEEDS = (0, 1, 2)
+Metrics = dict[str, Any]
+
+
+class LimitReached(Exception):
+    """As many new jobs have run as were asked for."""
+
+
+@dataclass
+class Lab:
+    folder: Path  # of one study
+    jobs_left: float
+
+    @property
+    def data_dir(self) -> Path:
+        if "TSGAN_DATA_DIR" not in os.environ:
+            sys.exit("This study reads real files: set TSGAN_DATA_DIR (see docs/results.md).")
+        return Path(os.environ["TSGAN_DATA_DIR"])
+
+    def train(self, name: str, *overrides: str) -> Metrics:
+        """The metrics.json of the run in `folder / name`, which is trained or resumed if need be."""
+        run = self.folder / name
+        if not (run / "metrics.json").is_file():
+            self._start(f"{name}: train {shlex.join(overrides)}")
+            started = (run / ".hydra").is_dir()
+            arguments = [f"resume={run}"] if started else [*overrides, f"hydra.run.dir={run}"]
+            subprocess.run([sys.executable, "-m", "tsgan_lab.train", *arguments], check=True)
+        return json.loads((run / "metrics.json").read_text(encoding="utf-8"))
+
+    def seeds(self, name: str, *overrides: str, seeds: Sequence[int] = SEEDS) -> list[Metrics]:
+        return [self.train(f"{name}_{seed}", *overrides, f"seed={seed}") for seed in seeds]
+
+    def measure(self, name: str, benchmark: Callable[[], Metrics]) -> Metrics:
+        """The result of `benchmark`, kept in `folder / name.json`."""
+        path = self.folder / f"{name}.json"
+        if not path.is_file():
+            self._start(name)
+            self.folder.mkdir(parents=True, exist_ok=True)
+            path.write_text(json.dumps(benchmark(), indent=1), encoding="utf-8")
+        return json.loads(path.read_text(encoding="utf-8"))
+
+    def _start(self, job: str) -> None:
+        if self.jobs_left <= 0:
+            raise LimitReached(job)
+        self.jobs_left -= 1
+        print(f"== {job}", flush=True)
+
+
+def pick(metrics: Metrics, path: str) -> Any:
+    """`pick(run, "test.forgan.one_step.crps")`."""
+    value: Any = metrics
+    for key in path.split("."):
+        value = value[key]
+    return value
+
+
+def mean_sd(runs: Iterable[Metrics], path: str, digits: int = 3) -> str:
+    """The mean ± sd over runs, with `digits` decimals."""
+    values = [pick(run, path) for run in runs]
+    if None in values:
+        return "blew up"
+    mean = f"{statistics.mean(values):.{digits}f}"
+    return f"{mean} ± {statistics.stdev(values):.{digits}f}" if len(values) > 1 else mean
+
+
+def cost(runs: Sequence[Metrics]) -> str:
+    """The dearest run's processor time and memory, from start to report."""
+    seconds, memory = (max(run["timings"][k] for run in runs) for k in ("cpu_s", "peak_memory_gb"))
+    return f"{seconds:.0f} s, {memory:.1f} GB"
+
+
+def seconds_of(work: Callable[[], object], repeats: int = 3) -> float:
+    """The median wall time."""
+    times = []
+    for _ in range(repeats):
+        started = time.perf_counter()
+        work()
+        times.append(time.perf_counter() - started)
+    return statistics.median(times)
+
+
+def table(rows: Sequence[Mapping[str, object]]) -> str:
+    head = list(dict.fromkeys(key for row in rows for key in row))
+    lines = [head, ["---"] * len(head), *([row.get(key, "") for key in head] for row in rows)]
+    return "\n".join(f"| {' | '.join(map(str, line))} |" for line in lines)

@@ -1,0 +1,99 @@
+"""The regular time grid of a series: its step, and times beyond its end."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+from pandas.tseries.frequencies import to_offset
+
+from tsgan_lab.errors import TsganError
+
+
+@dataclass(frozen=True)
+class Grid:
+    """The grid that a model was trained on, in plain values."""
+
+    start: str | int  # the first training row: an ISO time, or an integer
+    rows: int
+    freq: str | None = None  # a pandas frequency; None for plain integers
+    timezone: str | None = None
+
+    @classmethod
+    def of(cls, index: pd.Index) -> "Grid":
+        if not isinstance(index, pd.DatetimeIndex):
+            return cls(int(index[0]), len(index))
+        zone = None if index.tz is None else str(index.tz)
+        return cls(index[0].isoformat(), len(index), index.freqstr, zone)
+
+    @property
+    def step(self) -> pd.Timedelta | None:
+        """The mean length of a step; months and business days have no fixed one."""
+        return None if self.freq is None else _mean_step(self.freq)
+
+    def adopt(self, frame: pd.DataFrame) -> pd.DataFrame:
+        """Check that `frame` has this grid's step."""
+        index = frame.index
+        if self.freq is None or not isinstance(index, pd.DatetimeIndex):
+            return frame
+        if index.freq is not None and len(index) > 1:
+            theirs, ours = _mean_step(index.freqstr), _mean_step(self.freq)
+            if abs(theirs / ours - 1) < 0.01:
+                return frame
+            # A few days in a row cannot show whether weekends are skipped.
+            if not index.equals(pd.date_range(index[0], periods=len(index), freq=self.freq)):
+                raise TsganError(
+                    f"The history has a step of {index.freqstr}, but the model was trained on "
+                    f"{self.freq}. Give data at that step, or resample it with resample={self.freq}."
+                )
+        return frame.set_axis(pd.date_range(index[0], periods=len(index), freq=self.freq))
+
+    def local(self, index: pd.DatetimeIndex) -> pd.DatetimeIndex:
+        """`index` on the clock that the model learnt its calendar from."""
+        return index.tz_convert(self.timezone) if self.timezone and index.tz else index
+
+    def positions(self, index: pd.Index) -> np.ndarray:
+        """Steps since the first training row."""
+        timed = isinstance(index, pd.DatetimeIndex)
+        if timed != (self.freq is not None):
+            return np.arange(len(index))
+        if self.freq is None:
+            return (index.to_numpy() - int(self.start)) // _integer_step(index)
+        start, first = pd.Timestamp(self.start), self.local(index[:1])[0]
+        if start.tz is None or first.tz is None or not _is_fixed(self.freq):
+            start, first = start.tz_localize(None), first.tz_localize(None)
+        if _is_fixed(self.freq):
+            steps = round((first - start) / _mean_step(self.freq))
+        elif first >= start:
+            steps = len(pd.date_range(start, first, freq=self.freq)) - 1
+        else:
+            steps = 1 - len(pd.date_range(first, start, freq=self.freq))
+        return steps + np.arange(len(index))
+
+
+def index_after(index: pd.Index, rows: int) -> pd.Index:
+    """The next `rows` times after a regular index."""
+    if not isinstance(index, pd.DatetimeIndex):
+        step = _integer_step(index)
+        return pd.RangeIndex(index[-1] + step, index[-1] + step * (rows + 1), step, name="time")
+    try:
+        return pd.date_range(index[-1], periods=rows + 1, freq=index.freq, name="time")[1:]
+    except (OverflowError, ValueError) as error:
+        raise TsganError(
+            f"The {rows} steps after {index[-1]} cannot be dated ({error}). Ask for fewer."
+        ) from None
+
+
+def _integer_step(index: pd.Index) -> int:
+    return int(index[1] - index[0]) if len(index) > 1 else 1
+
+
+def _is_fixed(freq: str) -> bool:
+    return isinstance(to_offset(freq), pd.offsets.Tick)
+
+
+def _mean_step(freq: str) -> pd.Timedelta:
+    offset = to_offset(freq)
+    if _is_fixed(freq):
+        return pd.Timedelta(offset)
+    start = offset.rollforward(pd.Timestamp("2001-01-01").as_unit("s"))
+    return (start + 60 * offset - start) / 60

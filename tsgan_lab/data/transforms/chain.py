@@ -1,0 +1,52 @@
+"""Several transforms, one after the other."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from tsgan_lab.data.transforms import TRANSFORMS
+from tsgan_lab.data.transforms.base import Rows
+
+
+class Chain:
+    def __init__(self, specs: Sequence[Mapping[str, Any]]) -> None:
+        self.specs = [dict(spec) for spec in specs]
+        self.steps = [
+            TRANSFORMS.build(spec, f"model.transforms.{i}") for i, spec in enumerate(specs)
+        ]
+
+    @property
+    def lookback(self) -> int:
+        return sum(step.lookback for step in self.steps)
+
+    def fit(self, train: Rows, seasons: tuple[int, ...]) -> np.ndarray:
+        """Fit each step on the output of the one before; return the training rows in model space."""
+        for step in self.steps:
+            step.fit(train, seasons)
+            train = replace(train, values=step.for_training(train))
+        return train.values
+
+    def forward(self, rows: Rows) -> tuple[np.ndarray, list[np.ndarray]]:
+        """The rows in model space, and what `inverse` must remember of each step's input."""
+        inputs = []
+        for step in self.steps:
+            inputs.append(rows.values if step.lookback else rows.values[:0].copy())
+            rows = replace(rows, values=step.forward(rows))
+        return rows.values, inputs
+
+    def inverse(
+        self,
+        samples: np.ndarray,
+        origins: np.ndarray,
+        first_position: int,
+        inputs: list[np.ndarray],
+    ) -> np.ndarray:
+        """Samples [path, origin, step, column] back in the user's units."""
+        positions = first_position + origins[:, None] + np.arange(samples.shape[2])
+        for step, values in zip(reversed(self.steps), reversed(inputs), strict=True):
+            rows = origins[:, None] + np.arange(-step.lookback, 0)
+            before = np.where(rows[..., None] >= 0, values[rows.clip(0)], np.nan)
+            samples = step.inverse(samples, positions, before)
+        return samples

@@ -1,0 +1,41 @@
+"""Backtest a saved model beside the baselines, and write a report. The run is not changed.
+
+  python -m tsgan_lab.evaluate run=RUN
+  python -m tsgan_lab.evaluate run=RUN input=other.csv
+  python -m tsgan_lab.evaluate run=RUN input=other.csv split=[0.3,0,0.7] horizon=48 output=check
+
+run      a run folder, or a model folder
+input    the series; by default, the run's own data
+split    the baselines are fitted on the input's first part, and all are scored on its last
+horizon  steps ahead; by default, as trained
+paths    paths per origin (100)
+seed     by default, the run's
+output   a new folder for metrics.json and report.html (under outputs/)
+data.timezone, data.columns, …   how to read the input, where it differs from the training file
+"""
+
+from pathlib import Path
+from typing import Any
+
+from pydantic import NonNegativeInt, PositiveInt
+
+from tsgan_lab.commands import run_command
+
+
+def evaluate(
+    run: Path,
+    input: str | None = None,
+    split: tuple[float | None, ...] | None = None,
+    horizon: PositiveInt | None = None,
+    paths: PositiveInt | None = None,
+    seed: NonNegativeInt | None = None,
+    output: Path | None = None,
+    data: dict[str, Any] | None = None,
+) -> None:
+    from tsgan_lab.running.evaluating import Request, evaluate_saved
+
+    evaluate_saved(run.expanduser(), Request(input, data, split, horizon, paths, seed), output)
+
+
+if __name__ == "__main__":
+    run_command(evaluate, __doc__)

@@ -1,0 +1,92 @@
+"""Fit the spread factors of `inference.calibration` on validation rows, and judge if they help."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from tsgan_lab.evaluation.backtest import Backtest
+from tsgan_lab.evaluation.metrics import LEVELS
+from tsgan_lab.evaluation.outcome import Outcome
+from tsgan_lab.inference.calibration import rescale_spread
+from tsgan_lab.inference.predictor import Predictor
+
+_MOST_CELLS = 40_000
+_LIMITS = (0.5, 4.0)
+# "Clearly helps": on held-out validation origins, SAD falls by this much, and CRPS barely rises.
+_LEAST_SAD_GAIN = 0.05
+_MOST_CRPS_LOSS = 0.005
+
+
+@dataclass(frozen=True)
+class Calibration:
+    factors: np.ndarray  # [lead]
+    helps: bool
+    held_out: dict[str, float]  # SAD and CRPS before and after, by two-fold cross-validation
+
+
+def calibrate(predictor: Predictor, validation: Backtest) -> Calibration | None:
+    """None where there is nothing to fit: too few origins, no spread, or paths that blew up."""
+    outcome = _in_model_space(replace(predictor, spread=None), validation)
+    count = len(validation.origins)
+    if count < 10 or not np.isfinite(outcome.samples).all() or not outcome.observed.any():
+        return None
+    if not np.ptp(outcome.samples, axis=0).any():
+        return None
+    halves = slice(0, count // 2), slice(count // 2, count)
+    rescaled = np.empty_like(outcome.samples)
+    for fitted_on, applied_to in (halves, halves[::-1]):
+        factors = fit_factors(Outcome(outcome.samples[:, fitted_on], outcome.truth[fitted_on]))
+        rescaled[:, applied_to] = rescale_spread(outcome.samples[:, applied_to], factors)
+    sad_before, crps_before = _quality(outcome)
+    sad_after, crps_after = _quality(Outcome(rescaled, outcome.truth))
+    helps = sad_after < sad_before - _LEAST_SAD_GAIN
+    helps &= crps_after < crps_before * (1 + _MOST_CRPS_LOSS)
+    held_out = {
+        "coverage_sad_before": sad_before,
+        "coverage_sad_after": sad_after,
+        "crps_after_over_before": crps_after / crps_before,
+    }
+    return Calibration(fit_factors(outcome), helps, held_out)
+
+
+def fit_factors(outcome: Outcome) -> np.ndarray:
+    """Per lead, the factor that makes the intervals of `LEVELS` cover as they should, smoothed."""
+    horizon = outcome.truth.shape[1]
+    logs, counts = np.zeros(horizon), outcome.observed.sum((0, 2))
+    miss = -outcome.mean_error
+    for level in LEVELS:
+        low, high = (end + miss for end in outcome.interval_errors(level))
+        # The factor at which each interval would just reach the truth.
+        needed = np.abs(miss) / np.maximum(np.where(miss > 0, high, -low), 1e-12)
+        for lead in np.flatnonzero(counts):
+            factor = np.quantile(
+                needed[:, lead][outcome.observed[:, lead]], level, method="weibull"
+            )
+            logs[lead] += np.log(np.clip(factor, *_LIMITS)) / len(LEVELS)
+    # Spread changes fastest over the first leads, so neighbours are near in log lead time.
+    leads = np.log1p(np.arange(horizon))
+    weights = counts * np.exp(-((leads[:, None] - leads) ** 2) / (2 * 0.5**2))
+    return np.exp(weights @ logs / np.maximum(weights.sum(1), 1e-300))
+
+
+def _in_model_space(predictor: Predictor, validation: Backtest) -> Outcome:
+    """Of wide data, evenly spaced columns stand for all."""
+    origins, horizon, paths = validation.origins, validation.horizon, validation.paths
+    columns = predictor.sampler.shape.columns
+    kept = slice(None, None, -(-len(origins) * horizon * columns // _MOST_CELLS))
+    samples = [
+        predictor.in_model_space(origins[chunk], horizon, paths, validation.seed)[..., kept].copy()
+        for chunk in predictor.chunks(len(origins), horizon, paths)
+    ]
+    series, rows = predictor.encoded.series, origins[:, None] + np.arange(horizon)
+    values, mask = (table[:, kept].cpu().numpy()[rows] for table in (series.values, series.mask))
+    # A value on a bound or in a constant column is met exactly, whatever the spread.
+    real, encoder = validation.truth()[..., kept], predictor.encoder
+    free = (real > encoder.bounds[0, kept]) & (real < encoder.bounds[1, kept])
+    free &= np.ptp(encoder.train_range[:, kept], axis=0) > 0
+    return Outcome(np.concatenate(samples, 1), np.where(mask & free, values, np.nan))
+
+
+def _quality(outcome: Outcome) -> tuple[float, float]:
+    sad = sum(abs(outcome.covered(level)[outcome.observed].mean() - level) for level in LEVELS)
+    return float(sad), float(outcome.crps[outcome.observed].mean())

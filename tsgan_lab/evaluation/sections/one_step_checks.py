@@ -1,0 +1,79 @@
+"""The quality checks of Korn and Ramadani 2025, on one-step draws and on free runs."""
+
+import numpy as np
+import pandas as pd
+from matplotlib.figure import Figure
+from scipy.signal import correlate
+
+from tsgan_lab.evaluation.evidence import Evidence, Section
+from tsgan_lab.evaluation.plots import legend_below, panels, short
+from tsgan_lab.evaluation.sections import SECTIONS
+from tsgan_lab.inference.fan import MODEL_COLOUR, TRUTH_COLOUR
+
+_PATHS = 10
+_SEGMENT = 400
+_MOST_CELLS = 60_000
+_LONGEST_FREE_RUN = 2000
+_COLOURS = {"real": TRUTH_COLOUR, "one step": MODEL_COLOUR, "free run": "#e08214"}
+
+
+@SECTIONS.register("one_step_checks")
+def one_step_checks(evidence: Evidence) -> Section:
+    dataset, column, seed = evidence.dataset, evidence.lead_column, evidence.test.seed
+    real = dataset.test.iloc[: max(_SEGMENT, _MOST_CELLS // dataset.frame.shape[1]), column]
+    rows = dataset.validation_end + np.arange(len(real))
+    steps = evidence.predictor.draw(rows, 1, _PATHS, seed)[:, :, 0, column]
+    free = evidence.predictor.simulate(int(rows[0]), min(len(real), _LONGEST_FREE_RUN), 1, seed)
+    series = {"real": real.to_numpy(), "one step": steps[0], "free run": free[0, :, column]}
+    note = (
+        "A one-step draw is given the true history at every step, so it follows the real series "
+        "however little the model has learnt. A free run is fed only its own output from the first "
+        "test row on, and shows what the model knows by itself."
+    )
+    return Section(
+        "One-step draws and free runs", [note, _paths(real, series), _dependence(series, steps)]
+    )
+
+
+def correlation_by_lag(first: np.ndarray, second: np.ndarray) -> np.ndarray:
+    """At lags from 1 - n to n - 1, with the usual biased divisor n. Gaps count as the mean."""
+    first, second = (np.nan_to_num((x - np.nanmean(x)) / np.nanstd(x)) for x in (first, second))
+    return correlate(first, second) / len(first)
+
+
+def _paths(real: pd.Series, series: dict[str, np.ndarray]) -> Figure:
+    figure = Figure(figsize=(10, 5.2), layout="constrained")
+    axes = figure.subplot_mosaic([["whole", "whole"], ["start", "histogram"]])
+    low, high = real.min(), real.max()
+    margin = 0.3 * (high - low) or 1.0
+    bins = np.linspace(low - margin / 3, high + margin / 3, 61).tolist()
+    for label, values in series.items():
+        colour = _COLOURS[label]
+        axes["whole"].plot(real.index[: len(values)], values, color=colour, lw=0.4, alpha=0.8)
+        start = values[:_SEGMENT]
+        axes["start"].plot(real.index[: len(start)], start, color=colour, lw=1, label=label)
+        axes["histogram"].hist(values, bins, density=True, histtype="step", color=colour)
+    for key, title in (("whole", short(str(real.name))), ("start", "The first test rows")):
+        axes[key].set(title=title, ylim=(low - margin, high + margin))
+    axes["histogram"].set(title="Histograms", yticks=[])
+    legend_below(figure, axes["start"])
+    return figure
+
+
+def _dependence(series: dict[str, np.ndarray], steps: np.ndarray) -> Figure:
+    figure, (segment, whole, cross) = panels(1, 3, 2.9)
+    for label, values in series.items():
+        for axes, part, width in ((segment, values[:_SEGMENT], 1.0), (whole, values, 0.3)):
+            acf = correlation_by_lag(part, part)[len(part) - 1 :]
+            axes.plot(acf, color=_COLOURS[label], lw=width, alpha=0.8, label=label)
+    real = series["real"]
+    reach = min(len(real) - 1, _SEGMENT)
+    for path in steps:
+        around_zero = correlation_by_lag(path, real)[len(real) - 1 - reach : len(real) + reach]
+        cross.plot(np.arange(-reach, reach + 1), around_zero, color=MODEL_COLOUR, lw=0.4)
+    segment.set(title=f"ACF of the first {min(_SEGMENT, len(real))} rows", xlabel="lag")
+    whole.set(title="ACF at all lags", xlabel="lag")
+    cross.set(title=f"{_PATHS} one-step series against the real one", xlabel="lag")
+    cross.set_ylabel("cross-correlation")
+    legend_below(figure, segment)
+    return figure

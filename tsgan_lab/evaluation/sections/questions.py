@@ -1,0 +1,61 @@
+"""The backtest of questions that only whole paths can answer."""
+
+import pandas as pd
+
+from tsgan_lab.evaluation.backtest import crossing_level
+from tsgan_lab.evaluation.evidence import Evidence, Section
+from tsgan_lab.evaluation.plots import panels
+from tsgan_lab.evaluation.sections import SECTIONS
+from tsgan_lab.evaluation.verdict import number, percent
+from tsgan_lab.inference.fan import MODEL_COLOUR, TRUTH_COLOUR
+from tsgan_lab.inference.questions import QUESTIONS
+
+_LABELS = {
+    "peak": "Peak",
+    "peak_step": "Step of the peak",
+    "total": "Total",
+    "steepest_ramp": "Steepest ramp",
+}
+
+
+@SECTIONS.register("questions")
+def questions(evidence: Evidence) -> Section | None:
+    answers = evidence.horizon_scores("questions")
+    own = answers[evidence.name]
+    if own is None or pd.isna(own["peak"]["real"]):
+        return None
+    rows = {
+        label: {
+            "real mean": own[key]["real"],
+            "generated mean": own[key]["generated"],
+            "90 % band holds": percent(own[key]["coverage_90"]),
+            **{f"CRPS, {name}": each[key]["crps"] for name, each in answers.items()},
+        }
+        for key, label in _LABELS.items()
+    }
+    levels = crossing_level(evidence.dataset)
+    level = f" ({number(levels[0])})" if len(levels) == 1 else ""
+    briers = ", ".join(f"{name} {each['crossing']['brier']:.3f}" for name, each in answers.items())
+    crossing = (
+        f"The series rose above its 90th training percentile{level} in "
+        f"{percent(own['crossing']['real'])} of the horizons; the model gave that a mean chance of "
+        f"{percent(own['crossing']['generated'])}. Brier scores, lower is better: {briers}."
+    )
+    test, column = evidence.test, evidence.lead_column
+    samples = evidence.predictor.draw(test.origins[-1:], test.horizon, test.paths, test.seed)[:, 0]
+    truth = test.truth(slice(-1, None))[0]
+    figure, all_axes = panels(1, 4, 2.2)
+    for axes, (key, label) in zip(all_axes, _LABELS.items(), strict=True):
+        drawn = pd.Series(QUESTIONS[key](samples)[:, column], dtype=float)
+        drawn = drawn[drawn.abs() < float("inf")].astype("float32")
+        if drawn.nunique() > 1:
+            axes.hist(drawn.astype(float), 20, color=MODEL_COLOUR, alpha=0.6)
+        else:
+            axes.vlines(drawn[:1], 0, 1, color=MODEL_COLOUR)
+        if not pd.isna(truth[:, column]).any():
+            axes.axvline(QUESTIONS[key](truth)[column], color=TRUTH_COLOUR)
+        axes.set(title=label, yticks=[])
+        axes.locator_params("x", nbins=3)
+    latest = "The answers of the latest forecast, with what happened as a black line:"
+    table = pd.DataFrame.from_dict(rows, orient="index")
+    return Section("Peaks, totals and ramps", [table, crossing, latest, figure])

@@ -1,0 +1,94 @@
+"""The scores in plain words, and as the table that opens a report and closes a run."""
+
+import math
+
+import numpy as np
+import pandas as pd
+
+from tsgan_lab.evaluation.evidence import Evidence
+from tsgan_lab.evaluation.uncertainty import overlap_of, paired_interval
+
+_COLLAPSED = 0.25  # of spread over error
+_BLOWN_UP = 100.0  # of standardised CRPS
+
+
+def number(value: object) -> str:
+    """Four significant digits, without exponents in the usual range."""
+    if not isinstance(value, float | np.floating):
+        return "–" if value is None else str(value)
+    if not math.isfinite(value):
+        return "–" if math.isnan(value) else "∞"
+    return f"{value:,.0f}" if 1000 <= abs(value) < 1e12 else f"{value:.4g}"
+
+
+def percent(share: float) -> str:
+    return f"{100 * share:.0f} %" if math.isfinite(share) else "–"
+
+
+def score_table(evidence: Evidence) -> pd.DataFrame:
+    horizon = evidence.test.horizon
+    rows = {}
+    for name, scores in evidence.scores.items():
+        paths, step = scores["horizon"], scores["one_step"]
+        row = {f"CRPS, {horizon} steps" if horizon > 1 else "CRPS, 1 step": paths["crps"]}
+        if evidence.dataset.frame.shape[1] > 1:
+            row["standardised"] = paths["crps_standardised"]
+        row |= {
+            "90 % band holds": percent(paths["coverage_90"]),
+            "SAD": f"{paths['coverage_sad']:.2f}",
+        }
+        if horizon > 1:
+            row |= {"CRPS, 1 step": step["crps"], "its 90 % band": percent(step["coverage_90"])}
+        point = evidence.models[name].sampler.point_forecast
+        rows[f"{name} (point forecast)" if point else name] = row
+    return pd.DataFrame.from_dict(rows, orient="index")
+
+
+def verdict(evidence: Evidence) -> list[str]:
+    """Sentences, the most important first."""
+    name, own = evidence.name, evidence.scores[evidence.name]["horizon"]
+    if not own["crps_standardised"] < _BLOWN_UP:
+        return [f"The paths of {name} blew up in the backtest. Do not use them."]
+    sentences = [_against_baselines(evidence)]
+    if evidence.model.sampler.point_forecast:
+        return [
+            *sentences,
+            "It is a point forecast: its paths are all the same, and it has no bands.",
+        ]
+    coverage = own["coverage_90"]
+    judgement = "about right"
+    if not 0.85 <= coverage <= 0.95:
+        judgement = "too narrow: it understates risk" if coverage < 0.9 else "wider than it need be"
+    sentences.append(
+        f"Its 90 % band held {percent(coverage)} of the real values, which is {judgement}."
+    )
+    if own["spread_over_error"] < _COLLAPSED:
+        sentences.append(
+            "The generator has collapsed: its paths differ from each other far less than from the "
+            "truth. Train for longer, or add a CRPS term with loss.crps_weight=1."
+        )
+    if not evidence.model.sampler.conditional:
+        sentences.append("It ignores the latest values, so it makes scenarios and not forecasts.")
+    return sentences
+
+
+def _against_baselines(evidence: Evidence) -> str:
+    test, crps = evidence.test, evidence.horizon_scores("crps_standardised")
+    ours = crps.pop(evidence.name)
+    rivals = {name: score for name, score in crps.items() if math.isfinite(score)}
+    span = f"Over the next {test.horizon} steps" if test.horizon > 1 else "One step ahead"
+    if not rivals:
+        return f"{span}, {evidence.name} has no baseline beside it to be judged by."
+    best = min(rivals, key=rivals.__getitem__)
+    by_origin = evidence.horizon_scores("crps_standardised_by_origin")
+    interval = paired_interval(
+        by_origin[evidence.name], by_origin[best], overlap_of(test.origins, test.horizon)
+    )
+    lower = ours < rivals[best]
+    gap = abs(ours / rivals[best] - 1) if rivals[best] else float(ours > 0) * math.inf
+    size = f"its error (CRPS) is {percent(gap)} {'lower' if lower else 'higher'}"
+    if ours == rivals[best] or (interval is not None and interval[0] <= 0 <= interval[1]):
+        return f"{span}, {evidence.name} is level with the best baseline, {best}: {size}, within chance."
+    doubt = ", on too few origins to be sure" if interval is None else ""
+    outcome = "beats" if lower else "loses to"
+    return f"{span}, {evidence.name} {outcome} the best baseline, {best}: {size}{doubt}."

@@ -1,0 +1,55 @@
+"""The fan chart, and the look that every figure shares."""
+
+from contextlib import AbstractContextManager
+from typing import Any
+
+import matplotlib as mpl
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+
+MODEL_COLOUR = "#1f6fb4"
+TRUTH_COLOUR = "#222222"
+
+_STYLE: Any = {
+    "text.parse_math": False,  # a $ in a column's name is a dollar
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.titlesize": 10,
+    "axes.grid": True,
+    "axes.axisbelow": True,
+    "axes.formatter.useoffset": False,
+    "grid.alpha": 0.25,
+    "font.size": 9,
+    "legend.frameon": False,
+    "date.converter": "concise",
+    "figure.constrained_layout.use": True,
+}
+
+
+def style() -> AbstractContextManager[None]:
+    return mpl.rc_context(_STYLE)
+
+
+def draw_fan(
+    axes: Axes, index: pd.Index, samples: np.ndarray, observed: pd.Series | None = None
+) -> None:
+    """Bands, the median and three paths of samples [path, step], beside any observed values."""
+    with np.errstate(invalid="ignore"):
+        low, lower, median, upper, high = np.quantile(
+            samples, [0.05, 0.25, 0.5, 0.75, 0.95], axis=0, method="weibull"
+        )
+    # One step has no width to fill.
+    edge = 0 if len(index) > 1 else 8
+    for bottom, top, alpha, label in ((low, high, 0.18, "90 %"), (lower, upper, 0.3, "50 %")):
+        axes.fill_between(index, bottom, top, color=MODEL_COLOUR, alpha=alpha, lw=edge, label=label)
+    for number, path in enumerate(samples[:3]):
+        axes.plot(
+            index, path, color="#e08214", lw=0.6, alpha=0.8, label=None if number else "paths"
+        )
+    axes.plot(index, median, color=MODEL_COLOUR, lw=1.4, label="median")
+    if observed is not None:
+        marker = "." if observed.hasnans else None
+        axes.plot(
+            observed.index, observed, color=TRUTH_COLOUR, lw=1.1, marker=marker, ms=2, label="real"
+        )

@@ -1,0 +1,150 @@
+"""A model on disk: plain values in model.json, arrays in weights.safetensors."""
+
+import hashlib
+import json
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import safetensors.torch
+import torch
+from torch import Tensor
+
+from tsgan_lab import __version__
+from tsgan_lab.data.encoder import Encoder
+from tsgan_lab.data.grid import Grid
+from tsgan_lab.data.transforms.chain import Chain
+from tsgan_lab.data.windows import Shape
+from tsgan_lab.data.writing import replacing
+from tsgan_lab.errors import TsganError
+from tsgan_lab.inference.fitted import Fitted
+from tsgan_lab.networks import GENERATORS
+from tsgan_lab.networks.base import Sampler
+from tsgan_lab.randomness import seeded
+
+FORMAT_VERSION = 1
+_DESCRIPTION = "model.json"
+_WEIGHTS = "weights.safetensors"
+_ENCODER_ARRAYS = ("train_range", "bounds", "covariate_moments")
+
+
+def save(fitted: Fitted, folder: Path) -> None:
+    encoder, index = fitted.encoder, fitted.tail.index
+    arrays = {name: getattr(encoder, name) for name in _ENCODER_ARRAYS}
+    arrays["tail"] = fitted.tail.to_numpy()
+    if fitted.spread is not None:
+        arrays["spread"] = fitted.spread
+    for number, step in enumerate(encoder.chain.steps):
+        arrays |= {f"transform.{number}.{name}": array for name, array in step.fitted.items()}
+    tensors = {name: torch.from_numpy(np.array(a, order="C")) for name, a in arrays.items()}
+    # Cloned one by one: cuDNN packs recurrent weights into one buffer, which safetensors refuses.
+    for name, tensor in fitted.sampler.state_dict().items():
+        tensors[f"generator.{name}"] = tensor.cpu().clone(memory_format=torch.contiguous_format)
+    weights = safetensors.torch.save(tensors)
+    timed = isinstance(index, pd.DatetimeIndex)
+    description = {
+        "format_version": FORMAT_VERSION,
+        "written_by": __version__,
+        "name": fitted.name,
+        "generator": fitted.generator,
+        "shape": asdict(fitted.sampler.shape),
+        "columns": encoder.columns,
+        "grid": asdict(encoder.grid),
+        "holidays": encoder.holidays,
+        "known_covariates": encoder.known_covariates,
+        "past_covariates": encoder.past_covariates,
+        "transforms": encoder.chain.specs,
+        "reading": fitted.reading,
+        "tail_start": index[0].isoformat() if timed else int(index[0]),
+        "tail_step": index.unit if timed else int(index[1] - index[0]),
+        "weights_sha256": hashlib.sha256(weights).hexdigest(),
+    }
+    # Both files are written in full before either replaces an earlier model's.
+    with replacing(folder / _DESCRIPTION) as text, replacing(folder / _WEIGHTS) as binary:
+        text.write_text(json.dumps(description, indent=2, ensure_ascii=False), encoding="utf-8")
+        binary.write_bytes(weights)
+
+
+def load(folder: Path) -> Fitted:
+    if not (folder / _DESCRIPTION).is_file() and (folder / "model").is_dir():
+        folder = folder / "model"
+    if not (folder / _DESCRIPTION).is_file():
+        unfinished = (folder / ".hydra").is_dir()
+        remedy = (
+            f"The run has not finished: continue it with train resume={folder}."
+            if unfinished
+            else "Name a finished run's folder, or one that model.save wrote."
+        )
+        raise TsganError(f"There is no saved model in {folder}. {remedy}")
+    try:
+        description = json.loads((folder / _DESCRIPTION).read_text(encoding="utf-8"))
+        if description["format_version"] > FORMAT_VERSION:
+            raise TsganError(
+                f"The model in {folder} has format version {description['format_version']}, and "
+                f"this tsgan_lab reads up to {FORMAT_VERSION}. Upgrade tsgan_lab."
+            )
+        weights = (folder / _WEIGHTS).read_bytes()
+        if hashlib.sha256(weights).hexdigest() != description["weights_sha256"]:
+            raise ValueError(f"{_WEIGHTS} is truncated, or is another model's")
+        return _rebuild(description, safetensors.torch.load(weights))
+    except TsganError:
+        raise
+    except (OSError, ValueError, KeyError, TypeError, RuntimeError) as error:
+        cause = f"{_DESCRIPTION} lacks {error}" if isinstance(error, KeyError) else error
+        raise TsganError(
+            f"The model in {folder} is damaged ({cause}). Copy the whole folder again, or retrain."
+        ) from None
+
+
+def _rebuild(description: dict[str, Any], tensors: dict[str, Tensor]) -> Fitted:
+    def under(prefix: str) -> dict[str, Tensor]:
+        return {k.removeprefix(prefix): v for k, v in tensors.items() if k.startswith(prefix)}
+
+    shape = Shape(**description["shape"] | {"seasons": tuple(description["shape"]["seasons"])})
+    with seeded(0):
+        sampler = GENERATORS.build(description["generator"], "generator", shape)
+    _load_weights(sampler, under("generator."))
+    chain = Chain(description["transforms"])
+    for number, step in enumerate(chain.steps):
+        step.fitted = {name: t.numpy() for name, t in under(f"transform.{number}.").items()}
+    encoder = Encoder(
+        columns=tuple(description["columns"]),
+        grid=Grid(**description["grid"]),
+        seasons=shape.seasons,
+        holidays=description["holidays"],
+        known_covariates=tuple(description["known_covariates"]),
+        past_covariates=tuple(description["past_covariates"]),
+        chain=chain,
+        **{name: tensors[name].numpy() for name in _ENCODER_ARRAYS},
+    )
+    values = tensors["tail"].numpy()
+    index = _tail_index(description, encoder.grid, len(values))
+    return Fitted(
+        name=description["name"],
+        generator=description["generator"],
+        sampler=sampler.eval(),
+        encoder=encoder,
+        tail=pd.DataFrame(values, index, [*encoder.columns, *encoder.covariates]),
+        spread=tensors["spread"].numpy() if "spread" in tensors else None,
+        reading=description["reading"],
+    )
+
+
+def _load_weights(sampler: Sampler, weights: dict[str, Tensor]) -> None:
+    # A buffer that was fitted to the data, such as a pool of errors, takes its stored size.
+    for name in dict(sampler.named_buffers(remove_duplicate=False)):
+        if name in weights:
+            owner, _, attribute = name.rpartition(".")
+            setattr(sampler.get_submodule(owner), attribute, torch.empty_like(weights[name]))
+    sampler.load_state_dict(weights)
+
+
+def _tail_index(description: dict[str, Any], grid: Grid, rows: int) -> pd.Index:
+    start, step = description["tail_start"], description["tail_step"]
+    if grid.freq is None:
+        return pd.RangeIndex(start, start + rows * step, step)
+    first = pd.Timestamp(start)
+    first = first.tz_convert(grid.timezone) if grid.timezone else first
+    return pd.date_range(first, periods=rows, freq=grid.freq, unit=step)

@@ -1,0 +1,74 @@
+"""The `loss.*` keys: which terms are trained on, and with what weights."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Annotated
+
+import torch
+from pydantic import Field, NonNegativeFloat, PositiveFloat
+from torch import Tensor
+
+from tsgan_lab.losses.adversarial import Adversarial, critic_loss, generator_loss, masked_mean
+from tsgan_lab.losses.penalty import gradient_penalty
+
+# Named scalars to log. The one called "loss" is minimised.
+Terms = dict[str, Tensor]
+
+
+@dataclass(frozen=True)
+class Objective:
+    adversarial: Adversarial | None = None
+    adversarial_weight: PositiveFloat = 1.0
+    penalty_weight: NonNegativeFloat = 0.0
+    crps_weight: NonNegativeFloat = 0.0
+    crps_draws: Annotated[int, Field(ge=2)] = 4
+
+    @property
+    def empty(self) -> bool:
+        return self.adversarial is None and not self.crps_weight
+
+    @property
+    def regularised(self) -> bool:
+        """Whether it has terms that only a one-step generator can be trained on."""
+        return False
+
+    @property
+    def draws(self) -> int:
+        """How many samples per example the generator's terms need."""
+        return self.crps_draws if self.crps_weight else 1
+
+    def critic_terms(
+        self,
+        score: Callable[[Tensor], Tensor],
+        real: Tensor,
+        fake: Tensor,
+        axes: int,
+        rng: torch.Generator,
+        mask: Tensor | None = None,
+    ) -> Terms:
+        """`real` and `fake` share a shape, whose last `axes` axes make one example.
+
+        `score` maps [n, *shape] to one logit per example. `mask` picks the examples that count.
+        """
+        assert self.adversarial is not None
+        real_scores, fake_scores = score(torch.stack([real, fake]))
+        loss = masked_mean(critic_loss(self.adversarial, real_scores, fake_scores), mask)
+        if not self.penalty_weight:
+            return {"loss": loss}
+        penalty = masked_mean(gradient_penalty(score, real[None], fake[None], axes, rng), mask)
+        # One backward pass for both, so that ranks exchange their gradients once.
+        return {"loss": loss + self.penalty_weight * penalty, "penalty": penalty}
+
+    def generator_terms(
+        self, fake_scores: Tensor | None, crps: Tensor | None, mask: Tensor | None = None
+    ) -> Terms:
+        """From the critic's logits, of which `mask` picks, and the mean CRPS; `None` if unused."""
+        terms: Terms = {}
+        weighted = []
+        if self.adversarial is not None and fake_scores is not None:
+            terms["adversarial"] = masked_mean(generator_loss(self.adversarial, fake_scores), mask)
+            weighted.append(self.adversarial_weight * terms["adversarial"])
+        if crps is not None:
+            terms["crps"] = crps
+            weighted.append(self.crps_weight * crps)
+        return {"loss": torch.stack(weighted).sum(), **terms}

@@ -1,0 +1,50 @@
+"""From the `data.*` keys to a dataset."""
+
+from dataclasses import fields
+from typing import Any
+
+import pandas as pd
+
+from tsgan_lab.data.dataset import Dataset, DataSettings, make_dataset
+from tsgan_lab.data.reading import ReadOptions, Source, read_series
+from tsgan_lab.data.reading.options import listed
+from tsgan_lab.data.sources import SOURCES
+from tsgan_lab.errors import TsganError
+from tsgan_lab.registry import check_settings
+
+_READING = {field.name: field.default for field in fields(ReadOptions)}
+
+
+def data_settings(data: dict[str, Any]) -> DataSettings:
+    own = {key: value for key, value in data.items() if key not in (*_READING, "path", "source")}
+    for key in ("known_covariates", "past_covariates"):
+        own[key] = listed(own[key])
+    return DataSettings(**check_settings(DataSettings, own, "data"))
+
+
+def reading_options(data: dict[str, Any]) -> dict[str, Any]:
+    """Those that the user set. Covariates are read whether or not `data.columns` lists them."""
+    options = {key: data[key] for key, default in _READING.items() if data[key] != default}
+    if "columns" in options:
+        names = [listed(data[key]) for key in ("columns", "known_covariates", "past_covariates")]
+        options["columns"] = list(dict.fromkeys(name for group in names for name in group))
+    return options
+
+
+def load_dataset(
+    data: dict[str, Any], seed: int, given: Source | None = None, with_test: bool = True
+) -> Dataset:
+    """`given` takes the place of the source that the keys name."""
+    settings = data_settings(data)
+    source = _source(data) if given is None else given
+    return make_dataset(read_series(source, **reading_options(data)), settings, seed, with_test)
+
+
+def _source(data: dict[str, Any]) -> str | pd.DataFrame:
+    if data["source"] is None and data["path"] is None:
+        raise TsganError("data=file needs your file: add data.path=load.csv data.horizon=24.")
+    if data["source"] is None:
+        return str(data["path"])
+    if data["path"] is not None:
+        raise TsganError(f"data.path is not read by data={data['name']}. Add data=file.")
+    return SOURCES.build(data["source"], "data.source")

@@ -1,0 +1,119 @@
+"""Train an assembled model, keep its best weights, and calibrate it."""
+
+import logging
+import os
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import torch
+from pytorch_lightning import Callback
+from pytorch_lightning.loggers import TensorBoardLogger
+
+from tsgan_lab.data.reading import Source
+from tsgan_lab.errors import TsganError
+from tsgan_lab.evaluation.backtest import Backtest
+from tsgan_lab.evaluation.calibrate import calibrate
+from tsgan_lab.inference.fitted import Fitted
+from tsgan_lab.inference.model import Model
+from tsgan_lab.inference.predictor import Predictor
+from tsgan_lab.running.assembly import Trainee, assemble
+from tsgan_lab.running.config import compose_config, plain
+from tsgan_lab.running.datasets import load_dataset
+from tsgan_lab.running.loop import run_steps
+from tsgan_lab.running.settings import Settings
+from tsgan_lab.running.validation import Validation
+from tsgan_lab.training.callbacks import Monitor, Progress
+
+log = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True)
+class Trained:
+    fitted: Fitted
+    calibration: dict[str, Any]  # what the trial on validation rows showed
+
+
+def fit(
+    series: Source,
+    model: str | None = None,
+    horizon: int | None = None,
+    seed: int | None = None,
+    overrides: Sequence[str] = (),
+) -> Model:
+    """Train on a DataFrame, a Series or a file. `overrides` are those of the `train` command.
+
+    Nothing is written, and no rows are held back for a test: the last 15 % validate.
+    """
+    if isinstance(overrides, str):
+        raise TsganError(f"overrides is a list: write overrides=[{overrides!r}].")
+    named = {"model": model, "data.horizon": horizon, "seed": seed}
+    arguments = [f"{key}={value}" for key, value in named.items() if value is not None]
+    settings = Settings.of(plain(compose_config(["data=file", *arguments, *overrides])))
+    if settings.trainer.devices != 1 or settings.trainer.num_nodes != 1:
+        raise TsganError("fit trains on one device. For several, use python -m tsgan_lab.train.")
+    source = os.fspath(series) if isinstance(series, os.PathLike) else series
+    trainee = assemble(
+        settings, load_dataset(settings.data, settings.seed, source, with_test=False)
+    )
+    warn_of_unread_covariates(trainee)
+    fitted = train(trainee).fitted
+    if trainee.method is not None and trainee.method.record.diverged_at is not None:
+        log.warning("%s", divergence_message(trainee))
+    fitted.sampler.cpu()
+    return Model(fitted)
+
+
+def train(
+    trainee: Trainee, board: TensorBoardLogger | None = None, callbacks: Sequence[Callback] = ()
+) -> Trained:
+    method, settings = trainee.method, trainee.settings.trainer
+    if method is not None:
+        validation = Validation(trainee, board)
+        every = settings.validate_every or max(50, settings.max_steps // 10)
+        monitor = Monitor(settings.log_every, every, validation if validation.possible else None)
+        run_steps(method, settings, [monitor, Progress(trainee.fitted.name), *callbacks], board)
+        trainee.fitted.sampler.load_state_dict(method.record.kept)
+    trainee.fitted.sampler.eval()
+    return _calibrated(trainee)
+
+
+def validation_backtest(trainee: Trainee) -> Backtest | None:
+    settings, dataset = trainee.settings, trainee.dataset
+    origins = settings.evaluation.validation_origins(dataset, dataset.horizon)
+    if len(origins) == 0:
+        return None
+    return Backtest(dataset, origins, dataset.horizon, settings.evaluation.paths, settings.seed)
+
+
+def _calibrated(trainee: Trainee) -> Trained:
+    fitted, dataset, mode = trainee.fitted, trainee.dataset, trainee.settings.model.calibration
+    validation = validation_backtest(trainee)
+    if mode == "never" or validation is None:
+        return Trained(fitted, {})
+    seen = dataset.frame.iloc[: dataset.validation_end]
+    predictor = Predictor.on(fitted.sampler, fitted.encoder, seen, dataset.covariates)
+    with torch.no_grad():
+        fitted.sampler.calibrate(predictor.encoded.series, dataset.train_end)
+    trial = calibrate(predictor, validation)
+    if trial is None:
+        return Trained(fitted, {})
+    if trial.helps or mode == "always":
+        fitted = replace(fitted, spread=trial.factors)
+    return Trained(fitted, trial.held_out)
+
+
+def warn_of_unread_covariates(trainee: Trainee) -> None:
+    fitted = trainee.fitted
+    if fitted.encoder.covariates and not fitted.covariates:
+        log.warning("%s does not read covariates; pathgan and linear do.", fitted.name)
+
+
+def divergence_message(trainee: Trainee) -> str:
+    assert trainee.method is not None
+    record = trainee.method.record
+    return (
+        f"The loss turned NaN or infinite by step {record.diverged_at}, so training stopped. The "
+        f"best model so far, of step {record.kept_step}, was kept. Try a lower "
+        "model.method.optimiser.lr, or set model.method.optimiser.clip_norm=1."
+    )
