@@ -32,7 +32,7 @@ class Lab:
         return Path(os.environ["TSGAN_DATA_DIR"])
 
     def train(self, name: str, *overrides: str) -> Metrics:
-        """The metrics.json of the run in `folder / name`, which is trained or resumed if need be."""
+        """The metrics.json of the run in `folder / name`, trained or resumed if need be."""
         run = self.folder / name
         if not (run / "metrics.json").is_file():
             self._start(f"{name}: train {shlex.join(overrides)}")

@@ -2,7 +2,7 @@
 
   python -m tsgan_lab.forecast run=RUN
   python -m tsgan_lab.forecast run=RUN input=new.csv horizon=96 paths=100 output=paths.csv
-  python -m tsgan_lab.forecast run=RUN quantiles_output=bands.csv quantiles=[0.1,0.5,0.9] plot=fan.png
+  python -m tsgan_lab.forecast run=RUN quantiles_output=bands.csv plot=fan.png
 
 run               a run folder, or a model folder
 input             the history; by default, the data that the model was trained on

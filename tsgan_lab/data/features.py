@@ -41,7 +41,7 @@ def check_future_covariates(covariates: pd.DataFrame, future: pd.Index) -> None:
         absent = future[column.isna()]
         if len(absent):
             raise TsganError(
-                f"The covariate {name!r} is needed from {future[0]} to {future[-1]}, and is missing "
-                f"at {len(absent)} of these times, first at {absent[0]}. Add rows for them to the "
-                "input, with the forecast columns empty, or pass them as covariates=."
+                f"The covariate {name!r} is needed from {future[0]} to {future[-1]}, and is "
+                f"missing at {len(absent)} of these times, first at {absent[0]}. Add rows for them "
+                "to the input, with the forecast columns empty, or pass them as covariates=."
             )

@@ -43,7 +43,7 @@ class Grid:
             if not index.equals(pd.date_range(index[0], periods=len(index), freq=self.freq)):
                 raise TsganError(
                     f"The history has a step of {index.freqstr}, but the model was trained on "
-                    f"{self.freq}. Give data at that step, or resample it with resample={self.freq}."
+                    f"{self.freq}. Give data at that step, or read it with resample={self.freq}."
                 )
         return frame.set_axis(pd.date_range(index[0], periods=len(index), freq=self.freq))
 

@@ -35,7 +35,7 @@ class History:
     features: Tensor  # [row, known feature], shared by the batch: read it with `known`
 
     def known(self, offsets: Tensor) -> Tensor:
-        """The calendar and known covariates at `offsets` from each origin: [batch, offset, feature].
+        """Calendar and known covariates at `offsets` from each origin: [batch, offset, feature].
 
         Negative offsets are history. Rows reach one trained horizon past the last step asked for.
         """
@@ -105,7 +105,7 @@ class Series:
             if len(usable) == 0:
                 raise TsganError(
                     f"The {len(self)} training rows hold no window of {context} + {horizon} rows "
-                    "with an observed target. Give more rows, or lower data.context or data.horizon."
+                    "with an observed target. Give more rows, or lower data.context."
                 )
             self._origins[context, horizon] = usable
         return self._origins[context, horizon]

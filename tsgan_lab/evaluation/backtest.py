@@ -73,9 +73,10 @@ class Backtest:
                 draws = scores[f"{name}_per_draw"]
                 scores[f"{name}_per_draw"] = {"mean": np.mean(draws), "sd": np.std(draws, ddof=1)}
         if self.horizon > 1:
+            fields = {**dict.fromkeys(QUESTIONS, PathQuestion.FIELDS), "crossing": Crossing.FIELDS}
             scores["questions"] = {
-                name: dict(zip(kind.FIELDS, scores.pop(name), strict=True))
-                for name, kind in [*((q, PathQuestion) for q in QUESTIONS), ("crossing", Crossing)]
+                name: dict(zip(keys, scores.pop(name), strict=True))
+                for name, keys in fields.items()
             }
         return self._finish(scores)
 

@@ -28,7 +28,7 @@ class Mean(Metric):
     def add(
         self,
         values: np.ndarray,
-        counted: np.ndarray,
+        counted: np.ndarray | np.bool,
         axis: tuple[int, ...] | None = None,
         slots: slice | None = None,
     ) -> None:

@@ -65,6 +65,11 @@ def write_report(
             "true history at every step; longer paths run freely.",
         ],
     )
+    if facts.get("diverged at step") is not None:
+        scores.warnings.append(
+            f"The loss turned NaN or infinite by step {facts['diverged at step']}, and training "
+            f"stopped. This is the model of step {facts['kept step']}."
+        )
     about = Section("About this run", [pd.DataFrame({"": pd.Series(facts, dtype=object)})])
     simulated = "simulated data: " if dataset.settings.simulated else ""
     title = f"{evidence.name} on {simulated}{dataset.settings.name}"
@@ -74,7 +79,8 @@ def write_report(
 def _describe(dataset: Dataset) -> str:
     frame, test = dataset.frame, dataset.test
     columns = ", ".join(frame.columns) if frame.shape[1] <= 3 else f"{frame.shape[1]} columns"
-    step = getattr(frame.index, "freqstr", None)
+    step = getattr(frame.index, "freqstr", "")
+    step = f"1{step}" if step[:1].isalpha() else step
     return (
         f"{columns}. {len(frame):,} rows{f' at a step of {step}' if step else ''}: "
         f"{dataset.train_end:,} to train, {dataset.validation_end - dataset.train_end:,} to "

@@ -18,7 +18,7 @@ def number(value: object) -> str:
         return "–" if value is None else str(value)
     if not math.isfinite(value):
         return "–" if math.isnan(value) else "∞"
-    return f"{value:,.0f}" if 1000 <= abs(value) < 1e12 else f"{value:.4g}"
+    return f"{value:,.0f}" if 1000 <= abs(float(value)) < 1e12 else f"{value:.4g}"
 
 
 def percent(share: float) -> str:
@@ -84,11 +84,12 @@ def _against_baselines(evidence: Evidence) -> str:
     interval = paired_interval(
         by_origin[evidence.name], by_origin[best], overlap_of(test.origins, test.horizon)
     )
+    against = f"the best baseline, {best}"
     lower = ours < rivals[best]
     gap = abs(ours / rivals[best] - 1) if rivals[best] else float(ours > 0) * math.inf
     size = f"its error (CRPS) is {percent(gap)} {'lower' if lower else 'higher'}"
     if ours == rivals[best] or (interval is not None and interval[0] <= 0 <= interval[1]):
-        return f"{span}, {evidence.name} is level with the best baseline, {best}: {size}, within chance."
+        return f"{span}, {evidence.name} is level with {against}: {size}, within chance."
     doubt = ", on too few origins to be sure" if interval is None else ""
     outcome = "beats" if lower else "loses to"
-    return f"{span}, {evidence.name} {outcome} the best baseline, {best}: {size}{doubt}."
+    return f"{span}, {evidence.name} {outcome} {against}: {size}{doubt}."

@@ -8,7 +8,7 @@ BLOWN_UP = 1000.0
 
 
 def overshoot(samples: np.ndarray, seen: np.ndarray) -> np.ndarray:
-    """How far each column of samples [..., column] strays outside the range of `seen` [row, column].
+    """How far samples [..., column] stray outside the range of `seen` [row, column].
 
     In multiples of that range; infinite where a sample is not a number.
     """

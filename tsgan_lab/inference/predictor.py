@@ -79,9 +79,9 @@ class Predictor:
         series = self.encoded.series
         device = series.values.device
         history = series.history(torch.tensor(origins, device=device), self.sampler.context)
-        rng = stream(
-            seed, horizon, int(origins[0]), device=device if device.type == "cuda" else "cpu"
-        )
+        # Counted from the end, so that the noise does not depend on how much history was given.
+        keys = seed, horizon, len(series) - int(origins[0])
+        rng = stream(*keys, device=device if device.type == "cuda" else "cpu")
         sample = self.sampler.simulate if synthetic else self.sampler.sample
         at_once = max(
             16, 4 * _CHUNK_FLOATS // (len(origins) * self.sampler.floats_per_path(horizon))
@@ -97,7 +97,7 @@ def check_memory(paths: int, steps: int, columns: int) -> None:
     needed, free = paths * steps * columns * _BYTES_PER_SAMPLE, psutil.virtual_memory().available
     if needed > free:
         raise TsganError(
-            f"{paths:,} paths × {steps:,} steps × {columns} columns need about {needed / 1e9:,.0f} GB "
-            f"of memory, and {free / 1e9:.0f} GB is free. Ask for fewer paths or steps, or draw "
-            "them in several calls with different seeds."
+            f"{paths:,} paths × {steps:,} steps × {columns} columns need about "
+            f"{needed / 1e9:,.0f} GB of memory, and {free / 1e9:.0f} GB is free. Ask for fewer "
+            "paths or steps, or draw them in several calls with different seeds."
         )

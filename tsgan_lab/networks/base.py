@@ -57,7 +57,7 @@ class StepGenerator(Sampler):
 
     @abstractmethod
     def encode(self, values: Tensor, keep: int) -> Tensor:
-        """[batch, time, column] → what it knows after each of the last `keep` rows: [batch, keep, …].
+        """[batch, time, column] → its state after each of the last `keep` rows: [batch, keep, …].
 
         `time` is `context + keep - 1`. A state must not depend on later rows.
         """

@@ -9,7 +9,7 @@ from typing import Any
 
 import pandas as pd
 
-from tsgan_lab.data.dataset import Dataset, DataSettings, make_dataset
+from tsgan_lab.data.dataset import Dataset, DataSettings, Interval, make_dataset
 from tsgan_lab.errors import TsganError
 from tsgan_lab.inference import storage
 from tsgan_lab.inference.fitted import Fitted
@@ -91,7 +91,7 @@ def _other_data(fitted: Fitted, request: Request, seed: int) -> Dataset:
     assert request.input is not None
     frame, covariates = separate(fitted, read_for(fitted, request.input, request.reading))
     encoder, known = fitted.encoder, len(fitted.encoder.known_covariates)
-    bounds = {
+    bounds: dict[str, Interval] = {
         name: (float(low), float(high))
         for name, (low, high) in zip(frame.columns, encoder.bounds.T, strict=True)
     }

@@ -18,9 +18,9 @@ def simulate_load(days: PositiveInt = 364, seed: NonNegativeInt = 0) -> pd.DataF
     def bump(centre: float, width: float) -> np.ndarray:
         return np.exp((np.cos(2 * np.pi * (hour - centre) / 24) - 1) / width)
 
-    activity = np.array([1, 1, 1, 1, 0.95, 0.65, 0.5])[index.dayofweek]
+    activity = np.array([1, 1, 1, 1, 0.95, 0.65, 0.5])[index.day_of_week]
     daily = activity * (0.42 * bump(11, 0.5) + 0.3 * bump(19, 0.2))
-    yearly = 0.04 * np.cos(2 * np.pi * (index.dayofyear.to_numpy() - 15) / 365.25)
+    yearly = 0.04 * np.cos(2 * np.pi * (index.day_of_year.to_numpy() - 15) / 365.25)
     weather = lfilter([0.006], [1, -0.98], rng.standard_normal(len(index)))
     noise = lfilter([0.008], [1, -0.6], rng.standard_normal(len(index)) * (0.6 + 2 * daily))
     load = 700 * (1 + daily + yearly) * np.exp(weather + noise)

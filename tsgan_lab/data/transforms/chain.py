@@ -22,7 +22,7 @@ class Chain:
         return sum(step.lookback for step in self.steps)
 
     def fit(self, train: Rows, seasons: tuple[int, ...]) -> np.ndarray:
-        """Fit each step on the output of the one before; return the training rows in model space."""
+        """Fit each step on the last one's output; return the training rows in model space."""
         for step in self.steps:
             step.fit(train, seasons)
             train = replace(train, values=step.for_training(train))

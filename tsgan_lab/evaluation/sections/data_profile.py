@@ -35,7 +35,7 @@ def data_profile(evidence: Evidence) -> Section:
 def _box_plots(series: pd.Series) -> Figure:
     index = series.index
     groups = {
-        "By weekday": (index.dayofweek, lambda day: calendar.day_abbr[day]),
+        "By weekday": (index.day_of_week, lambda day: calendar.day_abbr[day]),
         "By month": (index.month, lambda month: calendar.month_abbr[month][0]),
         "By year": (index.year, str),
     }

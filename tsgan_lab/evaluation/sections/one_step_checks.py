@@ -73,7 +73,7 @@ def _dependence(series: dict[str, np.ndarray], steps: np.ndarray) -> Figure:
         cross.plot(np.arange(-reach, reach + 1), around_zero, color=MODEL_COLOUR, lw=0.4)
     segment.set(title=f"ACF of the first {min(_SEGMENT, len(real))} rows", xlabel="lag")
     whole.set(title="ACF at all lags", xlabel="lag")
-    cross.set(title=f"{_PATHS} one-step series against the real one", xlabel="lag")
+    cross.set(title=f"{_PATHS} one-step series against real", xlabel="lag")
     cross.set_ylabel("cross-correlation")
     legend_below(figure, segment)
     return figure
