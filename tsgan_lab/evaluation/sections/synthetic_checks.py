@@ -1,0 +1,122 @@
+"""Checks of a model's synthetic series, each beside the same check of real rows."""
+
+import numpy as np
+import pandas as pd
+from matplotlib.figure import Figure
+
+from tsgan_lab.evaluation.evidence import Evidence, Section
+from tsgan_lab.evaluation.plots import legend_below, panels, short
+from tsgan_lab.evaluation.sections import SECTIONS
+from tsgan_lab.evaluation.synthetic import (
+    MIN_ROWS,
+    SyntheticChecks,
+    check_synthetic,
+    checkable_columns,
+)
+from tsgan_lab.inference import blow_up
+from tsgan_lab.inference.fan import MODEL_COLOUR, TRUTH_COLOUR
+
+_TITLE = "Synthetic data"
+_PATHS = 4
+# Every run pays for this free run, so it is shorter on wide data.
+_LONGEST, _SHORTEST, _MOST_CELLS = 1000, 96, 40_000
+_COPYING = 0.25  # of the real rows' distance to the nearest training window
+_LINES = {
+    "training": ("training rows", TRUTH_COLOUR),
+    "real": ("later real rows", "#e08214"),
+    "synthetic": ("synthetic", MODEL_COLOUR),
+}
+_MEANINGS = {
+    "marginal_ks": ("Marginals: Kolmogorov-Smirnov distance", "0"),
+    "sd_ratio": ("Sd, over that of the training rows", "1"),
+    "acf_error": ("ACF: mean absolute difference", "0"),
+    "spectrum_db": ("Spectrum: root mean square difference in dB", "0"),
+    "cross_correlation_error": ("Cross-correlation: mean absolute difference", "0"),
+    "classifier_accuracy": ("Accuracy of a real-or-synthetic classifier", "0.5"),
+    "transfer_rmse": ("Train on these, test on real rows: RMSE in sds", "as real"),
+    "nearest_window": ("Distance to the nearest training window in sds", "as real; a copy has 0"),
+}
+
+
+@SECTIONS.register("synthetic_checks")
+def synthetic_checks(evidence: Evidence) -> Section:
+    dataset = evidence.dataset
+    values, start = dataset.frame.to_numpy(), dataset.train_end
+    length = np.clip(_MOST_CELLS // values.shape[1], _SHORTEST, _LONGEST)
+    train, later = values[:start], values[start : dataset.test_end][:length]
+    if min(len(train), len(later)) < MIN_ROWS or not checkable_columns(train, later):
+        reason = (
+            f"they need {MIN_ROWS} training rows and {MIN_ROWS} later ones, with varying values"
+        )
+        return Section(_TITLE, [f"The checks were left out: {reason}."], {"skipped": reason})
+
+    synthetic = evidence.predictor.simulate(start, len(later), _PATHS, evidence.test.seed)
+    strays = blow_up.overshoot(synthetic, values)
+    worst = dataset.frame.columns[strays.argmax()]
+    if strays.max() > blow_up.BLOWN_UP:
+        warning = (
+            f"A free run of {worst!r} blew up within {len(later)} steps. "
+            "This model cannot make long synthetic series."
+        )
+        return Section(_TITLE, [warning], {"blew_up": True}, [warning])
+
+    checks = check_synthetic(train, later, synthetic)
+    warnings = []
+    if strays.max() > blow_up.SUSPECT:
+        warnings.append(
+            f"Within {len(later)} steps, a free run of {worst!r} strays {strays.max():.0f} times "
+            "the data's range outside it. Do not trust this model's long synthetic series."
+        )
+    nearest = checks.scores["nearest_window"]
+    if nearest["synthetic"] < _COPYING * nearest["real"]:
+        warnings.append(
+            "Synthetic windows lie much closer to the training rows than later real windows do. "
+            "The model may be copying its training data, or the later rows may have shifted."
+        )
+    note = (
+        f"{_PATHS} free runs of {len(later)} steps are compared with the training rows, in "
+        f"{len(checks.columns)} of {values.shape[1]} columns. So are the {len(later)} real rows that "
+        "follow the training rows: they show what chance and drift alone give. None of these "
+        "checks is a privacy guarantee."
+    )
+    name = short(dataset.frame.columns[checks.columns[0]], 30)
+    blocks: list[str | Figure | pd.DataFrame] = [note, _table(checks), _figure(checks, name)]
+    return Section(_TITLE, blocks, {"blew_up": False, **checks.scores}, warnings)
+
+
+def _table(checks: SyntheticChecks) -> pd.DataFrame:
+    rows = {
+        _MEANINGS[name][0]: [score["synthetic"], score["real"], _MEANINGS[name][1]]
+        for name, score in checks.scores.items()
+    }
+    return pd.DataFrame(rows.values(), list(rows), ["synthetic", "later real rows", "ideal"])
+
+
+def _figure(checks: SyntheticChecks, name: str) -> Figure:
+    several = len(checks.columns) > 1
+    figure, (marginal, acf, power, nearest, *cross) = panels(1, 4 + several, 2.7)
+    levels = np.linspace(0.005, 0.995, 100)
+    pairs = np.triu_indices(len(checks.columns), 1)
+    for side, (label, colour) in _LINES.items():
+        profile = checks.profiles[side]
+        quantiles = np.nanquantile(profile.values[:, 0], levels)
+        marginal.plot(quantiles, levels, color=colour, lw=1.2, label=label)
+        acf.plot(profile.acf[:, 0], color=colour, lw=1.2)
+        decibels = 10 * np.log10(profile.spectrum[:, 0])
+        power.plot(np.linspace(0, 0.5, len(decibels)), decibels, color=colour, lw=1.2)
+        if side == "training":
+            continue
+        distances = np.sort(checks.nearest[side])
+        nearest.plot(distances, np.linspace(0, 1, len(distances)), color=colour, lw=1.2)
+        for axes in cross:
+            trained = checks.profiles["training"].correlation
+            axes.plot(trained[pairs], profile.correlation[pairs], ".", color=colour, ms=4)
+    marginal.set(title="Distribution", xlabel=f"{name}, in sds")
+    acf.set(title="ACF", xlabel="lag")
+    power.set(title="Spectrum in dB", xlabel="cycles per step")
+    nearest.set(title="Nearest window", xlabel="distance in sds", xlim=(0, None))
+    for axes in cross:
+        axes.axline((0, 0), slope=1, color=TRUTH_COLOUR, lw=0.8)
+        axes.set(title="Cross-correlation", xlabel="in the training rows")
+    legend_below(figure, marginal)
+    return figure

@@ -1,0 +1,130 @@
+"""How like the training rows a synthetic series is, beside how like them later real rows are."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.stats import ks_2samp
+
+from tsgan_lab.errors import TsganError
+from tsgan_lab.evaluation.dependence import autocorrelation, cross_correlation, spectrum
+from tsgan_lab.evaluation.window_checks import (
+    classifier_accuracy,
+    nearest_window_distances,
+    transfer_error,
+)
+
+Array = NDArray[np.float64]
+
+MIN_ROWS = 20
+_MAX_COLUMNS = 12
+_MAX_LAGS = 200
+_MAX_WINDOW = 24
+_PROFILE_ROWS = 100_000
+_COPY_COLUMNS = 2  # a copied window is a copy in any column, and the search reads every row
+
+
+@dataclass(frozen=True)
+class Profile:
+    """What the checks see of some paths, in training sds."""
+
+    values: Array  # [row, column], the paths one after another
+    acf: Array  # [lag, column]
+    spectrum: Array  # [frequency, column]
+    correlation: Array  # [column, column]
+
+
+@dataclass(frozen=True)
+class SyntheticChecks:
+    """`scores` has each check's value for "synthetic" and for "real"; NaN if it cannot be had."""
+
+    columns: list[int]  # those that were checked
+    scores: dict[str, dict[str, float]]
+    profiles: dict[str, Profile]  # of "training", "synthetic" and "real"
+    nearest: dict[str, Array]  # distances to the nearest training window
+
+
+def checkable_columns(train: Array, held_out: Array) -> list[int]:
+    """Evenly spaced columns that vary in training and have values later."""
+    varies = np.fmax.reduce(train) > np.fmin.reduce(train)
+    usable = np.flatnonzero(varies & ((~np.isnan(held_out)).sum(0) >= MIN_ROWS // 4))
+    count = min(len(usable), _MAX_COLUMNS)
+    return usable[np.linspace(0, len(usable) - 1, count).astype(int)].tolist()
+
+
+def check_synthetic(train: Array, held_out: Array, synthetic: Array) -> SyntheticChecks:
+    """Compare `synthetic` [path, row, column] and `held_out` [row, column] with `train`.
+
+    Each path is given the gaps of `held_out` and scored alone, so that both sides have the same
+    sampling error; a score is the mean over the paths.
+    """
+    if synthetic.shape[1:] != held_out.shape or not np.isfinite(synthetic).all():
+        raise TsganError(
+            f"The checks need finite synthetic paths, each shaped like the held-out rows "
+            f"{held_out.shape}; these have the shape {synthetic.shape}."
+        )
+    rows = min(len(train), len(held_out))
+    columns = checkable_columns(train, held_out)
+    if rows < MIN_ROWS or not columns:
+        raise TsganError(
+            f"The checks need {MIN_ROWS} training rows, {MIN_ROWS} later rows, and a column that "
+            "varies in the first and is observed in the second. Give more rows."
+        )
+    mean, sd = np.nanmean(train[:, columns], 0), np.nanstd(train[:, columns], 0)
+    train, held_out, synthetic = (
+        (table[..., columns] - mean) / sd for table in (train, held_out, synthetic)
+    )
+    gaps = np.isnan(held_out)
+    sides = {"synthetic": np.where(gaps, np.nan, synthetic), "real": held_out[None]}
+    lags, window = min(_MAX_LAGS, rows // 4), min(_MAX_WINDOW, rows // 5)
+
+    training = _profile(train[None, -_PROFILE_ROWS:], lags)
+    scores = {
+        side: _mean([_distances(training, path, window) for path in paths])
+        for side, paths in sides.items()
+    }
+    recent = np.where(gaps[:rows], np.nan, train[-rows:])
+    for side, sources in (("synthetic", sides["synthetic"]), ("real", recent[None])):
+        errors = [transfer_error(source, held_out, window // 2) for source in sources]
+        scores[side]["transfer_rmse"] = float(np.mean(errors))
+    nearest = {}
+    for side, paths in sides.items():
+        searched = train[:, :_COPY_COLUMNS], np.concatenate(paths)[:, :_COPY_COLUMNS]
+        nearest[side] = found = nearest_window_distances(*searched, window)
+        scores[side]["nearest_window"] = float(np.median(found)) if len(found) else np.nan
+
+    profiles = {"training": training} | {side: _profile(sides[side], lags) for side in sides}
+    by_check = {name: {side: scores[side][name] for side in sides} for name in scores["real"]}
+    return SyntheticChecks(columns, by_check, profiles, nearest)
+
+
+def _profile(paths: Array, lags: int) -> Profile:
+    acf = np.mean([autocorrelation(path, lags) for path in paths], axis=0)
+    correlation = np.mean([cross_correlation(path) for path in paths], axis=0)
+    return Profile(np.concatenate(paths), acf, spectrum(acf), correlation)
+
+
+def _distances(training: Profile, path: Array, window: int) -> dict[str, float]:
+    profile = _profile(path[None], len(training.acf) - 1)
+    marginals = [
+        ks_2samp(first[~np.isnan(first)], second[~np.isnan(second)], method="asymp").statistic
+        for first, second in zip(training.values.T, path.T, strict=True)
+        if not np.isnan(first).all()
+    ]
+    decibels = 10 * np.log10(profile.spectrum / training.spectrum)
+    distances = {
+        "marginal_ks": np.mean(marginals),
+        "sd_ratio": np.nanstd(path, 0).mean(),
+        "acf_error": np.abs(profile.acf - training.acf)[1:].mean(),
+        "spectrum_db": np.sqrt(np.mean(decibels**2)),
+    }
+    if path.shape[1] > 1:
+        pairs = np.triu_indices(path.shape[1], 1)
+        errors = np.abs(profile.correlation - training.correlation)[pairs]
+        distances["cross_correlation_error"] = errors.mean()
+    distances["classifier_accuracy"] = classifier_accuracy(training.values, path, window)
+    return distances
+
+
+def _mean(scores: list[dict[str, float]]) -> dict[str, float]:
+    return {name: float(np.mean([each[name] for each in scores])) for name in scores[0]}
