@@ -1,0 +1,234 @@
+"""SDE-GAN on the SUD wind series, fractional noise, the Hurst estimators and the solver's speed."""
+
+import statistics
+from collections.abc import Callable, Sequence
+from functools import partial
+from typing import Any
+
+from lab import Lab, Metrics, cost, mean_sd, pick, seconds_of, table
+
+HURSTS = [h / 10 for h in range(1, 10)]
+SIZES = (91, 365, 730, 1825)
+SERIES = 100  # for each H and size
+SCORES_ONLY = (
+    "baselines=[]",
+    *(
+        f"report.sections.{name}=null"
+        for name in ("fans", "calibration", "questions", "synthetic_checks", "data_profile")
+    ),
+)
+LOGS = "model.transforms=[{name:log},{name:linear_trend},{name:harmonics},{name:standard}]"
+SCENARIOS = (
+    "model=sdegan",
+    "data=sud_wind",
+    "model.generator.conditional=false",
+    "model.calibration=never",
+    "loss=wasserstein",
+    "loss.penalty_weight=1",
+    "trainer.max_steps=500",
+)
+
+
+def hurst_errors() -> Metrics:
+    """RMSE by estimator, size and H. Both ignore scale, so the paper's five scales are one case."""
+    import numpy as np
+    import torch
+
+    from tsgan_lab.data.hurst import ESTIMATORS
+    from tsgan_lab.networks.fractional_noise import fractional_increments
+    from tsgan_lab.randomness import stream
+
+    like, errors = torch.zeros((), dtype=torch.float64), {name: {} for name in ESTIMATORS}
+    for number, hurst in enumerate(HURSTS):
+        noise = fractional_increments(SERIES, max(SIZES), 1, hurst, like, stream(number)).numpy()
+        for name, estimate in ESTIMATORS.items():
+            for size in SIZES:
+                misses = [estimate(series[:size, 0]) - hurst for series in noise]
+                errors[name].setdefault(str(size), []).append(np.sqrt(np.mean(np.square(misses))))
+    return errors
+
+
+def update_seconds() -> Metrics:
+    """One critic and one generator update of the same networks, solved here and by the libraries."""
+    import torch
+    import torchcde
+    import torchsde
+
+    from tsgan_lab.data.windows import Shape
+    from tsgan_lab.losses.objective import Objective
+    from tsgan_lab.networks.sdegan import NeuralCDE, NeuralSDE
+    from tsgan_lab.randomness import stream
+
+    batch, times, rng = 128, torch.arange(7.0), stream(0)
+    generator, critic = NeuralSDE(Shape(1, 1, 7), conditional=False), NeuralCDE(Shape(1, 1, 7))
+    objective, real = Objective("wasserstein", penalty_weight=10), torch.randn(batch, 7, 1)
+    optimisers = [torch.optim.Adadelta(net.parameters(), 0.5e-5) for net in (critic, generator)]
+
+    class Equation:
+        noise_type, sde_type = "general", "ito"
+
+        def f_and_g(self, time: Any, state: Any) -> Any:
+            return generator.field(float(time), state)
+
+    def critic_field(time: Any, state: Any) -> Any:
+        drift, diffusion = critic.field(float(time), state)
+        return torch.cat([drift[..., None], diffusion], -1)
+
+    def library_draw() -> Any:
+        start = generator.initial(torch.randn(batch, 5))
+        motion = torchsde.BrownianInterval(0.0, 6.0, (batch, 3), dt=1.0)
+        states = torchsde.sdeint(Equation(), start, times, motion, method="euler", dt=1.0)
+        return generator.readout(states).transpose(0, 1)
+
+    def library_score(paths: Any) -> Any:
+        flat = paths.flatten(0, -3)
+        knots = torch.cat([times.expand(len(flat), 7)[..., None], flat], -1)
+        control, start = torchcde.LinearInterpolation(knots), critic.initial(flat[:, 0])
+        solver = {"adjoint": False, "method": "euler", "options": {"step_size": 1.0}}
+        states = torchcde.cdeint(control, critic_field, start, control.interval, **solver)
+        return critic.readout(states[:, -1]).view(paths.shape[:-2])
+
+    def own_draw() -> Any:
+        return generator.solve(torch.randn(batch, 5), torch.randn(batch, 6, 3))
+
+    def update(draw: Callable[[], Any], score: Callable[[Any], Any]) -> None:
+        with torch.no_grad():
+            fake = draw()
+        losses = (
+            lambda: objective.critic_terms(score, real, fake, 2, rng)["loss"],
+            lambda: -score(draw()).mean(),
+        )
+        for optimiser, loss in zip(optimisers, losses, strict=True):
+            optimiser.zero_grad()
+            loss().backward(inputs=optimiser.param_groups[0]["params"])
+            optimiser.step()
+
+    ways = {"own": (own_draw, critic), "libraries": (library_draw, library_score)}
+    # Taking turns spreads any other load on the machine over both.
+    rounds = [{k: seconds_of(partial(update, *w), 9) for k, w in ways.items()} for _ in range(12)]
+    return {way: statistics.median(seconds[way] for seconds in rounds) for way in ways}
+
+
+def paths_of(model: str) -> dict[str, tuple[str, int]]:
+    test, checks = f"test.{model}.horizon", f"checks.residual_paths.{model}"
+    return {
+        "CRPS": (f"{test}.crps", 1),
+        "CRPS, day one": (f"{test}.day_one", 1),
+        "90 % coverage": (f"{test}.coverage_90", 2),
+        "MAPE of logs, %": (f"{checks}.log_mape", 1),
+        "per draw, %": (f"{checks}.log_mape_per_draw", 1),
+        "MMD": (f"{checks}.mmd", 3),
+        "DTW": (f"{checks}.dtw", 2),
+    }
+
+
+def row(label: str, runs: Sequence[Metrics], model: str = "sdegan") -> dict[str, str]:
+    for run in runs:
+        scores = run["test"][model]["horizon"]
+        scores["day_one"] = scores["crps_by_step"][0]
+    return {"": label, **{k: mean_sd(runs, *where) for k, where in paths_of(model).items()}}
+
+
+def quoted(label: str, *cells: str) -> dict[str, str]:
+    return {"": label, **dict(zip(paths_of(""), cells, strict=False))}
+
+
+def paired(first: Sequence[Metrics], second: Sequence[Metrics], measure: str) -> str:
+    path, digits = paths_of("sdegan")[measure]
+    gaps = [pick(b, path) - pick(a, path) for a, b in zip(first, second, strict=True)]
+    error = statistics.stdev(gaps) / len(gaps) ** 0.5
+    return f"{statistics.mean(gaps):+.{digits}f} ± {error:.{digits}f}"
+
+
+def hurst_table(errors: Metrics) -> str:
+    return table(
+        [
+            {
+                "Estimator": name,
+                "Points": size,
+                **{f"H = {h}": f"{e:.3f}" for h, e in zip(HURSTS[::2], by_h[::2], strict=True)},
+                "All nine": f"{statistics.mean(e**2 for e in by_h) ** 0.5:.3f}",
+            }
+            for name, by_size in errors.items()
+            for size, by_h in by_size.items()
+        ]
+    )
+
+
+def published_hurst(lab: Lab) -> Metrics:
+    import pandas as pd
+
+    from tsgan_lab.data.hurst import ESTIMATORS
+
+    path = lab.data_dir / "sud_wind" / "res_SUD.csv"
+    residuals = pd.read_csv(path, index_col=0, parse_dates=True).loc[:"2020", "energy"]
+    return {name: estimate(residuals.to_numpy()) for name, estimate in ESTIMATORS.items()}
+
+
+def write(lab: Lab) -> str:
+    forecasts = lab.seeds("default", "model=sdegan", "data=sud_wind")
+    speed = lab.measure("speed", update_seconds)
+    errors = lab.measure("hurst", hurst_errors)
+    authors = published_hurst(lab)
+    brownian = lab.seeds("brownian", *SCENARIOS, *SCORES_ONLY)
+    fractional = lab.seeds("fractional", *SCENARIOS, *SCORES_ONLY, "model.generator.hurst=0.3522")
+    paper = [lab.train("paper", "experiment=sdegan_sud")]
+    paper_fbm = [lab.train("paper_fbm", "experiment=sdegan_sud_fbm")]
+    logs = [lab.train("ar1_logs", "model=ar1", "data=sud_wind", LOGS, *SCORES_ONLY)]
+    ours = pick(paper_fbm[0], "checks.decomposition.hurst")
+    targets = [
+        quoted("Target", "≤ 460, better < 450", "≤ 385", "", "≤ 12", "", "≤ 0.10"),
+        row("`model=sdegan`", forecasts),
+        *(row(f"`{name}`", forecasts, name) for name in ("ar1", "climatology")),
+        row("`ar1` on logs with a linear trend, one seed", logs, "ar1"),
+    ]
+    papers = [
+        quoted("The paper, Brownian (with its leak)", "", "", "", "", "13.4", "0.104", "3.31"),
+        row("`experiment=sdegan_sud`", paper),
+        quoted("The paper, fractional (with its leak)", "", "", "", "", "14.3", "0.109", "3.07"),
+        row("`experiment=sdegan_sud_fbm`", paper_fbm),
+    ]
+    return f"""
+## SDE-GAN
+
+`python scripts/results.py sdegan`. SUD wind in MWh, 1–7 days ahead from every day of
+October–December 2021, 100 paths; mean ± sd over seeds 0–2. MMD and DTW use the
+{pick(forecasts[0], "checks.residual_paths.windows")} test weeks without a gap.
+
+{table(targets)}
+
+A run of `model=sdegan data=sud_wind` takes {cost(forecasts)} (target: 300 s, 2 GB).
+
+### At the paper's settings
+
+{table(papers)}
+
+One seed each.
+
+### Fractional noise
+
+Unconditional scenarios at equal sizes and rates; only the noise differs:
+`{" ".join(SCENARIOS)} model.generator.hurst=H`.
+
+{table([row("H = 0.5", brownian), row("H = 0.3522", fractional)])}
+
+Fractional minus Brownian, ± its standard error over seeds: CRPS
+{paired(brownian, fractional, "CRPS")}, MMD {paired(brownian, fractional, "MMD")}.
+
+### Hurst exponent
+
+On the authors' residuals for 2015–2020, R/S gives {authors["rescaled_range"]:.4f} (the paper: 0.3522)
+and Whittle {authors["whittle"]:.2f}. On residuals without the leak they give
+{ours["rescaled_range"]:.2f} and {ours["whittle"]:.2f}.
+
+RMSE on exact fractional noise, H = 0.1, 0.2, … 0.9, from {SERIES} series each (the paper: 1000).
+The target for Whittle is 0.04 at 1825 points.
+
+{hurst_table(errors)}
+
+### Solver
+
+One update of critic and generator at the paper's sizes, batch 128, takes {1000 * speed["own"]:.1f} ms,
+against {1000 * speed["libraries"]:.1f} ms for the same networks through torchsde and torchcde:
+{speed["libraries"] / speed["own"]:.2f} times as fast (target: 1.5).
+"""

@@ -1,0 +1,53 @@
+"""The fixed-step solver that the neural SDE and the neural CDE share."""
+
+from collections.abc import Callable
+
+import torch
+from torch import Tensor, nn
+
+Field = Callable[[float, Tensor], tuple[Tensor, Tensor]]
+
+# The paper's week. Longer paths take shorter steps, so that states keep a size that trains well.
+DURATION = 7.0
+
+
+def step_size(steps: int) -> float:
+    return min(1.0, DURATION / max(1, steps))
+
+
+def euler(field: Field, start: Tensor, increments: Tensor, step: float = 1.0) -> Tensor:
+    """Solve dX = f(t, X) dt + g(t, X) dZ by Euler steps, where `field` returns (f, g).
+
+    Increments of noise make this the Euler-Maruyama scheme; increments of a path make it a
+    controlled differential equation. `start` is [batch, state] and `increments` is
+    [batch, time, channel]. The result, [batch, time + 1, state], begins with `start`.
+    """
+    states = [start]
+    for n, increment in enumerate(increments.unsqueeze(2).unbind(1)):
+        drift, diffusion = field(n * step, states[-1])
+        # For matrices this small, multiplying and summing beats a batched product on the CPU.
+        states.append(states[-1].add(drift, alpha=step) + (diffusion * increment).sum(-1))
+    return torch.stack(states, dim=1)
+
+
+def perceptron(inputs: int, width: int, outputs: int) -> nn.Sequential:
+    """One hidden layer with SiLU, the shape of every network in the SDE-GAN."""
+    return nn.Sequential(nn.Linear(inputs, width), nn.SiLU(), nn.Linear(width, outputs))
+
+
+class NeuralField(nn.Module):
+    """Drift [batch, state] and diffusion [batch, state, channel] as networks of time and state.
+
+    Both end in tanh, as in Kidger et al. (2021). The sigmoid of Di Persio et al. (2024) makes
+    every drift positive, so that no state could revert to a mean.
+    """
+
+    def __init__(self, state: int, channels: int, width: int) -> None:
+        super().__init__()
+        self.drift = perceptron(1 + state, width, state)
+        self.diffusion = perceptron(1 + state, width, state * channels)
+
+    def forward(self, time: float, state: Tensor) -> tuple[Tensor, Tensor]:
+        inputs = nn.functional.pad(state, (1, 0), value=time / DURATION)
+        diffusion = self.diffusion(inputs).tanh().view(*state.shape, -1)
+        return self.drift(inputs).tanh(), diffusion
