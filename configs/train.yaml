@@ -56,6 +56,15 @@ loss:
   penalty_weight: 0.0
   crps_weight: 0.0
   crps_draws: 4
+  # CR-GAN's regularisers, for the models that draw one step at a time.
+  mmd_weight: 0.0  # auto holds the term at mmd_ratio of the generator's own loss
+  mmd_ratio: 0.01
+  mmd_scale: 0.5  # the sd of the Gaussian kernel
+  multi_step: null  # match n-step differences of free runs: by mmd, or by a second critic
+  multi_step_order: 5
+  multi_step_weight: auto  # as for mmd_weight; for the critic, adversarial_weight
+  free_steps: 16
+  generator_steps: 1  # per critic update
 
 trainer:
   max_steps: 2000  # generator updates, for each phase; every interval below counts the same

@@ -2,12 +2,13 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Annotated
+from typing import Annotated, Literal
 
 import torch
-from pydantic import Field, NonNegativeFloat, PositiveFloat
+from pydantic import Field, NonNegativeFloat, PositiveFloat, PositiveInt
 from torch import Tensor
 
+from tsgan_lab.errors import TsganError
 from tsgan_lab.losses.adversarial import Adversarial, critic_loss, generator_loss, masked_mean
 from tsgan_lab.losses.penalty import gradient_penalty
 
@@ -22,6 +23,27 @@ class Objective:
     penalty_weight: NonNegativeFloat = 0.0
     crps_weight: NonNegativeFloat = 0.0
     crps_draws: Annotated[int, Field(ge=2)] = 4
+    mmd_weight: NonNegativeFloat | Literal["auto"] = 0.0
+    mmd_ratio: PositiveFloat = 0.01
+    mmd_scale: PositiveFloat = 0.5
+    multi_step: Literal["mmd", "critic"] | None = None
+    multi_step_order: PositiveInt = 5
+    multi_step_weight: PositiveFloat | Literal["auto"] = "auto"
+    free_steps: PositiveInt = 16
+    generator_steps: PositiveInt = 1
+
+    def __post_init__(self) -> None:
+        if self.multi_step is not None and self.multi_step_order > self.free_steps:
+            raise TsganError(
+                f"loss.multi_step_order={self.multi_step_order} does not fit the training "
+                f"sequence, whose free run has loss.free_steps={self.free_steps}. "
+                "Lower the order, or lengthen the run."
+            )
+        if self.multi_step == "critic" and self.adversarial is None:
+            raise TsganError(
+                "loss.multi_step=critic needs an adversarial loss. "
+                "Set loss.adversarial, or use loss.multi_step=mmd."
+            )
 
     @property
     def empty(self) -> bool:
@@ -30,7 +52,7 @@ class Objective:
     @property
     def regularised(self) -> bool:
         """Whether it has terms that only a one-step generator can be trained on."""
-        return False
+        return bool(self.mmd_weight) or self.multi_step is not None or self.generator_steps > 1
 
     @property
     def draws(self) -> int:

@@ -14,7 +14,7 @@ Memory = list[tuple[Tensor, ...]]  # per layer: (h,) for a GRU, (h, c) for an LS
 
 def affordable_width(shape: Shape) -> int:
     """A state too small to learn the training values by heart, noise and all."""
-    return min(48, max(8, 4 * round(math.sqrt(shape.train_rows * shape.columns) / 32)))
+    return min(32, max(8, 4 * round(math.sqrt(shape.train_rows * shape.columns) / 32)))
 
 
 class Recurrence(nn.Module):

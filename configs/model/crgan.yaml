@@ -1,0 +1,28 @@
+# @package _global_
+defaults:
+  - override /loss: crgan
+
+baselines: [seasonal_naive, linear, gaussian_rnn]
+model:
+  name: crgan
+  # On a CPU torch's LSTM is fused and its GRU is not. A null size follows the series' length.
+  generator: {name: crgan, cell: lstm, hidden: null, layers: 1, head: 32, output: error, feedback: auto}
+  critic: {name: crgan, cell: lstm, hidden: null, layers: 1, head: 48}
+  method:
+    name: crgan
+    batch_size: 16
+    targets: 128
+    warm_up: null  # rows of a sequence that are read but not scored; null for data.context
+    optimiser: {name: adam, lr: 3.0e-3, betas: [0.5, 0.99], schedule: cosine, final_lr_share: 0.02, clip_norm: 1.0}
+    critic_optimiser: {name: adam, lr: 3.0e-3, betas: [0.5, 0.99], schedule: cosine, final_lr_share: 0.02}
+    pretraining: likelihood
+    pretraining_steps: 1500
+    pretraining_optimiser: {name: adam, lr: 2.0e-2, betas: [0.9, 0.99], schedule: cosine, final_lr_share: 0.05, clip_norm: 1.0}
+trainer:
+  max_steps: 1500
+  select: one_step
+  validate_every: 500  # CRPS barely sees the noise's shape, and would keep a half-learnt one
+report:
+  sections:
+    one_step_noise: {}
+    differences: {}

@@ -1,0 +1,135 @@
+"""Joint distributions of x(t + n) - x(t) in free runs (Yeo, Li and Gifford 2022, figures 9, 10)."""
+
+import math
+from itertools import combinations
+
+import numpy as np
+import torch
+from matplotlib.figure import Figure
+from scipy.ndimage import gaussian_filter
+
+from tsgan_lab.evaluation.evidence import Evidence, Section
+from tsgan_lab.evaluation.plots import legend_below, panels, short
+from tsgan_lab.evaluation.sections import SECTIONS
+from tsgan_lab.losses.mmd import squared_mmd
+
+RIVAL = "gaussian_rnn"
+_ORDERS = (1, 2, 5, 10, 20, 30, 50)
+_SHOWN_ORDER = 10
+_COLUMNS = 3
+_MOST_CELLS = 1_500_000
+_BLOCK, _MOST_BLOCKS = 1000, 30
+_FEWEST_POINTS = 100
+
+
+def differences_of(runs: np.ndarray, order: int) -> np.ndarray:
+    """Runs [run, step, column] → every complete difference, [point, column], shuffled."""
+    points = (runs[:, order:] - runs[:, :-order]).reshape(-1, runs.shape[2])
+    points = points[np.isfinite(points).all(1)]
+    return points[np.random.default_rng(order).permutation(len(points))]
+
+
+def block_mmd(real: np.ndarray, fake: np.ndarray) -> float:
+    """The unbiased squared MMD in sds of the real points (equation 49), as a mean over blocks."""
+    count = min(len(real), len(fake), _BLOCK * _MOST_BLOCKS)
+    if count < _FEWEST_POINTS:
+        return math.nan
+    unit = np.where(real.std(0) > 0, real.std(0), 1.0)
+    blocks = (
+        torch.from_numpy(points[:count] / unit).float().tensor_split(math.ceil(count / _BLOCK))
+        for points in (real, fake)
+    )
+    return float(np.mean([squared_mmd(*pair, 1.0, True) for pair in zip(*blocks, strict=True)]))
+
+
+def _runs(evidence: Evidence, columns: list[int]) -> dict[str, np.ndarray]:
+    """What happened after the test's origins, and each model's runs from them."""
+    test, dataset = evidence.test, evidence.dataset
+    runs = {"real": test.truth()[..., columns]}
+    cells = len(test.origins) * test.horizon * dataset.frame.shape[1]
+    paths = min(8, max(1, _MOST_CELLS // cells))
+    for name in dict.fromkeys([evidence.name, RIVAL]):
+        if name in evidence.models:
+            predictor = evidence.models[name].on(dataset)
+            samples = predictor.draw(test.origins, test.horizon, paths, test.seed)[..., columns]
+            runs[name] = samples.reshape(-1, test.horizon, len(columns))
+    return runs
+
+
+@SECTIONS.register("differences")
+def differences(evidence: Evidence) -> Section | None:
+    frame = evidence.dataset.frame
+    columns = np.flatnonzero(evidence.dataset.test.std() > 0)[:_COLUMNS].tolist()
+    if not columns:
+        return None
+    runs = _runs(evidence, columns)
+    orders = [
+        order
+        for order in _ORDERS
+        if order < evidence.test.horizon
+        and len(differences_of(runs["real"], order)) >= _FEWEST_POINTS
+    ]
+    if not orders:
+        return None
+    mmd: dict[str, list[float]] = {name: [] for name in runs if name != "real"}
+    for order in orders:
+        real = differences_of(runs["real"], order)
+        for name, values in mmd.items():
+            values.append(block_mmd(real, differences_of(runs[name], order)))
+    metrics: dict[str, object] = {"orders": orders, "mmd": mmd}
+    relative = None
+    if RIVAL in mmd and evidence.name != RIVAL:
+        # A rival whose MMD cannot be told from 0 is no yardstick.
+        rival = np.array(mmd[RIVAL])
+        relative = np.maximum(mmd[evidence.name], 0) / np.where(rival > 0, rival, np.nan)
+        metrics["relative_mmd"] = relative.tolist()
+    shown = max(order for order in orders if order <= _SHOWN_ORDER)
+    names = [short(frame.columns[column], 20) for column in columns]
+    note = (
+        f"Changes over n steps within free runs, of {', '.join(names)}. The MMD is the unbiased "
+        "squared one, so a perfect model scatters around 0."
+    )
+    figures = _densities(runs, shown, names), _against_order(orders, mmd, relative)
+    return Section("Differences over several steps", [note, *figures], metrics)
+
+
+def _densities(runs: dict[str, np.ndarray], order: int, names: list[str]) -> Figure:
+    """Each pair of columns; a lone column's change is set against its level."""
+    labels = [f"{order}-step change of {name}" for name in names]
+    points = {name: differences_of(each, order) for name, each in runs.items()}
+    if len(names) == 1:
+        labels.insert(0, names[0])
+        for name, each in runs.items():
+            joint = np.concatenate([each[:, :-order], each[:, order:] - each[:, :-order]], -1)
+            points[name] = joint[np.isfinite(joint).all(-1)]
+    low, high = np.quantile(points["real"], [0.002, 0.998], axis=0)
+    margin = np.where(high > low, 0.1 * (high - low), 1.0)
+    edges = np.linspace(low - margin, high + margin, 61).T
+    pairs = list(combinations(range(len(labels)), 2))
+    figure, all_axes = panels(len(pairs), len(points))
+    for row, (i, j) in enumerate(pairs):
+        top = None
+        for column, (name, each) in enumerate(points.items()):
+            counts = np.histogram2d(each[:, i], each[:, j], (edges[i], edges[j]))[0]
+            density = gaussian_filter(counts.T / max(1, len(each)), 1.0)
+            top = top or density.max()  # the real rows set the colour scale
+            axes = all_axes[row * len(points) + column]
+            axes.pcolormesh(edges[i], edges[j], density**0.5, cmap="Blues", vmin=0, vmax=top**0.5)
+            axes.set(title=name if row == 0 else "", xlabel=labels[i], ylabel=labels[j])
+    return figure
+
+
+def _against_order(
+    orders: list[int], mmd: dict[str, list[float]], relative: np.ndarray | None
+) -> Figure:
+    figure, (absolute, *others) = panels(1, 1 if relative is None else 2)
+    for name, values in mmd.items():
+        absolute.plot(orders, values, "o-", ms=3, label=name)
+    absolute.axhline(0, color="k", ls=":")
+    absolute.set(title="MMD from the real differences", xlabel="n")
+    if relative is not None:
+        others[0].plot(orders, relative, "o-", ms=3)
+        others[0].axhline(1, color="k", ls=":")
+        others[0].set(title="Relative to the Gaussian RNN's", xlabel="n", ylim=(0, None))
+    legend_below(figure, absolute)
+    return figure

@@ -1,0 +1,57 @@
+"""Where the process is known: its own scores as the floor, and the noise that a model recovers."""
+
+import numpy as np
+import pandas as pd
+from pydantic import NonNegativeInt
+
+from tsgan_lab.data.dataset import Dataset
+from tsgan_lab.data.sources.bigaussian_ar1 import COEFFICIENT
+from tsgan_lab.evaluation.backtest import Forecaster
+from tsgan_lab.evaluation.evidence import Evidence, Section
+from tsgan_lab.evaluation.noise import binned_kl, noise_figure
+from tsgan_lab.evaluation.sections import SECTIONS
+from tsgan_lab.evaluation.true_process import true_process_of
+
+NOISE_EDGES = np.linspace(-1.3, 1.3, 53)
+_SHOWN = {"crps": "CRPS", "coverage_sad": "SAD", "coverage_sad_error": "its sampling error"}
+
+
+def recovered_noise(
+    forecaster: Forecaster, dataset: Dataset, seed: int
+) -> tuple[np.ndarray, np.ndarray]:
+    """x(t + 1) - 0.8 x(t) of the test rows and of 1000 free runs: the paper's equation 41."""
+    origins = np.linspace(dataset.validation_end, dataset.test_end - 1, 50).astype(int)
+    runs = forecaster.draw(origins, 200, 20, seed)[..., 0]
+    real, fake = (x[..., 1:] - COEFFICIENT * x[..., :-1] for x in (dataset.test.to_numpy().T, runs))
+    return real.ravel(), fake.ravel()
+
+
+@SECTIONS.register("true_process")
+def true_process(evidence: Evidence, seed: NonNegativeInt) -> Section | None:
+    """`seed` is that of the data's source."""
+    dataset, process = evidence.dataset, true_process_of(evidence.dataset, seed)
+    if process is None:
+        return None
+    floor = evidence.test.brief(process)
+    scores = {name: each["horizon"] for name, each in evidence.scores.items()}
+    table = pd.DataFrame(scores | {process.label: floor}).T[list(_SHOWN)].astype(float)
+    note = "The simulator itself, scored on the same origins. A model can beat it only by chance."
+    metrics = {key: floor[key] for key in _SHOWN}
+    section = Section("The true process", [note, table.rename(columns=_SHOWN)], metrics)
+    if dataset.settings.name == "bigaussian_ar1":
+        forecasters: dict[str, Forecaster] = {
+            name: model.on(dataset) for name, model in evidence.models.items()
+        }
+        noises = {
+            name: recovered_noise(forecaster, dataset, evidence.test.seed)
+            for name, forecaster in (forecasters | {"true_process": process}).items()
+        }
+        metrics["noise_kl"] = {name: binned_kl(*pair, NOISE_EDGES) for name, pair in noises.items()}
+        if ratios := evidence.curves.get("generator/mmd_loss_ratio"):
+            # As in the paper, the last eighth of training.
+            metrics["mmd_loss_ratio"] = np.mean([r for _, r in ratios[len(ratios) * 7 // 8 :]])
+        section.blocks += [
+            "The noise recovered from 1000 free runs of 200 steps, against that of the test rows.",
+            noise_figure(noises, NOISE_EDGES, "x(t + 1) − 0.8 x(t)"),
+        ]
+    return section

@@ -1,0 +1,54 @@
+"""Forecasts from the simulators themselves: the floor under any model's score."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from tsgan_lab.data.dataset import Dataset
+from tsgan_lab.data.sources.bigaussian_ar1 import continue_ar1
+from tsgan_lab.data.sources.lorenz import continue_lorenz
+from tsgan_lab.data.sources.mackey_glass import clean_mackey_glass, observation_noise
+
+_CHUNK_STEPS = 1_000_000
+
+
+@dataclass(frozen=True)
+class TrueProcess:
+    """Draws like a `Predictor`. `continuation` gives one path from each of its origins."""
+
+    label: str
+    continuation: Callable[[np.ndarray, int, np.random.Generator], np.ndarray]
+
+    def chunks(self, origins: int, horizon: int, paths: int) -> Iterator[slice]:
+        size = max(1, _CHUNK_STEPS // (horizon * paths))
+        return (slice(start, start + size) for start in range(0, origins, size))
+
+    def draw(self, origins: np.ndarray, horizon: int, paths: int, seed: int) -> np.ndarray:
+        # Spawned, so that the forecast never repeats the noise of data with the same seed.
+        (rng,) = np.random.default_rng([seed, int(origins[0])]).spawn(1)
+        rows = self.continuation(np.tile(origins, paths), horizon, rng)
+        return rows.reshape(paths, len(origins), horizon, -1)
+
+
+def true_process_of(dataset: Dataset, seed: int) -> TrueProcess | None:
+    """None unless the dataset is one of the three systems, whole. `seed` is its source's."""
+    values = dataset.frame.to_numpy()
+    system = dataset.settings.name, values.shape[1]
+    if system == ("bigaussian_ar1", 1):
+        return TrueProcess(
+            "true process", lambda at, n, rng: continue_ar1(values[at - 1, 0], n, rng)
+        )
+    if system == ("lorenz", 3):
+        return TrueProcess(
+            "true process", lambda at, n, rng: continue_lorenz(values[at - 1], n, rng)
+        )
+    if system != ("mackey_glass", 1):
+        return None
+    clean = clean_mackey_glass(len(values), seed)
+
+    def observed(origins: np.ndarray, steps: int, rng: np.random.Generator) -> np.ndarray:
+        ahead = clean[origins[:, None] + np.arange(steps)]
+        return ahead + observation_noise(clean, ahead.shape, rng)
+
+    return TrueProcess("true process, given the hidden state", observed)
