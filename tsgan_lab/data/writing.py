@@ -1,6 +1,5 @@
 """Write result tables so that they are whole or absent, and safe to open in a spreadsheet."""
 
-import csv
 import gzip
 import io
 import os
@@ -89,9 +88,8 @@ def _unwritable(target: Path, error: OSError) -> TsganError:
 
 
 def _write_csv(frame: pd.DataFrame, file: io.BufferedIOBase) -> None:
-    header = io.StringIO()
-    csv.writer(header).writerow(spreadsheet_safe(str(name)) for name in frame.columns)
-    file.write(header.getvalue().removesuffix("\r\n").encode() + b"\n")
+    header = ",".join(_quoted(spreadsheet_safe(str(name))) for name in frame.columns)
+    file.write(header.encode() + b"\n")
     cells = [_cells(column) for _, column in frame.items()]
     # Arrow quotes all text or none, and times look better without.
     has_text = any(dtype.kind not in "biufM" for dtype in frame.dtypes)
@@ -102,6 +100,11 @@ def _write_csv(frame: pd.DataFrame, file: io.BufferedIOBase) -> None:
             include_header=False, quoting_style="needed" if has_text else "none"
         ),
     )
+
+
+def _quoted(name: str) -> str:
+    """Also for semicolons and tabs, where a spreadsheet in another locale would start a cell."""
+    return '"' + name.replace('"', '""') + '"' if re.search(r'[,;"\t\r\n]|^ ', name) else name
 
 
 def _cells(column: pd.Series) -> pa.Array:

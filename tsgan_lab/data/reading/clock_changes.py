@@ -70,7 +70,7 @@ def _localize(records: Records, wall: pd.DatetimeIndex, zone: str) -> pd.Datetim
         begins_here = (
             count.max() == 1 and hour.iloc[0] == whole_run.min() and whole_run.max() > hour.max()
         )
-        went_back = (hour < hour.cummax()).cummax()
+        went_back = (hour.diff() <= 0).cummax()
         alone = went_back | (begins_here and not went_back.any())
         summer[rows] = ~second_pass.where(count > 1, alone).to_numpy()
     return wall.tz_localize(zone, summer, "NaT")
@@ -107,7 +107,7 @@ def _mention_skipped_hour(wall: pd.DatetimeIndex) -> None:
     if len(times) > 2:
         steps = times[1:] - times[:-1]
         after = times[1:][steps == steps.median() + pd.Timedelta(hours=1)]
-        after = after[(after.month == 3) & (after.dayofweek == 6) & after.hour.isin((2, 3, 4))]
+        after = after[(after.month == 3) & (after.day_of_week == 6) & after.hour.isin((2, 3, 4))]
         if len(after):
             log.warning(
                 f"The hour before {after[0]} is absent, as when clocks go forward, and became a "

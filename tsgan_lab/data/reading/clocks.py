@@ -5,6 +5,8 @@ from collections import Counter
 from collections.abc import Sequence
 from typing import NamedTuple
 
+from tsgan_lab.data.reading.zones import named_offsets
+
 _TIME = r"\d{1,2}(?:[:.h]\d{2}){0,2}"
 _HALF = r"[ap]\.? ?m\.?"
 _CLOCK = re.compile(
@@ -20,21 +22,6 @@ _CLOCK = re.compile(
     r"\s*[(\[]?(?P<zone>[a-z][a-z/_ ]*)?[)\]]?\*?\s*",
     re.IGNORECASE,
 )
-_HOURS_FROM_UTC = {
-    **{
-        "WET": 0,
-        "WEST": 1,
-        "BST": 1,
-        "CET": 1,
-        "CEST": 2,
-        "MEZ": 1,
-        "MESZ": 2,
-        "EET": 2,
-        "EEST": 3,
-    },
-    **{"EST": -5, "EDT": -4, "CST": -6, "CDT": -5, "MST": -7, "MDT": -6, "PST": -8, "PDT": -7},
-    **{"AEST": 10, "AEDT": 11, "NZST": 12, "NZDT": 13},
-}
 _MINUTE = 60 * 10**6
 _DAY = 1440 * _MINUTE
 
@@ -65,17 +52,14 @@ def read_clocks(texts: Sequence[str]) -> list[Clock | None]:
     if any(m["hours"] == "00" and not m["minute"] and not m["minutes"] for m in signed):
         # 13-00, 13-15: the dash parts hour from minute.
         return read_clocks([re.sub(r"(?<=\d)-(?=\d\d$)", ":", text) + " " for text in texts])
-    # People write CET or EST for local time all year, so the name counts only beside its twin.
-    named = {
-        (match["zone"] or "").strip().upper() for match in matches if match and not match["utc"]
-    }
-    twins = len(named) > 1 or any(clock.offset_minutes is not None for clock in read)
-    if twins and named <= _HOURS_FROM_UTC.keys():
+    zones = [(match["utc"] or match["zone"] or "").strip() for match in matches if match]
+    if (
+        None not in clocks
+        and not any(match and match["sign"] for match in matches)
+        and (minutes := named_offsets(zones))
+    ):
         return [
-            Clock(clock.microseconds, 60 * _HOURS_FROM_UTC[match["zone"].strip().upper()])
-            if clock and match and clock.offset_minutes is None
-            else clock
-            for clock, match in zip(clocks, matches, strict=True)
+            Clock(clock.microseconds, offset) for clock, offset in zip(read, minutes, strict=True)
         ]
     return clocks
 

@@ -27,13 +27,17 @@ _NOT_WESTERN = re.compile(
 )
 
 
+_POLISH = re.compile(rb"[a-z][\x9c\x9f\xb3\xb9\xbf]+[a-z]")
+
+
 def decode(file: File, options: ReadOptions) -> bytes:
     text = _as_utf8(file, options).replace(codecs.BOM_UTF8, b"")
     if b"\r" in text:
         text = text.replace(b"\r\r\n", b"\n").replace(b"\r\n", b"\n").replace(b"\r", b"\n")
     text = text.rstrip(b"\x1a\0\n")
-    if b"\0" in text:
+    if re.search(rb"[\x01-\x08\x0e-\x19]", text[:2000]) or text.count(0, 0, 2000) > 200:
         raise TsganError(f"{file.name} is not a table that can be read. Export CSV or xlsx.")
+    text = text.replace(b"\0", b"")
     if not text or text.isspace():
         raise TsganError(f"{file.name} is empty. Export it again.")
     if re.match(rb"\s*<(?:!doctype|html|\?xml|table)", text[:200], re.IGNORECASE):
@@ -45,7 +49,7 @@ def _as_utf8(file: File, options: ReadOptions) -> bytes:
     content = file.content
     marked = next((name for mark, name in _MARKS.items() if content.startswith(mark)), None)
     encoding = marked or options.encoding or _unmarked_utf16(content[:2000])
-    if encoding is None and (content.isascii() or b"\0" in content[:2000]):
+    if encoding is None and content.isascii():
         return content
     try:
         return content.decode(encoding or "utf-8").encode()
@@ -55,6 +59,10 @@ def _as_utf8(file: File, options: ReadOptions) -> bytes:
                 f"{file.name} is not valid {encoding}: {error}. Set encoding to the one it was "
                 "saved in, or save it as UTF-8."
             ) from error
+    lenient = content.decode(errors="replace")
+    if len(re.findall(r"[^\0-\x7f]", lenient[: 2**18])) > 5 * lenient.count("\ufffd"):
+        log.info("A few bytes of the text are not UTF-8 and were read as \ufffd.")
+        return lenient.encode()
     page = _code_page(content, listed(options.columns) + listed(options.time_column))
     log.info(f"The text is not UTF-8 and was read as {page}. If names look wrong, set encoding.")
     return content.decode(page, errors="replace").encode()
@@ -77,6 +85,8 @@ def _code_page(content: bytes, expected_names: list[str]) -> str:
                 return page
     if not _NOT_WESTERN.search(sample):
         return "cp1252"
+    if _POLISH.search(sample) and not re.search(rb"[\x80-\xff]{5}", sample):
+        return "cp1250"
     from charset_normalizer import from_bytes
 
     guess = from_bytes(sample, cp_isolation=list(_CODE_PAGES[1:])).best()

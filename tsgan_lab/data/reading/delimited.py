@@ -27,7 +27,7 @@ def read_delimited(text: bytes, source: str, options: ReadOptions) -> Table:
     """Split UTF-8 `text`, whose lines end in a line feed, into a table."""
     lines = _head(text, source)
     is_own_output = lines[0].startswith("path,time,")
-    separator = "," if is_own_output else find_separator(lines, options.decimal, source)
+    separator = "," if is_own_output else find_separator(lines, options, source)
     if separator == SPACES:
         text = re.sub(rb"(?m)^[ \t]+|[ \t]+$", b"", text).replace(b"\t", b" ")
         lines = _head(text, source)

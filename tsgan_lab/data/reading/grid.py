@@ -125,8 +125,8 @@ def _calendar_step(
             return firsts, _months(count, wall[0].month, *kinds)
     step = _usual_step(days, index, locate)
     if step % 7 == 0:
-        return wall, offsets.Week(step // 7, weekday=wall[0].dayofweek)
-    if step == 1 and (wall.dayofweek < 5).all() and (np.diff(wall.dayofweek) < 0).any():
+        return wall, offsets.Week(step // 7, weekday=wall[0].day_of_week)
+    if step == 1 and (wall.day_of_week < 5).all() and (np.diff(wall.day_of_week) < 0).any():
         return wall, offsets.BDay()
     return wall, offsets.Day(step)
 

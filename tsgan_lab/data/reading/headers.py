@@ -34,9 +34,13 @@ def column_names(above: Sequence[Row], layout: Layout) -> list[str] | None:
     named = [row for row in block if not all(_UNIT.fullmatch(row[n]) for n in values)] or block
     time = layout.time or 0
 
-    def rank(row: list[str]) -> tuple[bool, bool]:
+    def rank(row: list[str]) -> tuple[bool, bool, int]:
         is_text = all(kind_of(row[n]) in (Kind.TEXT, Kind.GAP) for n in values[:20])
-        return is_text, suggests_time(row[time])
+        return (
+            is_text,
+            suggests_time(row[time]),
+            -sum(bool(_UNIT.fullmatch(row[n])) for n in values),
+        )
 
     whole = [row for row in named if len({row[n] for n in values} - {""}) == len(values)]
     if whole:
@@ -45,8 +49,9 @@ def column_names(above: Sequence[Row], layout: Layout) -> list[str] | None:
         names = [
             name or next((r[n] for r in reversed(block) if r[n]), "") for n, name in enumerate(best)
         ]
-        if layout.time is not None and not suggests_time(names[time]):
-            names[time] = next((r[time] for r in block if suggests_time(r[time])), names[time])
+        if not suggests_time(names[time]):
+            own = [r for r in block if layout.time is not None or not r[layout.last_value]]
+            names[time] = next((r[time] for r in own if suggests_time(r[time])), names[time])
     else:
         names = _join_levels(named, values)
     if others := [" ".join(row).strip() for row in block if whole and row is not best]:
@@ -59,11 +64,11 @@ def _header_rows(above: Sequence[Row], layout: Layout) -> list[list[str]]:
     for row in reversed(above):
         cells = [undo_spreadsheet_safe(" ".join(cell.strip().splitlines())) for cell in row]
         if not any(cell.strip("-=_+ ") for cell in cells):
-            if block and is_blank(row):
+            if is_blank(row) and any(all(names[layout.first_value :][:1]) for names in block):
                 break
             continue
         if cells[0].startswith("#") and (cells[0] != "#" or len(cells) > layout.width):
-            if block and layout.time is None:
+            if block and layout.time is None and len(cells) != layout.width:
                 break
             cells[0] = cells[0].lstrip("# ")
             cells = cells[1:] if len(cells) > layout.width and not cells[0] else cells
@@ -71,6 +76,7 @@ def _header_rows(above: Sequence[Row], layout: Layout) -> list[list[str]]:
             cells[min(layout.first_value, len(cells) - 1) :]
         )
         is_title = layout.width > 1 and not any(cells[1:]) and not suggests_time(cells[0])
+        is_title = is_title and (bool(block) or layout.last_value > 0)
         if spans and not (is_title and (block or len(cells) > 1 or layout.width > 2)):
             block.insert(0, cells)
         elif block:

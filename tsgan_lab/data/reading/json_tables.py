@@ -1,6 +1,7 @@
 """Tables inside JSON: SMARD's pairs, lists of records, and one list for each column."""
 
 import json
+import re
 from collections.abc import Iterator
 from typing import Any
 
@@ -14,6 +15,10 @@ from tsgan_lab.errors import TsganError
 
 Columns = dict[str, list[Any]]
 _MAX_DEPTH = 6
+
+
+def is_json(text: bytes) -> bool:
+    return bool(re.match(rb'\s*(?:\{\s*["}]|\[\s*(?:[\[{\]"]|-?[\d.]+\s*,))', text))
 
 
 def read_json(text: bytes, source: str) -> Table:

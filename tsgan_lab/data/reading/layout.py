@@ -36,13 +36,14 @@ class Layout:
         # Titles come first and footers are short, so the later rows of the usual width tell most.
         later = filled[len(filled) // 3 :]
         widths = Counter(len(head[n]) for n in later)
-        self.width = max(widths, key=lambda width: (widths[width], width))
+        self.width = max(widths, key=lambda w: (widths[w], sum(len(row) == w for row in head), w))
         typical = [self._kinds[n] for n in later if len(head[n]) == self.width]
         columns = [_usual(column) for column in zip(*typical, strict=True)]
         self.time = columns.index(Kind.DATE) if Kind.DATE in columns else None
         self._numbers = [n for n, kind in enumerate(columns) if kind is Kind.NUMBER]
         self._clocks = [n for n, kind in enumerate(columns) if kind is Kind.CLOCK]
         self.first_value = self._numbers[0] if self._numbers else self.width - 1
+        self.last_value = self._numbers[-1] if self._numbers else self.width - 1
         self.start = self._find_start(options.header, source)
 
     def footer_length(self, tail: Sequence[Row]) -> int:
@@ -58,6 +59,10 @@ class Layout:
         ]:
             log.info(f"Left out below the table: {quote_some(lines, 2)}.")
         return length
+
+    def _is_lone_gap(self, row: Row) -> bool:
+        """pandas writes an empty pair of quotes for a gap in a single column."""
+        return self.width == 1 and list(row) == [""]
 
     def _kinds_of(self, row: Row) -> list[Kind]:
         return [kind_of(cell, self._gap_words) for cell in row[:_TELLING_COLUMNS]]
@@ -77,7 +82,9 @@ class Layout:
         """A row with a slip in it must be reported, not taken for a title or a footer."""
         if self.time is None:
             if self.width == 1:
-                return not is_blank(row) and (kinds[0] is Kind.GAP or row[0].strip()[:1].isdigit())
+                return self._is_lone_gap(row) or (
+                    not is_blank(row) and (kinds[0] is Kind.GAP or row[0].strip()[0].isdigit())
+                )
             gaps = len(row) == self.width and set(kinds) == {Kind.GAP} and not is_blank(row)
             return gaps or (len(row) > 1 and kinds[0] is Kind.NUMBER)
         stamp = row[self.time].strip() if self.time < len(row) else ""
@@ -86,7 +93,9 @@ class Layout:
         return bool(re.match(r"\d+\D+\d+\D+\d", stamp)) and self._values(kinds)[Kind.NUMBER] > 0
 
     def _find_start(self, header: bool | None, source: str) -> int:
-        rows = [n for n, row in enumerate(self._head) if not is_blank(row)]
+        rows = [
+            n for n, row in enumerate(self._head) if not is_blank(row) or self._is_lone_gap(row)
+        ]
         runs = [
             (is_data, list(run))
             for is_data, run in groupby(rows, lambda n: self._is_data(self._kinds[n]))
@@ -122,10 +131,17 @@ class Layout:
 
     def _belongs_to_body(self, n: int, has_row_above: bool) -> bool:
         row, kinds = self._head[n], self._kinds[n]
-        if len(row) < self.width or (
-            self.time is None and not has_row_above and Kind.TEXT in kinds
-        ):
+        if len(row) < self.width:
             return False
+        if self.time is None and Kind.TEXT in kinds:
+            # Names may be whole numbers, but hardly fractions.
+            fractions = sum(
+                bool(re.search(r"(?:^| )-?\d+[.,]\d+$", cell)) for cell in row[: len(kinds)]
+            )
+            if 2 * fractions >= max(len(self._numbers), 1) and (has_row_above or self.width > 2):
+                return True
+            if not has_row_above or self._head[n][:2] == ["path", "time"]:
+                return False
         if self.width == 1 and not has_row_above:
             return row[0].strip().lower() in self._gap_words - {"x", "m", "mm"}
         return self._is_damaged_data(row, kinds)

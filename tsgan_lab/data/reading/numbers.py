@@ -138,6 +138,8 @@ def _tidy(text: pa.Array, name: str) -> pa.Array:
     """Take off what surrounds a number: other signs, spaces in thousands, a unit or a flag."""
     encoded = text.dictionary_encode()
     cells = encoded.dictionary
+    full_width = pc.match_substring_regex(cells, "[０-９]")
+    cells = pc.if_else(full_width, pc.utf8_normalize(cells, "NFKC"), cells)
     for pattern, replacement in _TIDYING:
         cells = pc.replace_substring_regex(cells, pattern, replacement)
     cells = pc.if_else(pc.match_substring_regex(cells, r"^: [a-z]+$"), None, cells)
@@ -203,7 +205,7 @@ def _convert(table: Table, position: int, column: _Column, mark: str) -> np.ndar
 
 def _not_a_number(table: Table, position: int, bad: np.ndarray, cell: str, mark: str) -> TsganError:
     others = f" (nor are {bad.sum() - 1:,} more cells of this column)" if bad.sum() > 1 else ""
-    if any(re.match(fit, cell) for fit in _FITS.values()):
+    if any(re.match(fit, cell, re.ASCII) for fit in _FITS.values()):
         fault = (
             f"is not a number with the decimal mark {mark!r}{others}. Correct it, or set decimal."
         )

@@ -5,13 +5,17 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from tsgan_lab.data.reading.dates import readings
 from tsgan_lab.data.reading.names import words
 from tsgan_lab.data.reading.notes import log, quote
+from tsgan_lab.data.reading.options import ReadOptions
+from tsgan_lab.data.reading.stamps import read_stamps
 from tsgan_lab.data.reading.table import Table
 from tsgan_lab.data.reading.zones import from_utc
 from tsgan_lab.errors import TsganError
 
 NUMERIC_FORMATS = ("epoch", "excel", "steps")
+YEAR_LAST = "year last"
 _YEAR_NAMES = {
     "year",
     "jahr",
@@ -59,23 +63,32 @@ def numeric_format(numbers: np.ndarray, name: str) -> str | None:
             sample = numbers[:: len(numbers) // 500 + 1]
             if _unpack(sample, _PACKED[len(digits)]).notna().mean() > 0.9:
                 return _PACKED[len(digits)]
+        if (
+            len(digits) in (7, 8)
+            and ((numbers % 10**4 - 1900) // 200 == 0).all()
+            and any(readings(digits.zfill(8)))
+        ):
+            return YEAR_LAST
     if 10**8 <= middle < 4.2 * 10**18 and middle / _epoch_ticks(middle) < 4.2 * 10**9:
         return "epoch"
     return "excel" if 18_264 <= middle <= 73_050 else None  # 1950 to 2100
 
 
-def read_numeric_times(table: Table, position: int, form: str, timezone: str | None) -> pd.Index:
+def read_numeric_times(table: Table, position: int, form: str, options: ReadOptions) -> pd.Index:
     numbers = numbers_in(table, position)
     if not np.isfinite(numbers).all():
         raise table.bad_cell(np.isfinite(numbers).argmin(), position, "is not a time. Correct it.")
     name = quote(table.names[position])
     if form == "steps":
         return _steps(table, position, numbers)
+    if form == YEAR_LAST:
+        digits = pc.utf8_lpad(pa.array(numbers.astype(np.int64)).cast(pa.string()), 8, "0")
+        return read_stamps(Table([table.names[position]], [digits], table.origins), 0, options)
     if form == "epoch":
         seconds = numbers / _epoch_ticks(float(np.median(numbers)))
         _check_range(table, position, np.abs(seconds) < 10**11)
         milliseconds = np.round(seconds * 1000).astype("datetime64[ms]")
-        return from_utc(pd.DatetimeIndex(milliseconds, tz="UTC").as_unit("us"), timezone)
+        return from_utc(pd.DatetimeIndex(milliseconds, tz="UTC").as_unit("us"), options.timezone)
     if form == "excel":
         log.info(f"Column {name} was read as Excel dates; time_format=steps keeps the numbers.")
         _check_range(table, position, (numbers >= 0) & (numbers < 10**6))

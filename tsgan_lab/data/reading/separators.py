@@ -5,6 +5,7 @@ import re
 from collections import Counter
 
 from tsgan_lab.data.reading.cells import Kind, kind_of
+from tsgan_lab.data.reading.options import ReadOptions
 from tsgan_lab.errors import TsganError
 
 SPACES = " "
@@ -17,7 +18,7 @@ _COMMA_NUMBER = re.compile(
 )
 
 
-def find_separator(lines: list[str], decimal: str | None, source: str) -> str:
+def find_separator(lines: list[str], options: ReadOptions, source: str) -> str:
     """The separator under which the lines with digits fall into most numbers and times."""
     if declared := re.fullmatch(r'"?sep=(.)"?[,;\t]*', lines[0], re.IGNORECASE):
         return declared[1]
@@ -26,13 +27,17 @@ def find_separator(lines: list[str], decimal: str | None, source: str) -> str:
     sample = [line[:2000] for line in later[:: len(later) // 40 + 1]]
     scores = {separator: _score(sample, separator) for separator in (*_CANDIDATES, NONE)}
     best = max(scores, key=lambda separator: scores[separator])
-    if best in (",", SPACES) and _is_one_column(lines, later, best, decimal, source):
+    if scores[best][1] <= 0:
+        return NONE
+    if best in (",", SPACES) and _is_one_column(lines, later, best, options, source):
         return NONE
     return best
 
 
 def split(line: str, separator: str) -> list[str]:
     """One line's cells, for a first look; a broken quote cannot spill into the next line."""
+    if not line.strip(" "):
+        return []
     try:
         text = line.strip().replace("\t", " ") if separator == SPACES else line
         return next(csv.reader([text], delimiter=separator, skipinitialspace=True), [])
@@ -66,7 +71,7 @@ def _score(sample: list[str], separator: str) -> tuple[bool, int]:
 
 
 def _is_one_column(
-    lines: list[str], body: list[str], separator: str, decimal: str | None, source: str
+    lines: list[str], body: list[str], separator: str, options: ReadOptions, source: str
 ) -> bool:
     """Whether commas or spaces belong to the numbers of a single column."""
     if not all(
@@ -74,15 +79,15 @@ def _is_one_column(
     ):
         return False
     header = [line for line in lines[:20] if line.strip() and kind_of(line) is Kind.TEXT]
-    if header:
+    if header := header or lines[: bool(options.header)]:
         return separator not in header[-1].strip() or bool(
             re.search(r"[(\[]", header[-1]) and separator == SPACES
         )
-    if not all(separator in line.strip() for line in body) or decimal == ",":
+    if not all(separator in line.strip() for line in body) or options.decimal == ",":
         return True
     if any(re.search(rf"{separator}0\d", line) for line in body):
         return True
-    if separator == "," and decimal is None:
+    if separator == "," and options.decimal is None:
         raise TsganError(
             f"{source} is ambiguous: a line such as {body[0]!r} could be one number with a decimal "
             "comma, or two columns. Set decimal=',' for the first or decimal='.' for the second."

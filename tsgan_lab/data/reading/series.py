@@ -13,7 +13,7 @@ from tsgan_lab.data.reading.delimited import read_delimited
 from tsgan_lab.data.reading.files import File, read_files
 from tsgan_lab.data.reading.frames import as_series, read_parquet, table_from_frame
 from tsgan_lab.data.reading.grid import on_grid
-from tsgan_lab.data.reading.json_tables import read_json
+from tsgan_lab.data.reading.json_tables import is_json, read_json
 from tsgan_lab.data.reading.names import find, fold
 from tsgan_lab.data.reading.notes import each_note_once
 from tsgan_lab.data.reading.options import Names, ReadOptions, listed
@@ -115,7 +115,7 @@ def _read_table(file: File, options: ReadOptions) -> Table:
     if file.content.startswith(b"PAR1") and b"\0" in file.content:
         return read_parquet(file)
     text = decode(file, options)
-    if re.match(rb'\s*(?:\{\s*["}]|\[\s*(?:[\[{\]"]|-?[\d.]+\s*,))', text):
+    if is_json(text) or re.search(r"\.jsonl?$", file.name, re.IGNORECASE):
         return read_json(text, file.name)
     return read_delimited(text, file.name, options)
 

@@ -25,7 +25,7 @@ def near_clock_change(times: pd.Index) -> np.ndarray:
     if not isinstance(times, pd.DatetimeIndex) or times.tz is not None or times.is_normalized:
         return np.zeros(len(times), bool)
     return (
-        (times.dayofweek == 6)
+        (times.day_of_week == 6)
         & np.isin(times.hour, (1, 2, 3, 4))
         & np.isin(times.month, (4, 10, 11))
     )
@@ -96,7 +96,7 @@ def with_times_down(table: Table) -> Table:
     }
     has_dates = any(table.kind(n) is Kind.DATE for n in range(min(6, len(table.names))))
     if has_dates and max(len(clocks), len(numbered)) >= 23:
-        across, title = max(clocks, numbered, key=len), "hour of day"
+        across, title = max(clocks, numbered, key=len), "hour"
     elif not has_dates and len(dates) >= max(3, len(table.names) / 2):
         across, title = dates, "date"
     else:
@@ -109,7 +109,9 @@ def with_times_down(table: Table) -> Table:
     rows, columns = np.divmod(np.arange(len(table) * len(across)), len(across))
     sides = replace(table, columns=[table.columns[n] for n in kept]).take(rows)
     values = pa.concat_arrays([table.columns[n] for n in across]).take(columns * len(table) + rows)
-    headings = pa.array(list(across.values())).take(columns)
+    *early, last = across.values()
+    # Intervals named by their end close the day with 0:00.
+    headings = pa.array([*early, re.sub(r"^0?0:00(:00)?$", "24:00", last)]).take(columns)
     labels = names.make_distinct([title, "value", *(table.names[n] for n in kept)])
     long = replace(sides, names=labels, columns=[headings, values, *sides.columns])
     # The 25th hour has a column all year, but a value on one day only.

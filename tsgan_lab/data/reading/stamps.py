@@ -20,7 +20,7 @@ _REWRITES = (
 )
 _PARTS = rf"^(?:{WEEKDAY})??(?P<day>{DAY})(?P<rest>(?:\D.*)?)$"
 # The end of a range, when it has its own date. A zone in brackets after it holds for both.
-_END = rf"(?: (?:-|to|bis) | ?[–—/] ?)(?:{DAY})[^(]*|-\d\d[./]\d\d[./]\d{{4}}[^(]*"
+_END = rf"(?: (?:-|to|bis) | ?[–—/] ?)(?:{WEEKDAY})??(?:{DAY})[^(]*|-\d\d[./]\d\d[./]\d{{4}}[^(]*"
 _REMEDY = "Correct it, or give the column's time_format, such as '%d.%m.%Y %H:%M'."
 
 

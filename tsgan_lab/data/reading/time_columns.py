@@ -20,9 +20,9 @@ from tsgan_lab.data.reading.numeric_times import (
 )
 from tsgan_lab.data.reading.options import ReadOptions, listed
 from tsgan_lab.data.reading.stamps import read_stamps
-from tsgan_lab.data.reading.table import Table
+from tsgan_lab.data.reading.table import Table, distinct
 from tsgan_lab.data.reading.time_parts import add_numbered_clock, dates_from_parts
-from tsgan_lab.data.reading.zones import from_utc
+from tsgan_lab.data.reading.zones import from_offsets, from_utc, named_offsets
 from tsgan_lab.errors import TsganError
 
 _STEP_NAMES = {"time", "t", "step", "time step", "timestep", "timestamp", "index", "ds", "time idx"}
@@ -77,14 +77,17 @@ def _calendar_times(
     clocks = [n for n in beside if kinds[n] is Kind.CLOCK]
     clock = min(clocks, key=lambda n: names.suggests_end(table.names[n]), default=None)
 
-    if dated:
-        position = _best_column(table, dated)
-        index, used = _read_column(table, position, clock, options), [position]
-    elif parts := dates_from_parts(table, among):
+    position = _best_column(table, dated) if dated else None
+    # The date of the export, on every row, gives way to years or epoch counts.
+    weak = position is None or (
+        not chosen and len(table) > 1 and len(table.columns[position].unique()) == 1
+    )
+    if weak and (parts := dates_from_parts(table, among)):
         index, used = parts
-    elif numeric := _numeric_column(table, kinds, among, bool(chosen), options):
-        position, form = numeric
-        index, used = read_numeric_times(table, position, form, options.timezone), [position]
+    elif weak and (numeric := _numeric_column(table, kinds, among, bool(chosen), options)):
+        index, used = read_numeric_times(table, *numeric, options), [numeric[0]]
+    elif position is not None:
+        index, used = _read_column(table, position, clock, options), [position]
     else:
         return None
 
@@ -104,16 +107,26 @@ def _calendar_times(
             free = [n for n in beside if n not in used and kinds[n] is Kind.NUMBER]
             index, more = add_numbered_clock(index, table, free, options.timezone)
             used += more
-    if (
-        index.tz is None
-        and not index.is_normalized
-        and any(names.suggests_utc(table.names[n]) for n in used)
-    ):
-        index = from_utc(index.tz_localize("UTC"), options.timezone)
+    if index.tz is None and not index.is_normalized:
+        index = _in_stated_zone(index, table, kinds, used, options.timezone)
     ends = [
         n for n, name in enumerate(table.names) if kinds[n] is Kind.NUMBER and _is_end_time(name)
     ]
     return Times(index, used + ([] if table.is_own_output else ends))
+
+
+def _in_stated_zone(
+    wall: pd.DatetimeIndex, table: Table, kinds: list[Kind], used: list[int], timezone: str | None
+) -> pd.DatetimeIndex:
+    """Heed "UTC" in the time column's name, or a column that says CET or CEST on each row."""
+    if any(names.suggests_utc(table.names[n]) for n in used):
+        return from_utc(wall.tz_localize("UTC"), timezone)
+    for position in range(max(used) + 1, min(max(used) + 3, len(kinds))):
+        if kinds[position] is Kind.TEXT:
+            zones, of_row = distinct(table.text(position))
+            if minutes := named_offsets(zones):
+                return from_offsets(wall, np.array(minutes)[of_row], timezone)
+    return wall
 
 
 def _is_end_time(name: str) -> bool:
@@ -219,7 +232,7 @@ def _step_counts(
                 and (steps == 1).all()
             )
         if fits and len(kinds) > 1:
-            return Times(read_numeric_times(table, position, "steps", options.timezone), [position])
+            return Times(read_numeric_times(table, position, "steps", options), [position])
     return None
 
 
@@ -240,6 +253,11 @@ def _refuse_unread_times(
                 position,
                 "is not a time in a known format. Give its time_format, such as '%d.%m.%Y %H:%M', "
                 "name another time_column, or set time_column=false to number the rows.",
+            )
+    for name, kind in zip(table.names, kinds, strict=True):
+        if kind is Kind.NUMBER and names.words(name) in ("date", "datum", "datetime", "timestamp"):
+            log.warning(
+                f"Column {quote(name)} was read as values. If it holds times, set time_column and time_format."
             )
     if Kind.CLOCK in kinds:
         name = quote(table.names[kinds.index(Kind.CLOCK)])

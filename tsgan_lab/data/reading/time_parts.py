@@ -71,7 +71,10 @@ def add_numbered_clock(
     if position is None:
         return dates, []
     numbers = numbers_in(table, position)
-    if np.isnan(numbers).mean() > 0.5:
+    # Every day has much the same times, which "sunshine hours" in a long table have not.
+    pairs = pd.DataFrame({"day": dates, "time": numbers}).drop_duplicates()
+    recurs = len(pairs) > 0.4 * pairs["day"].nunique() * pairs["time"].nunique()
+    if np.isnan(numbers).mean() > 0.5 or not (recurs or " " not in words(table.names[position])):
         return dates, []
     bad = ~((numbers >= 0) & (numbers <= 240_000))
     if bad.any():

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from tsgan_lab.data.reading import limits, names
-from tsgan_lab.data.reading.notes import counted, log, quote
+from tsgan_lab.data.reading.notes import counted, log, quote, quote_some
 from tsgan_lab.data.reading.options import ReadOptions, listed
 from tsgan_lab.data.reading.records import Records
 from tsgan_lab.errors import TsganError
@@ -19,20 +19,25 @@ def widen(records: Records, options: ReadOptions) -> pd.DataFrame:
     ids = [""] if records.series is None else list(records.series.categories)
     shape = len(times), len(ids) * records.values.shape[1]
     limits.check_shape(*shape, f"With a column for each id, {records.origins.source}")
+    if records.series is not None:
+        sizes = records.series.value_counts()
+        if len(rare := sizes.index[(sizes <= 2) & (sizes * 10 <= sizes.max())]):
+            log.warning(f"Hardly any rows belong to {quote_some(rare)}. Is the id mistyped?")
     slot = row if records.series is None else row * len(ids) + records.series.codes
     merged = _merge_repeats(records, slot, options)
     block = np.full((len(times) * len(ids), merged.shape[1]), np.nan)
     block[merged.index] = merged.to_numpy()
-    labels = [_label(name, label, records) for label in ids for name in merged.columns]
+    # A lone column of values lends no name, unless it was picked by that name.
+    by_id = merged.shape[1] == 1 and names.find(merged.columns[0], listed(options.columns)) is None
+    labels = [_label(name, label, by_id) for label in ids for name in merged.columns]
     frame = pd.DataFrame(block.reshape(shape), times, names.make_distinct(labels), copy=False)
     return _select(frame, records, options)
 
 
-def _label(name: str, series: str, records: Records) -> str:
-    if records.series is None:
+def _label(name: str, series: str, by_id: bool) -> str:
+    if not series:
         return name
-    alone = records.values.shape[1] == 1 and not series.startswith("path ")
-    return series if alone else f"{name} [{series}]"
+    return series if by_id and not series.startswith("path ") else f"{name} [{series}]"
 
 
 def _merge_repeats(records: Records, slot: np.ndarray, options: ReadOptions) -> pd.DataFrame:
@@ -74,10 +79,13 @@ def _select(frame: pd.DataFrame, records: Records, options: ReadOptions) -> pd.D
         return frame
     have, read = list(frame.columns), list(records.values.columns)
     ids = [] if records.series is None else list(records.series.categories)
+    in_full = [_label(name, label, by_id=False) for label in ids for name in read]
     picked: dict[str, int] = {}
     for name in listed(options.columns):
         if (position := names.find(name, have)) is not None:
             picked[name] = position
+        elif name in in_full:
+            picked[name] = in_full.index(name)
         elif (value := names.find(name, read)) is not None:
             picked |= {have[n]: n for n in range(value, len(have), len(read))}
         elif (series := names.find(name, ids)) is not None:

@@ -15,6 +15,24 @@ _CHANGING_ZONES = (
 )
 
 
+_HOURS_FROM_UTC = {
+    **{"UTC": 0, "GMT": 0, "Z": 0, "WET": 0, "WEST": 1, "BST": 1, "EET": 2, "EEST": 3},
+    **{"CET": 1, "CEST": 2, "MEZ": 1, "MESZ": 2, "AEST": 10, "AEDT": 11, "NZST": 12, "NZDT": 13},
+    **{"EST": -5, "EDT": -4, "CST": -6, "CDT": -5, "MST": -7, "MDT": -6, "PST": -8, "PDT": -7},
+}
+
+
+def named_offsets(zones: list[str]) -> list[int] | None:
+    """The UTC offset in minutes of each abbreviation, if they can be trusted.
+
+    People write CET or EST for local time all year, so such a name counts only beside its twin.
+    """
+    found = {zone.upper() for zone in zones}
+    if found <= _HOURS_FROM_UTC.keys() and (len(found) > 1 or found <= {"UTC", "GMT", "Z"}):
+        return [60 * _HOURS_FROM_UTC[zone.upper()] for zone in zones]
+    return None
+
+
 def from_offsets(
     wall: pd.DatetimeIndex, minutes: np.ndarray, timezone: str | None
 ) -> pd.DatetimeIndex:
