@@ -21,8 +21,8 @@ def test_daily_waves_follow_the_local_clock_across_a_clock_change():
     index = pd.date_range("2021-03-27", "2021-03-30", freq="h", tz="Europe/Berlin")
     features = calendar_features(index, None, HOUR)
     np.testing.assert_allclose(features[:, 0], np.sin(2 * np.pi * index.hour / 24), atol=1e-5)
-    assert features[:, 12].tolist() == [time.dst() == HOUR for time in index]
-    assert features[:, 13:20].argmax(1).tolist() == index.day_of_week.tolist()
+    assert features[:, 16].tolist() == [time.dst() == HOUR for time in index]
+    assert features[:, 17:24].argmax(1).tolist() == index.day_of_week.tolist()
 
 
 @pytest.mark.parametrize("step", ["15min", "12h", "1D", "7D", "30D", "365D"])

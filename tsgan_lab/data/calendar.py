@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from tsgan_lab.errors import TsganError
 
 DAY = pd.Timedelta(days=1)
-DAILY_HARMONICS = 6
+DAILY_HARMONICS = 8
 YEARLY_HARMONICS = 2
 SATURDAY, SUNDAY = 5, 6
 

@@ -108,6 +108,14 @@ class Lags(nn.Module):
             self.register_buffer(name, offsets, persistent=False)
         self.register_buffer("anomaly_range", torch.zeros(2, shape.columns))
 
+    @property
+    def widths(self) -> tuple[int, int]:
+        """The numbers of regressors in `at_origin` and in `at_leads`."""
+        shape, cycles = self.shape, len(self.cycles)
+        others = shape.columns * (len(self.recent[:4]) - 1) * (1 < shape.columns <= FEW_COLUMNS)
+        shared = len(self.recent) + len(self.blocks) + shape.past * len(self.driver_lags) + others
+        return shared + 1, 3 * cycles + 1 + bool(cycles) + 2 * (shape.known - shape.calendar)
+
     def at_origin(self, cases: Cases) -> Tensor:
         """[case, regressor]: what all leads share."""
         recent = cases.anomaly(self.recent)

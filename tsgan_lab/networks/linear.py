@@ -27,11 +27,20 @@ class HeldOut:
     origins: Tensor
     weights: Tensor  # [fold, group, lead, regressor]
 
-    def weight(self, cases: Cases) -> Tensor:
+    def to(self, device: torch.device) -> "HeldOut":
+        series = Cases(*(table.to(device) for table in vars(self.series).values()))
+        return HeldOut(series, self.origins.to(device), self.weights.to(device))
+
+    def random_cases(self, count: int, rng: torch.Generator) -> Cases:
+        origins = self.origins[integers(len(self.origins), (count,), self.origins, rng)]
+        columns = integers(self.series.values.shape[1], (count,), origins, rng)
+        return self.series.at(origins, columns)
+
+    def weight(self, cases: Cases, leads: Tensor) -> Tensor:
         """[case, lead, regressor]."""
         groups = self.weights.shape[1]
         which = fold_of(cases.rows, self.origins) * groups + cases.columns % groups
-        return self.weights.flatten(0, 1).index_select(0, which)
+        return self.weights.flatten(0, 1).index_select(1, leads).index_select(0, which)
 
 
 @GENERATORS.register("linear")
@@ -49,6 +58,7 @@ class Linear(Sampler):
     weight: Tensor  # [group, lead, regressor]
     errors: Tensor  # [column, error path, lead], in units of `error_size`
     error_size: Tensor  # [column, lead]
+    floor: Tensor  # [column]
     persistence: Tensor  # [past covariate]: autocorrelation at one step
 
     def __init__(self, shape: Shape) -> None:
@@ -56,8 +66,13 @@ class Linear(Sampler):
         super().__init__(shape, lags.context)
         self.lags = lags
         self.profile = Profile(shape)
-        for name in ("standard", "weight", "errors", "error_size", "persistence"):
+        for name in ("standard", "weight", "errors", "error_size", "floor", "persistence"):
             self.register_buffer(name, torch.zeros(0))
+
+    @property
+    def least_context(self) -> int:
+        """Older rows are welcome but not needed: the profile stands in for them."""
+        return min(self.context, self.shape.context)
 
     def initialise(self, train: Series) -> None:
         self.fit(train)
@@ -69,6 +84,7 @@ class Linear(Sampler):
         deviation = (((train.values - mean) * train.mask).square().sum(0) / count).sqrt()
         self.standard = torch.stack([mean, deviation.where(deviation > 0, 1.0)])
         values = (train.values - mean) / self.standard[1]
+        self.floor = _floor(values, train.mask)
         features = train.features[: len(train)]
         profile = self.profile.fit(features, values, train.mask)
         anomalies = fill_forward((values - profile).where(train.mask, torch.nan))
@@ -136,7 +152,8 @@ class Linear(Sampler):
     def draw(self, cases: Cases, leads: Tensor, weight: Tensor, picks: Tensor) -> Tensor:
         """Standardised paths [draw, case, lead], from error paths `picks` [2, draw, case]."""
         size = self.error_size[cases.columns, : len(leads)]
-        return self.centre(cases, leads, weight) + size * self.noise(cases, len(leads), picks[0])
+        paths = self.centre(cases, leads, weight) + size * self.noise(cases, len(leads), picks[0])
+        return paths.maximum(self.floor[cases.columns, None])
 
     def centre(self, cases: Cases, leads: Tensor, weight: Tensor) -> Tensor:
         regressors = self.lags.at_origin(cases), self.lags.at_leads(cases, leads)
@@ -182,7 +199,7 @@ class Linear(Sampler):
         leads = torch.arange(span, device=device)
 
         def errors_of(part: Cases, _: slice) -> Tensor:
-            error = part.value(leads) - self.centre(part, leads, held_out.weight(part))
+            error = part.value(leads) - self.centre(part, leads, held_out.weight(part, leads))
             return error.where(part.observed(leads), torch.nan)
 
         errors = torch.cat(_in_parts(cases, span + 4, errors_of)).view(columns, -1, span)
@@ -195,6 +212,15 @@ def regress(at_origin: Tensor, at_leads: Tensor, weight: Tensor) -> Tensor:
     if len(weight) == 1:
         return at_origin @ shared[0].T + (at_leads * own).sum(2)
     return (at_origin[:, None] * shared).sum(2) + (at_leads * own).sum(2)
+
+
+def _floor(values: Tensor, mask: Tensor) -> Tensor:
+    """A column's minimum if it keeps coming to rest there, as solar power does; else far below."""
+    lowest = values.where(mask, torch.inf).amin(0)
+    resting = values == lowest
+    visits = (resting[1:] & ~resting[:-1]).sum(0)
+    often = (visits >= 5) & ((resting & mask).sum(0) >= 0.02 * mask.sum(0))
+    return lowest.where(often, torch.finfo(values.dtype).min)
 
 
 def _in_parts(cases: Cases, cost: int, work: Callable[[Cases, slice], Tensor]) -> list[Tensor]:

@@ -5,11 +5,11 @@ from torch import Tensor, nn
 
 from tsgan_lab.data.windows import Shape
 
-INTERACTING = 44  # later features enter alone, which bounds the number of products
+INTERACTING = 48  # later features enter alone, which bounds the number of products
 FOLDS = 8
 MOST_ROWS = 32_000
 CHUNK = 4096
-PENALTIES = (1e-5, 1e-4, 1e-3, 1e-2, 1e-1, 1.0, 1e3)  # per row
+PENALTIES = (1e-5, 3e-5, 1e-4, 3e-4, 1e-3, 3e-3, 1e-2, 1e-1, 1.0, 1e3)  # per row
 MAIN_EFFECT = 3.0  # scales single features up, so that they are shrunk less than products
 
 
@@ -27,6 +27,7 @@ class Profile(nn.Module):
 
     def __init__(self, shape: Shape) -> None:
         super().__init__()
+        self.season = shape.seasons[0] if shape.seasons else 0
         interacting = min(shape.known, INTERACTING)
         self.register_buffer("pairs", torch.triu_indices(interacting, interacting), False)
         terms = shape.known + self.pairs.shape[1]
@@ -49,14 +50,36 @@ class Profile(nn.Module):
         # A random subset, because a stride could fall in step with a season.
         rows = torch.randperm(len(values), generator=torch.Generator().manual_seed(0))[:MOST_ROWS]
         rows = rows.sort().values.to(values.device)
+        lags, seen = self._whitening(mask)
         sizes = torch.bincount(rows * FOLDS // len(values), minlength=FOLDS).tolist()
         self.centre = sum(self._terms(f).sum(0) for f in features[rows].split(CHUNK)) / len(rows)
         terms = [self._centred_terms(f) for f in features[rows].split(sizes)]
-        weights = _cross_fit(terms, values[rows].split(sizes), mask[rows].split(sizes))
+        targets = values[rows]
+        for lag, share in lags.items():
+            earlier = (rows - lag).clamp_min(0)
+            targets = targets - share * values[earlier]
+            for block, block_features in zip(terms, features[earlier].split(sizes), strict=True):
+                block.sub_(self._centred_terms(block_features), alpha=share)
+        weights = _cross_fit(terms, targets.split(sizes), seen[rows].split(sizes))
         self.weight = weights[-1].clone()
         fold_of_row = torch.arange(len(values)) * FOLDS // len(values)
         blocks = features.split(torch.bincount(fold_of_row, minlength=FOLDS).tolist())
         return torch.cat([self._apply_weight(*pair) for pair in zip(blocks, weights, strict=False)])
+
+    def _whitening(self, mask: Tensor) -> tuple[dict[int, float], Tensor]:
+        """Shares of earlier rows to subtract from both sides, and the cells where that is possible.
+
+        Errors are slow and the daily shape is fast. Damping what is slow, as generalised least
+        squares would, lets one penalty keep the shape's detail without fitting the level's noise.
+        """
+        lags = {1: 0.6}
+        if 1 < self.season < len(mask) // 8:
+            lags |= {self.season: 0.5, self.season + 1: -0.3}  # (1 - 0.6 B)(1 - 0.5 B^season)
+        seen = mask.clone()
+        for lag in lags:
+            seen[:lag] = False
+            seen[lag:] &= mask[:-lag]
+        return (lags, seen) if seen.sum() >= 0.7 * mask.sum() else ({}, mask)
 
     def _apply_weight(self, features: Tensor, weight: Tensor) -> Tensor:
         known = features.shape[1]
