@@ -1,4 +1,4 @@
-"""Made-up values in the layouts that publishers use, and the real exports where they are at hand."""
+"""Made-up values in the layouts that publishers use, and real exports where they are at hand."""
 
 import json
 import os
@@ -34,8 +34,8 @@ LAYOUTS = {
     ),
     "eia_monthly": (
         "Net generation\nhttps://example.org/browser\n10:11:12 GMT+0100 (Central European Time)\n"
-        "Source: An agency\nMonth,All fuels thousand MWh\nMar 2023,3.5\nFeb 2023,2.5\nJan 2023,1.5\n",
-        ("All fuels thousand MWh", "2023-01-01", "MS"),
+        "Source: An agency\nMonth,Thousand MWh\nMar 2023,3.5\nFeb 2023,2.5\nJan 2023,1.5\n",
+        ("Thousand MWh", "2023-01-01", "MS"),
     ),
     "eia_hourly": (
         'Region Code,Timestamp (Hour Ending),Demand (MWh)\nUS48,"1/14/2024 11 p.m. EST",1.5\n'
@@ -57,7 +57,8 @@ LAYOUTS = {
     ),
     "noaa_buoy": (
         "#YY  MM DD hh mm WDIR WSPD GST\n#yr  mo dy hr mn degT m/s  m/s\n"
-        "2024 01 31 00 00 120  1.5  MM\n2024 01 31 00 10 130  2.5 4.0\n2024 01 31 00 20  MM  3.5 5.0\n",
+        "2024 01 31 00 00 120  1.5  MM\n"
+        "2024 01 31 00 10 130  2.5 4.0\n2024 01 31 00 20  MM  3.5 5.0\n",
         ("WSPD", "2024-01-31 00:00", "10min"),
     ),
     "noaa_comments": (
@@ -166,7 +167,8 @@ LAYOUTS = {
         ("T2M", "2020-02-28", "D"),
     ),
     "nsrdb": (
-        "Source,Location ID,Latitude,Longitude,Time Zone,Elevation\nNSRDB,1234,39.7,-105.2,-7,1820\n"
+        "Source,Location ID,Latitude,Longitude,Time Zone,Elevation\n"
+        "NSRDB,1234,39.7,-105.2,-7,1820\n"
         "Year,Month,Day,Hour,Minute,GHI\n2020,1,1,0,0,1.5\n2020,1,1,0,30,2.5\n2020,1,1,1,0,3.5\n",
         ("GHI", "2020-01-01 00:00", "30min"),
     ),
@@ -182,7 +184,8 @@ LAYOUTS = {
         ("MW", "2024-10-27 02:45+02:00", "15min"),
     ),
     "settlement_periods": (
-        "SETTLEMENT_DATE,SETTLEMENT_PERIOD,ND\n01-JAN-2023,47,1.5\n01-JAN-2023,48,2.5\n02-JAN-2023,1,3.5\n",
+        "SETTLEMENT_DATE,SETTLEMENT_PERIOD,ND\n"
+        "01-JAN-2023,47,1.5\n01-JAN-2023,48,2.5\n02-JAN-2023,1,3.5\n",
         ("ND", "2023-01-01 23:00", "30min"),
     ),
     "hours_to_24": (
@@ -214,7 +217,8 @@ LAYOUTS = {
         ("Last", "2020-01-13 22:00", "h"),
     ),
     "month_names_in_a_column": (
-        "Jahr;Monat;Index\n2020;Februar;1,5\n2020;März;2,5\n2020;April;3,5\n__________\n© Ein Amt, 2024\n",
+        "Jahr;Monat;Index\n2020;Februar;1,5\n2020;März;2,5\n2020;April;3,5\n"
+        "__________\n© Ein Amt, 2024\n",
         ("Index", "2020-02-01", "MS"),
     ),
 }

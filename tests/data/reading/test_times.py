@@ -35,6 +35,8 @@ def local(start, zone, periods=16, step="30min"):
         (["2020年3月2日", "2020年3月3日"], "2020-03-02", "D"),
         (["13032020", "14032020", "15032020"], "2020-03-13", "D"),
         (["13.03.2020 - 14.03.2020", "14.03.2020 - 15.03.2020"], "2020-03-13", "D"),
+        (["11.2020", "12.2020", "01.2021"], "2020-11-01", "MS"),
+        (["Fri Mar 13 04:00:00 2020", "Fri Mar 13 05:00:00 2020"], "2020-03-13 04:00", "h"),
         (["43903", "43904", "43905"], "2020-03-13", "D"),
         (["2020-03-13 04:00-05:00", "2020-03-13 05:00-06:00"], "2020-03-13 04:00", "h"),
         (["2020-03-13 04:00-05:00", "2020-03-13 05:00-05:00"], "2020-03-13 04:00-05:00", "h"),
@@ -93,6 +95,20 @@ def test_a_mistyped_year_is_refused_at_its_line(read, year):
     times[30] = year + times[30][4:]
     with pytest.raises(TsganError, match=r"line 32.*year is mistyped"):
         read(table(times))
+
+
+@pytest.mark.parametrize("name", ["data", "Day ahead", "T", "Index", "time spent"])
+@pytest.mark.parametrize("level", [20, 45_000, 1_600_000_000])
+def test_measurements_that_resemble_times_stay_values(read, name, level):
+    values = (level * np.random.default_rng(0).normal(1, 0.05, 60)).round()
+    assert read(table(values, name))[name].tolist() == values.tolist()
+
+
+def test_days_in_a_zone_that_skips_a_midnight_keep_their_dates(read):
+    _, times = local("2017-10-14", "America/Sao_Paulo", periods=71, step="h")
+    text = table(times, values=[1] * 71)
+    frame = read(text, timezone="America/Sao_Paulo", resample="1D", aggregate="sum")
+    assert frame["v"].tolist() == [24, 23, 24]
 
 
 def test_an_unknown_time_format_is_refused_until_it_is_given(read):

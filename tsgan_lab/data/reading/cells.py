@@ -1,66 +1,30 @@
 """What a single cell looks like. This finds a table's layout; values are read by the column."""
 
 import datetime as dt
-import math
-import numbers
 import re
 from collections.abc import Collection
 from decimal import Decimal
 from enum import Enum
 
+import numpy as np
 import pandas as pd
 
 from tsgan_lab.data.reading.clocks import is_clock
 from tsgan_lab.data.reading.dates import DAY, readings
 
-GAP_WORDS = frozenset(
-    (
-        *(
-            "",
-            "-",
-            "--",
-            "---",
-            "–",
-            "—",
-            "−",
-            "?",
-            "??",
-            ".",
-            "..",
-            "...",
-            "…",
-            ":",
-            "/",
-            "*",
-            "**",
-        ),
-        *(
-            "***",
-            "x",
-            "m",
-            "mm",
-            "na",
-            "n/a",
-            "n.a.",
-            "n.a",
-            "n/e",
-            "n/d",
-            "nd",
-            "n.d.",
-            "n/v",
-            "n.v.",
-        ),
-        *("k.a.", "k. a.", "nan", "-nan", "<na>", "nat", "null", "(null)", "\\n", "none", "nil"),
-        *("missing", "no data", "nodata", "not available", "#n/a", "#na", "#nv", "#n/b", "#n/d"),
-        *("#value!", "#wert!", "#div/0!", "#ref!", "#num!", "#null!", "#name?"),
-    )
+_GAPS = (
+    "|-|--|---|–|—|−|?|??|.|..|...|…|:|/|*|**|***|x|m|mm|na|n/a|n.a.|n.a|n/e|n/d|nd|n.d.|n/v|n.v."
+    "|k.a.|k. a.|nan|-nan|<na>|nat|null|(null)|\\n|none|nil|missing|no data|nodata|not available"
+    "|#n/a|#na|#nv|#n/b|#n/d|#value!|#wert!|#div/0!|#ref!|#num!|#null!|#name?"
 )
+GAP_WORDS = frozenset(_GAPS.split("|"))
 WEEKDAY = r"(?i:mo|tu|we|th|fr|s[aáou]|d[io]|m[aei]|lu|j[eu]|v[eir]|gi|wo|z[ao])[a-zéì]{0,8}\.?,? +"
 UNIT = r"[%‰°€$£¥A-Za-zµ][%°€$£A-Za-zµ²³/.]{0,9}"
 
 _NUMBER = re.compile(
-    rf"""(?:="|')?[-+−–(]?[€$£¥]? ?[-+−]?(?:\d[\d.,'’\s]*|[.,]\d+)(?:[eE][-+]?\d+)?[-)"]?\s?(?:{UNIT})?"""
-    r"|[-+]?inf(?:inity)?",
+    r"""(?:="|')?[-+−–(]?[€$£¥]? ?[-+−]?"""
+    r"(?:\d[\d.,'’\s]*|[.,]\d+)(?:e[-+]?\d+)?"
+    rf"""[-)"]?\s?(?:{UNIT})?|[-+]?inf(?:inity)?""",
     re.IGNORECASE,
 )
 _STAMP = re.compile(rf"(?:\d{{1,2}}:\d\d(?::\d\d)?,? +)?(?:{WEEKDAY})??({DAY})(?:\D|$)")
@@ -101,11 +65,11 @@ def spell(cell: object) -> str:
         return ""
     if isinstance(cell, bool):
         return str(cell)
-    if isinstance(cell, float | numbers.Real | Decimal):
-        if isinstance(cell, int) or (
-            math.isfinite(cell) and cell == int(cell) and abs(cell) < 1e19
-        ):  # type: ignore[call-overload]
-            return str(int(cell))  # type: ignore[call-overload]
+    if isinstance(cell, int | np.integer):
+        return str(cell)
+    if isinstance(cell, float | np.floating | Decimal):
+        if float(cell).is_integer() and abs(float(cell)) < 1e19:
+            return str(int(cell))
         text = repr(float(cell))
         # With an exponent, 1.234 cannot be taken for a thousand and more.
         return text if "e" in text or "n" in text else text + "e0"

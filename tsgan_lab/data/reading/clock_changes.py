@@ -23,8 +23,10 @@ def in_zone(records: Records, timezone: str | None) -> Records:
     if timezone is None:
         return _without_timezone(records)
     if wall.is_normalized:
-        first_pass = np.ones(len(wall), bool)
-        return replace(records, times=wall.tz_localize(timezone, first_pass, "shift_forward"))
+        days = wall.tz_localize(timezone, ambiguous="NaT", nonexistent="NaT")
+        if days.hasnans:
+            log.warning(f"{timezone} skips or repeats a midnight, so the days carry no zone.")
+        return records if days.hasnans else replace(records, times=days)
     attempts = [_localize(records, wall, timezone)]
     if _faults(records, attempts[0]):
         # Meters often label an interval by its end, which moves the odd hours by one step.

@@ -34,7 +34,7 @@ class Clock(NamedTuple):
 def is_clock(text: str) -> bool:
     """Whether a cell holds a time of day, in a spelling that no number has."""
     telling = re.match(
-        rf"\d{{1,2}}[AB]?(?:[:h]\d|\.\d\d\.\d\d$|(?:\.\d\d)?\s*(?:{_HALF}|uhr|[-–]\s*\d))",
+        rf"\d{{1,2}}[AB]?(?:[:h]\d|_\d\d(?:_\d\d)?$|\.\d\d\.\d\d$|(?:\.\d\d)?\s*(?:{_HALF}|uhr|[-–]\s*\d))",
         text,
         re.I,
     )

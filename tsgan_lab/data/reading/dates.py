@@ -108,7 +108,8 @@ def _month(word: str) -> int:
 
 
 def _date(year: str, month: str | int = 1, day: str | int = 1) -> date | None:
-    if len(year) not in (2, 4):
+    # The first and last years leave no room for a UTC offset.
+    if len(year) not in (2, 4) or year in ("0001", "9999"):
         return None
     century = 0 if len(year) == 4 else 1900 if int(year) >= 69 else 2000
     try:

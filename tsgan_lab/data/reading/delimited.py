@@ -36,7 +36,13 @@ def read_delimited(text: bytes, source: str, options: ReadOptions) -> Table:
     )
     head, first_lines = _head_rows(lines, separator)
     layout = Layout(head, options, source)
-    names = None if options.header is False else column_names(head[: layout.start], layout)
+    above = head[: layout.start]
+    if separator == SPACES:
+        above = [
+            _aligned_names(row, lines[n], layout.width)
+            for row, n in zip(above, first_lines, strict=False)
+        ]
+    names = None if options.header is False else column_names(above, layout)
 
     skipped = first_lines[layout.start]
     start = sum(len(line.encode()) + 1 for line in lines[:skipped])
@@ -90,6 +96,12 @@ def _head_rows(lines: list[str], separator: str) -> tuple[list[Row], list[int]]:
         first_lines.append(at)
         at += span
     return rows, first_lines
+
+
+def _aligned_names(row: Row, line: str, width: int) -> Row:
+    """In aligned columns, a single space may lie inside a name."""
+    names = re.split(" {2,}", line)
+    return names if len(row) > width and "  " in line and len(names) in (width - 1, width) else row
 
 
 def _split_even_rows(

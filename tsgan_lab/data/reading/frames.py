@@ -43,7 +43,7 @@ def as_series(frame: pd.DataFrame, options: ReadOptions) -> pd.DataFrame | None:
 
 def table_from_frame(frame: pd.DataFrame, source: str = FRAME) -> Table:
     """The frame's columns, after its index if that says more than the order of rows."""
-    limits.check_shape(*frame.shape, source)
+    limits.check_shape(len(frame), frame.shape[1], source)
     if frame.empty:
         raise TsganError(
             f"{source} is empty: it has {len(frame)} rows and {frame.shape[1]} columns."
@@ -93,6 +93,8 @@ def _column(cells: pd.Series | pd.Index) -> pa.Array:
         cells = pd.PeriodIndex(cells).to_timestamp()
     elif isinstance(cells.dtype, pd.IntervalDtype):
         cells = pd.IntervalIndex(cells).left
+    elif cells.dtype.kind == "m":
+        cells = pd.TimedeltaIndex(cells).total_seconds()
     if cells.dtype.kind in "bf":
         return pa.array(cells.to_numpy(np.float64, na_value=np.nan), from_pandas=True)
     if cells.dtype.kind in "iuM":

@@ -61,7 +61,7 @@ def check_length(length: int, frame: pd.DataFrame, locate: Locate) -> None:
         before, after = at + 1, len(index) - at - 1
         far, near = (index[at], index[at + 1]) if before < after else (index[at + 1], index[at])
         stray = f"{locate(far)}: the time {far} lies far from the nearest other, {near}"
-        if min(before, after) <= min(3, len(index) / 4) and share > 0.5 and length * share > 100:
+        if min(before, after) <= min(3, len(index) / 4) and share > 0.2 and length * share > 100:
             raise TsganError(
                 f"{stray}, and would stretch {len(index):,} rows to {length:,}. "
                 "If the year is mistyped, correct it; or delete the row."
@@ -86,10 +86,11 @@ def _usual_step(ticks: np.ndarray, index: pd.Index, locate: Locate) -> int:
     if phases.any():
         values, counts = np.unique(phases, return_counts=True)
         row = int(np.argmax(phases != values[counts.argmax()]))
-        if isinstance(index, pd.DatetimeIndex):
-            remedy = "Correct it, or set resample to a step such as 1h or 1D, with aggregate=mean or sum."
-        else:
+        remedy = "Correct it, or set resample=1h, for example, and aggregate=mean or sum."
+        if not isinstance(index, pd.DatetimeIndex):
             remedy = "Correct it, or set time_column=false to take the rows as they come."
+        elif index.tz is not None and pd.Timedelta(step, index.unit) > pd.Timedelta(hours=1):
+            remedy += " If the steps follow the wall clock, leave timezone out."
         neighbour = index[row - 1] if row else index[1]
         raise IrregularError(
             f"{locate(index[row])}: the time {index[row]}, next to {neighbour}, is off the step "

@@ -2,7 +2,6 @@
 
 import re
 from collections.abc import Sequence
-from itertools import accumulate
 
 from tsgan_lab.data.reading.cells import Kind, kind_of
 from tsgan_lab.data.reading.layout import Layout, Row, is_blank
@@ -72,12 +71,7 @@ def _header_rows(above: Sequence[Row], layout: Layout) -> list[list[str]]:
                 break
             cells[0] = cells[0].lstrip("# ")
             cells = cells[1:] if len(cells) > layout.width and not cells[0] else cells
-        spans = len(cells) >= layout.width - 1 and any(
-            cells[min(layout.first_value, len(cells) - 1) :]
-        )
-        is_title = layout.width > 1 and not any(cells[1:]) and not suggests_time(cells[0])
-        is_title = is_title and (bool(block) or layout.last_value > 0)
-        if spans and not (is_title and (block or len(cells) > 1 or layout.width > 2)):
+        if _may_name_columns(cells, layout, is_lowest=not block):
             block.insert(0, cells)
         elif block:
             break
@@ -87,15 +81,29 @@ def _header_rows(above: Sequence[Row], layout: Layout) -> list[list[str]]:
     return full or block[-1:]
 
 
+def _may_name_columns(cells: list[str], layout: Layout, is_lowest: bool) -> bool:
+    over_values = cells[min(layout.first_value, len(cells) - 1) :]
+    if len(cells) < layout.width - 1 or not any(over_values):
+        return False
+    if layout.width == 1 or any(cells[1:]) or suggests_time(cells[0]):
+        return True
+    # A lone cell is a title, unless there is only one column for it to name.
+    return is_lowest and (layout.last_value == 0 or len(cells) == layout.width - 1)
+
+
 def _join_levels(block: list[list[str]], values: list[int]) -> list[str]:
     """Join a header whose rows tell the columns apart only together. Merged cells run right."""
     first = values[0]
-    levels = [
-        row[:first] + list(accumulate(row[first:], lambda left, cell: cell or left))
-        for row in block[:-1]
-    ] + block[-1:]
+    levels = [row[:first] + _filled_right(row[first:]) for row in block[:-1]] + block[-1:]
     telling = [row for row in levels if len({row[n] for n in values}) > 1] or levels[-1:]
     times = [next((row[n] for row in reversed(block) if row[n]), "") for n in range(first)]
     return times + [
         " ".join(filter(None, parts)) for parts in list(zip(*telling, strict=True))[first:]
     ]
+
+
+def _filled_right(cells: list[str]) -> list[str]:
+    filled = list(cells)
+    for position in range(1, len(filled)):
+        filled[position] = filled[position] or filled[position - 1]
+    return filled

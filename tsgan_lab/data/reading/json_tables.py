@@ -44,7 +44,7 @@ def _parse(text: bytes, source: str) -> Any:
         except json.JSONDecodeError as error:
             if error.msg != "Extra data":
                 raise
-            return json.loads(b"[" + b",".join(filter(bytes.strip, text.split(b"\n"))) + b"]")
+            return [json.loads(line) for line in text.split(b"\n") if line.strip()]
     except (ValueError, RecursionError) as error:
         raise TsganError(f"{source} is not valid JSON: {error}. Download it again.") from error
 

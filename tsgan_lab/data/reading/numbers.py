@@ -16,9 +16,11 @@ from tsgan_lab.errors import TsganError
 
 _EXPONENT = r"(?:[eE][-+]?\d+)?"
 _SCIENTIFIC = r"\d+\.\d+[eE][-+]?\d+"
+_BY_COMMAS = r"[1-9]\d{0,2}(?:,\d{2,3})*,\d{3}"  # India groups by two
+_BY_POINTS = r"[1-9]\d{0,2}(?:\.\d{3})+"
 _FITS = {
-    ".": rf"^[-+]?(?:(?:\d+|[1-9]\d{{0,2}}(?:,\d{{2,3}})*,\d{{3}})(?:\.\d*)?|\.\d+){_EXPONENT}$",
-    ",": rf"^[-+]?(?:(?:(?:\d+|[1-9]\d{{0,2}}(?:\.\d{{3}})+)(?:,\d*)?|,\d+){_EXPONENT}|{_SCIENTIFIC})$",
+    ".": rf"^[-+]?(?:(?:\d+|{_BY_COMMAS})(?:\.\d*)?|\.\d+){_EXPONENT}$",
+    ",": rf"^[-+]?(?:(?:(?:\d+|{_BY_POINTS})(?:,\d*)?|,\d+){_EXPONENT}|{_SCIENTIFIC})$",
 }
 _EITHER_WAY = r"^[-+]?[1-9]\d{0,2}[.,]\d{3}$"
 _SPACE = r"[\s\x{a0}\x{202f}\x{2009}]"
@@ -110,7 +112,13 @@ def _survey(table: Table, position: int, gaps: pa.Array, required: bool) -> _Col
     if plain is None and (fits["."] | fits[","]).sum() < filled:
         text = _tidy(text, table.names[position])
         fits, filled = _fits(text), len(text) - text.null_count
-    if not required and 2 * (fits["."] | fits[","]).sum() < filled:
+    numeric = (fits["."] | fits[","]).sum()
+    if not required and 2 * numeric < filled:
+        if numeric > filled / 10:
+            log.warning(
+                f"Column {quote(table.names[position])} has {numeric:,} numbers among its text. "
+                "To read it, name it in columns and its texts in na_values."
+            )
         return None
     points, commas = (fits["."] & ~fits[","]).sum(), (fits[","] & ~fits["."]).sum()
     if points or commas:
@@ -178,7 +186,8 @@ def _settle_mark(table: Table, position: int, columns: dict[int, _Column], marks
         if not table.is_own_output:
             tell = log.warning if "," in cell else log.info
             tell(
-                "Numbers such as 1.234 or 1,234 were read with a decimal point, as commas part the cells. decimal=',' changes that."
+                "Numbers such as 1.234 or 1,234 were read with a decimal point, as commas part "
+                "the cells. decimal=',' changes that."
             )
         return "."
     small, large = cell.replace(",", "."), re.sub("[.,]", "", cell)

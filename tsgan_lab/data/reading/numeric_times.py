@@ -15,7 +15,8 @@ from tsgan_lab.data.reading.zones import from_utc
 from tsgan_lab.errors import TsganError
 
 NUMERIC_FORMATS = ("epoch", "excel", "steps")
-YEAR_LAST = "year last"
+AS_TEXT = "as text"
+"""The form of 31012024 and 01.2024, which are read like any other date."""
 _YEAR_NAMES = {
     "year",
     "jahr",
@@ -68,7 +69,7 @@ def numeric_format(numbers: np.ndarray, name: str) -> str | None:
             and ((numbers % 10**4 - 1900) // 200 == 0).all()
             and any(readings(digits.zfill(8)))
         ):
-            return YEAR_LAST
+            return AS_TEXT
     if 10**8 <= middle < 4.2 * 10**18 and middle / _epoch_ticks(middle) < 4.2 * 10**9:
         return "epoch"
     return "excel" if 18_264 <= middle <= 73_050 else None  # 1950 to 2100
@@ -81,8 +82,8 @@ def read_numeric_times(table: Table, position: int, form: str, options: ReadOpti
     name = quote(table.names[position])
     if form == "steps":
         return _steps(table, position, numbers)
-    if form == YEAR_LAST:
-        digits = pc.utf8_lpad(pa.array(numbers.astype(np.int64)).cast(pa.string()), 8, "0")
+    if form == AS_TEXT:
+        digits = pc.replace_substring_regex(table.text(position), r"^\d{7}$", r"0\0")
         return read_stamps(Table([table.names[position]], [digits], table.origins), 0, options)
     if form == "epoch":
         seconds = numbers / _epoch_ticks(float(np.median(numbers)))

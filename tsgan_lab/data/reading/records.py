@@ -6,6 +6,7 @@ from typing import Self
 
 import numpy as np
 import pandas as pd
+import pyarrow.compute as pc
 
 from tsgan_lab.data.reading import limits, names
 from tsgan_lab.data.reading.cells import Kind
@@ -48,11 +49,9 @@ class Records:
     def runs(self) -> np.ndarray:
         """A number for each row, the same within one series of one file."""
         files = self.origins.file.astype(np.int64)
-        return (
-            files
-            if self.series is None
-            else files * len(self.series.categories) + self.series.codes
-        )
+        if self.series is None:
+            return files
+        return files * len(self.series.categories) + self.series.codes
 
     def locate(self, time: object) -> str:
         return self.origins.at(np.argmax(self.times == time))
@@ -68,9 +67,7 @@ def read_records(table: Table, options: ReadOptions) -> Records:
     kinds = [table.kind(position) for position in range(len(table.names))]
     times = read_times(table, kinds, options)
     if times.index is None and len(whole) > len(table):
-        log.info(
-            f"{counted(len(whole) - len(table), 'empty row')} taken for gaps, as no time says otherwise."
-        )
+        log.warning(f"{counted(len(whole) - len(table), 'empty row')} between values became gaps.")
         table = whole
     free = [position for position in range(len(kinds)) if position not in times.columns]
     ids = find_ids(table, kinds, times.index, free, options)
@@ -79,11 +76,9 @@ def read_records(table: Table, options: ReadOptions) -> Records:
 
     found = [names.find(name, table.names) for name in listed(options.columns)]
     asked = list(dict.fromkeys(position for position in found if position is not None))
-    if spent := [
-        table.names[position] for position in asked if position in ids + times.columns[:1]
-    ]:
+    if spent := [table.names[n] for n in asked if n in ids + times.columns[:1]]:
         raise TsganError(
-            f"{quote_some(spent)} labels the rows. Leave it out of columns, or set time_column."
+            f"{quote_some(spent)} labels the rows. Take it out of columns, or set time_column."
         )
     exact = options.columns is not None and (series is None or None not in found)
     wanted = asked if exact else [n for n in free if kinds[n] not in (Kind.DATE, Kind.CLOCK)]
@@ -110,27 +105,16 @@ def read_records(table: Table, options: ReadOptions) -> Records:
 def _series(table: Table, ids: list[int]) -> pd.Categorical | None:
     if not ids:
         return None
-    columns = [distinct(table.text(position)) for position in ids]
-    codes, combinations = (
-        pd.MultiIndex.from_arrays([of_row for _, of_row in columns]).factorize()
-        if len(ids) > 1
-        else (columns[0][1], [(n,) for n in range(len(columns[0][0]))])
-    )
-    limits.check_shape(1, len(combinations), f"With a column for each id, {table.origins.source}")
-    labels = [
-        " ".join(
-            undo_spreadsheet_safe(texts[n])
-            for (texts, _), n in zip(columns, combination, strict=True)
-        )
-        for combination in combinations
-    ]
+    cells = [table.text(position) for position in ids]
+    joined, codes = distinct(pc.binary_join_element_wise(*cells, "\x1f"))
+    limits.check_shape(1, len(joined), f"With a column for each id, {table.origins.source}")
+    labels = [" ".join(map(undo_spreadsheet_safe, label.split("\x1f"))) for label in joined]
     if table.is_own_output and ids == [0]:
         if len(labels) == 1:
             return None
         labels = [f"path {label}" for label in labels]
-    log.info(
-        f"A long table: {quote_some(table.names[n] for n in ids)} tells {len(labels):,} series apart."
-    )
+    by = quote_some(table.names[position] for position in ids)
+    log.info(f"A long table of {len(labels):,} series, told apart by {by}.")
     return pd.Categorical.from_codes(codes, names.make_distinct(labels))
 
 
@@ -138,7 +122,7 @@ def _refuse_text_only(table: Table, positions: list[int], options: ReadOptions) 
     if positions:
         read_numbers(table, positions[-1:], options, required=True)
     raise TsganError(
-        f"{table.origins.source} has no column of numbers beside {quote_some(table.names)}."
+        f"{table.origins.source} has no column of numbers, only {quote_some(table.names)}."
     )
 
 

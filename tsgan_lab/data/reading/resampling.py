@@ -42,7 +42,12 @@ def resample(frame: pd.DataFrame, step: str, aggregate: str, locate: Locate) -> 
             "Choose a longer step: values are never made up."
         )
     check_length(int((index[-1] - index[0]) / length) + 1, frame, locate)
-    bins = frame.resample(freq, closed="left", label="left")
+    keeps_zone = index.tz is None or isinstance(freq, offsets.Tick) or _has_every_midnight(index)
+    if not keeps_zone:
+        log.warning(f"{index.tz} skips or repeats a midnight, so the days carry no zone.")
+    bins = (frame if keeps_zone else frame.tz_localize(None)).resample(
+        freq, closed="left", label="left"
+    )
     log.info(f"Resampled {counted(len(frame), 'row')} to {freq.freqstr} by their {aggregate}.")
     if aggregate == "mean":
         return bins.mean()
@@ -58,11 +63,18 @@ def resample(frame: pd.DataFrame, step: str, aggregate: str, locate: Locate) -> 
     return sums.mask(short)
 
 
+def _has_every_midnight(index: pd.DatetimeIndex) -> bool:
+    days = pd.date_range(index[0].date(), index[-1].date() + pd.Timedelta(days=1))
+    return not days.tz_localize(index.tz, ambiguous="NaT", nonexistent="NaT").hasnans
+
+
 def _parse_step(step: str) -> offsets.BaseOffset:
-    if match := re.fullmatch(r"([1-9]\d{0,3})? ?([A-Za-z]+)", str(step).strip()):
+    if match := re.fullmatch(r"([1-9]\d{0,3})? ?([A-Za-z]+)(?:-JAN|-DEC|-MON)?", str(step).strip()):
         for unit, spellings in _UNITS.items():
             if re.fullmatch(spellings, match[2], re.IGNORECASE):
                 return to_offset(f"{match[1] or 1}{unit}")
+    if re.fullmatch(r"[1-9]?W-(?:TUE|WED|THU|FRI|SAT|SUN)", str(step)):
+        return to_offset(step)
     raise TsganError(f"resample={step!r} is not a step. Give one such as 15min, 1h, 1D, 1W or 1MS.")
 
 
@@ -74,7 +86,7 @@ def _rows_in_full_bins(
         grid = on_grid(frame.iloc[:, :0], locate).index
     except IrregularError:
         return None
-    if grid.freq is None or len(grid) > 2 * len(frame):
+    if grid.freq is None or len(grid) > 2 * len(frame) or grid.tz != labels.tz:
         return None
     distances = np.diff(grid.get_indexer(frame.index))
     # A long run of equal, wider distances is a change of resolution and no loss of rows.

@@ -75,6 +75,15 @@ def named_table(
     """Put names to columns, and drop the rows and columns that are mere spacing."""
     if not len(origins.line):
         raise TsganError(f"{origins.source} holds no rows of numbers. Check the export.")
+    if (
+        names
+        and len(names) == 1
+        and separator != " "
+        and not _is_empty(columns[-1])
+        and len(columns) > 1
+    ):
+        log.info(f"Left out above the table: {quote(names[0])}.")
+        names = None
     has_header = names is not None
     labels = _fit_names(names, columns, origins, separator) if names else [""] * len(columns)
     used = [n for n, name in enumerate(labels) if name or not _is_empty(columns[n])]
@@ -93,6 +102,8 @@ def _fit_names(
     names: list[str], columns: list[pa.Array], origins: Origins, separator: str
 ) -> list[str]:
     missing = len(columns) - len(names)
+    if separator == " " and missing < 0:
+        log.warning(f"{origins.source} has more names than columns. Do the names hold spaces?")
     if missing <= 0 or all(_is_empty(column) for column in columns[len(names) :]):
         return (names + [""] * missing)[: len(columns)]
     first = [(column[0].as_py() or "").strip() for column in columns[:2]]

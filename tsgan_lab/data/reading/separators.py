@@ -13,6 +13,10 @@ NONE = "\x1f"
 """Stands for the separator of a file with one column."""
 
 _CANDIDATES = ("\t", ";", "|", ",", SPACES)
+_LEFTOVERS = {
+    SPACES: r"[;|]|,\S.*[:,]|:\d\d,|^,|,$|[a-z],\d",
+    NONE: r"[;\t|]|[-/.:]\d+[-/.:]\d+,\S",
+}
 _COMMA_NUMBER = re.compile(
     r"\s*[-+]?(?:\d+|\d{1,3}(?:[. ]\d{3})+)(?:,\d+)?\s*|\s*[-+]?\d{1,3}(?:,\d{3})+\.\d+\s*"
 )
@@ -26,6 +30,8 @@ def find_separator(lines: list[str], options: ReadOptions, source: str) -> str:
     later = filled[len(filled) // 3 :]
     sample = [line[:2000] for line in later[:: len(later) // 40 + 1]]
     scores = {separator: _score(sample, separator) for separator in (*_CANDIDATES, NONE)}
+    if scores["\t"][0]:
+        del scores[SPACES]  # which would also cut dates and digit groups apart
     best = max(scores, key=lambda separator: scores[separator])
     if scores[best][1] <= 0:
         return NONE
@@ -46,27 +52,18 @@ def split(line: str, separator: str) -> list[str]:
 
 
 def _score(sample: list[str], separator: str) -> tuple[bool, int]:
+    """Whether the split leaves no other separator behind, and how many cells make sense."""
     rows = [split(line, separator)[:30] for line in sample]
     width = Counter(len(row) for row in rows).most_common(1)[0][0]
     if width < 2 and separator != NONE:
         return False, -1
-    cells = [(cell, kind_of(cell)) for row in rows if len(row) == width for cell in row]
-    good = sum(kind is not Kind.TEXT and bool(cell) for cell, kind in cells)
-    # A wrong separator leaves the right one inside cells, next to a digit.
-    strays = r"\d[;\t]|[;\t]\d" + (
-        r"|[|]|,\S.*[:,]|:\d\d,|^,|[a-z],\d" if separator == SPACES else ""
-    )
-    if separator == NONE:
-        strays = r"[;\t|]|[-/.:]\d+[-/.:]\d+,\S"
-    unsplit = sum(
-        bool(re.search(strays, cell)) or (separator == SPACES and cell.endswith((",", ";")))
-        for cell, _ in cells
-    )
+    cells = [cell for row in rows if len(row) == width for cell in row if cell]
+    kinds = Counter(map(kind_of, cells))
+    good = len(cells) - kinds[Kind.TEXT]
     if separator == SPACES:
-        # A date and its time of day, or digits in threes, are one cell under any other separator.
-        good -= sum(
-            kind is Kind.CLOCK or bool(re.match(r"\d{3}(?:\D|$)", cell)) for cell, kind in cells
-        ) * any(mark in sample[0] for mark in ";\t|") + sum(kind is Kind.CLOCK for _, kind in cells)
+        good -= kinds[Kind.CLOCK]  # any other separator keeps it in one cell with its date
+    leftover = _LEFTOVERS.get(separator, r"\d[;\t]|[;\t]\d")
+    unsplit = sum(bool(re.search(leftover, cell)) for cell in cells)
     return good > 0 and 2 * unsplit < len(rows), good
 
 
@@ -80,9 +77,8 @@ def _is_one_column(
         return False
     header = [line for line in lines[:20] if line.strip() and kind_of(line) is Kind.TEXT]
     if header := header or lines[: bool(options.header)]:
-        return separator not in header[-1].strip() or bool(
-            re.search(r"[(\[]", header[-1]) and separator == SPACES
-        )
+        has_unit = separator == SPACES and bool(re.search(r"[(\[]", header[-1]))
+        return has_unit or separator not in header[-1].strip()
     if not all(separator in line.strip() for line in body) or options.decimal == ",":
         return True
     if any(re.search(rf"{separator}0\d", line) for line in body):

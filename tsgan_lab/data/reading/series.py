@@ -4,6 +4,7 @@ import os
 import re
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
+from typing import TypeAlias
 
 import pandas as pd
 
@@ -25,7 +26,7 @@ from tsgan_lab.data.reading.widening import widen
 from tsgan_lab.data.reading.workbooks import read_workbook
 from tsgan_lab.errors import TsganError
 
-Source = str | os.PathLike[str] | pd.DataFrame | pd.Series
+Source: TypeAlias = str | os.PathLike[str] | pd.DataFrame | pd.Series
 
 
 def read_series(

@@ -13,14 +13,21 @@ from tsgan_lab.data.reading.table import Table, distinct, mask
 from tsgan_lab.data.reading.zones import from_offsets
 from tsgan_lab.errors import TsganError
 
-_REWRITES = (
+_STAMP_REWRITES = (
     (r"[\s\x{a0}\x{202f}]{2,}|[\x{a0}\x{202f}]", " "),
     (r"^(\d{8})(\d)", r"\1 \2"),
     (r"^(\d{1,2}:\d\d(?::\d\d)?(?: ?[AaPp][Mm])?),? (.*)$", r"\2 \1"),
+    (r"^(\pL{3} \pL{3} \d\d?) (\d\d:\d\d.*) (\d{4})$", r"\1 \3 \2"),
 )
 _PARTS = rf"^(?:{WEEKDAY})??(?P<day>{DAY})(?P<rest>(?:\D.*)?)$"
-# The end of a range, when it has its own date. A zone in brackets after it holds for both.
-_END = rf"(?: (?:-|to|bis) | ?[–—/] ?)(?:{WEEKDAY})??(?:{DAY})[^(]*|-\d\d[./]\d\d[./]\d{{4}}[^(]*"
+_CLOCK_REWRITES = (
+    # Excel's date for a bare time of day.
+    (r"^(?:1899-12-3[01]|1900-01-01) ", ""),
+    # The end of a range, when it has its own date. A zone in brackets after it holds for both.
+    (rf"(?: (?:-|to|bis) | ?[–—/] ?)(?:{WEEKDAY})??(?:{DAY})[^(]*", " "),
+    (r"-\d\d[./]\d\d[./]\d{4}[^(]*", " "),
+    (r"(\([A-Z]+\)) +\(.*", r"\1"),
+)
 _REMEDY = "Correct it, or give the column's time_format, such as '%d.%m.%Y %H:%M'."
 
 
@@ -42,18 +49,12 @@ def read_stamps(
     elif clock_position is None and (iso := _iso(text)) is not None:
         return iso
 
-    for pattern, replacement in _REWRITES:
-        text = pc.replace_substring_regex(text, pattern, replacement)
-    days, rests = pc.extract_regex(text, _PARTS).flatten()
-    days = pc.coalesce(days, text)
+    days, rests = _split(text)
     if clock_position is not None:
-        rests = pc.replace_substring_regex(
-            table.text(clock_position), r"^(?:1899-12-3[01]|1900-01-01) ", ""
-        )
-    rests = pc.replace_substring_regex(rests.fill_null(""), _END, " ")
-    rests = pc.replace_substring_regex(rests, r"(\([A-Z]+\)) +\(.*", r"\1")
-
-    clock_texts, clock_of_row = distinct(rests)
+        rests = table.text(clock_position)
+    rest_texts, rest_of_row = distinct(rests)
+    clock_texts, clock_of_rest = distinct(_rewrite(pa.array(rest_texts), _CLOCK_REWRITES))
+    clock_of_row = clock_of_rest[rest_of_row]
     clocks = read_clocks(clock_texts)
     day_texts, day_of_row = distinct(days)
     many_a_day = len({clock.microseconds for clock in clocks if clock}) > 1
@@ -78,12 +79,27 @@ def read_stamps(
     return from_offsets(wall, offsets[clock_of_row], options.timezone)
 
 
+def _split(text: pa.Array) -> tuple[pa.Array, pa.Array]:
+    """Each stamp's date and what follows it. A month or a quarter is all date."""
+    encoded = text.dictionary_encode()
+    stamps = _rewrite(encoded.dictionary, _STAMP_REWRITES)
+    days, rests = pc.extract_regex(stamps, _PARTS).flatten()
+    return pc.coalesce(days, stamps).take(encoded.indices), rests.take(encoded.indices)
+
+
+def _rewrite(text: pa.Array, rules: tuple[tuple[str, str], ...]) -> pa.Array:
+    for pattern, replacement in rules:
+        text = pc.replace_substring_regex(text, pattern, replacement)
+    return text
+
+
 def _iso(text: pa.Array) -> pd.DatetimeIndex | None:
     try:
         text[:20].cast(pa.timestamp("us"))
-        return pd.DatetimeIndex(text.cast(pa.timestamp("us")).to_numpy())
+        times = pd.DatetimeIndex(text.cast(pa.timestamp("us")).to_numpy())
     except pa.ArrowInvalid:
         return None
+    return times if times.min().year > 1 and times.max().year < 9999 else None
 
 
 def _filled_down(text: pa.Array) -> pa.Array:

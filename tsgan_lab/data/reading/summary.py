@@ -15,7 +15,7 @@ def without_padding(frame: pd.DataFrame, source: str, keep_columns: bool) -> pd.
     rows, columns = np.flatnonzero(observed.any(axis=1)), observed.any(axis=0)
     if not len(rows):
         raise TsganError(
-            f"{source} has only gaps in {quote_some(frame.columns)}. Choose other columns or another export."
+            f"{source} has only gaps in {quote_some(frame.columns)}. Check the export."
         )
     if not keep_columns and not columns.all():
         log.info(f"Left out as empty: {quote_some(frame.columns[~columns])}.")

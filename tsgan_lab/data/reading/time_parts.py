@@ -70,7 +70,11 @@ def add_numbered_clock(
     position = find_part(table, "hour", among)
     if position is None:
         return dates, []
-    numbers = numbers_in(table, position)
+    texts, of_row = distinct(table.text(position))
+    bare = [re.sub(r"^(?:he?|hour) ?(?=\d)|(?<=\d) ?h$", "", text, flags=re.I) for text in texts]
+    numbers = pd.to_numeric(pd.Series(bare).str.replace(",", "."), errors="coerce").to_numpy(float)[
+        of_row
+    ]
     # Every day has much the same times, which "sunshine hours" in a long table have not.
     pairs = pd.DataFrame({"day": dates, "time": numbers}).drop_duplicates()
     recurs = len(pairs) > 0.4 * pairs["day"].nunique() * pairs["time"].nunique()

@@ -35,7 +35,7 @@ def load_lstnet_set(dataset: str, base_url: str = BASE_URL) -> pd.DataFrame:
     name = path.partition("/")[2]
     files = placed_files("lstnet", name, name.removesuffix(".gz"), path)
     if not files:
-        advice = f"To supply it by hand, save {BASE_URL}/{path} in a folder and set TSGAN_DATA_DIR to it."
+        advice = f"You can save {BASE_URL}/{path} in a folder and set TSGAN_DATA_DIR to it."
         check = partial(_check, blob_id=blob_id)
         files = [cached_download(f"{base_url.rstrip('/')}/{path}", f"lstnet/{name}", check, advice)]
     return read_series(files[0], header=False, time_column=False, decimal=".")
