@@ -1,8 +1,15 @@
 """Where this process stands among the ranks of a job. Alone, it is rank 0 of 1."""
 
+from collections.abc import Callable
+from typing import Any, TypeVar
+
 import torch
 import torch.distributed as dist
 from torch import Tensor
+
+from tsgan_lab.errors import TsganError
+
+Result = TypeVar("Result")
 
 
 def _joined() -> bool:
@@ -26,3 +33,35 @@ def average_over_ranks(tensors: list[Tensor]) -> None:
     flat /= world_size()
     for tensor, mean in zip(tensors, flat.split([t.numel() for t in tensors]), strict=True):
         tensor.copy_(mean.view_as(tensor))
+
+
+def largest_over_ranks(number: int) -> int:
+    if world_size() == 1:
+        return number
+    shared = torch.tensor(number)
+    dist.all_reduce(shared, dist.ReduceOp.MAX)
+    return int(shared)
+
+
+def same_on_all_ranks(value: object) -> bool:
+    if world_size() == 1:
+        return True
+    values: list[object] = [None] * world_size()
+    dist.all_gather_object(values, value)
+    return all(other == value for other in values)
+
+
+def from_rank_zero(work: Callable[[], Result]) -> Result:
+    """Rank 0 alone does the work. Every rank gets its result, or its refusal."""
+    if world_size() == 1:
+        return work()
+    outcome: list[Any] = [None, None]
+    if rank() == 0:
+        try:
+            outcome[0] = work()
+        except (TsganError, OSError) as error:
+            outcome[1] = error
+    dist.broadcast_object_list(outcome, src=0)
+    if outcome[1] is not None:
+        raise outcome[1]
+    return outcome[0]

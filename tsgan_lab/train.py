@@ -5,11 +5,14 @@
   python -m tsgan_lab.train data=file data.path=load.csv data.horizon=24
   python -m tsgan_lab.train experiment=crgan_lorenz          a paper's own settings
   python -m tsgan_lab.train -m model=forgan,crgan seed=0,1,2 a sweep
+  python -m tsgan_lab.train sweep=forgan data=smard          a search for its best settings
+  python -m tsgan_lab.train trainer=ddp_cpu                  two ranks; also gpu, mps, ddp
   python -m tsgan_lab.train resume=RUN                       continue an interrupted run
 
 For your own file: data.columns, data.time_column, data.timezone, data.na_values, data.context,
 data.split=[0.7,0.1,0.2], data.bounds=[0,null], data.holidays=DE, data.known_covariates=[name].
 Also: seed, trainer.max_steps, hydra.run.dir. Add --cfg job to see every key with its value.
+For a sweep: hydra/launcher=joblib runs jobs side by side; naming hydra.sweep.dir again continues.
 """
 
 import sys
@@ -25,9 +28,15 @@ def main() -> None:
         print(f"{__doc__}\n{describe_groups()}")
         return
     with as_command():
+        from tsgan_lab.running.interrupts import Interrupted
         from tsgan_lab.running.launch import launch
 
-        launch(arguments)
+        try:
+            launch(arguments)
+        except Interrupted as interruption:
+            if interruption.advice:
+                print(f"\n{interruption.advice}", file=sys.stderr)
+            sys.exit(128 + interruption.signum)
 
 
 if __name__ == "__main__":

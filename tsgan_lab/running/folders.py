@@ -1,22 +1,48 @@
 """A run's folder, which no other run may share."""
 
 import itertools
+import json
 import logging
+import shlex
+import shutil
+import uuid
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
+from typing import Any
 
+from filelock import FileLock, Timeout
 from omegaconf import OmegaConf
 
 from tsgan_lab.errors import TsganError
 from tsgan_lab.running.config import Config
 
 _RESULTS = (".hydra", "metrics.json", "report.html", "model")
+JOB_NOTES = ".jobs"  # in a sweep's folder
+
+
+def holds_run(folder: Path) -> bool:
+    return (folder / ".hydra").is_dir()
+
+
+def holds_sweep(folder: Path) -> bool:
+    return (folder / JOB_NOTES).is_dir()
+
+
+def resume_command(folder: Path) -> str:
+    return f"python -m tsgan_lab.train {shlex.quote(f'resume={folder}')}"
 
 
 def check_free(folder: Path) -> None:
+    if holds_run(folder) and not (folder / "metrics.json").exists():
+        raise TsganError(
+            f"{folder} already holds a run, which has not finished. Name a new folder, or "
+            f"continue it: {resume_command(folder)}"
+        )
     if any((folder / name).exists() for name in _RESULTS):
         raise TsganError(f"{folder} already holds a run or its results. Name a new folder.")
+    if holds_sweep(folder):
+        raise TsganError(f"{folder} holds a sweep. Name a new folder.")
 
 
 def fresh_folder(wanted: Path) -> Path:
@@ -33,12 +59,50 @@ def fresh_folder(wanted: Path) -> Path:
     return folder
 
 
-def claim(folder: Path, config: Config, overrides: Sequence[str]) -> None:
-    """Creating `.hydra` is the claim: of two runs that race for a folder, one fails."""
+@contextmanager
+def locked(folder: Path, what: str = "run") -> Iterator[None]:
+    """The system releases the lock when its process dies, however it dies."""
+    lock = FileLock(folder / ".lock")
+    try:
+        lock.acquire(timeout=1)  # a process that was just killed may need a moment to go
+    except Timeout:
+        raise TsganError(
+            f"The {what} in {folder} is still going in another process. Wait for it, or stop it."
+        ) from None
+    try:
+        yield
+    finally:
+        lock.release()
+
+
+def claim(folder: Path, config: Config, overrides: Sequence[str], start: dict[str, Any]) -> None:
+    """`.hydra` appears whole or not at all, so a folder is either free or can be resumed."""
     check_free(folder)
-    (folder / ".hydra").mkdir(parents=True)
-    OmegaConf.save(OmegaConf.create(config), folder / ".hydra" / "config.yaml")
-    OmegaConf.save(OmegaConf.create(list(overrides)), folder / ".hydra" / "overrides.yaml")
+    scratch = folder / f".{uuid.uuid4().hex}.part"
+    scratch.mkdir(parents=True)
+    try:
+        OmegaConf.save(OmegaConf.create(config), scratch / "config.yaml")
+        OmegaConf.save(OmegaConf.create(list(overrides)), scratch / "overrides.yaml")
+        (scratch / "start.json").write_text(json.dumps(start), encoding="utf-8")
+        scratch.rename(folder / ".hydra")
+    finally:
+        shutil.rmtree(scratch, ignore_errors=True)
+
+
+def store_config(folder: Path, config: Config) -> None:
+    from tsgan_lab.data.writing import replacing
+
+    if config != stored_config(folder):
+        with replacing(folder / ".hydra" / "config.yaml") as scratch:
+            OmegaConf.save(OmegaConf.create(config), scratch)
+
+
+def remove_scratch_files(folder: Path) -> None:
+    """What a killed process had half written."""
+    for place in (folder, folder / ".hydra", folder / "checkpoints", folder / "model"):
+        for path in place.glob(f".{'[0-9a-f]' * 32}.part"):
+            with suppress(OSError):
+                path.unlink()
 
 
 def stored_config(folder: Path) -> Config:
@@ -47,18 +111,53 @@ def stored_config(folder: Path) -> Config:
         config = OmegaConf.to_container(OmegaConf.load(path))
     except Exception as error:  # the file's, YAML's and OmegaConf's errors share no base
         raise TsganError(f"Cannot read the run's config, {path}. Name a run folder.") from error
-    if not isinstance(config, dict) or "model" not in config:
+    if not isinstance(config, dict) or not {"model", "data", "trainer"} <= set(config):
         raise TsganError(f"{path} is not a run's config. Name a run folder.")
     return {str(key): value for key, value in config.items()}
 
 
+def stored_overrides(folder: Path) -> list[str]:
+    with suppress(Exception):  # they only spare the user a refusal
+        listed = OmegaConf.to_container(OmegaConf.load(folder / ".hydra" / "overrides.yaml"))
+        return [str(override) for override in listed or ()]
+    return []
+
+
+def stored_start(folder: Path) -> dict[str, Any]:
+    """The data's fingerprint, and the numbers of ranks and threads, that the run began with."""
+    return read_json(folder / ".hydra" / "start.json") or {}
+
+
+def finished_metrics(folder: Path, config: Config) -> dict[str, Any] | None:
+    """None if the run has not finished, or has since been given more steps."""
+    metrics = read_json(folder / "metrics.json")
+    if metrics is None or "run" not in metrics:
+        return None
+    wanted = config["trainer"]["max_steps"]
+    return metrics if metrics["run"].get("max_steps", wanted) == wanted else None
+
+
+def read_json(path: Path) -> dict[str, Any] | None:
+    try:
+        content = json.loads(path.read_text(encoding="utf-8"))
+    except (OSError, ValueError):
+        return None
+    return content if isinstance(content, dict) else None
+
+
+class _LogFile(logging.FileHandler):
+    def handleError(self, record: logging.LogRecord) -> None:
+        """A full disk is reported once, by the write that matters, and not for every line."""
+
+
 @contextmanager
 def logging_to(path: Path) -> Iterator[None]:
-    log, handler = logging.getLogger("tsgan_lab"), logging.FileHandler(path, encoding="utf-8")
+    log, handler = logging.getLogger("tsgan_lab"), _LogFile(path, encoding="utf-8")
     handler.setFormatter(logging.Formatter("%(asctime)s %(levelname)s %(message)s"))
     log.addHandler(handler)
     try:
         yield
     finally:
         log.removeHandler(handler)
-        handler.close()
+        with suppress(OSError):
+            handler.close()

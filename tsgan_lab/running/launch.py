@@ -1,34 +1,134 @@
-"""From the `train` command's arguments to a run."""
+"""From the `train` command's arguments to a run, a resumed run or a sweep."""
 
-import os
+import argparse
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
+from typing import NoReturn
 
 from omegaconf import OmegaConf
 
+from tsgan_lab.errors import TsganError
+from tsgan_lab.running import folders
 from tsgan_lab.running.config import compose_config, plain
-from tsgan_lab.running.folders import check_free, claim, fresh_folder
+from tsgan_lab.running.job import Job, absolute, folder_at, job_config
+from tsgan_lab.running.placement import Place, as_placed, given_place, ranks_to_start
+from tsgan_lab.running.processes import run_apart
+from tsgan_lab.running.resuming import resumed_job
 
 
 def launch(arguments: Sequence[str]) -> None:
-    if "--cfg" in arguments:
-        overrides = [argument for argument in arguments if "=" in argument]
-        print(OmegaConf.to_yaml(plain(compose_config(overrides))))
-        return
-    composed = compose_config(arguments)
-    config = plain(composed)
-    if config["data"]["path"] is not None:  # so that the run finds its data from any folder
-        config["data"]["path"] = os.path.abspath(Path(str(config["data"]["path"])).expanduser())
-    wanted = Path(str(composed.hydra.run.dir)).expanduser()
-    named = any(argument.startswith("hydra.run.dir=") for argument in arguments)
+    """Hydra composes the config, but its `main` is not used: that would make the folder before
+    the run can be refused, and write over an earlier run's config."""
+    flags = _Flags().parse_intermixed_args(arguments)
+    overrides: list[str] = flags.overrides
+    if flags.config_dir is not None:
+        overrides.append(_search_path(flags.config_dir))
+    typed = dict(override.lstrip("+").partition("=")[::2] for override in overrides)
+    sweeps = flags.multirun or typed.get("sweep", "null") != "null"
+    sweeps |= typed.get("hydra.mode") == "MULTIRUN"
+    if typed.get("resume", "null") != "null":
+        if flags.multirun:
+            raise TsganError(
+                "resume= continues one run. To continue a sweep, repeat its command with "
+                "hydra.sweep.dir= naming its folder."
+            )
+        others = [each for each in overrides if not each.lstrip("+").startswith("resume=")]
+        job = resumed_job(typed["resume"], others)
+        print(OmegaConf.to_yaml(job.config)) if flags.cfg else _resume(job)
+    elif flags.cfg:
+        _show_config(overrides, flags.cfg, flags.package, sweeps)
+    elif sweeps:
+        from tsgan_lab.running.sweep import sweep
+
+        if "hydra.run.dir" in typed:
+            raise TsganError("A sweep's folder is named by hydra.sweep.dir=, not hydra.run.dir=.")
+        sweep(overrides, named="hydra.sweep.dir" in typed)
+    else:
+        for key in typed:
+            if key.startswith(("hydra.sweep", "hydra.launcher", "hydra/launcher", "hydra/sweeper")):
+                raise TsganError(f"{key} applies only to a sweep. Add -m, or leave it out.")
+        _start(_new_job(overrides, named="hydra.run.dir" in typed))
+
+
+def _new_job(overrides: Sequence[str], named: bool) -> Job:
+    composed = compose_config(overrides)
+    config, folder = job_config(composed), folder_at(composed, "hydra.run.dir")
     if named:
-        check_free(wanted)
+        folders.check_free(folder)
+    return Job(config, folder, "named" if named else "fresh", tuple(overrides))
 
-    def open_folder() -> Path:
-        folder = wanted if named else fresh_folder(wanted)
-        claim(folder, config, arguments)
-        return folder
 
+def _resume(job: Job) -> None:
+    stored = folders.stored_config(job.folder)
+    metrics = folders.finished_metrics(job.folder, stored)
+    raised = job.config["trainer"]["max_steps"] > stored["trainer"]["max_steps"]
+    diverged = metrics["run"]["diverged_at_step"] if metrics else None
+    if diverged is not None and raised:
+        raise TsganError(
+            f"The run in {job.folder} diverged at step {diverged}, so more steps cannot help. "
+            "Start a new run with a lower model.method.optimiser.lr."
+        )
+    if metrics is not None and not raised:
+        print(
+            f"The run in {job.folder} has finished already, and is left as it is. To train on, "
+            f"add a trainer.max_steps above {stored['trainer']['max_steps']}."
+        )
+        return
+    if given_place(job.config) is None:
+        with folders.locked(job.folder):
+            pass  # refuses a run that is still going, ahead of the slow imports
+    _start(job)
+
+
+def _start(job: Job) -> None:
+    place = given_place(job.config)
+    job = replace(job, config=as_placed(job.config, place))
+    ranks = 1 if place else ranks_to_start(job.config, job.kind == "resumed")
+    if ranks > 1:
+        run_apart(job, ranks)
+        return
     from tsgan_lab.running.run import run
 
-    run(config, open_folder)
+    run(job, place or Place())
+
+
+def _show_config(overrides: Sequence[str], part: str, package: str | None, sweeps: bool) -> None:
+    if sweeps:
+        from tsgan_lab.running.sweep import first_job
+
+        overrides = first_job(overrides)
+    composed = compose_config(overrides)
+    shown = OmegaConf.create({} if part == "hydra" else plain(composed))
+    if part != "job":
+        shown.hydra = OmegaConf.to_container(composed.hydra, enum_to_str=True)
+    selected = OmegaConf.select(shown, package or "")
+    if selected is None:
+        raise TsganError(f"There is nothing under {package} in the config. Leave out --package.")
+    print(OmegaConf.to_yaml(selected) if OmegaConf.is_config(selected) else selected)
+
+
+def _search_path(folder: str) -> str:
+    if not Path(folder).expanduser().is_dir():
+        raise TsganError(f"--config-dir: there is no folder {folder}.")
+    escaped = absolute(folder).replace("'", "\\'")
+    return f"hydra.searchpath=['file://{escaped}']"
+
+
+class _Flags(argparse.ArgumentParser):
+    """Those of Hydra's flags that apply here."""
+
+    def __init__(self) -> None:
+        super().__init__(add_help=False, allow_abbrev=False)
+        self.add_argument("overrides", nargs="*")
+        self.add_argument("-m", "--multirun", action="store_true")
+        self.add_argument("-c", "--cfg", nargs="?", const="job", choices=["job", "hydra", "all"])
+        self.add_argument("-p", "--package")
+        self.add_argument("--resolve", action="store_true")  # a job's config always is
+        self.add_argument("-cd", "--config-dir")
+
+    def error(self, message: str) -> NoReturn:
+        raise TsganError(
+            f"{message[0].upper()}{message[1:]}. Settings are written key=value. The flags are "
+            "-m, --cfg job|hydra|all, --package KEY, --config-dir FOLDER and --help."
+        )

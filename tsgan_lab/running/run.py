@@ -1,72 +1,218 @@
-"""One run, from its config to its report."""
+"""One rank's part in a run, from the config to the report. Only rank 0 writes."""
 
 import logging
 import shlex
-from collections.abc import Callable
+import threading
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import torch
+from pytorch_lightning.loggers import TensorBoardLogger
 
 from tsgan_lab import parallel
 from tsgan_lab.errors import TsganError
 from tsgan_lab.evaluation.report import check_sections
 from tsgan_lab.inference import storage
-from tsgan_lab.running import fitting
-from tsgan_lab.running.assembly import assemble
-from tsgan_lab.running.config import Config
+from tsgan_lab.running import fitting, folders
+from tsgan_lab.running.assembly import Trainee, assemble
+from tsgan_lab.running.checkpoints import Checkpoint, CheckpointFiles, Checkpointing, RunClock
 from tsgan_lab.running.dashboard import log_result, open_board
 from tsgan_lab.running.datasets import load_dataset
-from tsgan_lab.running.folders import logging_to
-from tsgan_lab.running.judging import assemble_baselines, judge, publish
+from tsgan_lab.running.devices import joined, use_threads
+from tsgan_lab.running.interrupts import Interrupted, Listener, listening
+from tsgan_lab.running.job import ADJUSTABLE, Job, check_same_data, digest
+from tsgan_lab.running.judging import Judgement, assemble_baselines, judge, publish
+from tsgan_lab.running.placement import Place, share_of_threads
+from tsgan_lab.running.processes import LostRank
 from tsgan_lab.running.settings import Settings
-from tsgan_lab.running.stopwatch import Stopwatch
 
 log = logging.getLogger(__name__)
 
 
-def run(config: Config, open_folder: Callable[[], Path]) -> dict[str, Any]:
-    """Returns what metrics.json holds. The folder is opened only once nothing can be refused."""
-    clock = Stopwatch()
-    settings = Settings.of(config)
-    check_sections(settings.report.sections)
-    if settings.trainer.threads is not None:
-        torch.set_num_threads(settings.trainer.threads)
-    with clock.lap("preparing"):
-        dataset = load_dataset(settings.data, settings.seed)
-        settings.evaluation.test_origins(dataset, dataset.horizon)  # refuses an empty test
-        trainee = assemble(settings, dataset)
-        fitting.warn_of_unread_covariates(trainee)
-    with clock.lap("baselines"):
-        rivals = assemble_baselines(settings, dataset)
-    folder = open_folder()
-    with logging_to(folder / "train.log"):
-        log.info("Run folder: %s", folder)
-        board = open_board(folder)
+def run(job: Job, place: Place, on_open: Callable[[Path], object] = bool) -> None:
+    """The folder is opened, and `on_open` told of it, only once nothing can be refused."""
+    if place.rank > 0:
+        logging.getLogger("tsgan_lab").setLevel(logging.ERROR)
+    with listening(Listener()) as listener, ExitStack() as held:
+        this = _Run(job, place, listener, held)
+        with this.advising():
+            with joined(place, this.settings.trainer.accelerator):
+                trainee, rivals = this.prepare()
+                on_open(this.open(trainee))
+                judgement = this.train_and_judge(trainee, rivals)
+            if place.rank > 0:
+                return
+            this.report(trainee, judgement)  # alone, since a section may run a backtest of its own
+    if trainee.method is not None and trainee.method.record.diverged_at is not None:
+        raise TsganError(fitting.divergence_message(trainee))
+
+
+class _Run:
+    def __init__(self, job: Job, place: Place, listener: Listener, held: ExitStack) -> None:
+        self.clock = RunClock()
+        self.settings = Settings.of(job.config)
+        check_sections(self.settings.report.sections)
+        self.job, self.place, self.listener, self.held = job, place, listener, held
+        self.folder = job.folder
+        self.opened = False
+        self.resumed_from: int | None = None
+        self.board: TensorBoardLogger | None = None
+        self.saving: Checkpointing | None = None
+
+    @property
+    def files(self) -> CheckpointFiles:
+        return CheckpointFiles(self.folder, digest(self.job.config, ADJUSTABLE))
+
+    def prepare(self) -> tuple[Trainee, list[Trainee]]:
+        """The model and its baselines, ready to train. Nothing is written."""
+        settings, resumed = self.settings, self.job.kind == "resumed"
+        start, checkpoint = parallel.from_rank_zero(self._reopen) if resumed else ({}, None)
+        # Sums are rounded differently by another number of threads.
+        as_before = start.get("threads") if start.get("ranks") == self.place.ranks else None
+        share = share_of_threads(self.job.side_by_side * self.place.local_ranks)
+        use_threads(settings.trainer.threads or as_before or share)
+        with self.clock.lap("preparing"):
+            dataset = load_dataset(settings.data, settings.seed)
+            if not parallel.same_on_all_ranks((dataset.fingerprint, self.files.owner)):
+                raise TsganError(
+                    "The ranks differ in their data or settings. Give each the same command, and "
+                    "each machine the same files."
+                )
+            if resumed:
+                check_same_data(self.job, dataset.fingerprint)
+            settings.evaluation.test_origins(dataset, dataset.horizon)  # refuses an empty test
+            trainee = assemble(settings, dataset)
+            fitting.warn_of_unread_covariates(trainee)
+        if resumed:
+            self._restore(trainee, checkpoint, start)
+        with self.clock.lap("baselines"):
+            return trainee, assemble_baselines(settings, dataset)
+
+    def _reopen(self) -> tuple[dict[str, Any], Checkpoint | None]:
+        self.held.enter_context(folders.locked(self.folder))
+        return folders.stored_start(self.folder), self.files.read()
+
+    def _restore(self, trainee: Trainee, saved: Checkpoint | None, start: dict[str, Any]) -> None:
+        self.resumed_from = 0
+        if saved is not None and trainee.method is not None:
+            try:
+                trainee.method.restore(saved)
+            except (RuntimeError, KeyError, ValueError, TypeError):
+                raise self.files.refusal("does not fit this version of the model") from None
+            self.resumed_from, self.clock.earlier = saved["global_step"], saved["timings"]
+        now = {"ranks": self.place.ranks, "threads": torch.get_num_threads()}
+        for name, count in now.items():
+            if start.get(name, count) != count:
+                log.warning(
+                    "The run began with %s=%d and goes on with %d, so it will not end exactly as "
+                    "an unbroken run would.",
+                    *(name, start[name], count),
+                )
+
+    def open(self, trainee: Trainee) -> Path:
+        self.folder = parallel.from_rank_zero(lambda: self._take_folder(trainee))
+        self.opened = True
+        if self.place.rank == 0:
+            self.held.enter_context(folders.logging_to(self.folder / "train.log"))
+            self.board = self.held.enter_context(_closing(self.folder, self.resumed_from))
+        log.info("Run folder: %s", self.folder)
+        if self.resumed_from is not None:
+            log.info("Resuming from step %d", self.resumed_from)
+        return self.folder
+
+    def _take_folder(self, trainee: Trainee) -> Path:
+        job = self.job
+        if job.kind == "resumed":
+            folders.remove_scratch_files(job.folder)
+            folders.store_config(job.folder, job.config)
+            return job.folder
+        folder = folders.fresh_folder(job.folder) if job.kind == "fresh" else job.folder
+        folders.check_free(folder)
+        folder.mkdir(parents=True, exist_ok=True)
+        self.held.enter_context(folders.locked(folder))
+        start = {
+            "fingerprint": trainee.dataset.fingerprint,
+            "ranks": self.place.ranks,
+            "threads": torch.get_num_threads(),
+        }
+        folders.claim(folder, job.config, job.overrides, start)
+        return folder
+
+    def train_and_judge(self, trainee: Trainee, rivals: list[Trainee]) -> Judgement:
+        settings, clock = self.settings, self.clock
+        every = settings.trainer.checkpoint_every
+        self.saving = Checkpointing(self.files, every, self.listener, clock)
         with clock.lap("training"):
-            trained = fitting.train(trainee, board)
-        storage.save(trained.fitted, folder / "model")
+            trained = fitting.train(trainee, self.board, [self.saving])
+        if trainee.method is None:  # a closed form is simply fitted again
+            parallel.from_rank_zero(lambda: self.files.write({"global_step": 0}))
+        parallel.from_rank_zero(lambda: storage.save(trained.fitted, self.folder / "model"))
         with clock.lap("baselines"):
             baselines = [fitting.train(rival).fitted for rival in rivals]
         with clock.lap("backtest"):
             validation = fitting.validation_backtest(trainee)
-            judgement = judge(settings, dataset, trained, baselines, validation)
-        method = trainee.method
+            return judge(settings, trainee.dataset, trained, baselines, validation)
+
+    def report(self, trainee: Trainee, judgement: Judgement) -> None:
+        method, folder = trainee.method, self.folder
         facts = {
-            "ranks": parallel.world_size(),
+            "ranks": self.place.ranks,
             "threads": torch.get_num_threads(),
+            "max_steps": self.settings.trainer.max_steps,
             "steps": method.steps_done if method else 0,
             "kept_step": method.record.kept_step if method else None,
             "diverged_at_step": method.record.diverged_at if method else None,
-            "resumed_from_step": None,
+            "resumed_from_step": self.resumed_from,
         }
         evidence = replace(judgement.evidence, curves=method.record.curves if method else {})
-        metrics = publish(folder, settings, replace(judgement, evidence=evidence), facts, clock)
-        log_result(board, config, metrics)
+        judgement = replace(judgement, evidence=evidence)
+        metrics = publish(folder, self.settings, judgement, facts, self.clock)
+        self.listener.patient = True  # the run counts as finished now, so finish it
+        assert self.board is not None
+        log_result(self.board, self.job.config, metrics)
+        self.files.previous.unlink(missing_ok=True)
         log.debug("%s", " ".join(metrics["verdict"]))
-    print(f"Curves: tensorboard --logdir {shlex.quote(str(folder))}")
-    print(f"Next:   python -m tsgan_lab.forecast {shlex.quote(f'run={folder}')} plot=fan.png")
-    if facts["diverged_at_step"] is not None:
-        raise TsganError(fitting.divergence_message(trainee))
-    return metrics
+        print(f"Curves: tensorboard --logdir {shlex.quote(str(folder))}")
+        print(f"Next:   python -m tsgan_lab.forecast {shlex.quote(f'run={folder}')} plot=fan.png")
+
+    @contextmanager
+    def advising(self) -> Iterator[None]:
+        """Whatever ends a run that has its folder, say how to go on."""
+        try:
+            yield
+        except (Interrupted, Exception) as error:
+            if not self.opened:
+                raise
+            log.debug("The run ended early", exc_info=True)
+            step = self.saving.saved_step if self.saving else None
+            step = self.resumed_from if step is None else step
+            kept = f"Step {step} is saved. " if step else ""
+            command = folders.resume_command(self.folder)
+            if isinstance(error, Interrupted):
+                advice = f"Stopped. {kept}Continue with:\n  {command}"
+                raise Interrupted(error.signum, "" if self.place.rank else advice) from None
+            if isinstance(error, LostRank):
+                raise LostRank(f"{error} {kept}Continue with: {command}") from None
+            cause = error.__cause__ if isinstance(error, TsganError) else error
+            if isinstance(cause, OSError) and not isinstance(cause, BrokenPipeError):
+                raise TsganError(
+                    f"Cannot write in {self.folder}: {cause.strerror or cause}. {kept}Free some "
+                    f"disk space, or move the folder, and continue with: {command}"
+                ) from None
+            raise
+
+
+@contextmanager
+def _closing(folder: Path, resumed_from: int | None) -> Iterator[TensorBoardLogger]:
+    """TensorBoard's thread prints a failed write as a traceback, and raises it in ours as well."""
+    hook, board = threading.excepthook, open_board(folder, resumed_from)
+    threading.excepthook = lambda it: None if isinstance(it.exc_value, OSError) else hook(it)
+    try:
+        yield board
+    finally:
+        with suppress(OSError):
+            board.finalize("success")
+        threading.excepthook = hook

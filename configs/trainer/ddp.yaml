@@ -1,0 +1,3 @@
+# Every GPU of this machine, a rank on each.
+accelerator: gpu
+devices: auto

@@ -1,0 +1,3 @@
+# Two ranks on this machine, over loopback.
+accelerator: cpu
+devices: 2

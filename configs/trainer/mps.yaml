@@ -1,0 +1,1 @@
+accelerator: mps  # Apple's GPU

@@ -1,0 +1,134 @@
+"""Checkpoints: tensors and plain values, written whole or not at all."""
+
+import io
+import os
+import time
+import zipfile
+from collections.abc import Callable
+from contextlib import suppress
+from pathlib import Path
+from typing import Any, cast
+
+import torch
+from pytorch_lightning import LightningModule, Trainer
+
+from tsgan_lab import parallel
+from tsgan_lab.data.writing import replacing
+from tsgan_lab.errors import TsganError
+from tsgan_lab.running.interrupts import Interrupted, Listener
+from tsgan_lab.running.stopwatch import Stopwatch
+from tsgan_lab.training.callbacks import StepCallback
+from tsgan_lab.training.method import Method
+
+Checkpoint = dict[str, Any]
+
+
+class RunClock(Stopwatch):
+    """Counts in what a resumed run had cost by its checkpoint."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.earlier: dict[str, float] = {}
+
+    def readings(self) -> dict[str, float]:
+        now = super().readings()
+        for name, earlier in self.earlier.items():
+            combine: Callable[[list[float]], float] = sum if name.endswith("_s") else max
+            now[name] = combine([earlier, now.get(name, 0.0)])
+        return now
+
+
+class CheckpointFiles:
+    """`last.ckpt`; and, until the run has finished, the one before it, in case of damage."""
+
+    def __init__(self, folder: Path, owner: str) -> None:
+        self.last = folder / "checkpoints" / "last.ckpt"
+        self.previous = self.last.with_name("previous.ckpt")
+        self.owner = owner  # a digest of the run's settings
+
+    def write(self, checkpoint: Checkpoint) -> None:
+        # Torch reports a full disk as a fault of its own, so the file is written from memory.
+        content = io.BytesIO()
+        torch.save(checkpoint | {"owner": self.owner}, content)
+        try:
+            with replacing(self.last) as scratch:
+                with scratch.open("wb") as file:
+                    file.write(content.getbuffer())
+                    file.flush()
+                    os.fsync(file.fileno())  # or a power cut could leave the name and no content
+                self._keep_as_previous()
+        except TsganError as error:
+            raise cast(OSError, error.__cause__) from None
+
+    def _keep_as_previous(self) -> None:
+        if self.last.exists():
+            self.previous.unlink(missing_ok=True)
+            with suppress(OSError):  # not every file system has links
+                self.previous.hardlink_to(self.last)
+
+    def read(self) -> Checkpoint | None:
+        path = next((path for path in (self.last, self.previous) if path.exists()), None)
+        if path is None:
+            return None
+        try:
+            with zipfile.ZipFile(path) as archive:  # torch does not look at the checksums
+                if archive.testzip() is not None:
+                    raise ValueError("wrong checksum")
+            checkpoint = torch.load(path, map_location="cpu", weights_only=True)
+            owner = checkpoint["owner"]
+        except Exception:  # damage shows as any of a dozen errors
+            raise self.refusal("is corrupt") from None
+        if owner != self.owner:
+            raise self.refusal("was written with other settings than .hydra/config.yaml holds")
+        return checkpoint
+
+    def refusal(self, problem: str) -> TsganError:
+        spare = self.last.exists() and self.previous.exists()
+        path = self.last if self.last.exists() else self.previous
+        return TsganError(
+            f"The checkpoint {path} {problem}. The run is left as it was. Restore the file from a "
+            "copy; or delete it and resume again, which goes on from "
+            f"{'the checkpoint before it' if spare else 'step 0'}."
+        )
+
+
+class Checkpointing(StepCallback):
+    """Saves at intervals, at the end, and before stopping for a signal. It must come last."""
+
+    def __init__(
+        self, files: CheckpointFiles, every: int, listener: Listener, clock: RunClock
+    ) -> None:
+        self.files, self.every, self.listener, self.clock = files, every, listener, clock
+        self.saved_step: int | None = None
+
+    def on_train_start(self, trainer: Trainer, pl_module: LightningModule) -> None:
+        self.started = time.perf_counter()
+        self.listener.patient = True
+
+    def after_step(self, trainer: Trainer, method: Method) -> None:
+        # A signal may reach one rank only, or each at another step.
+        signum = parallel.largest_over_ranks(self.listener.signum)
+        ending = method.steps_left == 0 or method.record.diverged_at is not None
+        if signum or ending or method.steps_done % self.every == 0:
+            self._save(trainer, method)
+        if signum:
+            raise Interrupted(signum)
+
+    def on_train_end(self, trainer: Trainer, pl_module: LightningModule) -> None:
+        self.listener.patient = False
+        if self.listener.signum:
+            raise Interrupted(self.listener.signum)
+
+    def _save(self, trainer: Trainer, method: Method) -> None:
+        # Losses not yet logged differ by rank. Their mean serves every rank after a resume.
+        parallel.average_over_ranks(list(method.record.sums.values()))
+        timings = self.clock.readings()
+        timings["training_s"] = timings.get("training_s", 0.0) + time.perf_counter() - self.started
+
+        def write() -> None:
+            self.files.write(method.snapshot() | {"timings": timings})
+            for logger in trainer.loggers:  # the curves up to here will not be logged again
+                logger.experiment.flush()  # type: ignore[attr-defined]
+
+        parallel.from_rank_zero(write)
+        self.saved_step = method.steps_done

@@ -1,0 +1,63 @@
+"""Ctrl-C and SIGTERM, turned into an orderly stop."""
+
+import signal
+import threading
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from types import FrameType
+
+SIGNALS = (signal.SIGINT, signal.SIGTERM)
+# A terminal and a launcher may each pass on the same Ctrl-C.
+_ECHO_SECONDS = 1.0
+
+
+class Interrupted(BaseException):
+    """No `Exception`, so that nothing that guards against failures swallows it."""
+
+    def __init__(self, signum: int, advice: str = "") -> None:
+        super().__init__(signum, advice)
+        self.signum, self.advice = signum, advice
+
+
+@dataclass
+class Listener:
+    """Raises `Interrupted` at once; or, while `patient`, notes the signal for its owner to act on.
+
+    A second Ctrl-C never waits.
+    """
+
+    patient: bool = False
+    notify: Callable[[], object] | None = None
+    signum: int = 0
+    _heard_at: float = 0.0
+
+    def __call__(self, signum: int, frame: FrameType | None) -> None:
+        if self.signum:
+            if signum == signal.SIGINT and time.monotonic() - self._heard_at > _ECHO_SECONDS:
+                raise Interrupted(signum)
+            return
+        self.signum, self._heard_at = signum, time.monotonic()
+        if self.notify is not None:
+            self.notify()
+        if not self.patient:
+            raise Interrupted(signum)
+
+
+@contextmanager
+def listening(listener: Listener) -> Iterator[Listener]:
+    main = threading.current_thread() is threading.main_thread()
+    before = {signum: signal.signal(signum, listener) for signum in SIGNALS if main}
+    try:
+        hold_signals(False)
+        yield listener
+    finally:
+        for signum, handler in before.items():
+            signal.signal(signum, handler)
+
+
+def hold_signals(held: bool) -> None:
+    """Held signals wait until they are let through. A new process inherits the hold."""
+    if hasattr(signal, "pthread_sigmask"):
+        signal.pthread_sigmask(signal.SIG_BLOCK if held else signal.SIG_UNBLOCK, SIGNALS)
