@@ -7,7 +7,6 @@ model:
   generator:
     name: mtgan_scaled
     layers:
-      window: ${data.context}  # if null, long enough for two skips and the kernel
       kernel: 6
       channels: 32
       hidden: 32

@@ -8,7 +8,6 @@ model:
   generator:
     name: mtgan
     layers:
-      window: ${data.context}
       kernel: 6
       channels: 100
       hidden: 100

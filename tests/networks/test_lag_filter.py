@@ -53,7 +53,7 @@ def test_least_squares_agrees_with_statsmodels():
 
 
 def test_long_columns_get_their_own_weights_and_an_empty_one_gets_the_shared_weights():
-    values = autoregressions([0.9, -0.5, 0.0], 8000)
+    values = autoregressions([0.9, -0.5, 0.0], 30_000)
     values[:, 2] = torch.nan
     train = Series.of(values)
     weights = least_squares(train, [1], shared=False)
@@ -65,3 +65,9 @@ def test_filled_gaps_are_not_fitted_as_targets():
     values = autoregressions([0.0], 8000)
     values[torch.arange(8000) % 100 < 50] = torch.nan
     assert least_squares(Series.of(values), [1], shared=True).item() == pytest.approx(0, abs=0.05)
+
+
+def test_a_steadily_rising_column_does_not_pass_its_trend_to_the_others():
+    values = torch.cat([autoregressions([0.3], 8000), torch.linspace(-2, 2, 8000)[:, None]], 1)
+    weights = least_squares(Series.of(values), [1], shared=False)
+    assert weights[0].tolist() == pytest.approx([0.3, 1.0], abs=0.07)

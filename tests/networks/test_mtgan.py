@@ -99,8 +99,8 @@ def test_the_critic_equals_an_lstnet_that_reads_the_window_and_the_candidate(ker
 @pytest.mark.parametrize("name", ["lstnet", "mtgan", "mtgan_scaled"])
 def test_a_short_window_is_refused_with_the_smallest_that_works(name):
     with pytest.raises(TsganError, match=r"two skips of 144 .* data\.context=294"):
-        build(name, Shape(2, 293, 6, (144, 1008)), kernel=6, window=293)
-    generator = build(name, Shape(2, 144, 6, (144, 1008)), kernel=6)
+        build(name, Shape(2, 293, 6, (144, 1008)), kernel=6)
+    generator = build(name, Shape(2, 144, 6, (144, 1008), context_given=False), kernel=6)
     assert generator.layers.window == 294  # a context that nobody asked for is lengthened
     paths = generator.sample(history_of(torch.randn(1, generator.context, 2)), 2, 3, stream(0))
     assert paths.shape == (3, 1, 2, 2)

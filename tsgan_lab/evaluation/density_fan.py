@@ -3,7 +3,7 @@
 import numpy as np
 from matplotlib.axes import Axes
 
-from tsgan_lab.inference.fan import MODEL_COLOUR, TRUTH_COLOUR
+from tsgan_lab.inference.fan import TRUTH_COLOUR
 
 _HEIGHTS = 160
 
@@ -30,7 +30,7 @@ def draw_density_fan(axes: Axes, samples: np.ndarray, real: np.ndarray) -> None:
         extent = (0.5, len(steps) + 0.5, heights[0], heights[-1])
         shade = np.ma.masked_less(density / density.max(0), 0.01)
         axes.imshow(shade, "Blues", aspect="auto", origin="lower", extent=extent, vmin=0, vmax=1.3)
-        axes.plot(steps, samples.mean(0), color=MODEL_COLOUR, lw=1, label="mean path")
+        axes.plot(steps, samples.mean(0), color="#e08214", lw=1, label="mean path")
     real_steps = np.arange(-len(real), 0) + len(steps) + 1
     axes.plot(real_steps, real, color=TRUTH_COLOUR, lw=1.1, marker=".", ms=2, label="real")
     axes.autoscale()

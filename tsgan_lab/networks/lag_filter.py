@@ -86,13 +86,16 @@ def least_squares(train: Series, lags: Sequence[int], shared: bool) -> Tensor:
     """
     rows = fitted_rows(train, max(lags))
     window = rows[:, None] - rows.new_tensor([*lags, 0])
-    products = []
+    products, shares = [], []
     for values, observed in zip(train.values.T, train.mask.T, strict=True):
         cells = values.contiguous()[window[observed[rows]]].double()
         # In units of its usual step, a jumpy column does not drown the smooth ones.
-        products.append(cells.T @ cells / values.diff().square().mean().clamp_min(1e-6))
+        step = values.diff().square().mean().clamp_min(1e-6)
+        products.append(cells.T @ cells / step)
+        # In those units a meter reading is huge, and would force its trend on all the others.
+        shares.append(step / (step + 0.05 * values.square().mean()))
     own = torch.stack(products)  # [column, lag + 1, lag + 1]
-    typical = own.sum(0, keepdim=True) / train.mask[rows].sum()
+    typical = torch.tensordot(torch.stack(shares).double(), own, 1)[None] / train.mask[rows].sum()
     moments = typical if shared else own + BORROWED_ROWS_PER_LAG * len(lags) * typical
     gram, towards = moments[:, :-1, :-1], moments[:, :-1, -1]
     diagonal = gram.diagonal(dim1=1, dim2=2)

@@ -16,7 +16,6 @@ from tsgan_lab.networks.skip_gru import Activation, SkipGru
 class Layers:
     """The sizes of an LSTNet. The paper gives none; the defaults are from Lai et al. (2018)."""
 
-    window: PositiveInt | None = None  # by default the data's context, lengthened if need be
     kernel: PositiveInt = 6
     channels: PositiveInt = 100
     hidden: PositiveInt = 100
@@ -37,7 +36,7 @@ class LstNetLayers(nn.Module):
         self.kernel = layers.kernel
         self.skip = layers.skip or (shape.seasons[0] if shape.seasons else 1)
         smallest = 2 * self.skip + self.kernel
-        self.window = layers.window or max(shape.context, smallest)
+        self.window = shape.context if shape.context_given else max(shape.context, smallest)
         if self.window < smallest:
             raise TsganError(
                 f"A window of {self.window} rows is too short for two skips of {self.skip} and a "

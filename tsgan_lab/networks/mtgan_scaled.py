@@ -94,7 +94,7 @@ class ScaledMtganGenerator(StepGenerator):
     def encode(self, values: Tensor, keep: int) -> Tensor:
         features = self.layers.dropout(self.layers(values, keep))
         linear = weighted_lags(values, self.lags, self.own_weights, keep)
-        linear = linear + weighted_lags(values, self.lags, HIGHWAY_PACE * self.shared_weights, keep)
+        linear = linear + weighted_lags(values, self.lags, self._learnt_weights(), keep)
         movements = [
             weighted_lags(sizes, self.movement_lags, weights, keep)
             for sizes, weights in zip(self._moved(values), self._movement_weights(), strict=True)
@@ -108,7 +108,7 @@ class ScaledMtganGenerator(StepGenerator):
 
     def sample(self, history: History, horizon: int, paths: int, rng: torch.Generator) -> Tensor:
         values, layers, skip = history.values, self.layers, self.layers.skip
-        weights = self.own_weights + HIGHWAY_PACE * self.shared_weights
+        weights = self.own_weights + self._learnt_weights()
         linear = RunningSum(values, self.lags, weights, horizon)
         movements = [
             RunningSum(sizes, self.movement_lags, weights, horizon)
@@ -149,6 +149,10 @@ class ScaledMtganGenerator(StepGenerator):
         skip = self.layers.skip
         now, period_ago = values[:, skip:], values[:, :-skip]
         return _movements(now[:, 1:], now[:, :-1], period_ago[:, 1:], period_ago[:, :-1])
+
+    def _learnt_weights(self) -> Tensor:
+        # They sum to 0: on a random walk, the least excess over 1 would grow exponentially.
+        return HIGHWAY_PACE * (self.shared_weights - self.shared_weights.mean())
 
     def _movement_weights(self) -> Tensor:
         return (3 * self.movement_logits).softmax(dim=1)

@@ -3,7 +3,6 @@
 import torch
 from pydantic import PositiveInt
 
-from tsgan_lab.errors import TsganError
 from tsgan_lab.losses.adversarial import masked_mean
 from tsgan_lab.losses.objective import Terms
 from tsgan_lab.networks.base import StepGenerator
@@ -17,16 +16,12 @@ class PointForecast(Method):
     """`targets` rows of each sequence are scored, each given the true rows before it."""
 
     generator: StepGenerator
+    needs_loss = False
 
     def __init__(
         self, parts: Parts, batch_size: PositiveInt, targets: PositiveInt, optimiser: Optimiser
     ) -> None:
         super().__init__(parts)
-        if not self.objective.empty:
-            raise TsganError(
-                "This model is a point forecast, trained on its squared error, so it has no paths "
-                "for a critic or a CRPS to judge. Leave out loss=, or use model=mtgan."
-            )
         self.batch_size = batch_size
         self.targets = min(targets, max(1, (len(self.series) - self.generator.context) // 2))
         self.optimiser = optimiser

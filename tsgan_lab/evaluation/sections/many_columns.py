@@ -28,7 +28,9 @@ def many_columns(evidence: Evidence) -> Section | None:
     names = evidence.dataset.frame.columns
     if len(names) == 1:
         return None
-    by_column = pd.DataFrame(evidence.horizon_scores("crps_standardised_by_column"), names, float)
+    by_column = pd.DataFrame(
+        evidence.horizon_scores("crps_standardised_by_column"), names, dtype=float
+    )
     ranked = _ranked(evidence, by_column[evidence.name].to_numpy())
     picks = {"Best": ranked[0], "Typical": ranked[(len(ranked) - 1) // 2], "Worst": ranked[-1]}
     if len(ranked) < 3:
