@@ -45,6 +45,7 @@ def write(lab: Lab) -> str:
     speed = lab.measure("sampling", lambda: _sampling_speed(lab.folder / f"wide_{MEMORY_ROWS[1]}"))
     experiments = {name: _on_generated_file(lab, name) for name in PAPER_SETS}
 
+    origins = {name: len(runs[name]["mtgan"][0]["origins"]["test"]) for name in FILES}
     quality = [row for name in FILES for row in _quality_rows(name, runs[name])]
     paper = [
         {"PAE / MSE": model, **dict(zip(PAPER_SETS, cells, strict=True))}
@@ -54,8 +55,7 @@ def write(lab: Lab) -> str:
 ## MTGAN
 
 `python scripts/results.py mtgan`. A day ahead on the first 1000 hours of 203 Electricity clients
-({runs["Electricity"]["mtgan"][0]["test"]["mtgan"]["horizon"]["origins"]} overlapping origins) and on
-ETTh1 ({runs["ETTh1"]["mtgan"][0]["test"]["mtgan"]["horizon"]["origins"]} origins). Split
+({origins["Electricity"]} overlapping origins) and on ETTh1 ({origins["ETTh1"]} origins). Split
 0.8 / 0.1 / 0.1, 100 paths, standardised units. A ± is the sd over seeds 0–2; other rows are seed 0.
 `mtgan_paper` has the paper's networks and loss at reduced size: 32 channels and states, 800 steps.
 `forgan` runs for its paper's 1000 steps, fewer than its default.
