@@ -4,11 +4,13 @@ import multiprocessing
 import tempfile
 import threading
 from concurrent.futures import ProcessPoolExecutor
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import psutil
+import pyarrow as pa
 from lab import Lab, Metrics, seconds_of, table
 
 from tsgan_lab.data.reading import read_series
@@ -27,10 +29,17 @@ def time_wide() -> Metrics:
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder) / "wide.csv"
         write_table(made_up(17_544, 862, "h"), path)
+        # In turns, so that other work on the machine slows both alike.
+        turns = [
+            [seconds_of(partial(read, path), 1) for read in (pd.read_csv, read_series)]
+            for _ in range(5)
+        ]
+        theirs, ours = np.median(turns, axis=0)
         return {
             "megabytes": path.stat().st_size / 1e6,
-            "pandas_s": seconds_of(lambda: pd.read_csv(path)),
-            "ours_s": seconds_of(lambda: read_series(path)),
+            "pandas_s": theirs,
+            "ours_s": ours,
+            "threads": pa.cpu_count(),
         }
 
 
@@ -102,8 +111,8 @@ def write(lab: Lab) -> str:
 
 `python scripts/results.py reading`, on generated files.
 
-A clean CSV of 17,544 × 862 ({wide["megabytes"]:.0f} MB) takes `read_series` {ours:.2f} s and
-`pandas.read_csv` {theirs:.2f} s, each on one thread: a ratio of {ours / theirs:.2f}, where the
+A clean CSV of 17,544 × 862 ({wide["megabytes"]:.0f} MB) takes `read_series` {ours:.2f} s
+(threads: {wide["threads"]}) and `pandas.read_csv` {theirs:.2f} s: a ratio of {ours / theirs:.2f}. The
 target is at most 2. Ten times the rows should cost about ten times as much, or less:
 
 {table(rows)}

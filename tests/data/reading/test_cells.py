@@ -53,6 +53,19 @@ def test_a_bad_cell_is_reported_with_file_line_column_and_text(read, row, slip):
         read("A title\n\n" + table(["1"] * 20, cells))
 
 
+@pytest.mark.parametrize(
+    ("usual", "odd", "value"), [("0.5", "-", np.nan), ("7", "7.5", 7.5), ("1,5", "1.234", 1234)]
+)
+def test_a_late_odd_cell_in_a_wide_table_is_still_read_or_reported(read, usual, odd, value):
+    columns = [[usual] * 40 for _ in range(30)]
+    header = ";".join(["date", *(f"c{n}" for n in range(30))])
+    columns[25][37] = odd
+    np.testing.assert_array_equal(read(table(*columns, header=header)).iloc[37, 25], value)
+    columns[25][37] = "oops"
+    with pytest.raises(TsganError, match="line 39, column 'c25': 'oops'"):
+        read(table(*columns, header=header))
+
+
 def test_lines_are_counted_past_blank_lines_and_notes_of_two_lines(read):
     text = 'date,a,note\n2020-01-01,1,"one\ntwo"\n\n2020-01-02,2,\n2020-01-03,oops,\n'
     with pytest.raises(TsganError, match="line 6, column 'a'"):

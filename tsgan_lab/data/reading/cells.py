@@ -27,6 +27,7 @@ _NUMBER = re.compile(
     rf"""[-)"]?\s?(?:{UNIT})?|[-+]?inf(?:inity)?""",
     re.IGNORECASE,
 )
+_PLAIN_NUMBER = re.compile(r"[-+]?\d*[.,]?\d+")
 _STAMP = re.compile(rf"(?:\d{{1,2}}:\d\d(?::\d\d)?,? +)?(?:{WEEKDAY})??({DAY})(?:\D|$)")
 _PERIOD = re.compile(r"\d{4}[-/ _]?[^\W\d_]*[- ]?\d{0,2}|\w{1,12}\.?[-/ ]'?(?:\d{4}|\d\d)")
 
@@ -45,7 +46,7 @@ def kind_of(cell: str, gap_words: Collection[str] = GAP_WORDS) -> Kind:
         return Kind.GAP
     if len(text) > 100:
         return Kind.TEXT
-    if re.fullmatch(r"[-+]?\d*[.,]?\d+", text):
+    if _PLAIN_NUMBER.fullmatch(text):
         return Kind.NUMBER
     stamp = _STAMP.match(text)
     if stamp and any(readings(stamp[1])) and not re.fullmatch(r"\d+(?:[.,]\d+)?[eE].*", text):

@@ -31,13 +31,17 @@ _POLISH = re.compile(rb"[a-z][\x9c\x9f\xb3\xb9\xbf]+[a-z]")
 
 
 def decode(file: File, options: ReadOptions) -> bytes:
-    text = _as_utf8(file, options).replace(codecs.BOM_UTF8, b"")
+    text = _as_utf8(file, options)
+    if b"\xef" in text:
+        text = text.replace(codecs.BOM_UTF8, b"")
     if b"\r" in text:
         text = text.replace(b"\r\r\n", b"\n").replace(b"\r\n", b"\n").replace(b"\r", b"\n")
-    text = text.rstrip(b"\x1a\0\n")
+    if text.endswith((b"\x1a", b"\0", b"\n\n", b"\x1a\n")):
+        text = text.rstrip(b"\x1a\0\n")
     if re.search(rb"[\x01-\x08\x0e-\x19]", text[:2000]) or text.count(0, 0, 2000) > 200:
         raise TsganError(f"{file.name} is not a table that can be read. Export CSV or xlsx.")
-    text = text.replace(b"\0", b"")
+    if b"\0" in text:
+        text = text.replace(b"\0", b"")
     if not text or text.isspace():
         raise TsganError(f"{file.name} is empty. Export it again.")
     if re.match(rb"\s*<(?:!doctype|html|\?xml|table)", text[:200], re.IGNORECASE):

@@ -4,7 +4,8 @@ import csv
 import io
 import re
 from collections.abc import Iterator
-from itertools import islice
+from dataclasses import replace
+from itertools import compress, islice
 
 import numpy as np
 import pyarrow as pa
@@ -19,7 +20,8 @@ from tsgan_lab.data.reading.separators import SPACES, find_separator, split
 from tsgan_lab.data.reading.table import Origins, Table
 from tsgan_lab.errors import TsganError
 
-_HEAD_BYTES = 2**20
+_HEAD_BYTES = 2**19
+_TEXT_COLUMNS = 16
 _LONGEST_LINE = 2**24
 
 
@@ -46,23 +48,28 @@ def read_delimited(text: bytes, source: str, options: ReadOptions) -> Table:
 
     skipped = first_lines[layout.start]
     start = sum(len(line.encode()) + 1 for line in lines[:skipped])
-    tail = text[max(start, len(text) - _HEAD_BYTES) :].split(b"\n")[-TAIL_ROWS:]
+    end = len(text) - text.endswith(b"\n")
+    tail = text[max(start, end - _HEAD_BYTES) : end].split(b"\n")[-TAIL_ROWS:]
     footer = layout.footer_length(
         [split(line.decode(errors="replace"), separator) for line in tail]
     )
-    stop = len(text) - sum(len(line) + 1 for line in tail[len(tail) - footer :])
-    count = text.count(b"\n", start, stop) + 1
+    stop = end - sum(len(line) + 1 for line in tail[len(tail) - footer :])
+    body = memoryview(text)[start : max(start, stop)]
+    count = _count_lines(body)
     width = max(layout.width, len(names or ()))
     limits.check_shape(count, width, source)
 
-    body = memoryview(text)[start : max(start, stop)]
-    columns = _split_even_rows(body, separator, layout.width, count)
+    columns, decimal = None, None
+    if types := _plain_types(head[layout.start :], layout.width, options):
+        columns = _split_even_rows(body, separator, types, count)
+        decimal = "." if columns and pa.float64() in types else None
+    columns = columns or _split_even_rows(body, separator, [pa.string()] * layout.width, count)
     if columns is None:
         rows = _numbered_rows(body, separator, skipped, source)
         columns, origins = stack_rows(rows, layout.width, width, source)
     else:
         origins = Origins.of(source, np.arange(count) + skipped + 1)
-    return named_table(names, columns, origins, separator)
+    return replace(named_table(names, columns, origins, separator), decimal=decimal)
 
 
 def _head(text: bytes, source: str) -> list[str]:
@@ -79,6 +86,13 @@ def _head(text: bytes, source: str) -> list[str]:
             break
         lines.append(line.decode().removesuffix("\n"))
     return lines
+
+
+def _count_lines(body: memoryview) -> int:
+    """Several times as fast as bytes.count."""
+    codes, piece = np.frombuffer(body, np.uint8), 2**16
+    starts = range(0, len(codes), piece)
+    return 1 + sum(int(np.count_nonzero(codes[at : at + piece] == ord("\n"))) for at in starts)
 
 
 def _head_rows(lines: list[str], separator: str) -> tuple[list[Row], list[int]]:
@@ -104,20 +118,41 @@ def _aligned_names(row: Row, line: str, width: int) -> Row:
     return names if len(row) > width and "  " in line and len(names) in (width - 1, width) else row
 
 
+def _plain_types(rows: list[Row], width: int, options: ReadOptions) -> list[pa.DataType] | None:
+    """Types for a wide table of plain numbers, which Arrow then reads without a pass as text.
+
+    The first columns stay text, as times and ids are among them. A cell that does not fit its
+    type only sends the file the slower way.
+    """
+    sample = [row for row in rows[:: len(rows) // 5 + 1] if len(row) == width]
+    if width <= _TEXT_COLUMNS or not sample or options.decimal == ",":
+        return None
+    columns = [" ".join(cells) for cells in zip(*sample, strict=True)]
+    plain = [
+        position >= _TEXT_COLUMNS and bool(re.fullmatch(r"[-+\d.eE ]*\d[\d. ]*", cells))
+        for position, cells in enumerate(columns)
+    ]
+    numbers = " ".join(compress(columns, plain))
+    if "." in numbers and not re.search(r"(?<!\d)0\.|\.(?:\d\d?\b|\d{4})", numbers):
+        return None
+    kind = pa.float64() if "." in numbers else pa.int64()
+    return [kind if is_plain else pa.string() for is_plain in plain] if numbers else None
+
+
 def _split_even_rows(
-    body: memoryview, separator: str, width: int, count: int
+    body: memoryview, separator: str, types: list[pa.DataType], count: int
 ) -> list[pa.Array] | None:
-    """The quick way, for one row of `width` cells on each of `count` lines; else None."""
+    """The quick way, for one whole row on each of `count` lines; else None."""
     if separator == SPACES or not separator.isascii() or re.search(rb' "', body[:10_000]):
         return None
-    names = [str(position) for position in range(width)]
+    names = [str(position) for position in range(len(types))]
     try:
         table = pyarrow.csv.read_csv(
             pa.BufferReader(pa.py_buffer(body)),
-            pyarrow.csv.ReadOptions(column_names=names, block_size=2**22, use_threads=False),
-            pyarrow.csv.ParseOptions(delimiter=separator, ignore_empty_lines=width > 1),
+            pyarrow.csv.ReadOptions(column_names=names, block_size=2**22),
+            pyarrow.csv.ParseOptions(delimiter=separator, ignore_empty_lines=len(types) > 1),
             pyarrow.csv.ConvertOptions(
-                column_types=dict.fromkeys(names, pa.string()),
+                column_types=dict(zip(names, types, strict=True)),
                 null_values=[""],
                 strings_can_be_null=True,
                 check_utf8=False,
@@ -127,10 +162,7 @@ def _split_even_rows(
         return None
     if table.num_rows != count:
         return None
-    # Letting go of each column's chunks once they are joined halves the peak of memory.
-    chunked = table.columns[::-1]
-    del table
-    return [chunked.pop().combine_chunks() for _ in names]
+    return [c.combine_chunks() if pa.types.is_string(c.type) else c for c in table.columns]
 
 
 def _numbered_rows(

@@ -52,8 +52,11 @@ def read_files(source: str | os.PathLike[str]) -> Iterator[File]:
         limits.check_bytes(sum(path.stat().st_size for path in paths), str(source))
         unpacker = _Unpacker()
         for path in paths:
-            with path.open("rb") as stream:
-                content = unpacker.drain(stream, str(path))
+            if path.is_file():
+                content = path.read_bytes()
+            else:  # a pipe, which has no size
+                with path.open("rb") as stream:
+                    content = unpacker.drain(stream, str(path))
             yield from unpacker.unpack(str(path), content)
     except OSError as error:
         raise TsganError(f"Cannot read {error.filename or source}: {error.strerror}.") from error

@@ -3,6 +3,7 @@
 import re
 import unicodedata
 from collections.abc import Sequence
+from functools import lru_cache
 
 from tsgan_lab.data.reading.notes import quote
 from tsgan_lab.errors import TsganError, choices
@@ -21,6 +22,7 @@ def fold(name: str) -> str:
     return " ".join(unicodedata.normalize("NFKC", name).casefold().split())
 
 
+@lru_cache(maxsize=2**15)
 def words(name: str) -> str:
     """A name as lower-case words without accents: `MessDatum_Ende` is `mess datum ende`."""
     spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name)

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
+import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
@@ -34,6 +35,7 @@ _TIDYING = (
 )
 _WITH_UNIT = rf"^(?P<number>[-+]?[\d.,]*\d{_EXPONENT}){_SPACE}*(?P<unit>{UNIT})$"
 _QUALITY_FLAGS = re.compile(r"[bcdefnprsuz]{1,3}")
+_CODE = re.compile(r"[-+]?(\d+([.,]\d*)?(e[-+]?\d+)?|inf)")
 _CODES_FOR_GAPS = (-999.0, -9999.0, -99999.0, -999.9, -9999.9)
 
 
@@ -56,7 +58,7 @@ def read_numbers(
     options: ReadOptions,
     required: bool,
     witnesses: Sequence[int] = (),
-) -> dict[int, np.ndarray]:
+) -> pd.DataFrame:
     """The values of each column. One that is mostly text is skipped unless `required`.
 
     `witnesses` are not read, but may show the decimal mark where these columns do not.
@@ -65,34 +67,30 @@ def read_numbers(
     gaps = pa.array(sorted(GAP_WORDS.union(gap_words)))
     surveyed = {n: _survey(table, n, gaps, required) for n in positions}
     columns = {n: column for n, column in surveyed.items() if column}
-    marks = {column.mark for column in columns.values() if column.mark}
+    marks = {mark for mark in (table.decimal, *(c.mark for c in columns.values())) if mark}
     if not marks and any(column.doubt is not None for column in columns.values()):
         others = (_survey(table, n, gaps, required=False) for n in witnesses)
         marks = {column.mark for column in others if column and column.mark}
-    codes = [
-        float(w.replace(",", "."))
-        for w in gap_words
-        if re.fullmatch(r"[-+]?(\d+([.,]\d*)?(e[-+]?\d+)?|inf)", w)
-    ]
-    values = {}
-    for position, column in columns.items():
-        mark = options.decimal or column.mark or _settle_mark(table, position, columns, marks)
-        found = _convert(table, position, column, mark)
-        values[position] = found = (
-            np.where(np.isin(found, codes), np.nan, found) if codes else found
-        )
-        if np.isinf(found).any():
+    codes = [float(word.replace(",", ".")) for word in gap_words if _CODE.fullmatch(word)]
+    block = np.empty((len(columns), len(table)))
+    for values, (position, column) in zip(block, columns.items(), strict=True):
+        mark = options.decimal or column.mark or _settle_mark(table, position, column, marks)
+        values[:] = _convert(table, position, column, mark)
+        if codes:
+            values[np.isin(values, codes)] = np.nan
+        if np.isinf(values).any():
             fault = "is infinite. Correct it, or add it to na_values to make it a gap."
-            raise table.bad_cell(np.isinf(found).argmax(), position, fault)
-    _warn_of_codes(table, values)
-    return values
+            raise table.bad_cell(np.isinf(values).argmax(), position, fault)
+    frame = pd.DataFrame(block.T, columns=[table.names[n] for n in columns], copy=False)
+    _warn_of_codes(frame)
+    return frame
 
 
 def _survey(table: Table, position: int, gaps: pa.Array, required: bool) -> _Column | None:
     text = table.columns[position]
     if not pa.types.is_string(text.type):
         if not pa.types.is_timestamp(text.type):
-            return _Column(text, plain=text.cast(pa.float64(), safe=False).to_numpy(False))
+            return _Column(text)
         text = table.text(position)
     plain = _plain_numbers(text)
     if plain is None:
@@ -175,13 +173,13 @@ def _mark_beside_hundreds(text: pa.Array, either_way: np.ndarray) -> str | None:
     return "," if signs.pop() else "."
 
 
-def _settle_mark(table: Table, position: int, columns: dict[int, _Column], marks: set[str]) -> str:
-    row = columns[position].doubt
+def _settle_mark(table: Table, position: int, column: _Column, marks: set[str]) -> str:
+    row = column.doubt
     if row is None:
         return "."
     if len(marks) == 1:
         return next(iter(marks))
-    cell = columns[position].text[row].as_py()
+    cell = column.text[row].as_py()
     if table.separator == "," and not marks:
         if not table.is_own_output:
             tell = log.warning if "," in cell else log.info
@@ -201,7 +199,9 @@ def _settle_mark(table: Table, position: int, columns: dict[int, _Column], marks
 
 def _convert(table: Table, position: int, column: _Column, mark: str) -> np.ndarray:
     text = column.text
-    if column.plain is not None and (mark == "." or not pa.types.is_string(text.type)):
+    if not pa.types.is_string(text.type):
+        return text.cast(pa.float64(), safe=False).to_numpy(zero_copy_only=False)
+    if column.plain is not None and mark == ".":
         return column.plain
     bad = ~mask(pc.match_substring_regex(text, _FITS[mark])) & mask(text.is_valid())
     if bad.any():
@@ -226,10 +226,10 @@ def _not_a_number(table: Table, position: int, bad: np.ndarray, cell: str, mark:
     return table.bad_cell(bad.argmax(), position, fault)
 
 
-def _warn_of_codes(table: Table, values: dict[int, np.ndarray]) -> None:
-    lowest = {n: np.fmin.reduce(column) for n, column in values.items()}
+def _warn_of_codes(frame: pd.DataFrame) -> None:
+    lowest = np.fmin.reduce(frame.to_numpy(), axis=0)
     for code in _CODES_FOR_GAPS:
-        if names := [table.names[n] for n in values if lowest[n] == code]:
+        if names := list(frame.columns[lowest == code]):
             log.warning(
                 f"{code:g} was read as a value in {quote_some(names)}. "
                 f"If it marks a gap, set na_values=[{code:g}]."

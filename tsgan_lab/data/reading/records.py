@@ -86,20 +86,17 @@ def read_records(table: Table, options: ReadOptions) -> Records:
         table, wanted, options, required=exact, witnesses=[n for n in free if n not in wanted]
     )
     if not exact:
-        if not values:
+        if values.empty:
             _refuse_text_only(table, wanted, options)
-        if text := [table.names[n] for n in wanted if n not in values]:
+        if text := [table.names[n] for n in wanted if table.names[n] not in values]:
             log.info(f"Left out as text: {quote_some(text)}.")
 
     index = times.index
     if index is None:
         rows = pd.Series(np.zeros(len(table)) if series is None else series.codes)
         index = pd.Index(rows.groupby(rows).cumcount().to_numpy())
-    block = np.array(list(values.values())).reshape(len(values), len(table)).T
-    frame = pd.DataFrame(block, columns=[table.names[n] for n in values], copy=False)
-    return Records(
-        index, frame, table.origins, series, [table.names[n] for n in free], times.index is None
-    )
+    offered = [table.names[position] for position in free]
+    return Records(index, values, table.origins, series, offered, numbered=times.index is None)
 
 
 def _series(table: Table, ids: list[int]) -> pd.Categorical | None:

@@ -93,6 +93,8 @@ def named_table(
 
 
 def _is_empty(column: pa.Array) -> bool:
+    if not pa.types.is_string(column.type):
+        return column.null_count == len(column)
     return not any(cell and cell.strip() for cell in column[:5].to_pylist()) and not (
         mask(pc.not_equal(pc.utf8_trim_whitespace(column), "")).any()
     )
@@ -124,7 +126,7 @@ def _remarks(table: Table) -> np.ndarray:
     if not table.columns:
         return remarks
     first = table.text(0)
-    if table.has_header:
+    if table.has_header and pa.types.is_string(table.columns[-1].type):
         last = pc.utf8_lower(table.text(len(table.columns) - 1))
         remarks |= (
             mask(pc.equal(last, table.names[-1].lower()))

@@ -37,7 +37,7 @@ def describe(frame: pd.DataFrame, source: str) -> None:
         span = f"no dates, numbered from {index[0]} to {index[-1]}"
     log.info(f"Read {source}: {counted(len(frame), 'row')}, {span}.")
     log.info(f"{counted(frame.shape[1], 'column')}: {quote_some(frame.columns)}.")
-    gaps = frame.isna().sum()
+    gaps = pd.Series(np.count_nonzero(np.isnan(frame.to_numpy()), axis=0), frame.columns)
     if not gaps.any():
         log.info("No gaps.")
         return

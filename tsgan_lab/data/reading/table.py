@@ -58,6 +58,8 @@ class Table:
     origins: Origins
     separator: str = ""
     has_header: bool = True
+    decimal: str | None = None
+    """The decimal mark of the columns that are numbers already."""
 
     @classmethod
     def join(cls, parts: Sequence[Self]) -> Self:
@@ -67,7 +69,7 @@ class Table:
         columns = zip(*(part.columns for part in parts), strict=True)
         return replace(
             parts[0],
-            columns=[pa.concat_arrays(pieces) for pieces in columns],
+            columns=[_in_one_piece(pieces) for pieces in columns],
             origins=Origins.join([part.origins for part in parts]),
         )
 
@@ -90,7 +92,8 @@ class Table:
 
     def text(self, position: int) -> pa.Array:
         """A column as trimmed text, with "" for an empty cell."""
-        return pc.utf8_trim_whitespace(self.columns[position].cast(pa.string())).fill_null("")
+        cells = _in_one_piece([self.columns[position]]).cast(pa.string())
+        return pc.utf8_trim_whitespace(cells).fill_null("")
 
     def kind(self, position: int) -> Kind:
         """What most of a few cells, spread over the column, look like."""
@@ -121,6 +124,11 @@ class Table:
         cell = self.columns[position][int(row)].as_py()
         where = f"{self.origins.at(row)}, column {quote(self.names[position])}"
         return TsganError(f"{where}: {quote('' if cell is None else cell)} {fault}")
+
+
+def _in_one_piece(columns: Sequence[pa.Array | pa.ChunkedArray]) -> pa.Array:
+    pieces = [piece for column in columns for piece in getattr(column, "chunks", [column])]
+    return pieces[0] if len(pieces) == 1 else pa.concat_arrays(pieces)
 
 
 def mask(flags: pa.Array) -> np.ndarray:

@@ -13,7 +13,8 @@ from tsgan_lab.errors import TsganError
 def widen(records: Records, options: ReadOptions) -> pd.DataFrame:
     """A frame on the sorted, distinct times, with the columns asked for."""
     if records.series is None and records.times.is_unique:
-        frame = records.values.set_axis(records.times).sort_index()
+        frame = records.values.set_axis(records.times)
+        frame = frame if records.times.is_monotonic_increasing else frame.sort_index()
         return _select(frame, records, options)
     row, times = pd.factorize(records.times, sort=True)
     ids = [""] if records.series is None else list(records.series.categories)
