@@ -21,6 +21,7 @@ model:
     critic_optimiser: {name: adam, lr: 6.0e-3, betas: [0.5, 0.99], schedule: linear, clip_norm: null}
   transforms:
     - {name: power}
+    - {name: normal_scores}
     - {name: harmonics}
     - {name: rolling_trend, window: 365, prior_rows: 90}
     - {name: standard}

@@ -49,7 +49,7 @@ def hurst_errors() -> Metrics:
 
 
 def update_seconds() -> Metrics:
-    """One critic and one generator update of the same networks, solved here and by the libraries."""
+    """One critic and one generator update of the same networks, by each solver."""
     import torch
     import torchcde
     import torchsde

@@ -23,7 +23,7 @@ def fit(values, horizon, steps, *overrides):
 
 def test_forecasts_learn_a_second_lag_that_the_starting_ar1_cannot_see():
     noise = np.random.default_rng(0).standard_normal(4000)
-    model = fit(lfilter([0.6], [1, 0, -0.8], noise), 2, 200, "model.method.optimiser.lr=0.01")
+    model = fit(lfilter([0.6], [1, 0, -0.8], noise), 2, 400, "model.method.optimiser.lr=0.01")
     history = pd.DataFrame({"y": [0.0] * 22 + [1.5, -1.0]})
     paths = model.forecast(history, horizon=2, paths=2000, seed=0).samples[..., 0]
     np.testing.assert_allclose(paths.mean(0), [1.2, -0.8], atol=0.25)
@@ -33,7 +33,11 @@ def test_forecasts_learn_a_second_lag_that_the_starting_ar1_cannot_see():
 def test_the_critic_alone_teaches_scenarios_the_mean_spread_and_persistence():
     values = 1 + lfilter([0.6], [1, -0.8], np.random.default_rng(0).standard_normal(4000))
     settings = "model.generator.conditional=false", "loss=wasserstein", "loss.penalty_weight=1"
-    paths = fit(values, 3, 400, *settings).simulate(length=3, paths=2000, seed=0).samples[..., 0]
+    paths = (
+        fit(values, 3, 400, *settings, "model.method.critic_steps=3")
+        .simulate(length=3, paths=2000, seed=0)
+        .samples[..., 0]
+    )
     np.testing.assert_allclose(paths.mean(0), 1, atol=0.3)
     np.testing.assert_allclose(paths.std(0), 1, atol=0.3)
     assert np.corrcoef(paths.T)[1, 2] == pytest.approx(0.8, abs=0.15)

@@ -24,7 +24,7 @@ def resampling_pool(values: Tensor, observed: Tensor) -> Tensor:
 
 @GENERATORS.register("climatology")
 class Climatology(Sampler):
-    """Random stretches of the training rows, a horizon each; the transforms add trend and seasons."""
+    """Random horizons of the training rows, to which the transforms add trend and seasons."""
 
     conditional = False
     pool: Tensor  # [row, column]

@@ -17,6 +17,7 @@ CHAINS = [
     [{"name": name} for name in ("log", "outliers", "linear_trend", "harmonics", "standard")],
     [
         {"name": "power"},
+        {"name": "normal_scores"},
         {"name": "harmonics"},
         {"name": "rolling_trend", "window": 20, "prior_rows": 5},
         {"name": "standard"},
@@ -91,6 +92,23 @@ def test_power_takes_zeros_and_later_negative_values():
     assert power.forward(replace(rows, values=np.array([[0.0], [-4.0]]))).tolist() == [[0], [-2]]
 
 
+def test_normal_scores_make_a_bounded_column_normal_and_invert_beyond_its_range():
+    rows = rows_of(np.random.default_rng(0).random(5000))
+    scores, out = fitted("normal_scores", rows)
+    assert stats.kstest(out[:, 0], "norm").statistic < 0.02
+    records = np.array([[-1.0], [0.5], [2.0]])
+    encoded = scores.forward(replace(rows, values=records))
+    assert np.abs(encoded).max() < 20
+    np.testing.assert_allclose(scores.inverse(encoded, None, None), records)
+
+
+def test_normal_scores_leave_drifting_wandering_and_tied_columns_alone():
+    z = normal(2000)
+    wandering = lfilter([1], [1, -0.97], z)
+    rows = rows_of(np.column_stack([z + np.linspace(0, 2, 2000), wandering, z.clip(0)]))
+    np.testing.assert_array_equal(fitted("normal_scores", rows)[1], rows.values)
+
+
 def test_linear_trend_is_least_squares_on_each_columns_observed_rows():
     values = np.arange(300)[:, None] * [0.1, -2] + normal((300, 2))
     values[:120, 1] = np.nan
@@ -121,7 +139,7 @@ def test_harmonics_find_the_year_the_week_and_an_unnamed_period_and_carry_them_o
     values[::17] = np.nan
     harmonics, _ = fitted("harmonics", rows_of(values[:2200]), (7, 365))
     periods = np.sort(1 / harmonics.fitted["frequencies"])
-    np.testing.assert_allclose(periods, [3.5, 29.53, 365.25], rtol=1e-3)
+    np.testing.assert_allclose(periods, [3.5, 29.53, 365.25 / 2, 365.25], rtol=1e-3)
     assert np.abs(harmonics.forward(rows_of(season))[2200:]).max() < 0.25
 
 

@@ -58,6 +58,9 @@ class Harmonics(Transform):
             if len(tallest) == 0:
                 break
             chosen, named = np.append(chosen, named[tallest]), np.delete(named, tallest)
+        if 0 < len(chosen) < self.most:
+            # The longest season is seen least often and is seldom a pure sine: keep its overtone.
+            chosen = np.append(chosen, named[np.isclose(named, 2 * chosen.min())])
         return chosen
 
     def _season(self, positions: np.ndarray) -> np.ndarray:

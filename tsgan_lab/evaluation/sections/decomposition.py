@@ -1,5 +1,6 @@
 """What each transform takes out of the training rows, and whether the rest is stationary."""
 
+import warnings
 from dataclasses import replace
 from typing import Any
 
@@ -9,6 +10,7 @@ from matplotlib.figure import Figure
 
 from tsgan_lab.data.hurst import ESTIMATORS, MINIMUM_LENGTH
 from tsgan_lab.data.transforms.harmonics import Harmonics
+from tsgan_lab.data.transforms.normal_scores import NormalScores
 from tsgan_lab.data.transforms.outliers import Outliers
 from tsgan_lab.data.transforms.power import Log, Power
 from tsgan_lab.data.transforms.trend import LinearTrend, RollingTrend
@@ -52,6 +54,8 @@ def _stages(evidence: Evidence) -> tuple[pd.DataFrame, list[str]]:
             stages["Logarithm"] = after
         elif isinstance(step, Power) and step.fitted["exponent"][column] != 1:
             stages[f"To the power {step.fitted['exponent'][column]:g}"] = after
+        elif isinstance(step, NormalScores) and step.fitted["mapped"][column]:
+            stages["Normal scores"] = after
         elif isinstance(step, LinearTrend | RollingTrend):
             stages["Rolling trend" if step.lookback else "Linear trend"] = before - after
         elif isinstance(step, Harmonics):
@@ -67,7 +71,8 @@ def _stages(evidence: Evidence) -> tuple[pd.DataFrame, list[str]]:
 def _stationarity(observed: np.ndarray) -> dict[str, Any]:
     from statsmodels.tsa.stattools import adfuller, kpss  # slow to import
 
-    tests = {"adf": adfuller(observed), "kpss": kpss(observed)}
+    with warnings.catch_warnings(action="ignore"):  # of a p-value beyond the KPSS table
+        tests = {"adf": adfuller(observed), "kpss": kpss(observed)}
     return {name: {"statistic": float(r[0]), "p": float(r[1])} for name, r in tests.items()}
 
 
@@ -94,7 +99,7 @@ def _findings(metrics: dict[str, Any]) -> str:
     # The table of KPSS critical values ends at 0.01 and 0.1.
     relation = {0.01: "≤", 0.1: "≥"}.get(round(kpss["p"], 6), "=")
     return (
-        f"{conclusion} ADF, against a unit root: {adf['statistic']:.3g} (p = {adf['p']:.2g}). "
+        f"{conclusion} ADF, against a unit root: {adf['statistic']:.3g} (p = {adf['p']:.3f}). "
         f"KPSS, against stationarity: {kpss['statistic']:.3g} (p {relation} {kpss['p']:.2g}). "
         f"Hurst exponent: {hurst['whittle']:.2f} by Whittle's estimator, and "
         f"{hurst['rescaled_range']:.2f} by the R/S procedure of Di Persio et al. White noise has "
