@@ -100,3 +100,7 @@ hydra:
     dir: outputs/${now:%Y-%m-%d_%H-%M-%S}_${model.name}_${data.name}
   sweep:
     dir: outputs/${now:%Y-%m-%d_%H-%M-%S}_sweep
+    subdir: ""  # a job's folder is then named after its settings
+  # A run writes its own .hydra/ and train.log, once it is sure of its folder.
+  output_subdir: null
+  job_logging: {root: null}

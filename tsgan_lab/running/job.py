@@ -2,7 +2,6 @@
 
 import hashlib
 import json
-import os
 from collections.abc import Collection
 from dataclasses import dataclass
 from pathlib import Path
@@ -51,7 +50,7 @@ def folder_at(composed: DictConfig, key: str) -> Path:
 
 def absolute(path: object) -> str:
     """So that a run finds its data from any folder."""
-    return os.path.abspath(Path(str(path)).expanduser())
+    return str(Path(str(path)).expanduser().absolute())
 
 
 def digest(config: Config, without: Collection[str] = INCIDENTAL) -> str:

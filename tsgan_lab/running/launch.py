@@ -95,7 +95,7 @@ def _start(job: Job) -> None:
 
 def _show_config(overrides: Sequence[str], part: str, package: str | None, sweeps: bool) -> None:
     if sweeps:
-        from tsgan_lab.running.sweep import first_job
+        from tsgan_lab.running.sweep_arguments import first_job
 
         overrides = first_job(overrides)
     composed = compose_config(overrides)

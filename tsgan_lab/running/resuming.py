@@ -59,7 +59,7 @@ def _changes(folder: Path, stored: Config, overrides: Sequence[str]) -> dict[str
             changes |= {name: preset[name] for name in DEVICE_KEYS}
         elif key == "data.path":
             changes[key] = absolute(_unquoted(text))
-        elif key == "hydra.run.dir" and absolute(_unquoted(text)) == absolute(folder):
+        elif key == "hydra.run.dir" and Path(_unquoted(text)).resolve() == folder.resolve():
             continue
         elif key in ADJUSTABLE and key != "resume":
             changes[key] = _value(override)

@@ -1,0 +1,154 @@
+"""A contest as a table of numbers, as a table to read, and in words."""
+
+import json
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from tsgan_lab.evaluation.ranking import Contest, Entry, Gap, differing_settings
+from tsgan_lab.evaluation.verdict import number, percent
+
+LEGEND = (
+    "CRPS is the mean ± sd over seeds, and lower is better. Rows are ranked on validation; the test "
+    "plays no part in that. The gap is how much higher a row's test CRPS is than the first row's, "
+    "on the same origins. Its 95 % interval allows for the origins and, where there are several, "
+    "the seeds. Seconds are those of one run: its training, and all of it."
+)
+
+
+def title(contest: Contest) -> str:
+    data, origins = contest.example["data"], contest.example["origins"]
+    name = f"{'simulated ' if data['simulated'] else ''}{contest.example['run']['data']}"
+    unit = ", standardised" if _crps_key(contest) != "crps" else ""
+    return (
+        f"{name} ({data['fingerprint'][:8]}), horizon {data['horizon']}, {data['train_end']:,} "
+        f"training rows, {len(origins['validation'])} validation and {len(origins['test'])} test "
+        f"origins{unit}"
+    )
+
+
+def numbers(contest: Contest, extras: Sequence[str]) -> pd.DataFrame:
+    """A row for each entry. `extras` are dotted paths into metrics.json."""
+    rows = []
+    for place, entry in enumerate(contest.entries):
+        gap = contest.gap(entry) if place else None
+        low, high = gap.interval if gap and gap.interval else (np.nan, np.nan)
+        differing = differing_settings(entry, contest.entries)
+        row = {
+            "data": title(contest),
+            "rank": place + 1 if contest.ranked else None,
+            "model": entry.model,
+            "baseline": entry.baseline,
+            "settings": " ".join(f"{key}={_spelt(value)}" for key, value in differing.items()),
+            "seeds": len(entry.runs),
+        }
+        for split in ("validation", "test"):
+            scored = contest.ranked or split == "test"
+            crps = entry.scores(split, _crps_key(contest)) if scored else np.array([np.nan])
+            row |= _mean_and_sd(f"{split}_crps", crps)
+        row |= {
+            "test_coverage_90": entry.scores("test", "coverage_90").mean(),
+            "gap": gap.mean if gap else np.nan,
+            "gap_low": low,
+            "gap_high": high,
+            "against_first": _against_first(gap) if place else "",
+            "steps": _own(entry, "run.steps").mean(),
+            "training_s": _own(entry, "timings.training_s").mean(),
+            "total_s": _own(entry, "timings.total_s").mean(),
+            "peak_memory_gb": _own(entry, "timings.peak_memory_gb").max(),
+        }
+        for path in extras:
+            row |= _mean_and_sd(path, _own(entry, path))
+        rows.append(row)
+    return pd.DataFrame(rows)
+
+
+def readable(table: pd.DataFrame, extras: Sequence[str]) -> pd.DataFrame:
+    rows = []
+    for row in table.to_dict("records"):
+        interval = f" [{_signed(row['gap_low'])}, {_signed(row['gap_high'])}]"
+        gap = f"{_signed(row['gap'])} %{'' if np.isnan(row['gap_low']) else interval}"
+        seconds = f"{row['training_s']:.0f} / {row['total_s']:.0f}"
+        rank = "" if row["rank"] is None else f"{row['rank']}. "
+        rows.append(
+            {
+                "model": f"{rank}{row['model']}{' (baseline)' if row['baseline'] else ''}",
+                "seeds": str(row["seeds"]),
+                "validation CRPS": _spread(row, "validation_crps"),
+                "test CRPS": _spread(row, "test_crps", "blew up"),
+                "90 % band": percent(row["test_coverage_90"]),
+                "gap": "" if np.isnan(row["gap"]) else gap,
+                "it is": row["against_first"],
+                **{path: _spread(row, path) for path in extras},
+                "seconds": "–" if np.isnan(row["training_s"]) else seconds,
+                "settings": row["settings"],
+            }
+        )
+    shown = pd.DataFrame(rows).set_index("model")
+    return shown.loc[:, (shown != "").any()]
+
+
+def conclusion(contest: Contest) -> str:
+    if not contest.ranked:
+        return "These runs have no validation rows, so they are listed by name and not ranked."
+    if len(contest.entries) == 1:
+        return "There is nothing to compare it with."
+    first, second = contest.entries[:2]
+    name = second.model if second.model != first.model else "its next best settings"
+    outcome = {
+        "worse": f"its lead over {name} is real",
+        "within chance": f"its lead over {name} is within chance",
+        "better": f"it loses to {name}, by more than chance",
+    }.get(_against_first(contest.gap(second)), f"its lead over {name} cannot be judged")
+    lone = any(
+        len(entry.runs) == 1 and _own(entry, "run.steps")[0] > 0 for entry in (first, second)
+    )
+    caveat = " With one seed, the luck of training is not counted: sweep over seed=0,1,2."
+    return f"{first.model} ranks first. On the test, {outcome}.{caveat if lone else ''}"
+
+
+def lookup(metrics: dict[str, Any], path: str) -> float | None:
+    value: Any = metrics
+    for key in path.split("."):
+        value = value.get(key) if isinstance(value, dict) else None
+    return float(value) if isinstance(value, int | float) else None
+
+
+def _own(entry: Entry, path: str) -> np.ndarray:
+    """[seed]. A run's checks and costs are its model's, and not its baselines'."""
+    found = [None if entry.baseline else lookup(run, path) for run in entry.runs.values()]
+    return np.array(found, dtype=float)
+
+
+def _crps_key(contest: Contest) -> str:
+    return "crps_standardised" if len(contest.example["data"]["columns"]) > 1 else "crps"
+
+
+def _against_first(gap: Gap | None) -> str:
+    if gap is None or gap.interval is None:
+        return "unknown"
+    low, high = gap.interval
+    return "worse" if low > 0 else "better" if high < 0 else "within chance"
+
+
+def _mean_and_sd(name: str, values: np.ndarray) -> dict[str, float]:
+    return {name: values.mean(), f"{name}_sd": values.std(ddof=1) if len(values) > 1 else np.nan}
+
+
+def _spread(row: dict[Any, Any], name: str, missing: str = "–") -> str:
+    mean, sd = row[name], row[f"{name}_sd"]
+    if np.isnan(mean):
+        return missing
+    return number(mean) + ("" if np.isnan(sd) else f" ± {number(float(f'{sd:.2g}'))}")
+
+
+def _signed(share: float) -> str:
+    return f"{100 * share:+.1f}" if abs(share) < 100 else f"{100 * share:+.2g}"
+
+
+def _spelt(value: object) -> str:
+    if isinstance(value, float):
+        return f"{value:.6g}"
+    return value if isinstance(value, str) else json.dumps(value, separators=(",", ":"))

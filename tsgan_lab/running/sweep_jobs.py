@@ -1,0 +1,149 @@
+"""One job of a sweep, in whichever process Hydra's launcher calls it."""
+
+import json
+import os
+import re
+import signal
+import sys
+from contextlib import suppress
+from dataclasses import asdict, dataclass
+from pathlib import Path
+from typing import Any, Literal
+
+from hydra.core.hydra_config import HydraConfig
+from omegaconf import DictConfig
+
+from tsgan_lab.errors import TsganError
+from tsgan_lab.running import folders
+from tsgan_lab.running.config import Config
+from tsgan_lab.running.interrupts import Interrupted
+from tsgan_lab.running.job import Job, check_same_data, digest, job_config
+from tsgan_lab.running.placement import Place, as_placed, given_place, ranks_to_start
+from tsgan_lab.running.processes import run_apart
+
+State = Literal["finished", "skipped", "failed", "stopped", "running"]
+
+
+@dataclass(frozen=True)
+class Note:
+    """How a job ended. It is kept as a file, since a launcher that fails returns nothing."""
+
+    name: str
+    label: str  # the settings that tell the job from the sweep's others
+    attempt: str  # which call of the sweep
+    state: State
+    cause: str = ""
+    score: float | None = None  # validation CRPS
+
+    def __float__(self) -> float:
+        """What Optuna minimises."""
+        if self.score is None:
+            raise ValueError(self.cause)
+        return self.score
+
+    def __str__(self) -> str:
+        score = "" if self.score is None else f", validation CRPS {self.score:.4g}"
+        cause = f": {self.cause}" if self.state == "failed" else ""
+        return f"{self.name} ({self.label}) {self.state}{score}{cause}".replace(" ()", "", 1)
+
+
+def read_notes(sweep: Path) -> list[Note]:
+    notes = []
+    for path in sorted((sweep / folders.JOB_NOTES).glob("*.json")):
+        with suppress(TypeError):
+            notes.append(Note(**folders.read_json(path) or {}))
+    return notes
+
+
+@dataclass(frozen=True)
+class Worker:
+    """Hydra's task function. A failure is returned, since a raised one would end the sweep."""
+
+    sweep: Path
+    attempt: str
+    swept: tuple[str, ...]  # the keys that vary
+    side_by_side: int
+    leader: int  # the id of the sweep's own process
+
+    @property
+    def stop_file(self) -> Path:
+        """Unlike a signal, it reaches jobs on other machines and jobs that have yet to start."""
+        return self.sweep / folders.JOB_NOTES / f"{self.attempt}.stop"
+
+    def __call__(self, composed: DictConfig) -> Note:
+        hydra = HydraConfig.get()
+        overrides = tuple(hydra.overrides.task)
+        label = " ".join(each for each in overrides if each.partition("=")[0] in self.swept)
+        name, leads = f"job_{hydra.job.num}", True
+        # submitit's local executor repeats a job for each task; the first starts all its ranks.
+        if self.stop_file.exists() or os.environ.get("SUBMITIT_LOCAL_GLOBALID", "0") != "0":
+            return Note(name, label, self.attempt, "stopped")
+        if os.getpid() != self.leader:  # between jobs, Ctrl-C must not break the launcher's pool
+            signal.signal(signal.SIGINT, signal.SIG_IGN)
+        try:
+            config = job_config(composed)
+            place = given_place(config)
+            config, leads = as_placed(config, place), place is None or place.rank == 0
+            name = str(hydra.sweep.subdir) or folder_name(config)
+            if leads:
+                self._keep(Note(name, label, self.attempt, "running"))
+            state, metrics = self._carry_out(config, self.sweep / name, overrides, place)
+            note = Note(name, label, self.attempt, state, *_score(metrics))
+        except Interrupted:
+            note = Note(name, label, self.attempt, "stopped")
+        except Exception as error:
+            cause = str(error) if isinstance(error, TsganError | OSError) else repr(error)
+            note = Note(name, label, self.attempt, "failed", cause)
+        if leads:
+            self._keep(note)
+            print(note, file=sys.stderr, flush=True)
+        if os.getpid() == self.leader and self.stop_file.exists():
+            raise Interrupted(signal.SIGINT)
+        return note
+
+    def _carry_out(
+        self, config: Config, folder: Path, overrides: tuple[str, ...], place: Place | None
+    ) -> tuple[State, dict[str, Any] | None]:
+        begun = folders.holds_run(folder)
+        job = Job(config, folder, "resumed" if begun else "named", overrides, self.side_by_side)
+        if begun and digest(folders.stored_config(folder)) != digest(config):
+            raise TsganError(
+                f"{folder} holds a run with other settings. Move it away, or name another "
+                "hydra.sweep.dir."
+            )
+        metrics = folders.finished_metrics(folder, config) if begun else None
+        if metrics is None:
+            ranks = 1 if place else ranks_to_start(config, resumed=False)
+            run_apart(job, ranks, place, self.stop_file.exists)
+            return "finished", folders.finished_metrics(folder, config)
+        if config["data"]["path"] is not None:
+            from tsgan_lab.running.datasets import load_dataset
+
+            check_same_data(job, load_dataset(config["data"], config["seed"]).fingerprint)
+        if metrics["run"]["diverged_at_step"] is not None:
+            raise TsganError(f"Training diverged at step {metrics['run']['diverged_at_step']}.")
+        return "skipped", metrics
+
+    def _keep(self, note: Note) -> None:
+        path = self.sweep / folders.JOB_NOTES / f"{_file_name(note.name)}.json"
+        with suppress(OSError):  # a full disk has been reported by the job itself
+            path.write_text(json.dumps(asdict(note)), encoding="utf-8")
+
+
+def folder_name(config: Config) -> str:
+    """Named by its settings and not by its turn, so that a sweep can grow and be reordered."""
+    names = config["model"]["name"], config["data"]["name"], f"seed{config['seed']}"
+    return _file_name("_".join([*map(str, names), digest(config)]))
+
+
+def _file_name(text: str) -> str:
+    return re.sub(r"[^\w=+-]", "_", text)[-150:]
+
+
+def _score(metrics: dict[str, Any] | None) -> tuple[str, float | None]:
+    """Why there is no score, or the score. Columns of different units are standardised."""
+    scores = metrics["validation"].get(metrics["run"]["model"]) if metrics else None
+    if metrics is None or scores is None:
+        return "there are no validation rows", None
+    score = scores["horizon"]["crps_standardised" if metrics["data"]["columns"][1:] else "crps"]
+    return "its paths blew up" if score is None else "", score
