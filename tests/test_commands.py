@@ -63,6 +63,18 @@ def test_from_an_export_to_scenarios(command, export, capsys):
     assert export.read_bytes() == original
 
 
+def test_new_files_are_read_with_the_training_files_options(hourly, tmp_path):
+    table = hourly(300, 3).rename_axis("when")
+    table.to_csv(tmp_path / "train.csv")
+    table.iloc[:200, [0]].set_axis(["renamed"], axis=1).assign(
+        renamed=lambda t: t["renamed"].mask(t.index == t.index[-3], -999)
+    ).rename_axis("t").to_csv(tmp_path / "new.csv")
+    overrides = ["data.columns=['meter 0']", "data.time_column=when", "data.na_values=-999"]
+    model = tsgan_lab.fit(tmp_path / "train.csv", "seasonal_naive", 24, overrides=overrides)
+    forecast = model.forecast(tmp_path / "new.csv")
+    assert forecast.columns == ["renamed"] and forecast.samples.min() > 5
+
+
 def test_a_run_that_diverges_keeps_a_model_and_a_report_and_fails(command):
     arguments = ["model=forgan", "model.method.optimiser.lr=1e30", "baselines=[]", *QUICK]
     with pytest.raises(SystemExit, match="NaN"):

@@ -23,6 +23,8 @@ class Grid:
         if not isinstance(index, pd.DatetimeIndex):
             return cls(int(index[0]), len(index))
         zone = None if index.tz is None else str(index.tz)
+        if zone is not None and zone.startswith("tz"):  # dateutil's zones, which have no name
+            raise TsganError(f"The zone {zone} cannot be saved. Use tz_convert with a zone's name.")
         return cls(index[0].isoformat(), len(index), index.freqstr, zone)
 
     @property

@@ -16,7 +16,7 @@ from tsgan_lab.evaluation.outcome import Outcome
 from tsgan_lab.evaluation.panel_metrics import PAE, CrossCorrelationError
 from tsgan_lab.evaluation.path_metrics import Crossing, PathQuestion
 from tsgan_lab.evaluation.point_metrics import MAE, MAPE, MSE, RMSE
-from tsgan_lab.evaluation.uncertainty import bootstrap_means, overlap_of
+from tsgan_lab.evaluation.uncertainty import overlap_of, sad_error
 from tsgan_lab.inference.questions import QUESTIONS
 
 # Plain numbers, lists and dicts, as they go into metrics.json.
@@ -121,9 +121,7 @@ class Backtest:
 
     def _finish(self, scores: Scores) -> Scores:
         by_origin = np.array(scores.pop("coverage_by_origin"))
-        resampled = bootstrap_means(by_origin, overlap_of(self.origins, self.horizon), 200)
-        # The SAD that a perfectly calibrated model would show on this many origins.
-        noise = np.abs(resampled - by_origin.mean(0)).sum(1).mean()
+        noise = sad_error(by_origin, overlap_of(self.origins, self.horizon))
         if self.horizon != self.dataset.horizon:
             del scores["crps_standardised_by_origin"]  # one figure a row would swamp the file
         levels = [f"coverage_{round(100 * level)}" for level in m.LEVELS]

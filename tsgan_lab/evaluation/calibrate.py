@@ -5,14 +5,17 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from tsgan_lab.evaluation.backtest import Backtest
-from tsgan_lab.evaluation.metrics import LEVELS
+from tsgan_lab.evaluation.metrics import LEVELS, CoverageAlong
 from tsgan_lab.evaluation.outcome import Outcome
+from tsgan_lab.evaluation.uncertainty import overlap_of, sad_error
 from tsgan_lab.inference.calibration import rescale_spread
 from tsgan_lab.inference.predictor import Predictor
 
 _MOST_CELLS = 40_000
 _LIMITS = (0.5, 4.0)
-# "Clearly helps": on held-out validation origins, SAD falls by this much, and CRPS barely rises.
+# "Clearly helps": SAD is well above its sampling error, and on held-out validation origins it
+# falls by this much while CRPS barely rises.
+_LEAST_SAD_OVER_ERROR = 2.0
 _LEAST_SAD_GAIN = 0.05
 _MOST_CRPS_LOSS = 0.005
 
@@ -41,7 +44,10 @@ def calibrate(predictor: Predictor, validation: Backtest) -> Calibration | None:
     sad_after, crps_after = _quality(Outcome(rescaled, outcome.truth))
     helps = sad_after < sad_before - _LEAST_SAD_GAIN
     helps &= crps_after < crps_before * (1 + _MOST_CRPS_LOSS)
+    error = _sad_error(outcome, overlap_of(validation.origins, validation.horizon))
+    helps &= sad_before > _LEAST_SAD_OVER_ERROR * error
     held_out = {
+        "coverage_sad_error": error,
         "coverage_sad_before": sad_before,
         "coverage_sad_after": sad_after,
         "crps_after_over_before": crps_after / crps_before,
@@ -85,6 +91,13 @@ def _in_model_space(predictor: Predictor, validation: Backtest) -> Outcome:
     free = (real > encoder.bounds[0, kept]) & (real < encoder.bounds[1, kept])
     free &= np.ptp(encoder.train_range[:, kept], axis=0) > 0
     return Outcome(np.concatenate(samples, 1), np.where(mask & free, values, np.nan))
+
+
+def _sad_error(outcome: Outcome, overlap: float) -> float:
+    coverage = CoverageAlong(0, len(outcome.truth))
+    coverage.update(outcome)
+    # Read directly: every rank holds all of this outcome, so there is nothing to exchange.
+    return sad_error((coverage.total / coverage.count).numpy(), overlap)
 
 
 def _quality(outcome: Outcome) -> tuple[float, float]:

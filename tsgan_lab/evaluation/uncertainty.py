@@ -22,6 +22,12 @@ def overlap_of(origins: Sequence[int] | np.ndarray, horizon: int) -> float:
     return horizon / float(np.median(np.diff(origins))) if len(origins) > 1 else 1.0
 
 
+def sad_error(coverage: np.ndarray, overlap: float) -> float:
+    """The coverage SAD that a perfect model would show, from coverage [origin, level]."""
+    scored = coverage[~np.isnan(coverage).any(1)]
+    return float(np.abs(bootstrap_means(scored, overlap, 200) - scored.mean(0)).sum(1).mean())
+
+
 def paired_interval(
     ours: np.ndarray, theirs: np.ndarray, overlap: float = 1.0
 ) -> tuple[float, float] | None:

@@ -15,9 +15,19 @@ from tsgan_lab.registry import check_settings
 def read_for(fitted: Fitted, source: Source, options: dict[str, Any] | None = None) -> pd.DataFrame:
     """Read a file as the training file was read, but for `options`."""
     options = check_settings(ReadOptions, options or {}, "data")
-    if not isinstance(source, pd.DataFrame | pd.Series):
-        options = {"timezone": fitted.encoder.grid.timezone, **fitted.reading, **options}
-    return fitted.encoder.grid.adopt(read_series(source, **options))
+    grid = fitted.encoder.grid
+    if isinstance(source, pd.DataFrame | pd.Series):
+        return grid.adopt(read_series(source, **options))
+    stored = {"timezone": grid.timezone, **fitted.reading}
+    try:
+        table = read_series(source, **stored | options)
+    except TsganError:
+        # The file may lack some of the training file's names; `separate` says if that matters.
+        names = {"columns", "time_column", "id_column", "sheet"}
+        if not names & (stored.keys() - options.keys()):
+            raise
+        table = read_series(source, **{k: v for k, v in stored.items() if k not in names} | options)
+    return grid.adopt(table)
 
 
 def separate(
@@ -39,7 +49,9 @@ def separate(
         try:
             frame = select_columns(rest, columns, "model's column")
         except TsganError as error:
-            remedy = " Pick one with columns=[…]." if len(columns) == 1 else ""
+            remedy = (
+                " Give one column, or pick one with data.columns=[…]." if len(columns) == 1 else ""
+            )
             raise TsganError(f"{error}{remedy}") from None
     if names and fitted.encoder.known_covariates:
         frame = until_last_observation(frame)

@@ -104,6 +104,9 @@ class Model:
         if frame.isna().all().any():
             name = frame.columns[frame.isna().all()][0]
             raise TsganError(f"The history of {name!r} is all gaps. Give one with observed values.")
+        if frame.iloc[-1].isna().all():
+            last = frame.last_valid_index()
+            log.warning("The history ends in gaps: its last value is at %s.", last)
         known = extra[list(fitted.covariates[: len(fitted.encoder.known_covariates)])]
         check_future_covariates(known, index_after(frame.index, steps))
         return frame, Predictor.on(fitted.sampler, fitted.encoder, frame, extra, steps)

@@ -48,11 +48,27 @@ class _Reader(nn.Module):
             return rows
         return torch.cat([rows, (rows - previous) / self.step_size], -1)
 
-    def forward(self, values: Tensor) -> tuple[Tensor, Tensor]:
-        """h after every row [batch, time, hidden], and the memory after the last."""
-        previous = torch.cat([values[:, :1], values[:, :-1]], 1)
-        states, last = self.rnn(self.features(values, previous))
-        return states, torch.cat(last, -1)[0] if isinstance(last, tuple) else last[0]
+    def _sequence(self, values: Tensor) -> Tensor:
+        return self.features(values, torch.cat([values[:, :1], values[:, :-1]], 1))
+
+    def states(self, values: Tensor, keep: int) -> Tensor:
+        """h after each of the last `keep` rows: [batch, keep, hidden]."""
+        if keep == 1:
+            return self.memory(values)[:, None, : self.hidden]
+        return self.rnn(self._sequence(values))[0][:, -keep:]
+
+    def memory(self, values: Tensor) -> Tensor:
+        """The memory after the last row."""
+        sequence = self._sequence(values)
+        if isinstance(self.rnn, nn.LSTM):
+            return torch.cat(self.rnn(sequence)[1], -1)[0]
+        if values.device.type != "cpu":
+            return self.rnn(sequence)[1][0]
+        # On a CPU, nn.GRU is this same loop, but builds the gates of all rows at once: 1.4× slower.
+        memory, weights = values.new_zeros(len(values), self.hidden), self.rnn.all_weights[0]
+        for row in sequence.transpose(0, 1).contiguous():
+            memory = torch.gru_cell(row, memory, *weights)
+        return memory
 
     def advance(self, memory: Tensor, row: Tensor, previous: Tensor) -> Tensor:
         """The memory one row later; all three are [n, …]."""
@@ -86,7 +102,7 @@ class ForGANGenerator(StepGenerator):
         return self.reader.step_size
 
     def encode(self, values: Tensor, keep: int) -> Tensor:
-        return torch.cat([self.reader(values)[0][:, -keep:], values[:, -keep:]], -1)
+        return torch.cat([self.reader.states(values, keep), values[:, -keep:]], -1)
 
     def draw(self, state: Tensor, draws: int, rng: torch.Generator) -> Tensor:
         hidden = self.reader.hidden
@@ -101,7 +117,7 @@ class ForGANGenerator(StepGenerator):
 
     def sample(self, history: History, horizon: int, paths: int, rng: torch.Generator) -> Tensor:
         window, hidden = history.values, self.reader.hidden
-        memory, last = self.reader(window)[1], window[:, -1]
+        memory, last = self.reader.memory(window), window[:, -1]
         first = self.draw(torch.cat([memory[:, :hidden], last], -1), paths, rng)
         if horizon == 1:
             return first[:, :, None]
@@ -114,14 +130,14 @@ class ForGANGenerator(StepGenerator):
                 memory = self.reader.advance(memory, rows[-1], last)
             else:
                 window = torch.cat([window[:, 1:], rows[-1][:, None]], 1)
-                memory = self.reader(window)[1]
+                memory = self.reader.memory(window)
             last = rows[-1]
             rows.append(self.draw(torch.cat([memory[:, :hidden], last], -1), 1, rng)[0])
         return torch.stack(rows, 1).unflatten(0, (paths, -1))
 
     def floats_per_path(self, horizon: int) -> int:
         rereads = horizon > 1 and not self.carry_state
-        window = self.context * (5 * self.reader.hidden + 3 * self.shape.columns) if rereads else 0
+        window = self.context * (2 * self.reader.hidden + 3 * self.shape.columns) if rereads else 0
         return super().floats_per_path(horizon) + window
 
 
@@ -152,12 +168,12 @@ class ForGANCritic(StepCritic):
     def encode(self, values: Tensor, keep: int) -> Tensor:
         if self.recurrent:
             first = values.shape[1] - keep + 1
-            memories = [self.reader(values[:, :first])[1]]
+            memories = [self.reader.memory(values[:, :first])]
             for t in range(first, values.shape[1]):
                 memories.append(self.reader.advance(memories[-1], values[:, t], values[:, t - 1]))
             memory = torch.stack(memories, 1)
         else:
-            memory = self.reader(values)[0][:, -keep:]
+            memory = self.reader.states(values, keep)
         return torch.cat([memory, values[:, -keep:]], -1)
 
     def score(self, state: Tensor, candidate: Tensor) -> Tensor:

@@ -1,6 +1,7 @@
 """From the `data.*` keys to a dataset."""
 
-from dataclasses import fields
+from dataclasses import fields, replace
+from pathlib import Path
 from typing import Any
 
 import pandas as pd
@@ -36,6 +37,8 @@ def load_dataset(
 ) -> Dataset:
     """`given` takes the place of the source that the keys name."""
     settings = data_settings(data)
+    if data["path"] is not None and settings.name == "file":
+        settings = replace(settings, name=Path(str(data["path"])).name)
     source = _source(data) if given is None else given
     return make_dataset(read_series(source, **reading_options(data)), settings, seed, with_test)
 
