@@ -1,6 +1,7 @@
 # @package _global_
 defaults:
-  - override /loss: crps_critic
+  # A non-saturating critic rewards the most typical ramps, and so narrows the fan too far.
+  - override /loss: wasserstein_crps
 
 model:
   name: pathgan

@@ -1,5 +1,7 @@
 """PathGAN, this project's own model: a whole path in one pass, and a critic of its ramps."""
 
+import math
+
 import torch
 from pydantic import PositiveInt
 from torch import Tensor, nn
@@ -31,10 +33,11 @@ class PathGenerator(Linear):
     The noise is two resampled error paths e and e', which bring the dependence over time and
     between columns with them. For each lead a network sets six controls, and the path is
 
-        centre + size · (shift + exp(scale) · (e + skew·|e| + tails·tanh e + blend·e' + rough·Δe)).
+        centre + size · (shift + exp(scale) · (b + skew·|b|)),
+        where b is e + blend·e' + rough·Δe, with its tails raised or lowered by a power.
 
-    The controls start at zero, where the model is `linear`. They do not depend on the noise, so
-    more paths cost almost nothing, and a lead costs nothing unless it is asked for.
+    The controls start at zero, where the model is all but `linear`. They do not depend on the
+    noise, so more paths cost almost nothing, and a lead costs nothing unless it is asked for.
     """
 
     readable: Tensor  # [known feature]
@@ -85,9 +88,15 @@ class PathGenerator(Linear):
         error, other = errors.index_select(3, leads)
         change = error - errors[0].index_select(2, (leads - 1).clamp_min(0))
         # The score is even in `blend`, so it would never move from exactly zero.
-        bent = error + skew.tanh() * error.abs() + tails * error.tanh() + (blend + 0.1) * other
+        mixed = error + (blend + 0.1) * other + rough * change
+        # Errors pooled over calm and wild times have heavier tails than either. The power runs from
+        # -0.9 to 0.3, which keeps the order of the draws and lets no outlier explode.
+        power = 1.2 * (3 * tails + math.log(3)).sigmoid() - 0.9
+        bent = mixed * (power * (0.4 + 0.4 * mixed.abs()).log()).exp()
         scale = (LOG_SCALE_BOUND * (scale / LOG_SCALE_BOUND).tanh()).exp()
-        paths = situation.centre + situation.size * (shift + scale * (bent + rough * change))
+        paths = situation.centre + situation.size * (
+            shift + scale * (bent + skew.tanh() * bent.abs())
+        )
         return paths.maximum(self.floor[cases.columns, None])
 
     def _controls(self, cases: Cases, leads: Tensor, situation: Situation, blur: float) -> Tensor:
@@ -121,20 +130,20 @@ class PathGenerator(Linear):
 
 @CRITICS.register("pathgan")
 class RampCritic(nn.Module):
-    """Judges a short run of steps: how it starts and moves, beside how the forecast moves."""
+    """Judges a short run of steps: how it starts and moves, given the forecast and volatility."""
 
     def __init__(self, shape: Shape, hidden: PositiveInt = 64) -> None:
         super().__init__()
         self.layers = nn.Sequential(
-            nn.Linear(4 * RUN, hidden),
+            nn.Linear(4 * RUN + VOLATILITIES, hidden),
             nn.LeakyReLU(0.2),
             nn.Linear(hidden, hidden),
             nn.LeakyReLU(0.2),
             nn.Linear(hidden, 1),
         )
 
-    def forward(self, expected: Tensor, surprises: Tensor) -> Tensor:
-        """`expected` [case, run, step] and `surprises` [n, case, run, step] → [n, case, run]."""
+    def forward(self, volatility: Tensor, expected: Tensor, surprises: Tensor) -> Tensor:
+        """[case, volatility], [case, run, step] and [n, case, run, step] → [n, case, run]."""
         # Roughness is a matter of sizes, so the critic is handed those as well as the signs.
         views = [
             expected.expand_as(surprises),
@@ -143,4 +152,5 @@ class RampCritic(nn.Module):
             (expected + surprises).abs(),
         ]
         inputs = pad(torch.stack(views, -2), (0, RUN - surprises.shape[-1])).flatten(-2)
+        inputs = torch.cat([inputs, volatility[:, None].expand(*inputs.shape[:-1], -1)], -1)
         return self.layers(inputs / (1 + inputs.abs() / 8))[..., 0]

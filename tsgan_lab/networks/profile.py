@@ -52,7 +52,8 @@ class Profile(nn.Module):
         rows = rows.sort().values.to(values.device)
         lags, seen = self._whitening(mask)
         sizes = torch.bincount(rows * FOLDS // len(values), minlength=FOLDS).tolist()
-        self.centre = sum(self._terms(f).sum(0) for f in features[rows].split(CHUNK)) / len(rows)
+        sums = [self._terms(chunk).sum(0) for chunk in features[rows].split(CHUNK)]
+        self.centre = torch.stack(sums).sum(0) / len(rows)
         terms = [self._centred_terms(f) for f in features[rows].split(sizes)]
         targets = values[rows]
         for lag, share in lags.items():

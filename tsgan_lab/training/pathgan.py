@@ -13,6 +13,7 @@ from tsgan_lab.losses.adversarial import masked_mean
 from tsgan_lab.losses.objective import Terms
 from tsgan_lab.losses.proper import fair_crps
 from tsgan_lab.networks.pathgan import RUN, PathGenerator, RampCritic
+from tsgan_lab.networks.situation import VOLATILITIES
 from tsgan_lab.randomness import integers
 from tsgan_lab.training import METHODS
 from tsgan_lab.training.method import Method, Parts, Phase, Update
@@ -28,6 +29,7 @@ FIRST_BLUR, LAST_BLUR = 1.0, 0.01
 class Runs:
     """Runs of steps as the critic sees them, each [case, run, step], with zeros in the gaps."""
 
+    volatility: Tensor  # [case, volatility]
     expected: Tensor
     real: Tensor
     fake: Tensor
@@ -108,14 +110,17 @@ class PathGAN(Method):
         if self.critic is not None:
             expected = torch.cat([(size / step_size)[..., :1].log(), ramps(centre)], -1)
             fake = surprises(fakes[:1])
-            scores = self.critic(expected, fake)
-            self.latest = Runs(expected, surprises(real), fake[0].detach(), seen.any(-1))
+            volatility = situation.state[:, :VOLATILITIES]
+            scores = self.critic(volatility, expected, fake)
+            self.latest = Runs(
+                volatility, expected, surprises(real), fake[0].detach(), seen.any(-1)
+            )
         return self.objective.generator_terms(scores, crps, seen.any(-1))
 
     def critic_terms(self, rng: torch.Generator) -> Terms:
         assert self.critic is not None and self.latest is not None
         runs = self.latest
-        score = partial(self.critic, runs.expected)
+        score = partial(self.critic, runs.volatility, runs.expected)
         return self.objective.critic_terms(score, runs.real, runs.fake, 1, rng, runs.observed)
 
     def _random_runs(self, rng: torch.Generator) -> Tensor:
