@@ -11,6 +11,7 @@ model:
 trainer:
   max_steps: 3000  # as many as CR-GAN's two phases together
   select: one_step
+  validate_every: 1000
 report:
   sections:
     one_step_noise: {}

@@ -49,7 +49,7 @@ def test_the_adaptive_weight_holds_the_loss_ratio():
     for _ in range(40):
         method.advance()
     means = method.record.flush()
-    term = means["generator/loss"] - means["generator/crps"] - 0.1 * means["generator/adversarial"]
+    term = means["generator/loss"] - means["generator/crps"] - 0.3 * means["generator/adversarial"]
     assert term / (means["generator/loss"] - term) == pytest.approx(0.1, rel=0.35)
     assert means["generator/mmd_loss_ratio"] == pytest.approx(0.1)
 

@@ -1,4 +1,4 @@
-"""The rival of Yeo, Li and Gifford 2022: a recurrent net with independent Gaussian noise per column.
+"""The rival of Yeo, Li and Gifford 2022: a recurrent net with Gaussian noise, column by column.
 
 CR-GAN's generator is this net with another `draw`. `increments` departs from the paper: the mean
 is the last row plus a change, since a step of a smooth series is tiny beside its level.

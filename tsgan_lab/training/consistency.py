@@ -1,4 +1,4 @@
-"""The consistency regularisers of Yeo, Li and Gifford 2022 (section 2.3.2), for any recursive model.
+"""The consistency regularisers of Yeo, Li and Gifford 2022 (section 2.3.2), for recursive models.
 
 Departures: an MMD is taken on a random subsample, as its cost is quadratic; its kernel widens with
 the root of the number of columns; and n-step differences are in units of their usual size. So one
