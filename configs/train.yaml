@@ -101,6 +101,7 @@ hydra:
   sweep:
     dir: outputs/${now:%Y-%m-%d_%H-%M-%S}_sweep
     subdir: ""  # a job's folder is then named after its settings
-  # A run writes its own .hydra/ and train.log, once it is sure of its folder.
+  # A run writes its own .hydra/ and train.log once it is sure of its folder, and its own messages.
   output_subdir: null
+  hydra_logging: {root: null}
   job_logging: {root: null}

@@ -128,7 +128,7 @@ def shared_settings(settings: dict[str, Any]) -> dict[str, Any]:
 
 
 def differing_settings(entry: Entry, entries: Sequence[Entry]) -> dict[str, Any]:
-    """Two models differ in nearly every key, so a model's keys are set only against its own kind."""
+    """Two models differ in nearly every key, so a model's keys are set against its own kind."""
     kin = [other for other in entries if other.model == entry.model and not other.baseline]
     shared, absent = shared_settings(entry.settings), object()
     return {

@@ -11,8 +11,8 @@ from tsgan_lab.evaluation.ranking import Contest, Entry, Gap, differing_settings
 from tsgan_lab.evaluation.verdict import number, percent
 
 LEGEND = (
-    "CRPS is the mean ± sd over seeds, and lower is better. Rows are ranked on validation; the test "
-    "plays no part in that. The gap is how much higher a row's test CRPS is than the first row's, "
+    "CRPS is the mean ± sd over seeds, and lower is better. Rows are ranked on validation alone. "
+    "The gap is how much higher a row's test CRPS is than the first row's, "
     "on the same origins. Its 95 % interval allows for the origins and, where there are several, "
     "the seeds. Seconds are those of one run: its training, and all of it."
 )
@@ -24,8 +24,7 @@ def title(contest: Contest) -> str:
     unit = ", standardised" if _crps_key(contest) != "crps" else ""
     return (
         f"{name} ({data['fingerprint'][:8]}), horizon {data['horizon']}, {data['train_end']:,} "
-        f"training rows, {len(origins['validation'])} validation and {len(origins['test'])} test "
-        f"origins{unit}"
+        f"training rows, {len(origins['validation'])} + {len(origins['test'])} origins{unit}"
     )
 
 
@@ -36,7 +35,7 @@ def numbers(contest: Contest, extras: Sequence[str]) -> pd.DataFrame:
         gap = contest.gap(entry) if place else None
         low, high = gap.interval if gap and gap.interval else (np.nan, np.nan)
         differing = differing_settings(entry, contest.entries)
-        row = {
+        row: dict[str, Any] = {
             "data": title(contest),
             "rank": place + 1 if contest.ranked else None,
             "model": entry.model,

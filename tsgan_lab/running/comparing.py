@@ -43,7 +43,7 @@ def compare_folders(roots: Sequence[Path], extras: Sequence[str], output: Path |
         tables.append(ranking_table.numbers(contest, extras))
         title, conclusion = ranking_table.title(contest), ranking_table.conclusion(contest)
         shown = ranking_table.readable(tables[-1], extras)
-        sections.append(Section(title, [conclusion, shown]))
+        sections.append(Section(title, [conclusion, _unbroken(shown)]))
         print(f"{title}\n\n{_as_text(shown)}\n\n{conclusion}\n")
     print(textwrap.fill(" ".join([*notes, ranking_table.LEGEND]), 100))
     if left_out:
@@ -62,7 +62,8 @@ def compare_folders(roots: Sequence[Path], extras: Sequence[str], output: Path |
 
 def gather(roots: Sequence[Path]) -> tuple[list[Run], list[str]]:
     """The finished runs, and a line for each that is left out."""
-    runs, left_out, seen = [], {}, set()
+    runs, seen = [], set()
+    left_out: dict[Path, str] = {}
     for folder in (folder for root in roots for folder in _walk(root)):
         if folder.resolve() in seen:
             continue
@@ -117,6 +118,12 @@ def _targets(output: Path | None) -> list[Path]:
     if output.suffix and not output.is_dir():
         return [output]
     return [output / "comparison.csv", output / "comparison.html"]
+
+
+def _unbroken(table: pd.DataFrame) -> pd.DataFrame:
+    """On a page, a line may break only between two settings, or before an interval."""
+    spaces = {name: {r" (?!\[)": "\N{NO-BREAK SPACE}"} for name in table if name != "settings"}
+    return table.replace(spaces, regex=True).rename(lambda name: name.replace(". ", ".\xa0", 1))
 
 
 def _as_text(table: pd.DataFrame) -> str:

@@ -55,6 +55,9 @@ def listening(listener: Listener) -> Iterator[Listener]:
     finally:
         for signum, handler in before.items():
             signal.signal(signum, handler)
+        outer = before.get(signal.SIGTERM)
+        if listener.signum and isinstance(outer, Listener):  # a sweep must hear what its job heard
+            outer(listener.signum, None)
 
 
 def hold_signals(held: bool) -> None:

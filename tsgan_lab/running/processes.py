@@ -73,9 +73,14 @@ def run_apart(
     _raise_cause(started, killed, listener.signum)
 
 
-def _start(job: Job, place: Place) -> _Rank:
-    context: Any = multiprocessing.get_context(_START_METHOD)
+def process_context() -> Any:
+    context = multiprocessing.get_context(_START_METHOD)
     context.set_forkserver_preload(_PRELOADED)
+    return context
+
+
+def _start(job: Job, place: Place) -> _Rank:
+    context = process_context()
     reader, writer = context.Pipe(duplex=False)
     process = context.Process(target=_be_rank, args=(job, place, dict(os.environ), writer))
     # A child is told its parent's default method, and would not know that of a joblib worker.

@@ -1,5 +1,6 @@
 """Keep Optuna's study in the sweep's folder, so that a search can be continued."""
 
+import logging
 import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
@@ -20,6 +21,7 @@ def continued_study(sweeper: DictConfig, folder: Path, settings: Sequence[str]) 
     sweeper.study_name = sweeper.study_name or "search"
     sweeper.max_failure_rate = 1.0  # a failed trial loses no other
     optuna.logging.set_verbosity(optuna.logging.WARNING)
+    logging.getLogger("hydra_plugins.hydra_optuna_sweeper").setLevel(logging.ERROR)  # we list them
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # Optuna 2 finds its own features experimental
         study = optuna.create_study(
@@ -34,8 +36,8 @@ def continued_study(sweeper: DictConfig, folder: Path, settings: Sequence[str]) 
             sweeper.sampler.seed += len(study.trials)
         try:
             yield
-        except ValueError as error:
-            if "No trials are completed" not in str(error):
+        except ValueError:  # the plugin asks for the best trial even if all have failed
+            if study.get_trials(states=(TrialState.COMPLETE, TrialState.RUNNING)):
                 raise
     if study.get_trials(states=(TrialState.COMPLETE,)):
         best = " ".join(f"{key}={value}" for key, value in study.best_params.items())

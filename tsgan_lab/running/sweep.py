@@ -3,6 +3,7 @@
 import os
 import shlex
 import signal
+import sys
 import uuid
 from collections import Counter
 from collections.abc import Iterator, Sequence
@@ -42,15 +43,16 @@ def sweep(typed: Sequence[str], named: bool) -> None:
         axes = axes_of(master, arguments, loader)
         searching = "optuna" in master.hydra.sweeper._target_
         jobs = check_jobs(master, axes, searching)
+        abreast = _side_by_side(master, jobs)
         folder = _open(folder_at(master, "hydra.sweep.dir"), named)
         master.hydra.sweep.dir = str(folder).replace("${", "\\${")
         swept = tuple(key for key, axis in axes.items() if axis.is_sweep_override())
-        attempt, abreast = uuid.uuid4().hex, _side_by_side(master, jobs)
-        worker = Worker(folder.absolute(), attempt, swept, abreast, os.getpid())
+        worker = Worker(folder.absolute(), uuid.uuid4().hex, swept, abreast, os.getpid())
         again = [*typed] if named else [*typed, f"hydra.sweep.dir={folder}"]
         command = f"python -m tsgan_lab.train -m {shlex.join(again)}"
         settings = [each for each in arguments if not is_hydras(each)]
         with folders.locked(folder, "sweep"), _stoppable(worker, command):
+            print(f"Sweep folder: {folder}", file=sys.stderr)
             if searching:
                 from tsgan_lab.running.study import continued_study
 

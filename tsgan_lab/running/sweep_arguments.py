@@ -26,7 +26,7 @@ _EXTRA = "Install the plugins with: pip install 'tsgan-lab[sweeps]'."
 def first_job(typed: Sequence[str]) -> list[str]:
     """Each argument with its first value."""
     with config_loader() as loader:
-        return [_values(_parse(each, loader))[0] for each in quote_sweep(typed)]
+        return [values_of(_parse(each, loader))[0] for each in quote_sweep(typed)]
 
 
 @contextmanager
@@ -67,7 +67,7 @@ def _parse(argument: str, loader: ConfigLoader) -> Override:
     return override
 
 
-def _values(override: Override) -> list[str]:
+def values_of(override: Override) -> list[str]:
     key, value = override.get_key_element(), override.value()
     if not override.is_sweep_override():
         return [str(override.input_line)]
@@ -107,7 +107,7 @@ def check_jobs(master: DictConfig, axes: Axes, searching: bool) -> int:
             raise TsganError(
                 f"{axis.input_line} is a span to search. Add hydra/sweeper=optuna, or list values."
             )
-    choices = [_values(axis) for axis in axes.values()]
+    choices = [values_of(axis) for axis in axes.values()]
     first = [values[0] for values in choices]
     varied = [n for n, values in enumerate(choices) if len(values) > 1]
     # Only the choice of a file can change which keys there are.

@@ -1,0 +1,153 @@
+"""Two real processes, joined over loopback."""
+
+from concurrent.futures import ProcessPoolExecutor
+from unittest.mock import patch
+
+import numpy as np
+import pytest
+import torch
+
+from tests.running.small_runs import TRAINED, arrays_of, small_config, trainee_of
+from tsgan_lab import parallel
+from tsgan_lab.inference import predictor
+from tsgan_lab.running import fitting
+from tsgan_lab.running.config import flatten, options
+from tsgan_lab.running.devices import joined
+from tsgan_lab.running.placement import Place
+from tsgan_lab.running.processes import process_context
+from tsgan_lab.training.optimiser import Optimiser
+from tsgan_lab.training.record import Record
+
+BATCH = 7
+DRAWS = ("rand", "randn", "randn_like", "randint")
+
+
+@pytest.fixture(scope="module")
+def pool():
+    with ProcessPoolExecutor(2, process_context()) as pool:
+        yield pool
+
+
+@pytest.fixture
+def on_two_ranks(pool, tmp_path):
+    def run(work, *arguments):
+        places = [Place(rank, 2, rank, 2, f"file://{tmp_path}/ranks") for rank in (0, 1)]
+        futures = [pool.submit(as_rank, place, work, *arguments) for place in places]
+        return [future.result() for future in futures]
+
+    return run
+
+
+def as_rank(place, work, *arguments):
+    with joined(place, "cpu"):
+        return work(*arguments)
+
+
+def train(config, frame):
+    trainee, losses, add = trainee_of(config, frame), {}, Record.add
+
+    def note(record, update, terms):
+        losses.setdefault(update, []).append(terms["loss"].item())
+        add(record, update, terms)
+
+    with patch.object(Record, "add", note):
+        fitted = fitting.train(trainee).fitted
+    state = arrays_of(trainee.method or fitted.sampler)
+    return state | {"spread": fitted.spread}, losses
+
+
+@pytest.mark.parametrize(
+    "choice",
+    [f"{group}={name}" for group in ("model", "experiment") for name in options(group)]
+    + ["model=forgan loss=wasserstein", "model=crgan loss=crgan_m5", "model=crgan loss=crgan_d5"],
+)
+def test_ranks_see_different_batches_and_keep_equal_weights(on_two_ranks, hourly, choice):
+    config = small_config(*choice.split(), steps=2)
+    (ours, our_losses), (theirs, their_losses) = on_two_ranks(train, config, hourly(260, 2, 0.05))
+
+    np.testing.assert_equal(ours, theirs)
+    assert bool(our_losses) == (config["model"]["method"] is not None)
+    for update, losses in our_losses.items():
+        assert np.isfinite(losses).all() and losses != their_losses[update]
+
+
+def update_with(config, frame, given=None):
+    """Each stage's one step of plain descent. A rank takes its half of the `given` random draws."""
+    method, draws = trainee_of(config, frame).method, []
+    before = arrays_of(method)
+
+    def drawing(draw):
+        def own_half(*arguments, **keywords):
+            drawn = draw(*arguments, **keywords)
+            if given is not None:
+                whole = torch.from_numpy(given[len(draws)])
+                for axis in np.flatnonzero(np.not_equal(whole.shape, drawn.shape)).tolist():
+                    halves = whole.unflatten(axis, (-1, 2, BATCH))  # an axis may be paths × batch
+                    whole = halves.select(axis + 1, parallel.rank()).flatten(axis, axis + 1)
+                drawn = whole.clone()
+            draws.append(drawn.numpy().copy())
+            return drawn
+
+        return own_half
+
+    with (
+        patch.multiple(torch, **{n: drawing(getattr(torch, n)) for n in DRAWS}),
+        patch.object(torch._VF, "dropout", lambda values, *_: values),
+        patch.object(Optimiser, "build", lambda _, weights: torch.optim.SGD(weights)),
+        patch.object(Optimiser, "rate", lambda *_: 0.05),
+    ):
+        while method.steps_left:
+            method.advance()
+    moves = [
+        (array - before[name]).ravel()
+        for name, array in arrays_of(method).items()
+        if array.dtype.kind == "f"
+    ]
+    return np.concatenate(moves), draws
+
+
+@pytest.mark.parametrize("choice", [*TRAINED, "forgan loss=wasserstein", "crgan loss=crgan_d5"])
+def test_two_ranks_make_the_update_of_the_joined_batch(on_two_ranks, hourly, choice):
+    def config(batch):
+        config = small_config(*f"model={choice}".split(), steps=1, batch=batch)
+        # These terms are no means over examples, and are computed on each rank's own batch.
+        config["loss"]["mmd_weight"] = 0.0
+        if "moment_weight" in config["model"]["method"]:
+            config["model"]["method"]["moment_weight"] = 0.0
+        return config
+
+    frame = hourly(260, 2)
+    expected, draws = update_with(config(2 * BATCH), frame)
+    (moved, halves), _ = on_two_ranks(update_with, config(BATCH), frame, draws)
+
+    assert sum(half.size for half in halves) < 0.6 * sum(whole.size for whole in draws)
+    assert np.linalg.norm(expected) > 0
+    assert np.linalg.norm(moved - expected) < 1e-3 * np.linalg.norm(expected)
+
+
+def backtest(config, frame):
+    trainee, origins, draw = trainee_of(config, frame), [], predictor.Predictor.draw
+
+    def note(self, chunk, *arguments):
+        origins.extend(chunk.tolist())
+        return draw(self, chunk, *arguments)
+
+    with (
+        patch.object(predictor, "_CHUNK_FLOATS", 20_000),
+        patch.object(predictor.Predictor, "draw", note),
+    ):
+        scores = fitting.validation_backtest(trainee).full(trainee.fitted.on(trainee.dataset))
+    del scores["sampling_s"]
+    return flatten(scores), origins
+
+
+def test_ranks_share_out_a_backtest_and_get_the_scores_of_one(on_two_ranks, hourly):
+    arguments = small_config("model=forgan"), hourly(400, 3, gaps=0.1)
+    expected, origins = backtest(*arguments)
+    (ours, our_origins), (theirs, their_origins) = on_two_ranks(backtest, *arguments)
+
+    assert our_origins and their_origins and sorted(our_origins + their_origins) == origins
+    np.testing.assert_equal(ours, theirs)
+    assert ours.keys() == expected.keys()
+    for name, score in expected.items():
+        np.testing.assert_allclose(ours[name], score, rtol=1e-9, atol=1e-12, err_msg=name)
