@@ -112,8 +112,9 @@ def write(lab: Lab) -> str:
 `python scripts/results.py reading`, on generated files.
 
 A clean CSV of 17,544 × 862 ({wide["megabytes"]:.0f} MB) takes `read_series` {ours:.2f} s
-(threads: {wide["threads"]}) and `pandas.read_csv` {theirs:.2f} s: a ratio of {ours / theirs:.2f}. The
-target is at most 2. Ten times the rows should cost about ten times as much, or less:
+(threads: {wide["threads"]}) and `pandas.read_csv` {theirs:.2f} s: a ratio of
+{ours / theirs:.2f}. The target is at most 2. Ten times the rows should cost about ten times
+as much, or less:
 
 {table(rows)}
 """

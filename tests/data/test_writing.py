@@ -49,6 +49,13 @@ def test_many_paths_read_back_as_a_column_each(tmp_path, index, names):
     np.testing.assert_array_equal(found, np.hstack([frame, frame + 1]))
 
 
+def test_columns_called_time_and_path_keep_their_names(tmp_path):
+    frame = series(INDEXES["months"], ["time", "path"])
+    output = pd.concat({0: frame}, names=["path", "time"]).reset_index(allow_duplicates=True)
+    write_table(output, tmp_path / "out.csv")
+    pd.testing.assert_frame_equal(read_series(tmp_path / "out.csv"), frame)
+
+
 def test_names_and_text_stay_text_in_a_spreadsheet_and_numbers_stay_numbers(tmp_path):
     frame = pd.DataFrame({"=name": ["@a", "-b, c", None], "value": [-1.5, np.nan, 2.0]})
     write_table(frame, tmp_path / "out.csv")

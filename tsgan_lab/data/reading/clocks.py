@@ -51,7 +51,8 @@ def read_clocks(texts: Sequence[str]) -> list[Clock | None]:
         return [clock and Clock(clock.microseconds, None) for clock in clocks]
     if any(m["hours"] == "00" and not m["minute"] and not m["minutes"] for m in signed):
         # 13-00, 13-15: the dash parts hour from minute.
-        return read_clocks([re.sub(r"(?<=\d)-(?=\d\d$)", ":", text) + " " for text in texts])
+        matches = [_CLOCK.fullmatch(re.sub(r"(?<=\d)-(?=\d\d$)", ":", text)) for text in texts]
+        return [_clock(match) if match else None for match in matches]
     zones = [(match["utc"] or match["zone"] or "").strip() for match in matches if match]
     if (
         None not in clocks

@@ -34,8 +34,10 @@ def decode(file: File, options: ReadOptions) -> bytes:
     text = _as_utf8(file, options)
     if b"\xef" in text:
         text = text.replace(codecs.BOM_UTF8, b"")
-    if b"\r" in text:
-        text = text.replace(b"\r\r\n", b"\n").replace(b"\r\n", b"\n").replace(b"\r", b"\n")
+    # Twice, as Python's csv module can write two carriage returns on Windows.
+    for line_end in (b"\r\n", b"\r\n", b"\r"):
+        if b"\r" in text:
+            text = text.replace(line_end, b"\n")
     if text.endswith((b"\x1a", b"\0", b"\n\n", b"\x1a\n")):
         text = text.rstrip(b"\x1a\0\n")
     if re.search(rb"[\x01-\x08\x0e-\x19]", text[:2000]) or text.count(0, 0, 2000) > 200:

@@ -60,7 +60,7 @@ def read_delimited(text: bytes, source: str, options: ReadOptions) -> Table:
     limits.check_shape(count, width, source)
 
     columns, decimal = None, None
-    if types := _plain_types(head[layout.start :], layout.width, options):
+    if types := _plain_types(head[layout.start :], layout.width, separator, options):
         columns = _split_even_rows(body, separator, types, count)
         decimal = "." if columns and pa.float64() in types else None
     columns = columns or _split_even_rows(body, separator, [pa.string()] * layout.width, count)
@@ -118,7 +118,9 @@ def _aligned_names(row: Row, line: str, width: int) -> Row:
     return names if len(row) > width and "  " in line and len(names) in (width - 1, width) else row
 
 
-def _plain_types(rows: list[Row], width: int, options: ReadOptions) -> list[pa.DataType] | None:
+def _plain_types(
+    rows: list[Row], width: int, separator: str, options: ReadOptions
+) -> list[pa.DataType] | None:
     """Types for a wide table of plain numbers, which Arrow then reads without a pass as text.
 
     The first columns stay text, as times and ids are among them. A cell that does not fit its
@@ -133,7 +135,8 @@ def _plain_types(rows: list[Row], width: int, options: ReadOptions) -> list[pa.D
         for position, cells in enumerate(columns)
     ]
     numbers = " ".join(compress(columns, plain))
-    if "." in numbers and not re.search(r"(?<!\d)0\.|\.(?:\d\d?\b|\d{4})", numbers):
+    is_decimal = separator == "," or re.search(r"(?<!\d)0\.|\.(?:\d\d?\b|\d{4})", numbers)
+    if "." in numbers and not is_decimal:
         return None
     kind = pa.float64() if "." in numbers else pa.int64()
     return [kind if is_plain else pa.string() for is_plain in plain] if numbers else None

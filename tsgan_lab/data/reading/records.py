@@ -91,6 +91,8 @@ def read_records(table: Table, options: ReadOptions) -> Records:
         if text := [table.names[n] for n in wanted if table.names[n] not in values]:
             log.info(f"Left out as text: {quote_some(text)}.")
 
+    if table.is_own_output:  # where the user's own names may be these two again
+        values = values.rename(columns={"path (2)": "path", "time (2)": "time"})
     index = times.index
     if index is None:
         rows = pd.Series(np.zeros(len(table)) if series is None else series.codes)

@@ -10,7 +10,7 @@ import pyarrow.compute as pc
 from tsgan_lab.data.reading import limits
 from tsgan_lab.data.reading.cells import Kind, kind_of
 from tsgan_lab.data.reading.headers import column_names
-from tsgan_lab.data.reading.layout import HEAD_ROWS, TAIL_ROWS, Layout, Row, is_blank
+from tsgan_lab.data.reading.layout import HEAD_ROWS, TAIL_ROWS, Layout, Row, is_blank, no_rows
 from tsgan_lab.data.reading.names import fold, make_distinct, suggests_time
 from tsgan_lab.data.reading.notes import counted, log, quote
 from tsgan_lab.data.reading.options import ReadOptions
@@ -73,8 +73,9 @@ def named_table(
     names: list[str] | None, columns: list[pa.Array], origins: Origins, separator: str = ""
 ) -> Table:
     """Put names to columns, and drop the rows and columns that are mere spacing."""
+    nothing = no_rows(origins.source, [])
     if not len(origins.line):
-        raise TsganError(f"{origins.source} holds no rows of numbers. Check the export.")
+        raise nothing
     if (
         names
         and len(names) == 1
@@ -89,7 +90,10 @@ def named_table(
     used = [n for n, name in enumerate(labels) if name or not _is_empty(columns[n])]
     labels = [labels[n] if has_header else str(count) for count, n in enumerate(used)]
     table = Table(make_distinct(labels), [columns[n] for n in used], origins, separator, has_header)
-    return table.take(~_remarks(table))
+    table = table.take(~_remarks(table))
+    if not len(table) or not table.columns:
+        raise nothing
+    return table
 
 
 def _is_empty(column: pa.Array) -> bool:

@@ -14,7 +14,7 @@ NONE = "\x1f"
 
 _CANDIDATES = ("\t", ";", "|", ",", SPACES)
 _LEFTOVERS = {
-    SPACES: r"[;|]|,\S.*[:,]|:\d\d,|^,|,$|[a-z],\d",
+    SPACES: r'[;|"]|,\S.*[:,]|[:.]\d\d,|^,|,$|[a-z],\d',
     NONE: r"[;\t|]|[-/.:]\d+[-/.:]\d+,\S",
 }
 _COMMA_NUMBER = re.compile(

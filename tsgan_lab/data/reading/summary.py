@@ -30,7 +30,10 @@ def without_padding(frame: pd.DataFrame, source: str, keep_columns: bool) -> pd.
 def describe(frame: pd.DataFrame, source: str) -> None:
     index = frame.index
     if isinstance(index, pd.DatetimeIndex):
-        first, last = index[[0, -1]].tz_localize(None).astype(str)
+        ends = index[[0, -1]].tz_localize(None)
+        first, last = (
+            map(str, ends) if isinstance(index.freq, pd.offsets.Tick) else ends.astype(str)
+        )
         step = f"step {index.freqstr}" if index.freq else "no step"
         span = f"{step}, from {first} to {last} ({index.tz or 'no time zone'})"
     else:

@@ -53,7 +53,10 @@ def dates_from_parts(table: Table, among: list[int]) -> tuple[pd.DatetimeIndex, 
     fields = pd.DataFrame({"year": years, "month": months, "day": days}).clip(0, 9999).fillna(0)
     dates = pd.DatetimeIndex(pd.to_datetime(fields, errors="coerce")).as_unit("us")
     if part == "day of year":
-        dates += pd.to_timedelta(np.clip(numbers_in(table, position), 0, 367) - 1, unit="D")
+        counts = numbers_in(table, position)
+        dates += np.where((counts >= 1) & (counts <= 366), counts - 1, np.nan).astype(
+            "timedelta64[D]"
+        )
     if dates.isna().mean() > 0.5:
         return None
     if dates.hasnans:

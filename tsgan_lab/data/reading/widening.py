@@ -44,7 +44,7 @@ def _label(name: str, series: str, by_id: bool) -> str:
 def _merge_repeats(records: Records, slot: np.ndarray, options: ReadOptions) -> pd.DataFrame:
     """Rows for the same time become one if they agree, as where two exports overlap."""
     values = records.values.set_axis(slot)
-    if values.index.is_unique:
+    if values.index.is_unique or values.empty:
         return values
     groups = values.groupby(level=0)
     clash = (values != groups.transform("first")).to_numpy() & values.notna().to_numpy()

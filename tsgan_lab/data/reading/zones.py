@@ -40,6 +40,7 @@ def from_offsets(
     if timezone is not None or not minutes.any():
         return from_utc(utc, timezone)
     if (minutes == minutes[0]).all():
+        log.info("All times have one UTC offset, which forecasts keep; timezone= sets a zone.")
         hours, rest = divmod(int(minutes[0]), 60)
         # These names have the sign the other way round.
         fixed = dt.timezone(dt.timedelta(minutes=int(minutes[0])))
