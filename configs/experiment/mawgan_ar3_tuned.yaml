@@ -12,10 +12,10 @@ model:
   generator: {lag: 3, hidden: 32, separate_columns: true}
   critic: {hidden: 32}
   method:
-    batch_size: 32
+    batch_size: 48
     free_steps: 24
     moment_weight: 0.0  # 100 rows fix the moments no better than the critic does
     optimiser: {lr: 1.0e-3}
   calibration: never
 trainer:
-  max_steps: 600
+  max_steps: 800

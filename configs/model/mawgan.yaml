@@ -26,5 +26,5 @@ model:
     optimiser: {name: adam, lr: 2.0e-3, betas: [0.5, 0.9], schedule: linear}
     critic_optimiser: {name: adam, lr: 5.0e-3, betas: [0.5, 0.9], schedule: linear}
 trainer:
-  max_steps: 1500
+  max_steps: 1000
   select: last  # the critic judges free runs, of which a short forecast's CRPS says little

@@ -1,12 +1,11 @@
 """CR-GAN on the three systems of Yeo, Li and Gifford 2022."""
 
-import statistics
 import time
 from dataclasses import replace
 from functools import partial
 
 import numpy as np
-from lab import SEEDS, Lab, Metrics, cost, mean_sd, pick, seconds_of, table
+from lab import SEEDS, Lab, Metrics, seconds_of
 
 from tsgan_lab.evaluation.backtest import Backtest
 from tsgan_lab.evaluation.evidence import Evidence

@@ -174,13 +174,17 @@ def write(lab: Lab) -> str:
     fractional = lab.seeds("fractional", *SCENARIOS, *SCORES_ONLY, "model.generator.hurst=0.3522")
     paper = [lab.train("paper", "experiment=sdegan_sud")]
     paper_fbm = [lab.train("paper_fbm", "experiment=sdegan_sud_fbm")]
-    logs = [lab.train("ar1_logs", "model=ar1", "data=sud_wind", LOGS, *SCORES_ONLY)]
+    logs = {
+        name: [lab.train(f"{name}_logs", f"model={name}", "data=sud_wind", LOGS, *SCORES_ONLY)]
+        for name in ("ar1", "climatology")
+    }
+    later = [lab.train("later", "model=sdegan", "data=sud_wind", "data.split=[2191,365,null]")]
     ours = pick(paper_fbm[0], "checks.decomposition.hurst")
     targets = [
         quoted("Target", "≤ 460, better < 450", "≤ 385", "", "≤ 12", "", "≤ 0.10"),
         row("`model=sdegan`", forecasts),
-        *(row(f"`{name}`", forecasts, name) for name in ("ar1", "climatology")),
-        row("`ar1` on logs with a linear trend, one seed", logs, "ar1"),
+        *(row(f"`{name}`", forecasts, name) for name in ("ar1", "climatology", "linear")),
+        *(row(f"`{name}` on logs, linear trend, seed 0", logs[name], name) for name in logs),
     ]
     papers = [
         quoted("The paper, Brownian (with its leak)", "", "", "", "", "13.4", "0.104", "3.31"),
@@ -198,6 +202,10 @@ October–December 2021, 100 paths; mean ± sd over seeds 0–2. MMD and DTW use
 {table(targets)}
 
 A run of `model=sdegan data=sud_wind` takes {cost(forecasts)} (target: 300 s, 2 GB).
+
+The rest of the file, January–October 2022, with all of 2021 to validate, seed 0:
+
+{table([row(f"`{name}`", later, name) for name in ("sdegan", "ar1", "climatology", "linear")])}
 
 ### At the paper's settings
 

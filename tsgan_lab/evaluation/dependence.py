@@ -7,7 +7,7 @@ from scipy.signal.windows import parzen
 
 Array = NDArray[np.float64]
 
-_SPECTRAL_FLOOR = 1e-4  # gaps can push an estimate below zero; white noise has a density of 1
+_SPECTRAL_FLOOR = 1e-4  # white noise has a density of 1
 
 
 def autocorrelation(values: Array, lags: int) -> Array:
@@ -22,11 +22,16 @@ def autocorrelation(values: Array, lags: int) -> Array:
     return products / np.maximum(pairs, 1) * (1 - np.arange(lags + 1)[:, None] / rows)
 
 
-def spectrum(acf: Array) -> Array:
-    """Parzen's lag-window estimate [frequency, column], from 0 to 0.5 cycles a step."""
+def spectrum(acf: Array, missing: Array | float = 0.0) -> Array:
+    """Parzen's lag-window estimate [frequency, column], from 0 to 0.5 cycles a step.
+
+    Gaps act like white noise, and the estimate is cut off where it would drown in that. `missing`
+    is each column's share of gaps.
+    """
+    floor = np.maximum(missing / np.maximum(1 - missing, 0.1) / 2, _SPECTRAL_FLOOR)
     lags = len(acf) - 1
     tapered = acf * parzen(2 * lags + 1)[lags:, None]
-    return np.maximum(fft.hfft(tapered, axis=0)[: lags + 1], _SPECTRAL_FLOOR)
+    return np.maximum(fft.hfft(tapered, axis=0)[: lags + 1], floor)
 
 
 def cross_correlation(values: Array) -> Array:

@@ -1,6 +1,7 @@
 """How like the training rows a synthetic series is, beside how like them later real rows are."""
 
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 from numpy.typing import NDArray
@@ -78,9 +79,11 @@ def check_synthetic(train: Array, held_out: Array, synthetic: Array) -> Syntheti
     sides = {"synthetic": np.where(gaps, np.nan, synthetic), "real": held_out[None]}
     lags, window = min(_MAX_LAGS, rows // 4), min(_MAX_WINDOW, rows // 5)
 
-    training = _profile(train[None, -_PROFILE_ROWS:], lags)
+    missing = np.maximum(gaps.mean(0), np.isnan(train).mean(0))
+    profile_of = partial(_profile, lags=lags, missing=missing)
+    training = profile_of(train[None, -_PROFILE_ROWS:])
     scores = {
-        side: _mean([_distances(training, path, window) for path in paths])
+        side: _mean([_distances(training, profile_of(path[None]), window) for path in paths])
         for side, paths in sides.items()
     }
     recent = np.where(gaps[:rows], np.nan, train[-rows:])
@@ -93,19 +96,19 @@ def check_synthetic(train: Array, held_out: Array, synthetic: Array) -> Syntheti
         nearest[side] = found = nearest_window_distances(*searched, window)
         scores[side]["nearest_window"] = float(np.median(found)) if len(found) else np.nan
 
-    profiles = {"training": training} | {side: _profile(sides[side], lags) for side in sides}
+    profiles = {"training": training} | {side: profile_of(sides[side]) for side in sides}
     by_check = {name: {side: scores[side][name] for side in sides} for name in scores["real"]}
     return SyntheticChecks(columns, by_check, profiles, nearest)
 
 
-def _profile(paths: Array, lags: int) -> Profile:
+def _profile(paths: Array, lags: int, missing: Array) -> Profile:
     acf = np.mean([autocorrelation(path, lags) for path in paths], axis=0)
     correlation = np.mean([cross_correlation(path) for path in paths], axis=0)
-    return Profile(np.concatenate(paths), acf, spectrum(acf), correlation)
+    return Profile(np.concatenate(paths), acf, spectrum(acf, missing), correlation)
 
 
-def _distances(training: Profile, path: Array, window: int) -> dict[str, float]:
-    profile = _profile(path[None], len(training.acf) - 1)
+def _distances(training: Profile, profile: Profile, window: int) -> dict[str, float]:
+    path = profile.values
     marginals = [
         ks_2samp(first[~np.isnan(first)], second[~np.isnan(second)], method="asymp").statistic
         for first, second in zip(training.values.T, path.T, strict=True)

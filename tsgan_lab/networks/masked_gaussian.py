@@ -12,6 +12,7 @@ _ITERATIONS = 40
 _MAX_OPERATIONS = 2.5e9  # per iteration: a fraction of a second on one core
 _MAX_WINDOWS = 8192  # per iteration
 _MAX_CELLS = 2**24  # of all windows together
+_POOLING_LENGTH = 50  # in windows laid end to end; a shorter series' two ends distort pooling
 _CHUNK_CELLS = 2**21
 _MIN_VARIANCE = 1e-8  # lets constant and duplicated columns through a Cholesky factorisation
 
@@ -37,8 +38,11 @@ def fit_gaussian(windows: Tensor, observed: Tensor, width: int) -> tuple[Tensor,
     if affordable >= cells and gappy.any():
         for iteration in range(_ITERATIONS):
             some = _some(len(kept), affordable, rng)
-            stepped = _em_step(windows[:, some], observed[:, some], mean, covariance)
-            new_mean, new_covariance = _stationary(*stepped, width)
+            new_mean, new_covariance = _em_step(
+                windows[:, some], observed[:, some], mean, covariance
+            )
+            if count >= _POOLING_LENGTH * cells // width:
+                new_mean, new_covariance = _stationary(new_mean, new_covariance, width)
             # Steps on subsets are noisy, so they are damped and the later ones averaged.
             damping = max(1, 4 * cells / len(some), (iteration - _ITERATIONS / 2) / 2)
             share = gappy.double() / (1.0 if len(some) == len(kept) else damping)
@@ -119,7 +123,7 @@ def _stationary(mean: Tensor, covariance: Tensor, width: int) -> tuple[Tensor, T
     # On a trend or a very smooth series, pooling can leave a matrix that is hardly a covariance.
     sound = torch.linalg.cholesky_ex(pooled - covariance / 4).info[:, None, None] == 0
     pooled_mean = mean.view(fits, rows, width).mean(1, keepdim=True).repeat(1, 1, rows)
-    return torch.where(sound, pooled_mean, mean), torch.where(sound, pooled, covariance)
+    return pooled_mean, torch.where(sound, pooled, covariance)
 
 
 def _pairwise_covariance(centred: Tensor, seen: Tensor) -> Tensor:

@@ -28,7 +28,7 @@ from tsgan_lab.randomness import normal, uniform
 _SHORTEST_DEFAULT_LAG = 8
 _MOST_DEFAULT_CELLS = 256
 _ROWS_PER_CELL = 8
-_INPUT_LIMIT = 4.0  # in sds; beyond it only the stable linear part responds, which bounds free runs
+INPUT_LIMIT = 4.0  # in sds; beyond it only the stable linear part responds, which bounds free runs
 
 
 @dataclass(frozen=True)
@@ -75,6 +75,8 @@ class MaWGANSampler(Sampler):
     root: Tensor
     slopes: Tensor
     intercept: Tensor
+    error_root: Tensor
+    correction: Tensor
 
     def __init__(
         self,
@@ -94,6 +96,9 @@ class MaWGANSampler(Sampler):
         self.register_buffer("root", torch.eye(cells).repeat(fits, 1, 1))  # upper Cholesky factor
         self.register_buffer("slopes", torch.zeros(fits, layout.past, width))
         self.register_buffer("intercept", torch.zeros(fits, 1, width))
+        self.register_buffer("error_root", torch.eye(width).repeat(fits, 1, 1))
+        # A linear map of a constant and the past, which `match_moments` takes off F's network.
+        self.register_buffer("correction", torch.zeros(fits, 1 + layout.past, width))
         if gaussian_start:
             for parameter in (
                 *self.joint.output.parameters(),
@@ -115,6 +120,7 @@ class MaWGANSampler(Sampler):
         slopes = stable_regression(covariance, layout.width, radius=1 - 0.5 / len(train))
         self.mean.copy_(mean)
         self.root.copy_(torch.linalg.cholesky(covariance).mT)
+        self.error_root.copy_(self.root[:, layout.past :, layout.past :])
         self.slopes.copy_(slopes)
         self.intercept.copy_(mean[..., layout.past :] - mean[..., : layout.past] @ slopes)
 
@@ -133,14 +139,14 @@ class MaWGANSampler(Sampler):
             return self.forecaster(torch.cat([past, uniform(size, past, rng)], -1))
         noise = normal(size, past, rng)
         bent = noise + self.forecast_bend(past, noise)
-        error_root = self.root[:, self.layout.past :, self.layout.past :]
-        return torch.baddbmm(self.intercept, past, self.slopes).baddbmm(bent, error_root)
+        return torch.baddbmm(self.intercept, past, self.slopes).baddbmm(bent, self.error_root)
 
     def forecast_bend(self, past: Tensor, noise: Tensor) -> Tensor:
         """What F's network adds to the normal noise."""
+        past = past.clamp(-INPUT_LIMIT, INPUT_LIMIT)
         # Scaled so that the one row of noise is not drowned by k rows of history.
-        inputs = past.clamp(-_INPUT_LIMIT, _INPUT_LIMIT), noise * self.layout.lag**0.5
-        return self.forecaster(torch.cat(inputs, -1))
+        bend = self.forecaster(torch.cat([past, noise * self.layout.lag**0.5], -1))
+        return bend - torch.baddbmm(self.correction[:, :1], past, self.correction[:, 1:])
 
     def roll(self, past: Tensor, steps: int, rng: torch.Generator) -> Tensor:
         """k rows [fit, batch, cell], followed by `steps` more from F."""

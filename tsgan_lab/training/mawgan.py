@@ -26,33 +26,19 @@ from tsgan_lab.losses.adversarial import masked_mean
 from tsgan_lab.losses.objective import Terms
 from tsgan_lab.losses.proper import fair_crps
 from tsgan_lab.networks.mawgan import MaWGANCritic, MaWGANSampler
-from tsgan_lab.randomness import integers, normal
+from tsgan_lab.randomness import integers, normal, stream
 from tsgan_lab.training import METHODS
+from tsgan_lab.training.mawgan_moments import match_moments, moment_drift
 from tsgan_lab.training.method import Method, Parts, Phase, Update
 from tsgan_lab.training.optimiser import Optimiser
 
 Fakes = Callable[[torch.Generator], Tensor]
 
 
-def moment_drift(noise: Tensor, bend: Tensor, past: Tensor | None = None) -> Tensor:
-    """How far `noise + bend` is from mean 0, covariance I and no correlation with `past`.
-
-    The errors of the best linear forecast have these moments in any process, so holding them rules
-    out no process and keeps the fitted sd and ACF. Tensors are [fit, batch, cell].
-    """
-    ones = torch.ones_like(noise[..., :1])
-    given = ones if past is None else torch.cat([ones, past], -1)
-    drifts = []
-    for z, b, x in zip(*(t.tensor_split(2, 1) for t in (noise, bend, given)), strict=True):
-        moments = torch.cat([x.mT @ b, (z + b).mT @ (z + b) - z.mT @ z], 1)
-        drifts.append(moments / max(1, z.shape[1]))
-    # The product of two halves of the batch estimates the square without bias.
-    return (drifts[0] * drifts[1]).sum((1, 2)).mean()
-
-
 @METHODS.register("mawgan")
 class MaWGAN(Method):
     generator: MaWGANSampler
+    averaged: MaWGANSampler
     critic: MaWGANCritic
 
     def __init__(
@@ -99,6 +85,12 @@ class MaWGAN(Method):
             Phase("generator", [critic(self.generated_windows), joint]),
             Phase("forecaster", [critic(self.forecast_windows), forecaster]),
         ]
+
+    def averaged_generator(self) -> MaWGANSampler:
+        super().averaged_generator()
+        if self.moment_weight and self.in_last_phase:
+            match_moments(self.averaged, stream(self.seed))
+        return self.averaged
 
     def real_windows(self, rng: torch.Generator) -> tuple[Tensor, Tensor]:
         """u ⊙ v and v, each [fit, batch, cell]."""

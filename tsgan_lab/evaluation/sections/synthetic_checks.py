@@ -75,7 +75,7 @@ def synthetic_checks(evidence: Evidence) -> Section:
         )
     note = (
         f"{_PATHS} free runs of {len(later)} steps are compared with the training rows, in "
-        f"{len(checks.columns)} of {values.shape[1]} columns. So are the {len(later)} real rows that "
+        f"{len(checks.columns)} of {values.shape[1]} columns. So are the real rows that "
         "follow the training rows: they show what chance and drift alone give. None of these "
         "checks is a privacy guarantee."
     )

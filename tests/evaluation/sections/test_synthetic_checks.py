@@ -1,0 +1,43 @@
+from types import SimpleNamespace
+
+import numpy as np
+import pytest
+
+from tsgan_lab.data.dataset import DataSettings, make_dataset
+from tsgan_lab.evaluation.sections.synthetic_checks import synthetic_checks
+
+
+def section_for(frame, free_run):
+    def simulate(origin, length, paths, seed):
+        return np.stack([free_run(frame.to_numpy()[:length])] * paths)
+
+    evidence = SimpleNamespace(
+        dataset=make_dataset(frame, DataSettings(horizon=2)),
+        predictor=SimpleNamespace(simulate=simulate),
+        test=SimpleNamespace(seed=0),
+    )
+    return synthetic_checks(evidence)
+
+
+def test_a_model_that_replays_its_training_rows_is_warned_of(hourly):
+    section = section_for(hourly(columns=3), lambda rows: rows)
+    assert "copying" in section.warnings[0]
+    assert "privacy guarantee" in section.blocks[0]
+
+
+def test_a_sound_model_on_data_with_gaps_gets_no_warning(hourly):
+    section = section_for(hourly(gaps=0.4), lambda rows: hourly(len(rows), seed=1).to_numpy())
+    assert section.warnings == []
+    assert section.metrics["sd_ratio"]["synthetic"] == pytest.approx(1, abs=0.15)
+
+
+@pytest.mark.parametrize("factor", [1e30, np.inf, np.nan])
+def test_a_free_run_that_blows_up_is_reported_and_not_scored(factor, hourly):
+    section = section_for(hourly(), lambda rows: rows * factor)
+    assert section.metrics == {"blew_up": True}
+    assert "'meter 0' blew up" in section.warnings[0]
+
+
+def test_constant_or_very_short_data_is_skipped_with_the_reason(hourly):
+    for frame in (hourly() * 0, hourly(rows=40)):
+        assert "20 later" in section_for(frame, lambda rows: rows).metrics["skipped"]
