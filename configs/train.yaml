@@ -4,7 +4,7 @@ defaults:
   - data: sim_load
   - trainer: cpu
   - loss: none
-  - model: forgan
+  - model: pathgan
   - experiment: null
   - sweep: null
 

@@ -1,23 +1,8 @@
 # @package _global_
-# Korn and Ramadani 2025. Sizes that our copy of the paper lacks are those of Koochali et al. 2019.
+# Korn and Ramadani 2025.
 defaults:
   - override /data: smard
-  - override /model: forgan
-  - override /loss: non_saturating
+  - override /model: forgan_paper
 
 data:
   context: 96
-model:
-  generator: {cell: gru, hidden: 8, noise: 32, increments: false, carry_state: false}
-  critic: {cell: gru, hidden: 64, increments: false, head: 0}
-  method:
-    batch_size: 1000
-    targets: 1
-    critic_steps: 2
-    optimiser: {name: rmsprop, lr: 1.0e-3, schedule: constant, clip_norm: null}
-    critic_optimiser: {name: rmsprop, lr: 1.0e-3, schedule: constant}
-  calibration: never
-trainer:
-  max_steps: 1000
-  average: 0.0
-  select: last  # the paper looks at validation paths, and then keeps the last weights

@@ -23,4 +23,5 @@ model:
 trainer:
   max_steps: 1000
   average: 0.0
+  select: last  # the paper tunes on its validation rows, but picks no checkpoint
 baselines: [climatology, ar1]

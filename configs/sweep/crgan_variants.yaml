@@ -7,3 +7,4 @@ hydra:
       model: crgan
       data: mackey_glass,lorenz
       loss: crgan,crgan_m1,crgan_d1,crgan_m5,crgan_d5
+      model.calibration: never

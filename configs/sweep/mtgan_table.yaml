@@ -1,8 +1,8 @@
 # @package _global_
-# Table 2 of Kawashima and Rokui. They give no settings for the rivals, which keep their defaults.
+# Table 2 of Kawashima and Rokui.
 hydra:
   mode: MULTIRUN
   sweeper:
     params:
       experiment: mtgan_traffic,mtgan_electricity,mtgan_solar
-      model: mtgan_paper,forgan,lstnet,gru
+      model: mtgan_paper,forgan_paper,lstnet_paper,gru

@@ -22,7 +22,15 @@ def test_daily_waves_follow_the_local_clock_across_a_clock_change():
     features = calendar_features(index, None, HOUR)
     np.testing.assert_allclose(features[:, 0], np.sin(2 * np.pi * index.hour / 24), atol=1e-5)
     assert features[:, 16].tolist() == [time.dst() == HOUR for time in index]
-    assert features[:, 17:24].argmax(1).tolist() == index.day_of_week.tolist()
+    by_day = index.hour >= 6
+    assert features[by_day, 17:24].argmax(1).tolist() == index.day_of_week[by_day].tolist()
+
+
+def test_a_sunday_gives_way_to_the_monday_over_the_night():
+    index = pd.date_range("2021-06-06 23:00", periods=32, freq="15min")
+    monday = calendar_features(index, None, HOUR / 4)[:, 17]
+    assert monday[[0, -1]].tolist() == [0, 1]
+    assert 0 <= np.diff(monday).min() <= np.diff(monday).max() < 0.07
 
 
 @pytest.mark.parametrize("step", ["15min", "12h", "1D", "7D", "30D", "365D"])

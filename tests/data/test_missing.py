@@ -20,9 +20,9 @@ def test_levels_are_nested_under_one_seed_and_differ_between_seeds():
 
 
 def test_each_column_can_have_its_own_level():
-    mixed = hide_at_random((500, 2), [0.1, 0.6], seed=0)
-    for column, level in enumerate((0.1, 0.6)):
-        assert (mixed[:, column] == hide_at_random((500, 2), level, seed=0)[:, column]).all()
+    mixed = hide_at_random((5000, 2), [0.1, 0.6], seed=0)
+    assert mixed.mean(0) == pytest.approx([0.1, 0.6], abs=0.02)
+    assert mixed[:, 1][mixed[:, 0]].all()
 
 
 def test_copies_of_a_table_get_nested_gaps():

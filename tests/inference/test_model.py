@@ -1,6 +1,7 @@
 import json
 import subprocess
 import sys
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -141,3 +142,19 @@ def test_questions_about_paths():
     assert (forecast.chance_above(4.5).item(), forecast.chance_below(9).item()) == (0.5, 1)
     assert forecast.quantiles([0.5])["$x$ in $", 0.5].tolist() == [2.5, 4, 2.5]
     assert not forecast.plot().title.get_parse_math()
+
+
+def test_calibration_keeps_a_series_that_rests_at_zero_above_it(hourly):
+    frame = (hourly(900) - 10).clip(lower=0)
+    model = tsgan_lab.fit(frame, "linear", horizon=6)
+    model._fitted = replace(model._fitted, spread=np.full(6, 2.0))
+    assert model.forecast(frame.iloc[:-12], horizon=24).samples.min() == pytest.approx(0, abs=1e-5)
+
+
+def test_rows_before_a_short_history_count_as_gaps_at_their_own_times(hourly):
+    frame = hourly(2000, tz="Europe/Berlin")
+    model = tsgan_lab.fit(frame, "pathgan", horizon=6, overrides=["trainer.max_steps=20"])
+    blanked = frame.copy()
+    blanked.iloc[:-60] = np.nan
+    short, gappy = (model.forecast(history).samples for history in (frame.iloc[-60:], blanked))
+    np.testing.assert_allclose(short, gappy, rtol=1e-5)

@@ -134,8 +134,8 @@ def test_matching_moments_brings_a_drifting_forecaster_back_to_the_fitted_scale(
 
     assert free_run().mean().abs() > 1
     match_moments(sampler, stream(2))
-    assert free_run().mean() == pytest.approx(series.values.mean(), abs=0.05)
-    assert free_run().std() == pytest.approx(series.values.std(), rel=0.05)
+    assert float(free_run().mean()) == pytest.approx(float(series.values.mean()), abs=0.05)
+    assert float(free_run().std()) == pytest.approx(float(series.values.std()), rel=0.05)
 
 
 @pytest.fixture(scope="module")

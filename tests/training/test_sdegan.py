@@ -71,12 +71,34 @@ def test_fakes_are_filled_in_gaps_exactly_as_real_paths_are():
     ]
 
 
-def test_the_estimated_exponent_drives_the_noise():
-    rows = fractional_increments(1, 4000, 1, 0.25, torch.zeros(()), stream(0))[0]
-    with seeded(0):
-        generator, series = NeuralSDE(Shape(1, 4, 7), hurst="whittle"), Series.of(rows)
-    generator.initialise(series)
+def test_the_exponent_is_estimated_from_the_training_rows():
+    rows = 5 + fractional_increments(1, 4000, 1, 0.25, torch.zeros(()), stream(0))[0]
+    generator = NeuralSDE(Shape(1, 4, 7), conditional=False, hurst="whittle")
+    generator.initialise(Series.of(rows))
     assert generator.hurst == pytest.approx(0.25, abs=0.03)
+
+
+def test_a_forecast_does_not_count_its_own_reversion_as_long_memory():
+    rows = lfilter([1], [1, -0.7], np.random.default_rng(0).standard_normal((4000, 1)), axis=0)
+    generator = NeuralSDE(Shape(1, 4, 7), hurst="whittle")
+    generator.initialise(Series.of(torch.tensor(rows).float()))
+    assert generator.hurst == pytest.approx(0.5, abs=0.03)
+
+
+def test_gaps_do_not_weaken_the_correlation_between_columns():
+    rng = np.random.default_rng(0)
+    rows = rng.multivariate_normal([0, 0], [[1, 0.8], [0.8, 1]], 8000)
+    rows[rng.random(rows.shape) < 0.4] = np.nan
+    generator = NeuralSDE(Shape(2, 4, 7))
+    generator.initialise(Series.of(torch.tensor(rows).float()))
+    assert (generator.mixing.T @ generator.mixing)[0, 1] == pytest.approx(0.8, abs=0.04)
+
+
+def test_the_exponent_drives_the_noise():
+    series = Series.of(torch.randn(500, 1, generator=stream(0)))
+    with seeded(0):
+        generator = NeuralSDE(Shape(1, 4, 7), hurst=0.25)
+    generator.initialise(series)
     generator.reversion.raw_persistence.data.zero_()
     generator.readout.weight.data.zero_()
     paths = generator.sample(series.history(torch.tensor([4]), 4), 2, 5000, stream(0)).detach()

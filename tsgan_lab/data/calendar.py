@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 from tsgan_lab.errors import TsganError
 
 DAY = pd.Timedelta(days=1)
+NIGHT = pd.Timedelta(hours=6)  # after midnight, over which one day gives way to the next
 DAILY_HARMONICS = 8
 YEARLY_HARMONICS = 2
 SATURDAY, SUNDAY = 5, 6
@@ -61,19 +62,19 @@ def calendar_features(
     # Most features are constant within a day, so they are worked out once for each.
     days, day_of_row = np.unique(dates, return_inverse=True)
 
-    by_row: list[Feature] = []
-    if step < DAY:
-        harmonics = min(DAILY_HARMONICS, max(1, DAY // step // 2))
-        by_row = _waves((clock - dates) / np.timedelta64(1, "D"), harmonics)
-        by_row.append(_summer_time(index))
-    by_day = _day_features(days, holidays and check_country(holidays), step, yearly)
+    def of_day(days_back: int) -> NDArray[np.float32]:
+        by_day = _day_features(days - days_back, holidays and check_country(holidays), step, yearly)
+        return np.array(by_day, dtype=np.float32).reshape(len(by_day), len(days)).T[day_of_row]
 
-    features = np.empty((len(index), len(by_row) + len(by_day)), dtype=np.float32)
-    if by_row:
-        features[:, : len(by_row)] = np.array(by_row, dtype=np.float32).T
-    if by_day:
-        features[:, len(by_row) :] = np.stack(by_day, axis=1, dtype=np.float32)[day_of_row]
-    return features
+    if step >= DAY:
+        return of_day(0)
+    phase = (clock - dates) / np.timedelta64(1, "D")
+    waves = _waves(phase, min(DAILY_HARMONICS, max(1, DAY // step // 2)))
+    # A Monday's small hours are still a Sunday night. A switch at midnight would make paths jump.
+    awake = np.minimum((phase + step / DAY / 2) / (NIGHT / DAY), 1).astype(np.float32)[:, None]
+    today = of_day(0)
+    faded = today + (1 - awake**2 * (3 - 2 * awake)) * (of_day(1) - today)
+    return np.column_stack([*waves, _summer_time(index), faded])
 
 
 def _nearest(word: str, choices: list[str]) -> list[str]:

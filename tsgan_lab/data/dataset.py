@@ -52,10 +52,7 @@ class Dataset:
     @cached_property
     def train(self) -> pd.DataFrame:
         """All that may be fitted on: the training rows, less what `data.missing` hides."""
-        rows = self.frame.iloc[: self.train_end]
-        if not np.any(self.settings.missing):
-            return rows
-        return rows.mask(hide_at_random(rows.shape, self.settings.missing, self.seed))
+        return _less_hidden(self.frame.iloc[: self.train_end], self.settings, self.seed)
 
     @property
     def test(self) -> pd.DataFrame:
@@ -98,7 +95,7 @@ def make_dataset(
     _check_lengths(len(frame), (train, validation, test), settings.context, horizon, with_test)
     seasons = settings.seasons
     if seasons is None:
-        seasons = defaults.default_seasons(frame.iloc[:train])
+        seasons = defaults.default_seasons(_less_hidden(frame.iloc[:train], settings, seed))
     seasons = tuple(sorted(set(seasons)))
     context = settings.context or defaults.default_context(horizon, seasons, train)
     ends = train, train + validation, train + validation + test
@@ -140,6 +137,12 @@ def _separate_covariates(
 def until_last_observation(frame: pd.DataFrame) -> pd.DataFrame:
     """Drop the closing rows that hold only covariates for the future."""
     return frame.loc[: frame.last_valid_index()]
+
+
+def _less_hidden(rows: pd.DataFrame, settings: DataSettings, seed: int) -> pd.DataFrame:
+    if not np.any(settings.missing):
+        return rows
+    return rows.mask(hide_at_random(rows.shape, settings.missing, seed))
 
 
 def _some(names: pd.Index) -> str:

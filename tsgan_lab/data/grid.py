@@ -85,6 +85,14 @@ def index_after(index: pd.Index, rows: int) -> pd.Index:
         ) from None
 
 
+def extended_back(index: pd.Index, rows: int) -> pd.Index:
+    """A regular index with `rows` earlier times in front."""
+    if not isinstance(index, pd.DatetimeIndex):
+        step = _integer_step(index)
+        return pd.RangeIndex(index[0] - step * rows, index[-1] + step, step, name=index.name)
+    return pd.date_range(end=index[-1], periods=len(index) + rows, freq=index.freq, name=index.name)
+
+
 def _integer_step(index: pd.Index) -> int:
     return int(index[1] - index[0]) if len(index) > 1 else 1
 

@@ -20,8 +20,8 @@ def hide_at_random(
     Each cell has one uniform draw and is hidden if that falls below its fraction, so under one
     seed every cell hidden at a lower level is hidden at the higher ones too.
 
-    `fraction` is one number, one per column, or one per block of equally many neighbouring
-    columns. Blocks share their draws: copies of a table laid side by side get nested gaps.
+    `fraction` is one number, or one per block of equally many neighbouring columns.
+    Blocks share their draws: copies of a table laid side by side get nested gaps.
     """
     rows, columns = shape
     fractions = _checked(fraction)
@@ -30,9 +30,9 @@ def hide_at_random(
             f"data.missing has {len(fractions)} fractions for {columns} columns. "
             "Give one fraction, or one per column."
         )
-    blocks = 1 if len(fractions) == columns else len(fractions)
-    draws = np.random.default_rng([seed, _STREAM]).random((rows, columns // blocks))
-    return np.tile(draws, blocks) < np.repeat(fractions, columns // len(fractions))
+    width = columns // len(fractions)
+    draws = np.random.default_rng([seed, _STREAM]).random((rows, width))
+    return np.tile(draws, len(fractions)) < np.repeat(fractions, width)
 
 
 def _checked(fraction: float | Sequence[float]) -> list[float]:

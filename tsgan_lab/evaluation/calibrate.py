@@ -14,10 +14,10 @@ from tsgan_lab.inference.predictor import Predictor
 _MOST_CELLS = 40_000
 _LIMITS = (0.5, 4.0)
 # "Clearly helps": SAD is well above its sampling error, and on held-out validation origins it
-# falls by this much while CRPS barely rises.
+# falls by at least 0.05 while CRPS barely rises: by 1 % at most for each 0.1 of SAD gained.
 _LEAST_SAD_OVER_ERROR = 2.0
 _LEAST_SAD_GAIN = 0.05
-_MOST_CRPS_LOSS = 0.005
+_CRPS_LOSS_PER_SAD = 0.1
 
 
 @dataclass(frozen=True)
@@ -42,8 +42,8 @@ def calibrate(predictor: Predictor, validation: Backtest) -> Calibration | None:
         rescaled[:, applied_to] = rescale_spread(outcome.samples[:, applied_to], factors)
     sad_before, crps_before = _quality(outcome)
     sad_after, crps_after = _quality(Outcome(rescaled, outcome.truth))
-    helps = sad_after < sad_before - _LEAST_SAD_GAIN
-    helps &= crps_after < crps_before * (1 + _MOST_CRPS_LOSS)
+    gain = sad_before - sad_after
+    helps = gain > _LEAST_SAD_GAIN and crps_after < crps_before * (1 + _CRPS_LOSS_PER_SAD * gain)
     error = _sad_error(outcome, overlap_of(validation.origins, validation.horizon))
     helps &= sad_before > _LEAST_SAD_OVER_ERROR * error
     held_out = {
@@ -90,6 +90,7 @@ def _in_model_space(predictor: Predictor, validation: Backtest) -> Outcome:
     real, encoder = validation.truth()[..., kept], predictor.encoder
     free = (real > encoder.bounds[0, kept]) & (real < encoder.bounds[1, kept])
     free &= np.ptp(encoder.train_range[:, kept], axis=0) > 0
+    free &= values > predictor.sampler.lowest().cpu().numpy()[kept] + 1e-5
     return Outcome(np.concatenate(samples, 1), np.where(mask & free, values, np.nan))
 
 

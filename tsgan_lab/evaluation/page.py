@@ -25,7 +25,7 @@ def write_page(
     html = pages.get_template("page.html").render(
         title=title,
         subtitle=subtitle,
-        verdict=verdict,
+        verdict=[sentence.replace(" %", "\N{NO-BREAK SPACE}%") for sentence in verdict],
         warnings=[warning for section in sections for warning in section.warnings],
         sections=[(s.title, [_block(block) for block in s.blocks]) for s in sections if s.blocks],
     )

@@ -13,7 +13,7 @@ from tsgan_lab.data.dataset import Dataset
 from tsgan_lab.evaluation.evidence import Evidence, Section
 from tsgan_lab.evaluation.page import write_page
 from tsgan_lab.evaluation.sections import SECTIONS
-from tsgan_lab.evaluation.verdict import score_table, verdict
+from tsgan_lab.evaluation.verdict import moment, score_table, verdict
 from tsgan_lab.inference.fan import style
 from tsgan_lab.registry import check_settings
 
@@ -81,8 +81,10 @@ def _describe(dataset: Dataset) -> str:
     columns = ", ".join(frame.columns) if frame.shape[1] <= 3 else f"{frame.shape[1]} columns"
     step = getattr(frame.index, "freqstr", "")
     step = f"1{step}" if step[:1].isalpha() else step
+    zone = getattr(frame.index, "tz", None)
     return (
-        f"{columns}. {len(frame):,} rows{f' at a step of {step}' if step else ''}: "
+        f"{len(frame):,} rows of {columns}{f', at a step of {step}' if step else ''}: "
         f"{dataset.train_end:,} to train, {dataset.validation_end - dataset.train_end:,} to "
-        f"validate, and {len(test):,} to test, from {test.index[0]} to {test.index[-1]}."
+        f"validate, and {len(test):,} to test, from {moment(test.index[0])} to "
+        f"{moment(test.index[-1])}{f' ({zone})' if zone else ''}."
     )

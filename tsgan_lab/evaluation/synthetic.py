@@ -86,9 +86,11 @@ def check_synthetic(train: Array, held_out: Array, synthetic: Array) -> Syntheti
         side: _mean([_distances(training, profile_of(path[None]), window) for path in paths])
         for side, paths in sides.items()
     }
-    recent = np.where(gaps[:rows], np.nan, train[-rows:])
-    for side, sources in (("synthetic", sides["synthetic"]), ("real", recent[None])):
-        errors = [transfer_error(source, held_out, window // 2) for source in sources]
+    # The real source is the latest training rows, since the held-out ones are the test.
+    either = gaps[:rows] | np.isnan(train[-rows:])
+    for side, sources in (("synthetic", synthetic[:, :rows]), ("real", train[None, -rows:])):
+        masked = np.where(either, np.nan, sources)
+        errors = [transfer_error(source, held_out, window // 2) for source in masked]
         scores[side]["transfer_rmse"] = float(np.mean(errors))
     nearest = {}
     for side, paths in sides.items():

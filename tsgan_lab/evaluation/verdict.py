@@ -21,6 +21,13 @@ def number(value: object) -> str:
     return f"{value:,.0f}" if 1000 <= abs(float(value)) < 1e12 else f"{value:.4g}"
 
 
+def moment(time: object) -> str:
+    """A row's label, without the seconds or the time of day where they are zero."""
+    if not isinstance(time, pd.Timestamp):
+        return f"row {time}"
+    return f"{time:%Y-%m-%d %H:%M:%S}".removesuffix(":00").removesuffix(" 00:00")
+
+
 def percent(share: float) -> str:
     return f"{100 * share:.0f} %" if math.isfinite(share) else "–"
 

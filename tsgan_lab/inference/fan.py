@@ -7,6 +7,7 @@ import matplotlib as mpl
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
+from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
 
 MODEL_COLOUR = "#1f6fb4"
 TRUTH_COLOUR = "#222222"
@@ -31,6 +32,14 @@ def style() -> AbstractContextManager[None]:
     return mpl.rc_context(_STYLE)
 
 
+def label_times(axes: Axes, index: pd.Index) -> None:
+    """Few enough ticks for half a page, on the series' own clock."""
+    if isinstance(index, pd.DatetimeIndex):
+        locator = AutoDateLocator(index.tz, minticks=3, maxticks=7)
+        axes.xaxis.set_major_locator(locator)
+        axes.xaxis.set_major_formatter(ConciseDateFormatter(locator, index.tz))
+
+
 def draw_fan(
     axes: Axes, index: pd.Index, samples: np.ndarray, observed: pd.Series | None = None
 ) -> None:
@@ -48,6 +57,7 @@ def draw_fan(
             index, path, color="#e08214", lw=0.6, alpha=0.8, label=None if number else "paths"
         )
     axes.plot(index, median, color=MODEL_COLOUR, lw=1.4, label="median")
+    label_times(axes, index)
     if observed is not None:
         marker = "." if observed.hasnans else None
         axes.plot(

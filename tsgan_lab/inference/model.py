@@ -10,7 +10,7 @@ import pandas as pd
 from pydantic import NonNegativeInt, PositiveInt
 
 from tsgan_lab.data.features import check_future_covariates
-from tsgan_lab.data.grid import index_after
+from tsgan_lab.data.grid import extended_back, index_after
 from tsgan_lab.data.reading import Source
 from tsgan_lab.errors import TsganError
 from tsgan_lab.inference import blow_up, storage
@@ -101,6 +101,8 @@ class Model:
                 len(frame),
                 fitted.sampler.context,
             )
+            # The absent rows are gaps, but they have their own place in the calendar.
+            frame = frame.reindex(extended_back(frame.index, fitted.sampler.context - len(frame)))
         if frame.isna().all().any():
             name = frame.columns[frame.isna().all()][0]
             raise TsganError(f"The history of {name!r} is all gaps. Give one with observed values.")

@@ -61,6 +61,7 @@ class Predictor:
             samples = self.in_model_space(origins[chunk], horizon, drawn, seed)
             if self.spread is not None:
                 samples = rescale_spread(samples, self.spread)[:paths]
+                samples = np.maximum(samples, self.sampler.lowest().cpu().numpy())
             parts.append(self.encoder.decode(samples, origins[chunk], self.encoded))
         return parts[0] if len(parts) == 1 else np.concatenate(parts, axis=1)
 

@@ -29,6 +29,10 @@ class Sampler(nn.Module, ABC):
         """The shortest history that it accepts. Rows before a history's start count as gaps."""
         return self.context
 
+    def lowest(self) -> Tensor:
+        """Per column, a value below which it never draws, and which calibration must respect."""
+        return torch.full((self.shape.columns,), -torch.inf)
+
     def initialise(self, train: Series) -> None:
         """Fit whatever has a closed form, once, before any gradient step."""
 

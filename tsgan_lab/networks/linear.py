@@ -74,6 +74,9 @@ class Linear(Sampler):
         """Older rows are welcome but not needed: the profile stands in for them."""
         return min(self.context, self.shape.context)
 
+    def lowest(self) -> Tensor:
+        return self.floor * self.standard[1] + self.standard[0]
+
     def initialise(self, train: Series) -> None:
         self.fit(train)
 

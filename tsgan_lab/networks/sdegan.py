@@ -75,15 +75,17 @@ class NeuralSDE(Sampler):
         return 1
 
     def initialise(self, train: Series) -> None:
+        driven, observed = train.values, train.mask
+        if self.conditional:  # the noise then drives the shocks, and not the levels
+            driven, observed = self.reversion.fit(train)
+            self.mixing = _principal_root(driven, observed)
         if self.estimator is not None:
-            table = train.values.where(train.mask, torch.nan).T.double().cpu().numpy()
+            table = driven.where(observed, torch.nan).T.double().cpu().numpy()
+            table = table - np.nanmean(table, 1, keepdims=True)
             varying = table[np.nanmax(table, 1) > np.nanmin(table, 1)]
             columns = varying[:_MOST_HURST_COLUMNS] if len(varying) else table
             # A regression slope can fall just outside (0, 1).
             self.hurst.fill_(np.clip(np.median([self.estimator(c) for c in columns]), 0.01, 0.99))
-        if self.conditional:
-            shocks, _ = self.reversion.fit(train)
-            self.mixing = _principal_root(shocks)
 
     def error_scale(self) -> Tensor | float:
         """The size of a one-step error per column, so that smooth series give losses near 1 too."""
@@ -136,11 +138,15 @@ class NeuralSDE(Sampler):
         return fractional_increments(count, steps, channels, float(self.hurst), self.hurst, rng)
 
 
-def _principal_root(shocks: Tensor) -> Tensor:
+def _principal_root(shocks: Tensor, observed: Tensor) -> Tensor:
     """M with MᵀM the shocks' correlation. The largest components, which drive X, come first."""
-    unit = nn.functional.normalize(shocks.double(), dim=0)
-    variances, directions = torch.linalg.eigh(unit.T @ unit)
-    return (directions * variances.clamp(min=0).sqrt()).T.flip(0).to(shocks.dtype).contiguous()
+    values, seen = shocks.double(), observed.double()
+    squares = values.square().T @ seen  # of each column, over the rows that another shares
+    correlation = values.T @ values / (squares * squares.T).sqrt().clamp(min=1e-12)
+    variances, directions = torch.linalg.eigh(correlation)
+    # Pairs that share different rows can make a variance negative, so the sizes are restored.
+    root = nn.functional.normalize((directions * variances.clamp(min=0).sqrt()).T, dim=0)
+    return root.flip(0).to(shocks.dtype).contiguous()
 
 
 @CRITICS.register("sdegan")

@@ -38,7 +38,9 @@ def decomposition(evidence: Evidence) -> Section:
     observed = residual[~np.isnan(residual)]
     if len(observed) >= MINIMUM_LENGTH and np.ptp(observed) > 1e-9:
         section.metrics = _stationarity(observed)
-        section.metrics["hurst"] = {name: how(observed) for name, how in ESTIMATORS.items()}
+        section.metrics["hurst"] = {
+            name: how(observed - observed.mean()) for name, how in ESTIMATORS.items()
+        }
         section.blocks += [_acf_figure(residual), _findings(section.metrics)]
     return section
 

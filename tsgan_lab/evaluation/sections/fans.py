@@ -5,6 +5,7 @@ import numpy as np
 from tsgan_lab.evaluation.evidence import Evidence, Section
 from tsgan_lab.evaluation.plots import fan_grid, panels
 from tsgan_lab.evaluation.sections import SECTIONS
+from tsgan_lab.evaluation.verdict import moment
 
 
 @SECTIONS.register("fans")
@@ -17,9 +18,10 @@ def fans(evidence: Evidence) -> Section:
         "Best": ranked[0],
         "Worst": ranked[-1],
     }
+    origins = {label: int(test.origins[place]) for label, place in chosen.items()}
     picks = [
-        (f"{label}: from {index[test.origins[i]]}", int(test.origins[i]), evidence.lead_column)
-        for label, i in chosen.items()
+        (f"{label}: from {moment(index[origin])}", origin, evidence.lead_column)
+        for label, origin in origins.items()
     ]
     section = Section(
         "Forecasts against what happened",

@@ -73,11 +73,13 @@ def synthetic_checks(evidence: Evidence) -> Section:
             "Synthetic windows lie much closer to the training rows than later real windows do. "
             "The model may be copying its training data, or the later rows may have shifted."
         )
+    checked, columns = len(checks.columns), values.shape[1]
+    some = f", in {checked} of {columns} columns" if checked < columns else ""
     note = (
-        f"{_PATHS} free runs of {len(later)} steps are compared with the training rows, in "
-        f"{len(checks.columns)} of {values.shape[1]} columns. So are the real rows that "
-        "follow the training rows: they show what chance and drift alone give. None of these "
-        "checks is a privacy guarantee."
+        f"{_PATHS} free runs of {len(later)} steps are compared with the training rows{some}. So "
+        "are the real rows that follow the training rows: they show what chance and drift alone "
+        "give. (The real rows to train on are the latest training rows.) None of these checks is "
+        "a privacy guarantee."
     )
     name = short(dataset.frame.columns[checks.columns[0]], 30)
     blocks: list[str | Figure | pd.DataFrame] = [note, _table(checks), _figure(checks, name)]
@@ -89,7 +91,7 @@ def _table(checks: SyntheticChecks) -> pd.DataFrame:
         _MEANINGS[name][0]: [score["synthetic"], score["real"], _MEANINGS[name][1]]
         for name, score in checks.scores.items()
     }
-    return pd.DataFrame(rows.values(), list(rows), ["synthetic", "later real rows", "ideal"])
+    return pd.DataFrame(rows.values(), list(rows), ["synthetic", "real", "ideal"])
 
 
 def _figure(checks: SyntheticChecks, name: str) -> Figure:
