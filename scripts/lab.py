@@ -60,6 +60,12 @@ class Lab:
         print(f"== {job}", flush=True)
 
 
+def only_sections(*sections: str) -> tuple[str, str]:
+    """Overrides for a report with just these sections, each `name={settings}`."""
+    listed = ",".join(section.replace("=", ":", 1) for section in sections)
+    return "~report.sections", f"+report.sections={{{listed}}}"
+
+
 def pick(metrics: Metrics, path: str) -> Any:
     """`pick(run, "test.forgan.one_step.crps")`."""
     value: Any = metrics
@@ -91,6 +97,12 @@ def seconds_of(work: Callable[[], object], repeats: int = 3) -> float:
         work()
         times.append(time.perf_counter() - started)
     return statistics.median(times)
+
+
+def target(measure: str, wanted: str, measured: str, met: bool | None = None) -> dict[str, str]:
+    """A row of a table of targets."""
+    outcome = "" if met is None else "met" if met else "**missed**"
+    return {"Measure": measure, "Target": wanted, "Measured": measured, "": outcome}
 
 
 def table(rows: Sequence[Mapping[str, object]]) -> str:

@@ -1,106 +1,123 @@
 """CR-GAN on the three systems of Yeo, Li and Gifford 2022."""
 
-import time
-from dataclasses import replace
+import statistics
 from functools import partial
+from pathlib import Path
 
-import numpy as np
-from lab import SEEDS, Lab, Metrics, seconds_of
+from lab import Lab, Metrics, cost, mean_sd, only_sections, pick, seconds_of, table, target
 
-from tsgan_lab.evaluation.backtest import Backtest
-from tsgan_lab.evaluation.evidence import Evidence
-from tsgan_lab.evaluation.noise import binned_kl
-from tsgan_lab.evaluation.sections.differences import differences
-from tsgan_lab.evaluation.sections.true_process import NOISE_EDGES, recovered_noise
-from tsgan_lab.evaluation.true_process import true_process_of
-from tsgan_lab.running import fitting
-from tsgan_lab.running.assembly import Trainee, assemble
-from tsgan_lab.running.config import compose_config, plain
-from tsgan_lab.running.datasets import load_dataset
-from tsgan_lab.running.settings import Settings
+import tsgan_lab
 
-AR1 = "data=bigaussian_ar1"
 SYSTEMS = {"mackey_glass": "Mackey-Glass", "lorenz": "Lorenz"}
-PAPER_SAD = {
-    "mackey_glass": {"rnn": 0.232, "": 0.113, "m1": 0.161, "d1": 0.047, "m5": 0.028, "d5": 0.035},
-    "lorenz": {"rnn": 0.155, "": 0.033, "d1": 0.013, "m5": 0.087, "d5": 0.010},
+# Each variant's override, and the paper's SAD on the two systems.
+VARIANTS = {
+    "Gaussian RNN": ("model=gaussian_rnn", 0.232, 0.155),
+    "CR-GAN": ("loss=crgan", 0.113, 0.033),
+    "M5": ("loss=crgan_m5", 0.028, 0.087),
+    "D5": ("loss=crgan_d5", 0.035, 0.010),
 }
-VARIANTS = {"mackey_glass": ("m5", "d5"), "lorenz": ("d5",)}
-
-
-def prepare(*overrides: str) -> tuple[Trainee, Backtest]:
-    settings = Settings.of(plain(compose_config(overrides)))
-    dataset = load_dataset(settings.data, settings.seed)
-    origins = settings.evaluation.test_origins(dataset, dataset.horizon)
-    test = Backtest(dataset, origins, dataset.horizon, settings.evaluation.paths, settings.seed)
-    return assemble(settings, dataset), test
-
-
-def brief(backtest: Backtest, forecaster) -> Metrics:
-    return {key: value for key, value in backtest.brief(forecaster).items() if "_by_" not in key}
-
-
-def noise_trial(*overrides: str) -> Metrics:
-    trainee, test = prepare(AR1, *overrides)
-    predictor = fitting.train(trainee).fitted.on(test.dataset)
-    return {"kl": binned_kl(*recovered_noise(predictor, test.dataset, test.seed), NOISE_EDGES)}
-
-
-def fan_trial(*overrides: str, tested: bool = True) -> Metrics:
-    """What `train` would report of this model, without the baselines and the other scores."""
-    trainee, test = prepare(*overrides)
-    dataset, fitted = test.dataset, fitting.train(trainee).fitted
-    predictor = fitted.on(dataset)
-    origins = np.arange(dataset.train_end, dataset.validation_end - test.horizon + 1, test.horizon)
-    validation = replace(test, origins=origins, paths=40)
-    result = {"rescaled": fitted.spread is not None}
-    if test.seed == 0:
-        result["validation"] = validation.brief(predictor)
-        result["differences"] = differences(
-            Evidence(dataset, {fitted.name: fitted}, validation, {})
-        ).metrics
-    if tested:
-        started = time.process_time()
-        result["test"] = brief(test, predictor)
-        result["backtest_cpu_s"] = time.process_time() - started
-        result["sampling_s"] = seconds_of(lambda: predictor.draw(origins[:1], 500, 1000, 0), 1)
-    feedback = getattr(fitted.sampler, "feedback", None)
-    result["feedback"] = 1.0 if feedback is None else feedback.item()
-    if test.seed == 0 and (result["rescaled"] or result["feedback"] < 1):
-        if feedback is not None:
-            feedback.fill_(1.0)
-        result["uncalibrated"] = brief(validation, replace(predictor, spread=None))
-    return result
-
-
-def floor(system: str) -> Metrics:
-    _, test = prepare("model=gaussian_rnn", f"data={system}")
-    return {"test": brief(test, true_process_of(test.dataset, 0))}
-
-
-def measure(lab: Lab) -> dict[str, list[Metrics]]:
-    runs: dict[str, list[Metrics]] = {}
-
-    def add(name: str, trial, *overrides: str, seeds=SEEDS) -> None:
-        runs[name] = [
-            lab.measure(f"{name}_{seed}", partial(trial, *overrides, f"seed={seed}"))
-            for seed in seeds
-        ]
-
-    add("ar1", noise_trial, "model=crgan")
-    for system in SYSTEMS:
-        add(system, fan_trial, "model=crgan", f"data={system}")
-        add(f"{system}_rnn", fan_trial, "model=gaussian_rnn", f"data={system}")
-        runs[f"{system}_floor"] = [lab.measure(f"{system}_floor", partial(floor, system))]
-    add("ar1_no_mmd", noise_trial, "model=crgan", "loss.mmd_weight=0")
-    for system, variants in VARIANTS.items():
-        for variant in variants:
-            overrides = "model=crgan", f"data={system}", f"loss=crgan_{variant}"
-            add(f"{system}_{variant}", partial(fan_trial, tested=False), *overrides, seeds=[0])
-    runs["whole"] = [lab.train("whole", "model=crgan", "data=lorenz")]
-    return runs
+LEAN = ("baselines=[]", "evaluation.one_step_origins=1000")
 
 
 def write(lab: Lab) -> str:
-    measure(lab)
-    return "## CR-GAN"
+    ar1 = ("model=crgan", "data=bigaussian_ar1")
+    noise_only = (*LEAN, *only_sections("true_process={seed:0}"))
+    with_mmd = lab.seeds("ar1", *ar1, seeds=[0]) + lab.seeds("ar1", *ar1, *noise_only, seeds=[1, 2])
+    runs = {system: _on_system(lab, system) for system in SYSTEMS}
+    without = lab.seeds("ar1_no_mmd", *ar1, *noise_only, "loss.mmd_weight=0")
+    variants = [_variant_row(lab, system, name) for system in SYSTEMS for name in VARIANTS]
+    sampling = lab.measure("time_sampling", partial(_sampling, lab.folder / "lorenz_0"))["seconds"]
+
+    kl = "checks.true_process.noise_kl"
+    mean_kl = _mean(with_mmd, f"{kl}.crgan")
+    targets = [target("AR(1): KL of the noise", "≤ 0.005", f"{mean_kl:.4f}", mean_kl <= 0.005)]
+    for system, (ours, rival) in runs.items():
+        sad = _mean(ours, "test.crgan.horizon.coverage_sad")
+        crps = _mean(ours, "test.crgan.horizon.crps_standardised")
+        crps /= _mean(rival, "test.gaussian_rnn.horizon.crps_standardised")
+        name = SYSTEMS[system]
+        targets += [
+            target(f"{name}: SAD", "≤ 0.05", f"{sad:.3f}", sad <= 0.05),
+            target(f"{name}: CRPS over the Gaussian RNN's", "≤ 1", f"{crps:.3f}", crps <= 1),
+        ]
+    targets.append(target("1000 paths of 500 steps", "≤ 5 s", f"{sampling:.1f} s", sampling <= 5))
+    noise = [
+        ("`model=crgan`", mean_sd(with_mmd, f"{kl}.crgan", 4), "0.0011"),
+        ("… `loss.mmd_weight=0`", mean_sd(without, f"{kl}.crgan", 4), "0.1425"),
+        ("`gaussian_rnn`, seed 0", mean_sd(with_mmd[:1], f"{kl}.gaussian_rnn", 4), ""),
+        ("The true process", mean_sd(with_mmd, f"{kl}.true_process", 4), ""),
+    ]
+    return f"""
+`model=crgan` on 400,000 simulated rows of each system. With its three baselines and the report, a run
+costs at most {cost([with_mmd[0], *(ours[0] for ours, _ in runs.values())])} (target: 600 s, 2 GB).
+
+{table(targets)}
+
+{table([dict(zip(("AR(1)", "KL of the noise", "The paper"), row, strict=True)) for row in noise])}
+
+Free runs of 500 steps, 300 origins × 100 paths. Both models are calibrated where that helps.
+
+{table([row for system, pair in runs.items() for row in _system_rows(system, *pair)])}
+
+The paper's variants at the laptop settings, seed 0, with `model.calibration=never`:
+
+{table(variants)}
+"""
+
+
+def _on_system(lab: Lab, system: str) -> tuple[list[Metrics], list[Metrics]]:
+    """Seed 0 of CR-GAN is the whole run that a user gets."""
+    ours, lean = ("model=crgan", f"data={system}"), (*LEAN, *only_sections())
+    return (
+        lab.seeds(system, *ours, seeds=[0]) + lab.seeds(system, *ours, *lean, seeds=[1, 2]),
+        lab.seeds(f"{system}_rnn", "model=gaussian_rnn", f"data={system}", *lean),
+    )
+
+
+def _mean(runs: list[Metrics], path: str) -> float:
+    return statistics.mean(pick(run, path) for run in runs)
+
+
+def _system_rows(system: str, ours: list[Metrics], rival: list[Metrics]) -> list[Metrics]:
+    sources = {
+        "`crgan`": (ours, "test.crgan.horizon"),
+        "`gaussian_rnn`": (rival, "test.gaussian_rnn.horizon"),
+        "`linear`, seed 0": (ours[:1], "test.linear.horizon"),
+        "The true process, seed 0": (ours[:1], "checks.true_process"),
+    }
+    return [
+        {
+            "System": SYSTEMS[system],
+            "Model": label,
+            "CRPS": mean_sd(runs, f"{path}.crps", 4),
+            "SAD": mean_sd(runs, f"{path}.coverage_sad"),
+            "Its sampling error": f"{_mean(runs, f'{path}.coverage_sad_error'):.3f}",
+        }
+        for label, (runs, path) in sources.items()
+    ]
+
+
+def _variant_row(lab: Lab, system: str, name: str) -> Metrics:
+    override, *published = VARIANTS[name]
+    model = [] if override.startswith("model=") else ["model=crgan"]
+    settings = (*model, override, f"data={system}", "model.calibration=never")
+    run = lab.train(
+        f"{system}_raw_{override.partition('=')[2]}", *settings, *LEAN, *only_sections()
+    )
+    validation, test = (
+        run[rows][run["run"]["model"]]["horizon"] for rows in ("validation", "test")
+    )
+    return {
+        "System": SYSTEMS[system],
+        "Variant": name,
+        "Validation CRPS": f"{validation['crps']:.4g}",
+        "Validation SAD": f"{validation['coverage_sad']:.3f}",
+        "Test CRPS": f"{test['crps']:.4g}",
+        "Test SAD": f"{test['coverage_sad']:.3f}",
+        "The paper's SAD": f"{published[list(SYSTEMS).index(system)]:.3f}",
+    }
+
+
+def _sampling(run: Path) -> Metrics:
+    model = tsgan_lab.load(run)
+    return {"seconds": seconds_of(lambda: model.forecast(horizon=500, paths=1000))}

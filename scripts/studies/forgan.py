@@ -69,6 +69,16 @@ def score_row(label: str, runs: list[Metrics], name: str = "forgan") -> dict[str
     }
 
 
+def _before_calibration(runs: list[Metrics]) -> dict[str, str]:
+    raw = []
+    for run in runs:
+        scores, before = run["test"]["forgan"], run["calibration"]
+        horizon = before.get("test_before", scores["horizon"])
+        one_step = before.get("one_step_before", scores["one_step"])
+        raw.append(run | {"test": {"raw": {"horizon": horizon, "one_step": one_step}}})
+    return score_row("… … before calibration", raw, "raw")
+
+
 def write(lab: Lab) -> str:
     forgan = ("model=forgan", "data=smard")
     default = lab.seeds("default", *forgan)
@@ -78,7 +88,9 @@ def write(lab: Lab) -> str:
     paper = lab.train("paper", "experiment=forgan_smard", "baselines=[]")
     scores = [
         score_row("`model=forgan`", default),
+        _before_calibration(default),
         score_row("… `loss=non_saturating`, the adversarial loss alone", adversarial),
+        _before_calibration(adversarial),
         score_row("… `loss=crps`, no critic", no_critic),
         score_row("`experiment=forgan_smard`, seed 0", [paper]),
         score_row("`seasonal_naive`", default, "seasonal_naive"),
@@ -105,9 +117,7 @@ def write(lab: Lab) -> str:
         f"{key.upper()} {step[f'{key}_per_draw']['mean']:.3g}" for key in ("rmse", "mae", "mape")
     )
     return f"""
-## ForGAN
-
-`python scripts/results.py forgan`, on the SMARD protocol.
+On the SMARD protocol.
 
 {table(scores)}
 

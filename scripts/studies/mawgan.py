@@ -5,7 +5,7 @@ from functools import partial
 
 import numpy as np
 import pandas as pd
-from lab import SEEDS, Lab, Metrics, cost, pick, table
+from lab import SEEDS, Lab, Metrics, cost, pick, table, target
 from scipy.signal import lfilter
 
 import tsgan_lab
@@ -20,7 +20,6 @@ from tsgan_lab.running.datasets import load_dataset
 from tsgan_lab.running.settings import Settings
 
 TUNED = "experiment=mawgan_ar3_tuned"
-PAPER_SERIES = 4  # of 30: what about five minutes on one thread allow
 LEVELS = range(0, 70, 10)
 FITS = 210
 MISSING = 0.4
@@ -39,19 +38,17 @@ def write(lab: Lab) -> str:
             "load", lambda: gaps_or_lines(load_smard().resample("h").sum())
         ),
     }
-    paper = lab.train("paper", "experiment=mawgan_ar3", f"data.source.series={PAPER_SERIES}")
+    paper = lab.train("paper", "experiment=mawgan_ar3")
     return f"""
-## MaWGAN
-
-`python scripts/results.py mawgan`, on one thread. The AR data is simulated, and the settings were
+The AR data is simulated, and the settings were
 chosen on other simulated series than these.
 
 {table(_targets(tuned, speed, long))}
 
 ### The AR(3) study
 
-`{TUNED}` on 30 series ({cost([tuned])}). The paper's own settings,
-`experiment=mawgan_ar3`, ran on **only {PAPER_SERIES} of the 30** ({cost([paper])}).
+`{TUNED}` ({cost([tuned])}) and the paper's own settings,
+`experiment=mawgan_ar3` ({cost([paper])}), each on all 30 series.
 One seed; ± is a 95 % interval over the series.
 
 {table(_study_rows(tuned, paper))}
@@ -154,10 +151,7 @@ def _targets(tuned: Metrics, speed: Metrics, long: list[Metrics]) -> list[Metric
          "of 2000 steps", "≤ 0.08", f"{acf:.3f}", acf <= 0.08),
         ("Their worst sd error", "≤ 10 %", f"{100 * sd:.1f} %", sd <= 0.1),
     ]  # fmt: skip
-    return [
-        {"Measure": name, "Target": target, "Measured": value, "": "met" if met else "**missed**"}
-        for name, target, value, met in rows
-    ]
+    return [target(*row) for row in rows]
 
 
 def _study_rows(tuned: Metrics, paper: Metrics) -> list[Metrics]:

@@ -9,7 +9,7 @@ from pathlib import Path
 from unittest import mock
 
 import numpy as np
-from lab import Lab, Metrics, cost, mean_sd, pick, seconds_of, table
+from lab import Lab, Metrics, cost, mean_sd, only_sections, pick, seconds_of, table, target
 
 import tsgan_lab
 from tsgan_lab.data.sources.sim_panel import simulate_panel
@@ -34,7 +34,7 @@ REDUCED_PAPER = (
     "model.method={batch_size:8,targets:16}",
     "trainer.max_steps=800",
 )
-SCORES_ONLY = ("~report.sections", "+report.sections={}", "evaluation.one_step_origins=20")
+SCORES_ONLY = (*only_sections(), "evaluation.one_step_origins=20")
 MEMORY_ROWS, MEMORY_COLUMNS = (1_754, 17_544), 862
 
 
@@ -52,9 +52,7 @@ def write(lab: Lab) -> str:
         for model, cells in PAPER_TABLE.items()
     ]
     return f"""
-## MTGAN
-
-`python scripts/results.py mtgan`. A day ahead on the first 1000 hours of 203 Electricity clients
+A day ahead on the first 1000 hours of 203 Electricity clients
 ({origins["Electricity"]} overlapping origins) and on ETTh1 ({origins["ETTh1"]} origins). Split
 0.8 / 0.1 / 0.1, 100 paths, standardised units. A ± is the sd over seeds 0–2; other rows are seed 0.
 `mtgan_paper` has the paper's networks and loss at reduced size: 32 channels and states, 800 steps.
@@ -155,10 +153,6 @@ def _quality_rows(file: str, runs: dict[str, list[Metrics]]) -> list[dict[str, o
     return rows
 
 
-def _target(measure: str, target: str, figure: str, met: bool) -> dict[str, object]:
-    return {"Measure": measure, "Target": target, "Measured": figure, "Met": "yes" if met else "no"}
-
-
 def _target_rows(runs: dict[str, dict[str, list[Metrics]]]) -> list[dict[str, object]]:
     rows = []
     for file, of in runs.items():
@@ -169,10 +163,10 @@ def _target_rows(runs: dict[str, dict[str, list[Metrics]]]) -> list[dict[str, ob
             for rival, key in (("forgan", "crps_standardised"), ("lstnet", "mse_standardised"))
         )
         rows += [
-            _target(f"{file}: CRPS / seasonal naive's", "≤ 0.9", f"{naive:.3f}", naive <= 0.9),
-            _target(f"{file}: CRPS / ForGAN's", "< 1", f"{forgan:.2f}", forgan < 1),
-            _target(f"{file}: MSE / LSTNet's", "≤ 1.15", f"{lstnet:.2f}", lstnet <= 1.15),
-            _target(f"{file}: coverage", "0.80–0.95", f"{coverage:.2f}", 0.8 <= coverage <= 0.95),
+            target(f"{file}: CRPS / seasonal naive's", "≤ 0.9", f"{naive:.3f}", naive <= 0.9),
+            target(f"{file}: CRPS / ForGAN's", "< 1", f"{forgan:.2f}", forgan < 1),
+            target(f"{file}: MSE / LSTNet's", "≤ 1.15", f"{lstnet:.2f}", lstnet <= 1.15),
+            target(f"{file}: coverage", "0.80–0.95", f"{coverage:.2f}", 0.8 <= coverage <= 0.95),
         ]
     return rows
 
@@ -184,13 +178,13 @@ def _size_rows(short: Metrics, long: Metrics, speed: Metrics) -> list[dict[str, 
     needed = (MEMORY_ROWS[1] - MEMORY_ROWS[0]) * MEMORY_COLUMNS * (8 + 4 + 1) / 1e9
     seconds, report = speed["seconds"], speed["report_mb"]
     return [
-        _target("Peak memory, 17,544 × 862", "≤ 3 GB", f"{peak:.2f} GB", peak <= 3),
-        _target(
+        target("Peak memory, 17,544 × 862", "≤ 3 GB", f"{peak:.2f} GB", peak <= 3),
+        target(
             "Added by ten times the rows",
             f"≤ {needed:.2f} GB (table, tensor and mask)",
             f"{added:.2f} GB",
             added <= needed,
         ),
-        _target("100 paths × 48 steps × 862 columns", "≤ 5 s", f"{seconds:.1f} s", seconds <= 5),
-        _target("Report on 862 columns", "< 5 MB", f"{report:.1f} MB", report < 5),
+        target("100 paths × 48 steps × 862 columns", "≤ 5 s", f"{seconds:.1f} s", seconds <= 5),
+        target("Report on 862 columns", "< 5 MB", f"{report:.1f} MB", report < 5),
     ]

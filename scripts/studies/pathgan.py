@@ -216,9 +216,7 @@ def write(lab: Lab) -> str:
     noise = statistics.mean(pick(test, "coverage_sad_error") for test in tests)
     ours, theirs = sampling["sampling_s"], deepar["sampling_s"]
     return f"""
-## PathGAN
-
-`python scripts/results.py pathgan`, on the SMARD protocol. A run costs {cost(default)},
+On the SMARD protocol. A run costs {cost(default)},
 baselines and report included. Validation switched calibration on in {calibrated} of the
 {len(default)} runs. On these origins a perfectly calibrated model would show a SAD of about
 {noise:.2f}.

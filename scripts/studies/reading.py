@@ -107,9 +107,7 @@ def write(lab: Lab) -> str:
         growth_row("Local times with clock changes, `1.000,25`", german),
     ]
     return f"""
-## Reading files
-
-`python scripts/results.py reading`, on generated files.
+On generated files.
 
 A clean CSV of 17,544 × 862 ({wide["megabytes"]:.0f} MB) takes `read_series` {ours:.2f} s
 (threads: {wide["threads"]}) and `pandas.read_csv` {theirs:.2f} s: a ratio of

@@ -13,7 +13,7 @@ from functools import partial
 from pathlib import Path
 
 import numpy as np
-from lab import Lab, Metrics, table
+from lab import Lab, Metrics, only_sections, table, target
 
 import tsgan_lab
 from tsgan_lab.running.launch import launch
@@ -23,8 +23,7 @@ LIGHT = [
     "baselines=[seasonal_naive]",
     "evaluation.origins=30",
     "evaluation.one_step_origins=300",
-    "~report.sections",
-    "+report.sections={fans:{}}",
+    *only_sections("fans={}"),
 ]
 SHORT_JOB = ["model=forgan", "trainer.max_steps=100", *LIGHT]
 # Two stages, three optimisers and a gradient penalty; and a checkpoint is often being written.
@@ -65,7 +64,8 @@ def loop_overhead() -> Metrics:
     from tsgan_lab.training.callbacks import Monitor, Progress
 
     torch.set_num_threads(1)
-    settings = Settings.of(plain(compose_config([f"trainer.max_steps={LOOP_STEPS}"])))
+    overrides = ["model=forgan", f"trainer.max_steps={LOOP_STEPS}"]
+    settings = Settings.of(plain(compose_config(overrides)))
     dataset, trainer = load_dataset(settings.data, 0), settings.trainer
 
     def seconds(bare: bool, steps: int = LOOP_STEPS) -> tuple[float, float]:
@@ -97,7 +97,8 @@ def loop_overhead() -> Metrics:
 def steps_per_second(*arguments: str) -> Metrics:
     with tempfile.TemporaryDirectory() as folder:
         length = f"trainer.max_steps={RANK_STEPS}", f"trainer.validate_every={RANK_STEPS}"
-        train(*LIGHT, *length, "trainer.threads=1", f"hydra.run.dir={folder}", *arguments)
+        place = "trainer.threads=1", f"hydra.run.dir={folder}"
+        train("model=forgan", *LIGHT, *length, *place, *arguments)
         metrics = json.loads(Path(folder, "metrics.json").read_text(encoding="utf-8"))
     return {"rate": RANK_STEPS / metrics["timings"]["training_s"], "load": load()}
 
@@ -155,9 +156,9 @@ def write(lab: Lab) -> str:
     ranks = lab.measure(
         "time_ranks",
         lambda: {
-            "one": steps_per_second("model.method.batch_size=16"),
-            "same": steps_per_second("trainer=ddp_cpu", "model.method.batch_size=16"),
-            "split": steps_per_second("trainer=ddp_cpu", "model.method.batch_size=8"),
+            "one": steps_per_second("model.method.batch_size=8"),
+            "same": steps_per_second("trainer=ddp_cpu", "model.method.batch_size=8"),
+            "split": steps_per_second("trainer=ddp_cpu", "model.method.batch_size=4"),
         },
     )
 
@@ -166,33 +167,29 @@ def write(lab: Lab) -> str:
     gain, one = serial["seconds"] / paired["seconds"], ranks["one"]["rate"]
     same, split = (ranks[name]["rate"] / one for name in ("same", "split"))
 
-    def row(measure: str, target: str, result: str, met: bool | None = None) -> dict[str, str]:
-        outcome = {True: "met", False: "missed", None: ""}[met]
-        return {"Measure": measure, "Target": target, "Result": result, "": outcome}
-
     rows = [
-        row(
+        target(
             "Eight short jobs, two at a time against one at a time",
             "≥ 1.4× faster",
             f"{gain:.2f}× ({paired['seconds']:.0f} s against {serial['seconds']:.0f} s)",
             gain >= 1.4,
         ),
-        row(
+        target(
             "Lightning, logging and checkpoints, over a bare loop",
             "≤ 10 %",
             f"{100 * loop['wall']:+.1f} % wall time, {100 * loop['cpu']:+.1f} % processor time",
             loop["wall"] <= 0.1,
         ),
-        row(
+        target(
             f"{KILLS} SIGKILLs at random moments, then resume",
             f"{KILLS} identical",
             f"{identical} identical",
             identical == KILLS,
         ),
-        row(
+        target(
             "Two ranks against one, the batch split in two", "", f"{split:.2f}× the steps a second"
         ),
-        row(
+        target(
             "Two ranks against one, a whole batch each",
             "",
             f"{same:.2f}× the steps, so {2 * same:.2f}× the examples a second",
@@ -202,9 +199,8 @@ def write(lab: Lab) -> str:
     busy = (
         f"\n\nOther work shared the machine (load up to {busiest:.1f}), which distorts the times."
     )
-    return f"""## Sweeps, ranks and resume
-
-`python scripts/results.py scaling`, on two cores and simulated load.\
+    return f"""
+On two cores and simulated load.\
 {busy if busiest > 2.5 else ""}
 
 {table(rows)}

@@ -193,9 +193,7 @@ def write(lab: Lab) -> str:
         row("`experiment=sdegan_sud_fbm`", paper_fbm),
     ]
     return f"""
-## SDE-GAN
-
-`python scripts/results.py sdegan`. SUD wind in MWh, 1–7 days ahead from every day of
+SUD wind in MWh, 1–7 days ahead from every day of
 October–December 2021, 100 paths; mean ± sd over seeds 0–2. MMD and DTW use the
 {pick(forecasts[0], "checks.residual_paths.windows")} test weeks without a gap.
 

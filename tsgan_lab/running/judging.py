@@ -85,7 +85,9 @@ def judge(
             validated[name] = {"horizon": validation.brief(predictor)}
         if fitted is trained.fitted and fitted.spread is not None:
             calibration["factors"] = fitted.spread.tolist()
-            calibration["test_before"] = test.brief(replace(predictor, spread=None))
+            before = replace(predictor, spread=None)
+            calibration["test_before"] = test.brief(before)
+            calibration["one_step_before"] = one_step.brief(before)
     origins = [] if validation is None else validation.origins.tolist()
     return Judgement(Evidence(dataset, models, test, scores, calibration), validated, origins)
 
