@@ -1,5 +1,6 @@
 """PathGAN against the ridge and two libraries, its ablation, and its defaults on other data."""
 
+import json
 import statistics
 import subprocess
 import sys
@@ -15,7 +16,9 @@ from lab import Lab, Metrics, cost, mean_sd, pick, table
 
 import tsgan_lab
 from tsgan_lab.evaluation.backtest import Backtest
+from tsgan_lab.evaluation.plots import fan_grid
 from tsgan_lab.inference import storage
+from tsgan_lab.inference.fan import style
 from tsgan_lab.running.config import compose_config, plain
 from tsgan_lab.running.datasets import load_dataset
 from tsgan_lab.running.settings import Settings
@@ -130,6 +133,20 @@ def check_year(run: Path) -> Metrics:
     }
 
 
+def draw_readme_chart(run: Path) -> None:
+    """The origin with the median CRPS, so that the picture flatters nothing."""
+    backtest, fitted = smard_backtest(), storage.load(run)
+    scores = json.loads((run / "metrics.json").read_text(encoding="utf-8"))["test"]["pathgan"]
+    ranked = np.argsort(scores["horizon"]["crps_standardised_by_origin"])
+    origin = int(backtest.origins[ranked[len(ranked) // 2]])
+    title = "German load a day ahead, from the test origin of median error"
+    with style():
+        figure = fan_grid(fitted.on(backtest.dataset), backtest, [(title, origin, 0)])
+        figure.axes[0].set_ylabel("MWh per quarter hour")
+        figure.set_size_inches(9, 3.3)
+        figure.savefig(ROOT / "docs" / "fan.png", dpi=100)
+
+
 def score_row(label: str, scores: list[Metrics], steps: list[Metrics] | None = None) -> Metrics:
     row = {
         "Model": label,
@@ -175,6 +192,7 @@ def other_data(lab: Lab) -> dict[str, Metrics]:
 
 def write(lab: Lab) -> str:
     default = lab.seeds("default", *SMARD)
+    draw_readme_chart(lab.folder / "default_0")
     others = {"SMARD": default[0]} | other_data(lab)
     seconds = max(RIVAL_SECONDS, *(run["timings"]["cpu_s"] for run in default))
     deepar, nhits = (

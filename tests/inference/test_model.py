@@ -158,3 +158,10 @@ def test_rows_before_a_short_history_count_as_gaps_at_their_own_times(hourly):
     blanked.iloc[:-60] = np.nan
     short, gappy = (model.forecast(history).samples for history in (frame.iloc[-60:], blanked))
     np.testing.assert_allclose(short, gappy, rtol=1e-5)
+
+
+def test_daily_paths_run_past_a_midnight_that_the_clock_skips(hourly):
+    days = pd.date_range(end="2024-04-20", periods=150, freq="D", tz="Africa/Cairo")
+    forecast = tsgan_lab.fit(hourly(150).set_axis(days), "linear", horizon=10).forecast()
+    assert forecast.index.day.tolist() == list(range(21, 31))
+    assert forecast.index.hour.tolist() == [0] * 5 + [1] + [0] * 4

@@ -3,6 +3,7 @@ import pytest
 import torch
 from scipy.linalg import toeplitz
 from scipy.signal import lfilter
+from statsmodels.tsa.stattools import acf
 
 from tsgan_lab.networks import masked_gaussian
 from tsgan_lab.networks.masked_gaussian import condition, fit_gaussian, stable_regression
@@ -22,10 +23,13 @@ def test_a_smooth_series_with_gaps_gives_its_small_innovation(most_windows, monk
     windows = (t.unfold(0, 5, 1)[None] for t in (series.where(observed, torch.nan), observed))
     mean, covariance = fit_gaussian(*windows, width=1)
     assert mean.numpy() == pytest.approx(2, abs=0.05)
-    # The series' own sd is 0.5. Pooling the moments over a window's rows costs a little here.
-    assert torch.linalg.cholesky(covariance)[0, -1, -1] == pytest.approx(0.1, abs=0.02)
-    slopes = stable_regression(covariance, 1, 1.0)[0, :, 0]
-    assert slopes.numpy() == pytest.approx([0, 0, -0.8, 1.7], abs=0.15)
+    innovation = float(torch.linalg.cholesky(covariance)[0, -1, -1])
+    assert innovation == pytest.approx(0.1, rel=0.1)
+    # Neighbours this alike leave single slopes ill-determined, so a free run is judged instead.
+    slopes = stable_regression(covariance, 1, 1.0)[0, :, 0].numpy()
+    run = lfilter([innovation], [1, *-slopes[::-1]], rng.normal(size=200_000))
+    assert run.std() == pytest.approx(series.numpy().std(), rel=0.05)
+    assert acf(run, nlags=5) == pytest.approx(acf(series.numpy(), nlags=5), abs=0.02)
 
 
 def test_one_column_leading_another_is_not_mistaken_for_the_reverse():

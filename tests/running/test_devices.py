@@ -91,9 +91,9 @@ def test_a_rank_is_started_for_each_gpu_and_no_more(monkeypatch):
 def test_slurm_tasks_are_ranks_only_under_srun(monkeypatch):
     for name, value in {"NTASKS": 8, "NNODES": 2, "PROCID": 5, "LOCALID": 1}.items():
         monkeypatch.setenv(f"SLURM_{name}", str(value))
-    assert given_place(trainer()) is None
+    assert given_place() is None
     monkeypatch.setenv("SLURM_STEP_NUM_TASKS", "8")
-    assert given_place(trainer()) == Place(5, 8, 1, 4, "slurm")
+    assert given_place() == Place(5, 8, 1, 4, "slurm")
 
 
 def test_cores_are_divided_among_processes(monkeypatch):

@@ -80,17 +80,24 @@ def index_after(index: pd.Index, rows: int) -> pd.Index:
     try:
         return pd.date_range(index[-1], periods=rows + 1, freq=index.freq, name="time")[1:]
     except (OverflowError, ValueError) as error:
+        if index.tz is not None and not _is_fixed(index.freqstr):
+            # Daily steps can meet a time of day that a clock change skips or repeats.
+            clock = pd.date_range(index[-1].tz_localize(None), periods=1, freq=index.freq)
+            return index_after(clock, rows).tz_localize(index.tz, [True] * rows, "shift_forward")
         raise TsganError(
             f"The {rows} steps after {index[-1]} cannot be dated ({error}). Ask for fewer."
         ) from None
 
 
 def extended_back(index: pd.Index, rows: int) -> pd.Index:
-    """A regular index with `rows` earlier times in front."""
+    """A regular index with `rows` earlier times in front, if they can be dated."""
     if not isinstance(index, pd.DatetimeIndex):
         step = _integer_step(index)
         return pd.RangeIndex(index[0] - step * rows, index[-1] + step, step, name=index.name)
-    return pd.date_range(end=index[-1], periods=len(index) + rows, freq=index.freq, name=index.name)
+    try:
+        return pd.date_range(end=index[-1], periods=len(index) + rows, freq=index.freq)
+    except ValueError:  # a clock change skips or repeats this time of day
+        return index
 
 
 def _integer_step(index: pd.Index) -> int:

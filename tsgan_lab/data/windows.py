@@ -32,15 +32,9 @@ class History:
     mask: Tensor  # like values; True where observed
     past: Tensor  # [batch, context, past covariate]
     origins: Tensor  # [batch], rows of `features`
-    features: Tensor  # [row, known feature], shared by the batch: read it with `known`
-
-    def known(self, offsets: Tensor) -> Tensor:
-        """Calendar and known covariates at `offsets` from each origin: [batch, offset, feature].
-
-        Negative offsets are history. Rows reach one trained horizon past the last step asked for.
-        """
-        rows = (self.origins[:, None] + offsets).clamp(0, len(self.features) - 1)
-        return _gather(self.features, rows)
+    # The calendar and the known covariates, [row, feature], shared by the batch. Rows reach one
+    # trained horizon past the last step asked for.
+    features: Tensor
 
 
 @dataclass(frozen=True)

@@ -27,9 +27,13 @@ class Calibration:
     held_out: dict[str, float]  # SAD and CRPS before and after, by two-fold cross-validation
 
 
-def calibrate(predictor: Predictor, validation: Backtest) -> Calibration | None:
-    """None where there is nothing to fit: too few origins, no spread, or paths that blew up."""
-    outcome = _in_model_space(replace(predictor, spread=None), validation)
+def calibrate(predictor: Predictor, validation: Backtest, steps: Backtest) -> Calibration | None:
+    """None where there is nothing to fit: too few origins, no spread, or paths that blew up.
+
+    `steps` looks one step ahead, which is cheap enough for many more origins.
+    """
+    predictor = replace(predictor, spread=None)
+    outcome = _in_model_space(predictor, validation)
     count = len(validation.origins)
     if count < 10 or not np.isfinite(outcome.samples).all() or not outcome.observed.any():
         return None
@@ -52,7 +56,10 @@ def calibrate(predictor: Predictor, validation: Backtest) -> Calibration | None:
         "coverage_sad_after": sad_after,
         "crps_after_over_before": crps_after / crps_before,
     }
-    return Calibration(fit_factors(outcome), helps, held_out)
+    factors = fit_factors(outcome)
+    if len(steps.origins) > count and (first := _in_model_space(predictor, steps)).observed.any():
+        factors[0] = fit_factors(first)[0]
+    return Calibration(factors, helps, held_out)
 
 
 def fit_factors(outcome: Outcome) -> np.ndarray:

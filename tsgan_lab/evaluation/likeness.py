@@ -41,7 +41,7 @@ def fit_autoregression(series: Array, order: int) -> tuple[Array, float]:
     """
     windows = sliding_window_view(series, order + 1)
     past, present = windows[:, -2::-1], windows[:, -1]
-    coefficients = np.linalg.lstsq(past, present)[0]
+    coefficients = np.asarray(np.linalg.lstsq(past, present)[0], np.float64)
     return coefficients, float(np.sqrt(np.mean((present - past @ coefficients) ** 2)))
 
 

@@ -96,9 +96,7 @@ class EnergyScore(Mean):
 class VariogramScore(Mean):
     """Order ½, as a mean per pair of a path's cells: all pairs, or a fixed draw of `most`."""
 
-    def __init__(self, most: int = 300) -> None:
-        super().__init__()
-        self.most = most
+    most = 300
 
     def update(self, outcome: Outcome) -> None:
         truth = outcome.truth.reshape(len(outcome.truth), -1)
@@ -191,10 +189,12 @@ class HistogramKL(Mean):
     an empty one gives a large figure and not infinity.
     """
 
-    def __init__(self, low: np.ndarray, high: np.ndarray, bins: int = 80) -> None:
-        super().__init__([2, bins + 2])
-        self.low, self.bins = low, bins
-        self.width = np.where(high > low, high - low, 1.0) * (1 + 1e-9) / bins
+    bins = 80
+
+    def __init__(self, low: np.ndarray, high: np.ndarray) -> None:
+        super().__init__([2, self.bins + 2])
+        self.low = low
+        self.width = np.where(high > low, high - low, 1.0) * (1 + 1e-9) / self.bins
 
     def update(self, outcome: Outcome) -> None:
         for row, values in enumerate((outcome.truth[None], outcome.samples[:20])):

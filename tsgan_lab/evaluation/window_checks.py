@@ -92,4 +92,4 @@ def _regression(series: Array, lags: int) -> tuple[Array, Array]:
 
 def _ridge(inputs: Array, targets: Array, penalty: float) -> Array:
     gram = inputs.T @ inputs + penalty * max(1, len(inputs)) * np.eye(inputs.shape[1])
-    return np.linalg.lstsq(gram, inputs.T @ targets)[0]
+    return np.asarray(np.linalg.lstsq(gram, inputs.T @ targets)[0], np.float64)

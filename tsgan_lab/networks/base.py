@@ -17,7 +17,7 @@ class Sampler(nn.Module, ABC):
 
     point_forecast = False  # True if every path is the same
     conditional = True  # False if the paths ignore the history
-    reads_covariates = False  # True if it uses `History.known` or `History.past`
+    reads_covariates = False  # True if it uses `History.features` or `History.past`
 
     def __init__(self, shape: Shape, context: int | None = None) -> None:
         super().__init__()

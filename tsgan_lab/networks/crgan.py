@@ -11,6 +11,7 @@ candidate beside the critic's state, which the candidate never enters. Two optio
 """
 
 import math
+from functools import cache
 from typing import Annotated, Literal
 
 import torch
@@ -114,24 +115,29 @@ class CRGANGenerator(GaussianRNN):
             self.feedback.fill_(feedback)
             return _excess_coverage(self, batch)
 
-        wider = excess(1.0)
-        if not wider.mean() > 3 * wider.std() / math.sqrt(min(independent, len(wider))):
+        @cache
+        def mean_excess(feedback: float) -> float:
+            return float(excess(feedback).mean())
+
+        full = excess(1.0)
+        if not full.mean() > 3 * full.std() / math.sqrt(min(independent, len(full))):
             return
-        for feedback in (0.75, 0.5, 0.25):
-            narrower = excess(feedback)
-            if narrower.mean() <= 0:
-                self.feedback += 0.25 * narrower.mean() / (narrower.mean() - wider.mean())
-                return
-            wider = narrower
-        self.feedback.fill_(1.0)  # the fans are too wide for some other reason
+        # If none is low enough, the fans are too wide for some other reason.
+        low = next((share for share in (0.75, 0.5, 0.25) if mean_excess(share) <= 0), None)
+        if low is None:
+            self.feedback.fill_(1.0)
+            return
+        from scipy.optimize import brentq  # slow to import, and loading a model does not need it
+
+        self.feedback.fill_(brentq(mean_excess, low, low + 0.25, xtol=0.005))
 
 
 def _excess_coverage(model: Sampler, batch: Batch) -> Tensor:
-    """Per origin, how much more than they should the 60 % and 80 % intervals cover, on average."""
-    paths = model.sample(batch.history, batch.target.shape[1], 9, stream(0))
-    # For a perfect sampler, the truth's rank among nine paths is uniform on 0, …, 9.
-    from_middle = ((paths < batch.target).sum(0) - 4.5).abs()
-    excess = ((from_middle < 3).float() + (from_middle < 4).float()) / 2 - 0.7
+    """Per origin, how much more than they should the 60 % to 90 % intervals cover, on average."""
+    paths = model.sample(batch.history, batch.target.shape[1], 19, stream(0))
+    # For a perfect sampler, the truth's rank among 19 paths is uniform on 0, …, 19.
+    from_middle = ((paths < batch.target).sum(0) - 9.5).abs()
+    excess = sum((from_middle < half).float() - half / 10 for half in (6, 7, 8, 9)) / 4
     observed = batch.mask.sum((1, 2))
     return ((excess * batch.mask).sum((1, 2)) / observed)[observed > 0]
 

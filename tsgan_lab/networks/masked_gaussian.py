@@ -41,12 +41,13 @@ def fit_gaussian(windows: Tensor, observed: Tensor, width: int) -> tuple[Tensor,
             new_mean, new_covariance = _em_step(
                 windows[:, some], observed[:, some], mean, covariance
             )
-            if count >= _POOLING_LENGTH * cells // width:
-                new_mean, new_covariance = _stationary(new_mean, new_covariance, width)
             # Steps on subsets are noisy, so they are damped and the later ones averaged.
             damping = max(1, 4 * cells / len(some), (iteration - _ITERATIONS / 2) / 2)
             share = gappy.double() / (1.0 if len(some) == len(kept) else damping)
             mean, covariance = mean.lerp(new_mean, share), covariance.lerp(new_covariance, share)
+        if count >= _POOLING_LENGTH * cells // width:
+            pooled_mean, pooled = _stationary(mean, covariance, width)
+            mean, covariance = pooled_mean.where(gappy, mean), pooled.where(gappy, covariance)
 
     # Correlations from few windows per cell are mostly noise.
     shrinkage = min(0.5, (cells / count) ** 2)

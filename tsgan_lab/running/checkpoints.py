@@ -15,6 +15,7 @@ from pytorch_lightning import LightningModule, Trainer
 from tsgan_lab import parallel
 from tsgan_lab.data.writing import replacing
 from tsgan_lab.errors import TsganError
+from tsgan_lab.inference.storage import FORMAT_VERSION
 from tsgan_lab.running.interrupts import Interrupted, Listener
 from tsgan_lab.running.stopwatch import Stopwatch
 from tsgan_lab.training.callbacks import StepCallback
@@ -49,7 +50,7 @@ class CheckpointFiles:
     def write(self, checkpoint: Checkpoint) -> None:
         # Torch reports a full disk as a fault of its own, so the file is written from memory.
         content = io.BytesIO()
-        torch.save(checkpoint | {"owner": self.owner}, content)
+        torch.save(checkpoint | {"owner": self.owner, "format_version": FORMAT_VERSION}, content)
         try:
             with replacing(self.last) as scratch:
                 with scratch.open("wb") as file:
@@ -75,9 +76,14 @@ class CheckpointFiles:
                 if archive.testzip() is not None:
                     raise ValueError("wrong checksum")
             checkpoint = torch.load(path, map_location="cpu", weights_only=True)
-            owner = checkpoint["owner"]
+            owner, version = checkpoint["owner"], checkpoint["format_version"]
         except Exception:  # damage shows as any of a dozen errors
             raise self.refusal("is corrupt") from None
+        if version > FORMAT_VERSION:
+            raise TsganError(
+                f"The checkpoint {path} has format version {version}, and this tsgan_lab reads up "
+                f"to {FORMAT_VERSION}. Upgrade tsgan_lab."
+            )
         if owner != self.owner:
             raise self.refusal("was written with other settings than .hydra/config.yaml holds")
         return checkpoint

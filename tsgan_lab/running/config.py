@@ -105,6 +105,8 @@ def _explain(error: Exception, overrides: Sequence[str]) -> str:
     key = unknown[1]
     groups = [override for override in overrides if override.partition("=")[0] in GROUPS]
     known = {*GROUPS, *flatten(plain(compose("train", groups)))}
+    if key in known:
+        return f"{key} follows the generator's. Set it under model.generator."
     parent = key.rpartition(".")[0]
     near = [name for name in known if name.rpartition(".")[0] == parent] or known
     return f"{key} is not a setting. {choices(key, near)}"

@@ -52,8 +52,10 @@ def joined(place: Place, accelerator: str) -> Iterator[None]:
         if not isinstance(error, dist.DistError) and "gloo" not in str(error).lower():
             raise
         log.debug("The exchange between ranks failed", exc_info=True)
+        cause = str(error).strip().partition("\n")[0][:300]
         raise LostRank(
-            f"Rank {place.rank} lost touch with another rank, which has died or never started."
+            f"Rank {place.rank} lost touch with another rank, which may have died or never "
+            f"started ({cause})."
         ) from None
     finally:
         if dist.is_initialized():

@@ -27,6 +27,8 @@ from tsgan_lab.training.callbacks import Monitor, Progress
 
 log = logging.getLogger(__name__)
 
+_ONE_STEP_ORIGINS = 5000
+
 
 @dataclass(frozen=True)
 class Trained:
@@ -60,7 +62,6 @@ def fit(
     fitted = train(trainee).fitted
     if trainee.method is not None and trainee.method.record.diverged_at is not None:
         log.warning("%s", divergence_message(trainee))
-    fitted.sampler.cpu()
     return Model(fitted)
 
 
@@ -95,7 +96,8 @@ def _calibrated(trainee: Trainee) -> Trained:
     predictor = Predictor.on(fitted.sampler, fitted.encoder, seen, dataset.covariates)
     with torch.no_grad():
         fitted.sampler.calibrate(predictor.encoded.series, dataset.train_end)
-    trial = calibrate(predictor, validation)
+    origins = trainee.settings.evaluation.validation_origins(dataset, 1, _ONE_STEP_ORIGINS)
+    trial = calibrate(predictor, validation, replace(validation, origins=origins, horizon=1))
     if trial is None:
         return Trained(fitted, {})
     if trial.helps or mode == "always":

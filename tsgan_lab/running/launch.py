@@ -75,14 +75,14 @@ def _resume(job: Job) -> None:
             f"add a trainer.max_steps above {stored['trainer']['max_steps']}."
         )
         return
-    if given_place(job.config) is None:
+    if given_place() is None:
         with folders.locked(job.folder):
             pass  # refuses a run that is still going, ahead of the slow imports
     _start(job)
 
 
 def _start(job: Job) -> None:
-    place = given_place(job.config)
+    place = given_place()
     job = replace(job, config=as_placed(job.config, place))
     ranks = 1 if place else ranks_to_start(job.config, job.kind == "resumed")
     if ranks > 1:

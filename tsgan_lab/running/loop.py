@@ -34,7 +34,8 @@ def run_steps(
     gpus = [torch.cuda.current_device()] if on_gpu else []
     shown = [each for each in callbacks if parallel.rank() == 0 or not isinstance(each, Progress)]
     # Each step seeds the global streams, which belong to the caller.
-    with _quiet_lightning(), torch.random.fork_rng(devices=gpus):
+    kind, devices = ("mps", [0]) if settings.accelerator == "mps" else ("cuda", gpus)
+    with _quiet_lightning(), torch.random.fork_rng(devices, device_type=kind):
         trainer = Trainer(
             accelerator="cuda" if on_gpu else settings.accelerator,
             devices=gpus or 1,

@@ -17,16 +17,15 @@ class Place:
     meeting_point: str = "env://"  # where the ranks find each other, as torch spells it
 
 
-def given_place(config: Config) -> Place | None:
+def given_place() -> Place | None:
     """The place that torchrun or srun gave this process, if it is one of several."""
-    env, trainer = os.environ, config["trainer"]
+    env = os.environ
     if "RANK" in env and int(env.get("WORLD_SIZE", 1)) > 1:
         ranks = int(env["WORLD_SIZE"])
         local = int(env.get("LOCAL_RANK", 0)), int(env.get("LOCAL_WORLD_SIZE", ranks))
         return Place(int(env["RANK"]), ranks, *local)
     # A batch script sees SLURM_NTASKS too, though only srun starts that many processes.
-    several = (trainer["devices"], trainer["num_nodes"]) != (1, 1)
-    tasks = int(env.get("SLURM_STEP_NUM_TASKS", env.get("SLURM_NTASKS", 1) if several else 1))
+    tasks = int(env.get("SLURM_STEP_NUM_TASKS", 1))
     if "SLURM_PROCID" in env and tasks > 1:
         nodes = int(env.get("SLURM_STEP_NUM_NODES", env.get("SLURM_NNODES", 1)))
         local = int(env.get("SLURM_LOCALID", 0)), -(-tasks // nodes)

@@ -60,5 +60,7 @@ def _queue_unfinished(study: optuna.Study) -> int:
     for trial in study.get_trials(states=(TrialState.RUNNING,)):
         study.tell(trial.number, state=TrialState.FAIL)
         study.enqueue_trial(trial.params)
+    if not study.get_trials(states=(TrialState.COMPLETE,)):
+        return 0  # whatever failed them all was not their settings
     repeats = sum("fixed_params" in trial.system_attrs for trial in study.trials)
     return len(study.get_trials(states=(TrialState.COMPLETE, TrialState.FAIL))) - repeats

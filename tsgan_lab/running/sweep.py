@@ -60,7 +60,8 @@ def sweep(typed: Sequence[str], named: bool) -> None:
                     _run(master, settings, worker, loader)
             else:
                 _run(master, settings, worker, loader)
-    _sum_up(worker, folder, command)
+    retry = "To make up for them, raise hydra.sweeper.n_trials in" if searching else None
+    _sum_up(worker, folder, f"{retry or 'To try only those again'}: {command}")
 
 
 def _side_by_side(master: DictConfig, jobs: int) -> int:
@@ -91,15 +92,15 @@ def _stoppable(worker: Worker, command: str) -> Iterator[None]:
         try:
             yield
         except (Interrupted, Exception) as error:
-            worker.stop_file.touch()  # for jobs that outlive the launcher
             if isinstance(error, TsganError):
                 raise
             if isinstance(error, Exception) and not listener.signum:
                 cause = (str(error).strip().splitlines() or [type(error).__name__])[0]
                 raise TsganError(
-                    f"Hydra could not carry the sweep through: {cause}\nFinished jobs are kept. "
-                    f"Continue with: {command}"
+                    f"Hydra could not carry the sweep through: {cause}\nFinished jobs are kept, "
+                    f"and submitted ones go on. Once they have ended, continue with: {command}"
                 ) from None
+            worker.stop_file.touch()  # for jobs that outlive the launcher
             advice = f"Stopped. Finished jobs and checkpoints are kept. Continue with:\n  {command}"
             raise Interrupted(listener.signum or getattr(error, "signum", 0), advice) from None
 
@@ -134,7 +135,7 @@ class _Stopping:
         return returns
 
 
-def _sum_up(worker: Worker, folder: Path, command: str) -> None:
+def _sum_up(worker: Worker, folder: Path, remedy: str) -> None:
     notes = [note for note in read_notes(folder) if note.attempt == worker.attempt]
     counts = Counter(note.state for note in notes)
     lost = [note for note in notes if note.state not in ("finished", "skipped")]
@@ -146,6 +147,4 @@ def _sum_up(worker: Worker, folder: Path, command: str) -> None:
         print(f"Next: python -m tsgan_lab.compare {shlex.quote(str(folder))}")
     if lost:
         listed = "".join(f"\n  {note}" for note in lost)
-        raise TsganError(
-            f"{len(lost)} of {len(notes)} jobs failed:{listed}\nTo try only those again: {command}"
-        )
+        raise TsganError(f"{len(lost)} of {len(notes)} jobs failed:{listed}\n{remedy}")

@@ -15,7 +15,7 @@ from hydra.errors import HydraException
 from omegaconf import DictConfig
 
 from tsgan_lab.errors import TsganError
-from tsgan_lab.running.config import CONFIG_DIR, compose_config, quote_paths
+from tsgan_lab.running.config import CONFIG_DIR, GROUPS, compose_config, quote_paths
 from tsgan_lab.running.placement import given_place
 
 Axes = dict[str, Override]  # by key
@@ -24,9 +24,18 @@ _EXTRA = "Install the plugins with: pip install 'tsgan-lab[sweeps]'."
 
 
 def first_job(typed: Sequence[str]) -> list[str]:
-    """Each argument with its first value."""
+    """Each argument with its first value, after the files that a `sweep=` picks, such as its model.
+
+    Those decide which keys there are.
+    """
     with config_loader() as loader:
-        return [values_of(_parse(each, loader))[0] for each in quote_sweep(typed)]
+        first = [values_of(_parse(each, loader))[0] for each in quote_sweep(typed)]
+        keys = [each.partition("=")[0] for each in first]
+        if "sweep" not in keys:
+            return first
+        alone = compose_master([e for e in first if e.startswith(("sweep=", "hydra.searchpath="))])
+        axes = axes_of(alone, [], loader)
+        return [values_of(axes[key])[0] for key in GROUPS if key in axes.keys() - keys] + first
 
 
 @contextmanager
@@ -97,7 +106,7 @@ def compose_master(overrides: Sequence[str]) -> DictConfig:
 
 def check_jobs(master: DictConfig, axes: Axes, searching: bool) -> int:
     """Refuse a misspelt key or name before any job starts. Returns the size of a batch of jobs."""
-    if given_place({"trainer": master.trainer}) is not None:
+    if given_place() is not None:
         raise TsganError(
             "Every rank would run the whole sweep. Start it once, without torchrun or srun: each "
             "job starts its own ranks."

@@ -82,7 +82,7 @@ class Worker:
             signal.signal(signal.SIGINT, signal.SIG_IGN)
         try:
             config = job_config(composed)
-            place = given_place(config)
+            place = given_place()
             config, leads = as_placed(config, place), place is None or place.rank == 0
             name = str(hydra.sweep.subdir) or folder_name(config)
             if leads:

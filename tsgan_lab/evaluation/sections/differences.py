@@ -35,11 +35,12 @@ def block_mmd(real: np.ndarray, fake: np.ndarray) -> float:
     if count < _FEWEST_POINTS:
         return math.nan
     unit = np.where(real.std(0) > 0, real.std(0), 1.0)
-    blocks = (
+    reals, fakes = (
         torch.from_numpy(points[:count] / unit).float().tensor_split(math.ceil(count / _BLOCK))
         for points in (real, fake)
     )
-    return float(np.mean([squared_mmd(*pair, 1.0, True) for pair in zip(*blocks, strict=True)]))
+    pairs = zip(reals, fakes, strict=True)
+    return float(np.mean([squared_mmd(one, other, 1.0, unbiased=True) for one, other in pairs]))
 
 
 def _runs(evidence: Evidence, columns: list[int]) -> dict[str, np.ndarray]:

@@ -1,0 +1,125 @@
+"""Pin what a release promises: its public surface, a tiny model of each kind, and one run.
+
+    python scripts/pin_release.py
+
+It only ever adds to tests/stored/, so tests/test_release.py keeps checking every earlier release.
+"""
+
+import inspect
+import json
+import shutil
+import subprocess
+import sys
+import tempfile
+from importlib import import_module
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+import tsgan_lab
+from tsgan_lab.inference.storage import FORMAT_VERSION
+from tsgan_lab.running.config import GROUPS, compose_config, flatten, options, plain
+
+STORED = Path(__file__).resolve().parents[1] / "tests" / "stored"
+SERIES = STORED / "series.csv"
+ZONE = "Europe/Berlin"
+SIZES = ("hidden", "head", "channels", "width", "state_size", "noise", "batch_size", "targets")
+SMALL = ["trainer.max_steps=4", "evaluation.paths=8", "evaluation.origins=12"]
+# Between them, these store every optional part of the format.
+EXTRAS = {
+    "pathgan": ["data.holidays=DE", "data.past_covariates=[wind]", "model.calibration=always"],
+    "sdegan": ["model.generator.hurst=0.35", "data.bounds=[0,null]"],
+    "ar1": ["model.transforms=[{name:log},{name:outliers},{name:linear_trend},{name:standard}]"],
+}
+
+
+def public_surface() -> dict[str, list[str]]:
+    """The arguments of each public callable, in order; each group's choices and their keys."""
+    callables = {name: getattr(tsgan_lab, name) for name in ("fit", "load", "read_series")}
+    for name in ("forecast", "simulate", "evaluate", "compare"):
+        callables[f"-m {name}"] = getattr(import_module(f"tsgan_lab.{name}"), name)
+    surface = {"names": sorted(tsgan_lab.__all__)}
+    for kind in (tsgan_lab.Model, tsgan_lab.Forecast):
+        members = {*dir(kind), *inspect.get_annotations(kind)}
+        surface[kind.__name__] = sorted(name for name in members if not name.startswith("_"))
+        for name, member in inspect.getmembers(kind, inspect.isfunction):
+            if not name.startswith("_"):
+                callables[f"{kind.__name__}.{name}"] = member
+    for name, function in callables.items():
+        surface[f"{name}()"] = list(inspect.signature(function).parameters)
+    shared = keys_of("data=file", "model=seasonal_naive")
+    surface["keys"] = sorted(shared)
+    for choice in (f"{group}={name}" for group in GROUPS for name in options(group)):
+        base = [] if choice.startswith(("model", "experiment", "sweep")) else ["model=linear"]
+        surface[choice] = sorted(keys_of(*base, choice) - shared)
+    return surface
+
+
+def keys_of(*overrides: str) -> set[str]:
+    return set(flatten(plain(compose_config(overrides))))
+
+
+def samples_of(model: tsgan_lab.Model) -> dict[str, np.ndarray]:
+    history = tsgan_lab.read_series(SERIES, timezone=ZONE).iloc[:-7]
+    return {
+        "forecast": model.forecast(history, horizon=6, paths=3, seed=1).samples,
+        "simulation": model.simulate(length=6, paths=2, seed=2).samples,
+    }
+
+
+def write_series() -> None:
+    rng, hours = np.random.default_rng(0), np.arange(200)[:, None]
+    values = [100, 5] * (1 + 0.2 * np.sin(2 * np.pi * hours / 24) + rng.normal(0, 0.05, (200, 2)))
+    values[rng.random(values.shape) < 0.03] = np.nan
+    times = pd.date_range("2024-03-26", periods=200, freq="h", tz=ZONE, name="time")
+    pd.DataFrame(values, times, ["load", "wind"]).round(3).to_csv(SERIES)
+
+
+def tiny(name: str) -> list[str]:
+    settings = flatten(plain(compose_config([f"model={name}"]))["model"], "model.")
+    sizes = [key for key, size in settings.items() if key.endswith(SIZES) and size]
+    sizes = [key for key in sizes if ".critic." not in key or ".layers." not in key]  # a reference
+    return [*(f"{key}={min(settings[key], 4)}" for key in sizes), *SMALL, f"data.timezone={ZONE}"]
+
+
+def store_model(name: str, folder: Path) -> None:
+    model = tsgan_lab.fit(SERIES, name, horizon=4, overrides=[*tiny(name), *EXTRAS.get(name, [])])
+    model.save(folder)
+    np.savez(folder / "expected.npz", **samples_of(model))
+
+
+def store_run(folder: Path) -> None:
+    """A run of 4 steps, and what it draws once it has been resumed to 8."""
+    with tempfile.TemporaryDirectory() as scratch:
+        run, train = Path(scratch, "run"), [sys.executable, "-m", "tsgan_lab.train"]
+        data = ["data=file", f"data.path={SERIES}", "data.horizon=4", "trainer.threads=1"]
+        settings = ["model=forgan", *data, *tiny("forgan"), f"hydra.run.dir={run}"]
+        subprocess.run([*train, *settings], check=True)
+        unread = shutil.ignore_patterns("tensorboard", "*.log", "*.html", ".lock", "overrides.yaml")
+        shutil.copytree(run, folder, ignore=unread)
+        config = folder / ".hydra" / "config.yaml"
+        config.write_text(config.read_text("utf-8").replace(str(SERIES), SERIES.name), "utf-8")
+        np.savez(folder / "expected.npz", **samples_of(tsgan_lab.load(run)))
+        subprocess.run([*train, f"resume={run}", "trainer.max_steps=8"], check=True)
+        np.savez(folder / "expected_resumed.npz", **samples_of(tsgan_lab.load(run)))
+
+
+def main() -> None:
+    STORED.mkdir(exist_ok=True)
+    if not SERIES.exists():
+        write_series()
+    release = STORED / f"format_{FORMAT_VERSION}"
+    for name in options("model"):
+        if not (release / name).exists():
+            store_model(name, release / name)
+    if not (release / "run").exists():
+        store_run(release / "run")
+    pinned = STORED / f"public_{tsgan_lab.__version__}.json"
+    if not pinned.exists():
+        lines = [f" {json.dumps(k)}: {json.dumps(v)}" for k, v in public_surface().items()]
+        pinned.write_text("{\n" + ",\n".join(lines) + "\n}\n", encoding="utf-8")
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,100 @@
+"""The manual's examples run as printed, but for fewer steps."""
+
+import os
+import re
+import shlex
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import tsgan_lab
+from tsgan_lab.running import fitting
+
+ROOT = Path(__file__).parents[1]
+PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md"))]
+SHORT = ["trainer.max_steps=3", "evaluation.origins=12", "evaluation.one_step_origins=12"]
+
+
+def blocks(page):
+    return re.findall(r"```(\w*)\n(.*?)```", page.read_text(encoding="utf-8"), re.DOTALL)
+
+
+def commands(code):
+    for line in code.replace("\\\n", " ").splitlines():
+        words = shlex.split(re.sub(r"^python -m tsgan_lab\.", "", line), comments=True)
+        if words and words[0] in ("train", "forecast", "simulate", "evaluate", "compare"):
+            yield words
+
+
+@pytest.mark.parametrize(
+    ("page", "written"),
+    [
+        ("README.md", ["paths.csv", "fan.png", "year.csv"]),
+        ("docs/data.md", ["paths.csv", "fan.png"]),
+        ("docs/api.md", ["my-model/model.json"]),
+    ],
+)
+def test_the_walks_from_a_file_to_scenarios(page, written, command, hourly, monkeypatch):
+    frame = hourly(600, tz="Europe/Berlin").set_axis(["Load [MWh]"], axis=1) * 100
+    for name in ("load.csv", "export.csv", "newer.csv"):
+        frame.to_csv(name, index_label="Start")
+
+    def short_fit(*arguments, overrides=(), **settings):
+        return fitting.fit(*arguments, overrides=[*overrides, *SHORT], **settings)
+
+    monkeypatch.setattr(tsgan_lab, "fit", short_fit)
+    for language, code in blocks(ROOT / page):
+        if language == "python":
+            names = {}
+            exec(code, names)
+            assert np.median(names["forecast"].samples) == pytest.approx(1000, rel=0.2)
+        for name, *arguments in commands(code) if language == "bash" else ():
+            if name in ("forecast", "simulate"):
+                command(name, *arguments)
+            elif "data=file" in arguments:
+                command(name, *arguments, *SHORT)
+    assert all(Path(name).is_file() for name in written)
+    if "paths.csv" in written:
+        assert list(pd.read_csv("paths.csv")) == ["path", "time", "Load [MWh]"]
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_every_train_command_composes_and_every_link_leads_somewhere(page, command, capsys):
+    for language, code in blocks(page):
+        for name, *arguments in commands(code) if language in ("bash", "sh") else ():
+            if name == "train" and not arguments[0].startswith("resume="):
+                command(name, *arguments, "--cfg", "job")
+                assert "max_steps" in capsys.readouterr().out
+    for link in re.findall(r"\]\((?!http)([^)]+)\)", page.read_text(encoding="utf-8")):
+        file, _, anchor = link.partition("#")
+        target = page.parent / file if file else page
+        assert target.exists(), link
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", target.read_text(encoding="utf-8"), re.MULTILINE)
+            assert anchor in [re.sub(r"[^\w -]", "", h).lower().replace(" ", "-") for h in headings]
+
+
+def test_a_new_method_costs_the_three_files_of_its_page(tmp_path):
+    for folder in ("tsgan_lab", "configs"):
+        shutil.copytree(ROOT / folder, tmp_path / folder)
+    text = (ROOT / "docs" / "extending.md").read_text(encoding="utf-8")
+    files = re.findall(r"^## [^\n]*`([^`]+)`\n+```\w+\n(.*?)```", text, re.DOTALL | re.MULTILINE)
+    assert len(files) == 3
+    for name, code in files:
+        (tmp_path / name).write_text(code, encoding="utf-8")
+    arguments = ["model=tiny", "data.source.days=40", *SHORT, "hydra.run.dir=run"]
+    done = subprocess.run(
+        [sys.executable, "-m", "tsgan_lab.train", *arguments],
+        cwd=tmp_path,
+        env=os.environ | {"PYTHONPATH": str(tmp_path)},
+        capture_output=True,
+        text=True,
+    )
+    assert done.returncode == 0, done.stderr
+    assert "Over the next 24 steps, tiny" in done.stdout
+    assert "could not be made" not in done.stdout
