@@ -1,6 +1,7 @@
 """What the commands share: `key=value` arguments, help, and errors without a traceback."""
 
 import logging
+import os
 import sys
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
@@ -33,6 +34,9 @@ def as_command() -> Iterator[None]:
         yield
     except TsganError as error:
         sys.exit(f"Error: {error}")
+    except BrokenPipeError:  # the reader, such as `head`, has seen enough
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        sys.exit(1)
     except OSError as error:
         where = f" ({error.filename})" if error.filename else ""
         sys.exit(

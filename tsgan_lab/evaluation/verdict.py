@@ -94,7 +94,8 @@ def _against_baselines(evidence: Evidence) -> str:
     against = f"the best baseline, {best}"
     lower = ours < rivals[best]
     gap = abs(ours / rivals[best] - 1) if rivals[best] else float(ours > 0) * math.inf
-    size = f"its error (CRPS) is {percent(gap)} {'lower' if lower else 'higher'}"
+    measure = "standardised CRPS" if evidence.dataset.frame.shape[1] > 1 else "CRPS"
+    size = f"its error ({measure}) is {percent(gap)} {'lower' if lower else 'higher'}"
     if ours == rivals[best] or (interval is not None and interval[0] <= 0 <= interval[1]):
         return f"{span}, {evidence.name} is level with {against}: {size}, within chance."
     doubt = ", on too few origins to be sure" if interval is None else ""

@@ -35,9 +35,11 @@ def style() -> AbstractContextManager[None]:
 def label_times(axes: Axes, index: pd.Index) -> None:
     """Few enough ticks for half a page, on the series' own clock."""
     if isinstance(index, pd.DatetimeIndex):
-        locator = AutoDateLocator(index.tz, minticks=3, maxticks=7)
+        locator = AutoDateLocator(index.tz, minticks=4, maxticks=8)
         axes.xaxis.set_major_locator(locator)
         axes.xaxis.set_major_formatter(ConciseDateFormatter(locator, index.tz))
+    else:
+        axes.locator_params("x", nbins=5, integer=True)
 
 
 def draw_fan(

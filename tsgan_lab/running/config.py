@@ -107,6 +107,8 @@ def _explain(error: Exception, overrides: Sequence[str]) -> str:
     known = {*GROUPS, *flatten(plain(compose("train", groups)))}
     if key in known:
         return f"{key} follows the generator's. Set it under model.generator."
+    if elsewhere := sorted((name for name in known if name.endswith(f".{key}")), key=len):
+        return f"{key} is not a setting. Did you mean {elsewhere[0]}?"
     parent = key.rpartition(".")[0]
     near = [name for name in known if name.rpartition(".")[0] == parent] or known
     return f"{key} is not a setting. {choices(key, near)}"

@@ -47,6 +47,7 @@ def _from_exports(paths: list[Path]) -> pd.Series:
     ]
     if totals.empty or getattr(frame.index, "freq", None) != GRID.freq:
         raise TsganError(f"{paths[0].parent} holds no total load by quarter hour. {_ADVICE}")
+    log.info("Of these, the total load is modelled, as 'load'.")
     # SMARD has renamed the column over the years.
     load = totals.bfill(axis=1).iloc[:, 0].loc[GRID[0] : GRID[-1]]
     if not load.count():

@@ -1,12 +1,13 @@
 """The backtest of questions that only whole paths can answer."""
 
+import numpy as np
 import pandas as pd
 
 from tsgan_lab.evaluation.backtest import crossing_level
 from tsgan_lab.evaluation.evidence import Evidence, Section
 from tsgan_lab.evaluation.plots import panels
 from tsgan_lab.evaluation.sections import SECTIONS
-from tsgan_lab.evaluation.verdict import number, percent
+from tsgan_lab.evaluation.verdict import moment, number, percent
 from tsgan_lab.inference.fan import MODEL_COLOUR, TRUTH_COLOUR
 from tsgan_lab.inference.questions import QUESTIONS
 
@@ -42,8 +43,11 @@ def questions(evidence: Evidence) -> Section | None:
         f"{percent(own['crossing']['generated'])}. Brier scores, lower is better: {briers}."
     )
     test, column = evidence.test, evidence.lead_column
-    samples = evidence.predictor.draw(test.origins[-1:], test.horizon, test.paths, test.seed)[:, 0]
-    truth = test.truth(slice(-1, None))[0]
+    truths = test.truth()
+    complete = np.flatnonzero(~np.isnan(truths[..., column]).any(1))
+    shown = complete[-1] if len(complete) else -1
+    origins, truth = test.origins[[shown]], truths[shown]
+    samples = evidence.predictor.draw(origins, test.horizon, test.paths, test.seed)[:, 0]
     figure, all_axes = panels(1, 4, 2.2)
     for axes, (key, label) in zip(all_axes, _LABELS.items(), strict=True):
         drawn = pd.Series(QUESTIONS[key](samples)[:, column], dtype=float)
@@ -52,10 +56,11 @@ def questions(evidence: Evidence) -> Section | None:
             axes.hist(drawn.astype(float), 20, color=MODEL_COLOUR, alpha=0.6)
         else:
             axes.vlines(drawn[:1], 0, 1, color=MODEL_COLOUR)
-        if not pd.isna(truth[:, column]).any():
+        if len(complete):
             axes.axvline(QUESTIONS[key](truth)[column], color=TRUTH_COLOUR)
         axes.set(title=label, yticks=[])
         axes.locator_params("x", nbins=3)
-    latest = "The answers of the latest forecast, with what happened as a black line:"
+    start = moment(evidence.dataset.frame.index[origins[0]])
+    latest = f"The answers of the forecast from {start}; a black line is what happened."
     table = pd.DataFrame.from_dict(rows, orient="index")
     return Section("Peaks, totals and ramps", [table, crossing, latest, figure])
