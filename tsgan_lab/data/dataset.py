@@ -62,7 +62,8 @@ class Dataset:
     def scale(self) -> np.ndarray:
         """Each column's training sd, the unit of standardised scores; 1 for a constant column."""
         rows = self.frame.iloc[: self.train_end]
-        return np.where(rows.max() > rows.min(), rows.std(ddof=0), 1.0)
+        # Column by column, as the whole table at once would be copied twice.
+        return np.array([c.std(ddof=0) if c.max() > c.min() else 1.0 for _, c in rows.items()])
 
     @cached_property
     def fingerprint(self) -> str:

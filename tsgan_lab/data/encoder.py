@@ -16,6 +16,8 @@ from tsgan_lab.data.transforms.chain import Chain
 from tsgan_lab.data.windows import Series, Shape, fill_forward
 from tsgan_lab.errors import TsganError
 
+_BLOCK_CELLS = 1_000_000
+
 
 @dataclass(frozen=True)
 class Encoded:
@@ -50,7 +52,7 @@ class Encoder:
     def encode(self, frame: pd.DataFrame, covariates: pd.DataFrame | None, ahead: int) -> Encoded:
         """Features reach `ahead` rows past the frame. Without `covariates` there are none."""
         rows = self.rows(frame)
-        values, inputs = self.chain.forward(rows)
+        values, inputs = self._in_model_space(rows)
         held = frame.loc[:, self._constant].ffill().to_numpy()
         held = np.where(np.isnan(held), self.train_range[0, self._constant], held)
         series = self.series(values, frame.index, covariates, ahead)
@@ -69,7 +71,7 @@ class Encoder:
     def series(
         self, values: np.ndarray, index: pd.Index, covariates: pd.DataFrame | None, ahead: int
     ) -> Series:
-        tensor = torch.from_numpy(np.array(values, dtype=np.float32, order="C"))
+        tensor = torch.from_numpy(np.require(values, np.float32, "CW"))
         if covariates is None:
             return Series.of(tensor)
         times = index.append(index_after(index, ahead))
@@ -80,6 +82,18 @@ class Encoder:
         extra = torch.from_numpy((covariates.reindex(times).to_numpy() - mean) / sd).float()
         known, past = extra.tensor_split([len(self.known_covariates)], dim=1)
         return Series.of(tensor, torch.cat([calendar, fill_forward(known)], 1), past[: len(index)])
+
+    def _in_model_space(self, rows: Rows) -> tuple[np.ndarray, list[np.ndarray]]:
+        """In blocks where the chain allows, so that no second table of doubles is held."""
+        if self.chain.lookback:
+            return self.chain.forward(rows)
+        values = np.empty(rows.values.shape, np.float32)
+        size = max(1, _BLOCK_CELLS // len(self.columns))
+        for start in range(0, len(values), size):
+            at = slice(start, start + size)
+            block = Rows(rows.values[at], rows.positions[at], rows.index[at], rows.columns)
+            values[at], inputs = self.chain.forward(block)
+        return values, inputs
 
     @property
     def _constant(self) -> np.ndarray:

@@ -76,7 +76,9 @@ def judge(
     models = {fitted.name: fitted for fitted in [trained.fitted, *baselines]}
     log.info("Backtesting %s from %d origins", ", ".join(models), len(test.origins))
     scores, validated, calibration = {}, {}, dict(trained.calibration)
-    for name, fitted in models.items():
+
+    def score(name: str, fitted: Fitted) -> None:
+        """A function, so that one model's copy of the series is freed before the next is made."""
         predictor = fitted.on(dataset)
         paths = test.full(predictor)
         steps = paths if dataset.horizon == 1 else one_step.full(predictor)
@@ -88,6 +90,9 @@ def judge(
             before = replace(predictor, spread=None)
             calibration["test_before"] = test.brief(before)
             calibration["one_step_before"] = one_step.brief(before)
+
+    for name, fitted in models.items():
+        score(name, fitted)
     origins = [] if validation is None else validation.origins.tolist()
     return Judgement(Evidence(dataset, models, test, scores, calibration), validated, origins)
 
