@@ -18,6 +18,7 @@ def config_of(*overrides):
 TRAINED = [name for name in options("model") if config_of(f"model={name}")["model"]["method"]]
 
 SMALL_RUN = [
+    "model=forgan",
     "data=file",
     "data.horizon=3",
     "data.context=8",

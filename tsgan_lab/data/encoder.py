@@ -71,7 +71,7 @@ class Encoder:
     def series(
         self, values: np.ndarray, index: pd.Index, covariates: pd.DataFrame | None, ahead: int
     ) -> Series:
-        tensor = torch.from_numpy(np.require(values, np.float32, "CW"))
+        tensor = torch.from_numpy(np.require(values, np.float32, ["C", "W"]))
         if covariates is None:
             return Series.of(tensor)
         times = index.append(index_after(index, ahead))
