@@ -13,6 +13,7 @@ from pathlib import Path
 from typing import Any
 
 SEEDS = (0, 1, 2)
+_BLOWN_UP = 1e9
 Metrics = dict[str, Any]
 
 
@@ -77,7 +78,7 @@ def pick(metrics: Metrics, path: str) -> Any:
 def mean_sd(runs: Iterable[Metrics], path: str, digits: int = 3) -> str:
     """The mean ± sd over runs, with `digits` decimals."""
     values = [pick(run, path) for run in runs]
-    if None in values:
+    if None in values or max(map(abs, values)) > _BLOWN_UP:
         return "blew up"
     mean = f"{statistics.mean(values):.{digits}f}"
     return f"{mean} ± {statistics.stdev(values):.{digits}f}" if len(values) > 1 else mean

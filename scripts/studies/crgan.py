@@ -9,12 +9,12 @@ from lab import Lab, Metrics, cost, mean_sd, only_sections, pick, seconds_of, ta
 import tsgan_lab
 
 SYSTEMS = {"mackey_glass": "Mackey-Glass", "lorenz": "Lorenz"}
-# Each variant's override, and the paper's SAD on the two systems.
+# Each variant's override, and the paper's SAD on Mackey-Glass.
 VARIANTS = {
-    "Gaussian RNN": ("model=gaussian_rnn", 0.232, 0.155),
-    "CR-GAN": ("loss=crgan", 0.113, 0.033),
-    "M5": ("loss=crgan_m5", 0.028, 0.087),
-    "D5": ("loss=crgan_d5", 0.035, 0.010),
+    "Gaussian RNN": ("model=gaussian_rnn", 0.232),
+    "CR-GAN": ("loss=crgan", 0.113),
+    "M5": ("loss=crgan_m5", 0.028),
+    "D5": ("loss=crgan_d5", 0.035),
 }
 LEAN = ("baselines=[]", "evaluation.one_step_origins=1000")
 
@@ -25,7 +25,7 @@ def write(lab: Lab) -> str:
     with_mmd = lab.seeds("ar1", *ar1, seeds=[0]) + lab.seeds("ar1", *ar1, *noise_only, seeds=[1, 2])
     runs = {system: _on_system(lab, system) for system in SYSTEMS}
     without = lab.seeds("ar1_no_mmd", *ar1, *noise_only, "loss.mmd_weight=0")
-    variants = [_variant_row(lab, system, name) for system in SYSTEMS for name in VARIANTS]
+    variants = [_variant_row(lab, name) for name in VARIANTS]
     sampling = lab.measure("time_sampling", partial(_sampling, lab.folder / "lorenz_0"))["seconds"]
 
     kl = "checks.true_process.noise_kl"
@@ -59,7 +59,7 @@ Free runs of 500 steps, 300 origins × 100 paths. Both models are calibrated whe
 
 {table([row for system, pair in runs.items() for row in _system_rows(system, *pair)])}
 
-The paper's variants at the laptop settings, seed 0, with `model.calibration=never`:
+The paper's variants on Mackey-Glass at the laptop settings, seed 0, with `model.calibration=never`:
 
 {table(variants)}
 """
@@ -97,24 +97,21 @@ def _system_rows(system: str, ours: list[Metrics], rival: list[Metrics]) -> list
     ]
 
 
-def _variant_row(lab: Lab, system: str, name: str) -> Metrics:
-    override, *published = VARIANTS[name]
+def _variant_row(lab: Lab, name: str) -> Metrics:
+    override, published = VARIANTS[name]
     model = [] if override.startswith("model=") else ["model=crgan"]
-    settings = (*model, override, f"data={system}", "model.calibration=never")
-    run = lab.train(
-        f"{system}_raw_{override.partition('=')[2]}", *settings, *LEAN, *only_sections()
-    )
+    settings = (*model, override, "data=mackey_glass", "model.calibration=never")
+    run = lab.train(f"raw_{override.partition('=')[2]}", *settings, *LEAN, *only_sections())
     validation, test = (
         run[rows][run["run"]["model"]]["horizon"] for rows in ("validation", "test")
     )
     return {
-        "System": SYSTEMS[system],
         "Variant": name,
-        "Validation CRPS": f"{validation['crps']:.4g}",
+        "Validation CRPS": f"{validation['crps']:.4f}",
         "Validation SAD": f"{validation['coverage_sad']:.3f}",
-        "Test CRPS": f"{test['crps']:.4g}",
+        "Test CRPS": f"{test['crps']:.4f}",
         "Test SAD": f"{test['coverage_sad']:.3f}",
-        "The paper's SAD": f"{published[list(SYSTEMS).index(system)]:.3f}",
+        "The paper's SAD": f"{published:.3f}",
     }
 
 

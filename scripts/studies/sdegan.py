@@ -126,7 +126,10 @@ def row(label: str, runs: Sequence[Metrics], model: str = "sdegan") -> dict[str,
     for run in runs:
         scores = run["test"][model]["horizon"]
         scores["day_one"] = scores["crps_by_step"][0]
-    return {"": label, **{k: mean_sd(runs, *where) for k, where in paths_of(model).items()}}
+    shown = paths_of(model)
+    if "residual_paths" not in runs[0]["checks"]:
+        shown = {title: where for title, where in shown.items() if where[0].startswith("test")}
+    return {"": label, **{title: mean_sd(runs, *where) for title, where in shown.items()}}
 
 
 def quoted(label: str, *cells: str) -> dict[str, str]:
@@ -225,7 +228,7 @@ Fractional minus Brownian, ± its standard error over seeds: CRPS
 
 On the authors' residuals for 2015–2020, R/S gives {authors["rescaled_range"]:.4f} (the paper: 0.3522)
 and Whittle {authors["whittle"]:.2f}. On residuals without the leak they give
-{ours["rescaled_range"]:.2f} and {ours["whittle"]:.2f}.
+{ours["rescaled_range"]:.2f} and {ours["whittle"]:.2f}. Whittle reads the day-to-day persistence as long memory.
 
 RMSE on exact fractional noise, H = 0.1, 0.2, … 0.9, from {SERIES} series each (the paper: 1000).
 The target for Whittle is 0.04 at 1825 points.
