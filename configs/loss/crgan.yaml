@@ -1,4 +1,4 @@
-# The critic learns the noise's shape, CRPS the dynamics, and the marginal MMD steadies both.
+# The critic learns the noise's shape and CRPS the dynamics; the marginal MMD is the paper's.
 adversarial: non_saturating
 adversarial_weight: 0.3
 crps_weight: 1.0
