@@ -1,5 +1,6 @@
 """Two real processes, joined over loopback."""
 
+import os
 from concurrent.futures import ProcessPoolExecutor
 from unittest.mock import patch
 
@@ -151,3 +152,15 @@ def test_ranks_share_out_a_backtest_and_get_the_scores_of_one(on_two_ranks, hour
     assert ours.keys() == expected.keys()
     for name, score in expected.items():
         np.testing.assert_allclose(ours[name], score, rtol=1e-9, atol=1e-12, err_msg=name)
+
+
+def threads_after_training(config, frame):
+    with patch.dict(os.environ), patch("os.sched_getaffinity", lambda _: range(16), create=True):
+        del os.environ["OMP_NUM_THREADS"]
+        torch.set_num_threads(1)
+        fitting.train(trainee_of(config, frame))
+    return torch.get_num_threads()
+
+
+def test_a_rank_keeps_its_share_of_the_threads(on_two_ranks, hourly):
+    assert on_two_ranks(threads_after_training, small_config("model=forgan"), hourly()) == [1, 1]

@@ -80,6 +80,11 @@ class _OwnExchange(DDPStrategy):
     `Method` averages each optimiser's gradients itself.
     """
 
+    @property
+    def launcher(self) -> None:
+        """Lightning's has no rank to start, and would give each of them all the cores."""
+        return None
+
     def configure_ddp(self) -> None:
         """Start equal: a closed-form fit may round differently on another machine."""
         module = cast(LightningModule, self.lightning_module)
