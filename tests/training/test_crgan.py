@@ -56,8 +56,10 @@ def test_the_adaptive_weight_holds_the_loss_ratio():
 
 @pytest.mark.parametrize("model", ["crgan", "forgan", "mtgan"])
 def test_both_critics_move_once_in_two_generator_updates(model):
-    extra = ["model.method.pretraining_steps=0"] if model == "crgan" else []
-    method = method_of(f"model={model}", "loss=crgan_d5", "loss.free_steps=5", *extra)
+    extra = (
+        "model.method.pretraining_steps=0" if model == "crgan" else "model.method.critic_steps=1"
+    )
+    method = method_of(f"model={model}", "loss=crgan_d5", "loss.free_steps=5", extra)
     for _ in range(4):
         method.advance()
     moves = {
