@@ -1,9 +1,9 @@
 """Parts known by name, so that neither a config nor a saved model ever holds an import path."""
 
 import inspect
-import pkgutil
 from collections.abc import Callable, Mapping
 from importlib import import_module
+from pathlib import Path
 from typing import Any, Generic, TypeVar, get_type_hints
 
 from pydantic import ConfigDict, ValidationError, create_model
@@ -60,12 +60,22 @@ def _explain(error: ValidationError, where: str) -> str:
     return f"{key}={problem['input']!r} is not allowed: {reason.rstrip('.')}."
 
 
-class Registry(Generic[Part]):
-    """The classes or functions of one kind. Any module of `package` may add to them."""
+def _modules(pattern: str) -> list[str]:
+    """The modules whose files match `pattern`, below the package. None of them is imported."""
+    root = Path(__file__).parent
+    files = (file.relative_to(root.parent) for file in root.glob(pattern))
+    return [".".join(file.with_suffix("").parts) for file in files if file.stem != "__init__"]
 
-    def __init__(self, kind: str, package: str) -> None:
-        self._kind = kind
-        self._package = package
+
+class Registry(Generic[Part]):
+    """The classes or functions of one kind.
+
+    They are looked for in the package's files that match one of `homes`, except those whose names
+    start with one of `skip`.
+    """
+
+    def __init__(self, kind: str, *homes: str, skip: tuple[str, ...] = ()) -> None:
+        self._kind, self._homes, self._skip = kind, homes, skip
         self._makers: dict[str, Callable[..., Part]] = {}
 
     def register(self, name: str) -> Callable[[Maker], Maker]:
@@ -76,15 +86,19 @@ class Registry(Generic[Part]):
         return add
 
     def get(self, name: str) -> Callable[..., Part]:
-        modules = [m.name for m in pkgutil.iter_modules(import_module(self._package).__path__)]
-        # A part usually lives in the module of its name, which spares importing the others.
-        for module in sorted(modules, key=lambda m: (m != name, m[:4] != name[:4])):
+        for module in () if name in self._makers else self._likely_homes(name):
+            import_module(module)
             if name in self._makers:
                 break
-            import_module(f"{self._package}.{module}")
         if name not in self._makers:
             raise TsganError(f"There is no {self._kind} {name!r}. {choices(name, self._makers)}")
         return self._makers[name]
+
+    def _likely_homes(self, name: str) -> list[str]:
+        """A part usually lives under its own name, which spares importing the other modules."""
+        found = [module for home in self._homes for module in _modules(home)]
+        kept = [m for m in found if not m.rpartition(".")[2].startswith(self._skip)]
+        return sorted(kept, key=lambda m: (name not in m.split("."), f".{name[:4]}" not in m, m))
 
     def build(self, spec: Mapping[str, Any], where: str, *given: object) -> Part:
         """Call the part called `spec["name"]` with `given`, then the checked rest of `spec`."""

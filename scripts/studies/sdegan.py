@@ -34,8 +34,8 @@ def hurst_errors() -> Metrics:
     import numpy as np
     import torch
 
-    from tsgan_lab.data.hurst import ESTIMATORS
-    from tsgan_lab.networks.fractional_noise import fractional_increments
+    from tsgan_lab.methods.sdegan.hurst import ESTIMATORS
+    from tsgan_lab.methods.sdegan.fractional_noise import fractional_increments
     from tsgan_lab.randomness import stream
 
     like, errors = torch.zeros((), dtype=torch.float64), {name: {} for name in ESTIMATORS}
@@ -56,7 +56,7 @@ def update_seconds() -> Metrics:
 
     from tsgan_lab.data.windows import Shape
     from tsgan_lab.losses.objective import Objective
-    from tsgan_lab.networks.sdegan import NeuralCDE, NeuralSDE
+    from tsgan_lab.methods.sdegan.networks import NeuralCDE, NeuralSDE
     from tsgan_lab.randomness import stream
 
     batch, times, rng = 128, torch.arange(7.0), stream(0)
@@ -161,7 +161,7 @@ def hurst_table(errors: Metrics) -> str:
 def published_hurst(lab: Lab) -> Metrics:
     import pandas as pd
 
-    from tsgan_lab.data.hurst import ESTIMATORS
+    from tsgan_lab.methods.sdegan.hurst import ESTIMATORS
 
     path = lab.data_dir / "sud_wind" / "res_SUD.csv"
     residuals = pd.read_csv(path, index_col=0, parse_dates=True).loc[:"2020", "energy"]

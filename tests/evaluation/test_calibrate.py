@@ -6,8 +6,8 @@ import tsgan_lab
 from tsgan_lab.evaluation.calibrate import fit_factors
 from tsgan_lab.evaluation.outcome import Outcome
 from tsgan_lab.inference.calibration import rescale_spread
-from tsgan_lab.networks import GENERATORS
-from tsgan_lab.networks.base import Sampler
+from tsgan_lab.inference.networks import GENERATORS
+from tsgan_lab.inference.sampler import Sampler
 from tsgan_lab.randomness import normal
 
 

@@ -4,7 +4,7 @@ from torch import nn
 
 from tsgan_lab.data.windows import Series, Shape
 from tsgan_lab.losses.objective import Objective
-from tsgan_lab.networks.base import Sampler
+from tsgan_lab.inference.sampler import Sampler
 from tsgan_lab.randomness import normal, seeded, stream
 from tsgan_lab.training.consistency import MultiStep
 

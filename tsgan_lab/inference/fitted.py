@@ -9,7 +9,7 @@ import pandas as pd
 from tsgan_lab.data.dataset import Dataset
 from tsgan_lab.data.encoder import Encoder
 from tsgan_lab.inference.predictor import Predictor
-from tsgan_lab.networks.base import Sampler
+from tsgan_lab.inference.sampler import Sampler
 
 
 @dataclass(frozen=True)

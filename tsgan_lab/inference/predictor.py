@@ -11,7 +11,7 @@ import torch
 from tsgan_lab.data.encoder import Encoded, Encoder
 from tsgan_lab.errors import TsganError
 from tsgan_lab.inference.calibration import LEAST_PATHS, rescale_spread
-from tsgan_lab.networks.base import Sampler
+from tsgan_lab.inference.sampler import Sampler
 from tsgan_lab.randomness import stream
 
 _CHUNK_FLOATS = 12_000_000

@@ -20,8 +20,8 @@ from tsgan_lab.data.windows import Shape
 from tsgan_lab.data.writing import replacing
 from tsgan_lab.errors import TsganError
 from tsgan_lab.inference.fitted import Fitted
-from tsgan_lab.networks import GENERATORS
-from tsgan_lab.networks.base import Sampler
+from tsgan_lab.inference.networks import GENERATORS
+from tsgan_lab.inference.sampler import Sampler
 from tsgan_lab.randomness import seeded
 
 FORMAT_VERSION = 1

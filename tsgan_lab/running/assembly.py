@@ -7,7 +7,7 @@ from tsgan_lab.data.dataset import Dataset
 from tsgan_lab.data.encoder import fit_encoder
 from tsgan_lab.errors import TsganError
 from tsgan_lab.inference.fitted import Fitted, tail_of
-from tsgan_lab.networks import CRITICS, GENERATORS
+from tsgan_lab.inference.networks import CRITICS, GENERATORS
 from tsgan_lab.randomness import seeded
 from tsgan_lab.running.datasets import reading_options
 from tsgan_lab.running.settings import Settings

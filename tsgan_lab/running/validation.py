@@ -6,7 +6,7 @@ from tsgan_lab import parallel
 from tsgan_lab.evaluation.backtest import Backtest
 from tsgan_lab.evaluation.plots import fan_grid
 from tsgan_lab.inference.fan import style
-from tsgan_lab.networks.base import Sampler
+from tsgan_lab.inference.sampler import Sampler
 from tsgan_lab.running.assembly import Trainee
 from tsgan_lab.running.dashboard import log_figure
 

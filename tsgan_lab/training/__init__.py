@@ -1,7 +1,7 @@
-"""The LightningModules: one shared adversarial step, and one short file per method."""
+"""The adversarial step that every method shares, the one-step GAN, and the callbacks."""
 
 from tsgan_lab.registry import Registry
 from tsgan_lab.training.method import Method
 
 # Built as `Method(parts, **settings)` from `model.method`.
-METHODS: Registry[Method] = Registry("training method", __name__)
+METHODS: Registry[Method] = Registry("training method", "training/one_step.py", "methods/*/training*.py")

@@ -8,7 +8,7 @@ from typing import Any, cast
 from pytorch_lightning import Callback, LightningModule, Trainer
 from tqdm import tqdm
 
-from tsgan_lab.networks.base import Sampler
+from tsgan_lab.inference.sampler import Sampler
 from tsgan_lab.training.method import Method
 
 # Given the averaged generator and the step: the score to minimise, if any, and values to log.

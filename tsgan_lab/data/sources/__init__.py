@@ -4,4 +4,4 @@ import pandas as pd
 
 from tsgan_lab.registry import Registry
 
-SOURCES: Registry[pd.DataFrame] = Registry("data source", __name__)
+SOURCES: Registry[pd.DataFrame] = Registry("data source", "data/sources/*.py")

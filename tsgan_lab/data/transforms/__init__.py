@@ -3,4 +3,4 @@
 from tsgan_lab.data.transforms.base import Transform
 from tsgan_lab.registry import Registry
 
-TRANSFORMS: Registry[Transform] = Registry("transform", __name__)
+TRANSFORMS: Registry[Transform] = Registry("transform", "data/transforms/*.py")

@@ -4,4 +4,4 @@ from tsgan_lab.evaluation.evidence import Section
 from tsgan_lab.registry import Registry
 
 # Called as `section(evidence, **settings)`; None means that it does not apply to this run.
-SECTIONS: Registry[Section | None] = Registry("report section", __name__)
+SECTIONS: Registry[Section | None] = Registry("report section", "evaluation/sections/*.py", "methods/*/report*.py")

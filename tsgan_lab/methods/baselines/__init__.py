@@ -1,0 +1,1 @@
+"""Closed-form models: what every run is scored beside, and what a method may start from."""

@@ -1,0 +1,99 @@
+"""The rival of Yeo, Li and Gifford 2022: a recurrent net with Gaussian noise, column by column.
+
+CR-GAN's generator is this net with another `draw`. `increments` departs from the paper: the mean
+is the last row plus a change, since a step of a smooth series is tiny beside its level.
+"""
+
+import torch
+from pydantic import PositiveInt
+from torch import Tensor, nn
+from torch.nn.functional import softplus
+
+from tsgan_lab.data.windows import History, Series, Shape
+from tsgan_lab.inference.networks import GENERATORS
+from tsgan_lab.inference.sampler import StepGenerator
+from tsgan_lab.methods.crgan.recurrence import Cell, Recurrence, affordable_width
+from tsgan_lab.randomness import normal
+
+# In units of the usual change. Without it, the likelihood of a constant stretch has no maximum.
+_SMALLEST_SD = 0.01
+
+
+@GENERATORS.register("gaussian_rnn")
+class GaussianRNN(StepGenerator):
+    """Its state is the next row's mean, its sd and the recurrent state, side by side."""
+
+    limits: Tensor
+
+    def __init__(
+        self,
+        shape: Shape,
+        cell: Cell,
+        hidden: PositiveInt | None,
+        layers: PositiveInt,
+        increments: bool,
+    ) -> None:
+        super().__init__(shape)
+        columns = shape.columns
+        self.hidden = hidden = hidden or affordable_width(shape)
+        self.recurrence = Recurrence(columns, cell, hidden, layers, increments)
+        self.moments: nn.Module = nn.Linear(hidden, 2 * columns)
+        if increments:
+            self.moments = nn.Sequential(
+                nn.Linear(hidden + columns, hidden), nn.SiLU(), nn.Linear(hidden, 2 * columns)
+            )
+        self.register_buffer("limits", torch.tensor([[-torch.inf], [torch.inf]]).repeat(1, columns))
+
+    def initialise(self, train: Series) -> None:
+        self.recurrence.initialise(train)
+        self.limits = torch.stack(train.values.aminmax(dim=0))
+
+    def error_scale(self) -> Tensor:
+        return self.recurrence.step_size
+
+    def _state(self, hidden: Tensor, last: Tensor) -> Tensor:
+        unit = self.recurrence.step_size
+        if self.recurrence.increments:
+            # Bounded inputs give bounded changes, so that no free run can grow exponentially.
+            level = last.clamp(self.limits[0], self.limits[1])
+            change, spread = self.moments(torch.cat([hidden, level], -1)).chunk(2, -1)
+            mean = last + unit * change
+        else:
+            mean, spread = self.moments(hidden).chunk(2, -1)
+        return torch.cat([mean, unit * (softplus(spread) + _SMALLEST_SD), hidden], -1)
+
+    def unpack(self, state: Tensor) -> tuple[Tensor, ...]:
+        """Mean, sd and recurrent state."""
+        return state.split([self.shape.columns, self.shape.columns, self.hidden], -1)
+
+    def encode(self, values: Tensor, keep: int) -> Tensor:
+        return self._state(self.recurrence(values)[0][:, -keep:], values[:, -keep:])
+
+    def draw(self, state: Tensor, draws: int, rng: torch.Generator) -> Tensor:
+        mean, sd, _ = self.unpack(state)
+        return mean + sd * normal((draws, *mean.shape), mean, rng)
+
+    def fed_back(self, state: Tensor, row: Tensor) -> Tensor:
+        """What a path reads next, having drawn `row` from `state`."""
+        return row
+
+    def sample(self, history: History, horizon: int, paths: int, rng: torch.Generator) -> Tensor:
+        """Appendix C: read the history once, then carry the state on, all paths in one batch."""
+        hidden, memory = self.recurrence(history.values)
+        last = history.values[:, -1]
+        state = self._state(hidden[:, -1], last)
+        if horizon == 1:
+            return self.draw(state, paths, rng)[:, :, None]
+        state, last = state.repeat(paths, 1), last.repeat(paths, 1)
+        memory = [tuple(part.repeat(paths, 1) for part in layer) for layer in memory]
+        # Small results kept between large temporaries would fragment the heap.
+        rows = last.new_empty(horizon, *last.shape)
+        for step in range(horizon):
+            rows[step] = row = self.draw(state, 1, rng)[0]
+            before, last = last, self.fed_back(state, row)
+            hidden, memory = self.recurrence.advance(memory, last, before)
+            state = self._state(hidden, last)
+        return rows.transpose(0, 1).unflatten(0, (paths, -1))
+
+    def floats_per_path(self, horizon: int) -> int:
+        return super().floats_per_path(horizon) + 12 * self.hidden * self.recurrence.rnn.num_layers

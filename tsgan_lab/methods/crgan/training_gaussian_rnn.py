@@ -1,0 +1,41 @@
+"""Maximum likelihood for the Gaussian RNN, on the same sequences as CR-GAN."""
+
+import torch
+from pydantic import PositiveInt
+
+from tsgan_lab.losses.adversarial import masked_mean
+from tsgan_lab.losses.objective import Terms
+from tsgan_lab.methods.crgan.gaussian_rnn import GaussianRNN
+from tsgan_lab.training import METHODS
+from tsgan_lab.training.method import Method, Parts, Phase, Update
+from tsgan_lab.training.one_step import Sequences, fitting_targets
+from tsgan_lab.training.optimiser import Optimiser
+
+
+def likelihood_terms(network: GaussianRNN, real: Sequences) -> Terms:
+    """The negative log-likelihood per observed cell, up to a constant."""
+    mean, sd, _ = network.unpack(network.encode(real.inputs, real.target.shape[1]))
+    surprise = ((real.target - mean) / sd).square() / 2 + (sd / network.error_scale()).log()
+    return {"loss": masked_mean(surprise, real.mask)}
+
+
+@METHODS.register("gaussian_rnn")
+class GaussianLikelihood(Method):
+    needs_loss = False
+    generator: GaussianRNN
+
+    def __init__(
+        self, parts: Parts, batch_size: PositiveInt, targets: PositiveInt, optimiser: Optimiser
+    ) -> None:
+        super().__init__(parts)
+        self.batch_size = batch_size
+        self.targets = fitting_targets(self.series, self.generator.context, targets)
+        self.optimiser = optimiser
+
+    def phases(self) -> list[Phase]:
+        update = Update("generator", self.generator, self.optimiser, self.generator_terms)
+        return [Phase("likelihood", [update])]
+
+    def generator_terms(self, rng: torch.Generator) -> Terms:
+        batch = self.series.random_batch(self.batch_size, self.generator.context, self.targets, rng)
+        return likelihood_terms(self.generator, Sequences.of(batch))

@@ -1,0 +1,1 @@
+"""ForGAN (Korn and Ramadani 2025)."""

@@ -1,0 +1,187 @@
+"""ForGAN (Korn and Ramadani 2025, after Koochali et al. 2019).
+
+A recurrent layer reads the window. The generator joins its last state with noise and passes both
+through one ReLU layer of their joint width; the critic's own recurrent layer reads on into the
+candidate. Three options depart from the paper:
+
+- `increments`: scaled increments are an extra input, and are the output. A step of a smooth series
+  is tiny beside its level, and a net that outputs levels spends itself on copying the last one.
+- `carry_state`: a path carries the recurrent state forward, and does not reread its last window.
+- `head`: the critic scores the candidate with a small MLP on the window's state.
+"""
+
+from typing import Literal
+
+import torch
+from pydantic import NonNegativeInt, PositiveInt
+from torch import Tensor, nn
+from torch.nn.functional import linear
+
+from tsgan_lab.data.windows import History, Series, Shape
+from tsgan_lab.inference.networks import CRITICS, GENERATORS
+from tsgan_lab.inference.sampler import StepCritic, StepGenerator
+from tsgan_lab.randomness import normal
+
+Cell = Literal["gru", "lstm"]
+
+
+class _Reader(nn.Module):
+    """The recurrent layer. Its memory is one tensor: h for a GRU, h beside c for an LSTM."""
+
+    step_size: Tensor
+
+    def __init__(self, columns: int, cell: Cell, hidden: int, increments: bool) -> None:
+        super().__init__()
+        self.hidden = hidden
+        self.increments = increments
+        self.inputs = columns * (2 if increments else 1)
+        layer = nn.GRU if cell == "gru" else nn.LSTM
+        self.rnn = layer(self.inputs, hidden, batch_first=True)
+        self.register_buffer("step_size", torch.ones(columns))
+
+    def initialise(self, train: Series) -> None:
+        if self.increments:
+            self.step_size = train.step_size()
+
+    def features(self, rows: Tensor, previous: Tensor) -> Tensor:
+        if not self.increments:
+            return rows
+        return torch.cat([rows, (rows - previous) / self.step_size], -1)
+
+    def _sequence(self, values: Tensor) -> Tensor:
+        return self.features(values, torch.cat([values[:, :1], values[:, :-1]], 1))
+
+    def states(self, values: Tensor, keep: int) -> Tensor:
+        """h after each of the last `keep` rows: [batch, keep, hidden]."""
+        if keep == 1:
+            return self.memory(values)[:, None, : self.hidden]
+        return self.rnn(self._sequence(values))[0][:, -keep:]
+
+    def memory(self, values: Tensor) -> Tensor:
+        """The memory after the last row."""
+        sequence = self._sequence(values)
+        if isinstance(self.rnn, nn.LSTM):
+            return torch.cat(self.rnn(sequence)[1], -1)[0]
+        if values.device.type != "cpu":
+            return self.rnn(sequence)[1][0]
+        # On a CPU, nn.GRU is this same loop, but builds the gates of all rows at once: 1.4× slower.
+        memory, weights = values.new_zeros(len(values), self.hidden), self.rnn.all_weights[0]
+        for row in sequence.transpose(0, 1).contiguous():
+            memory = torch.gru_cell(row, memory, *weights)
+        return memory
+
+    def advance(self, memory: Tensor, row: Tensor, previous: Tensor) -> Tensor:
+        """The memory one row later; all three are [n, …]."""
+        inputs, weights = self.features(row, previous), self.rnn.all_weights[0]
+        if isinstance(self.rnn, nn.GRU):
+            return torch.gru_cell(inputs, memory, *weights)
+        return torch.cat(torch.lstm_cell(inputs, memory.chunk(2, -1), *weights), -1)
+
+
+@GENERATORS.register("forgan")
+class ForGANGenerator(StepGenerator):
+    def __init__(
+        self,
+        shape: Shape,
+        cell: Cell,
+        hidden: PositiveInt,
+        noise: PositiveInt,
+        increments: bool,
+        carry_state: bool,
+    ) -> None:
+        super().__init__(shape)
+        self.carry_state = carry_state
+        self.reader = _Reader(shape.columns, cell, hidden, increments)
+        self.mix = nn.Linear(hidden + noise, hidden + noise)
+        self.output = nn.Linear(hidden + noise, shape.columns)
+
+    def initialise(self, train: Series) -> None:
+        self.reader.initialise(train)
+
+    def error_scale(self) -> Tensor:
+        return self.reader.step_size
+
+    def encode(self, values: Tensor, keep: int) -> Tensor:
+        return torch.cat([self.reader.states(values, keep), values[:, -keep:]], -1)
+
+    def draw(self, state: Tensor, draws: int, rng: torch.Generator) -> Tensor:
+        hidden = self.reader.hidden
+        # `mix` on [h, z], split so that the state's half is computed once for all draws.
+        on_state, on_noise = self.mix.weight[:, :hidden], self.mix.weight[:, hidden:]
+        noise = normal((draws, *state.shape[:-1], on_noise.shape[1]), state, rng)
+        mixed = linear(noise, on_noise) + linear(state[..., :hidden], on_state, self.mix.bias)
+        output = self.output(mixed.relu_())
+        if self.reader.increments:
+            return state[..., hidden:] + self.reader.step_size * output
+        return output
+
+    def sample(self, history: History, horizon: int, paths: int, rng: torch.Generator) -> Tensor:
+        window, hidden = history.values, self.reader.hidden
+        memory, last = self.reader.memory(window), window[:, -1]
+        first = self.draw(torch.cat([memory[:, :hidden], last], -1), paths, rng)
+        if horizon == 1:
+            return first[:, :, None]
+        rows = [first.flatten(0, 1)]  # each [path * batch, column]
+        memory, last = memory.repeat(paths, 1), last.repeat(paths, 1)
+        if not self.carry_state:
+            window = window.repeat(paths, 1, 1)
+        for _ in range(horizon - 1):
+            if self.carry_state:
+                memory = self.reader.advance(memory, rows[-1], last)
+            else:
+                window = torch.cat([window[:, 1:], rows[-1][:, None]], 1)
+                memory = self.reader.memory(window)
+            last = rows[-1]
+            rows.append(self.draw(torch.cat([memory[:, :hidden], last], -1), 1, rng)[0])
+        return torch.stack(rows, 1).unflatten(0, (paths, -1))
+
+    def floats_per_path(self, horizon: int) -> int:
+        rereads = horizon > 1 and not self.carry_state
+        window = self.context * (2 * self.reader.hidden + 3 * self.shape.columns) if rereads else 0
+        return super().floats_per_path(horizon) + window
+
+
+@CRITICS.register("forgan")
+class ForGANCritic(StepCritic):
+    """`head` is the width of the MLP, or 0 for the paper's recurrent step and linear output."""
+
+    def __init__(
+        self, shape: Shape, cell: Cell, hidden: PositiveInt, increments: bool, head: NonNegativeInt
+    ) -> None:
+        super().__init__()
+        self.columns = shape.columns
+        self.recurrent = head == 0
+        self.reader = _Reader(shape.columns, cell, hidden, increments)
+        self.output: nn.Module = nn.Linear(hidden, 1)
+        if head:
+            self.output = nn.Sequential(
+                nn.Linear(hidden + self.reader.inputs, head),
+                nn.LeakyReLU(0.2),
+                nn.Linear(head, head),
+                nn.LeakyReLU(0.2),
+                nn.Linear(head, 1),
+            )
+
+    def initialise(self, train: Series) -> None:
+        self.reader.initialise(train)
+
+    def encode(self, values: Tensor, keep: int) -> Tensor:
+        if self.recurrent:
+            first = values.shape[1] - keep + 1
+            memories = [self.reader.memory(values[:, :first])]
+            for t in range(first, values.shape[1]):
+                memories.append(self.reader.advance(memories[-1], values[:, t], values[:, t - 1]))
+            memory = torch.stack(memories, 1)
+        else:
+            memory = self.reader.states(values, keep)
+        return torch.cat([memory, values[:, -keep:]], -1)
+
+    def score(self, state: Tensor, candidate: Tensor) -> Tensor:
+        state = state.expand(len(candidate), *state.shape).flatten(0, 2)
+        memory, last = state[:, : -self.columns], state[:, -self.columns :]
+        rows = candidate.flatten(0, 2)
+        if self.recurrent:
+            summary = self.reader.advance(memory, rows, last)[:, : self.reader.hidden]
+        else:
+            summary = torch.cat([memory, self.reader.features(rows, last)], -1)
+        return self.output(summary).view(candidate.shape[:-1])

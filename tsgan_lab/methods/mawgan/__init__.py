@@ -1,0 +1,1 @@
+"""MaWGAN (Jones, Poudevigne-Durance and Qin 2022)."""

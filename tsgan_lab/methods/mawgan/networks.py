@@ -1,0 +1,215 @@
+"""MaWGAN's three networks (Jones, Poudevigne-Durance and Qin 2022, section 2.2).
+
+The generator G draws a window of k + 1 rows, the forecaster F the next row from the last k, and
+the critic C scores a masked window. Inside, a window is one vector and tensors are
+[fit, batch, cell]: one fit for all columns together, or one for each with `separate_columns`.
+
+Departures, each behind a setting:
+- `gaussian_start`: G and F are the Gaussian that fits the masked windows, with the paper's network
+  bending its normal noise. A critic sees one-step errors that are small beside the series' sd only
+  faintly, yet a free run adds them up; this way they start right and are learnt in their own unit.
+- `reads_mask`: C is told which cells are gaps, since a zero is also a standardised series' mean.
+"""
+
+from dataclasses import dataclass
+
+import torch
+from pydantic import PositiveInt
+from torch import Tensor, nn
+
+from tsgan_lab.data.windows import History, Series, Shape
+from tsgan_lab.errors import TsganError
+from tsgan_lab.inference.networks import CRITICS, GENERATORS
+from tsgan_lab.inference.sampler import Sampler
+from tsgan_lab.methods.mawgan.masked_gaussian import condition, fit_gaussian, stable_regression
+from tsgan_lab.methods.mawgan.stacked import StackedMlp
+from tsgan_lab.randomness import normal, uniform
+
+_SHORTEST_DEFAULT_LAG = 8
+_MOST_DEFAULT_CELLS = 256
+_ROWS_PER_CELL = 8
+INPUT_LIMIT = 4.0  # in sds; beyond it only the stable linear part responds, which bounds free runs
+
+
+@dataclass(frozen=True)
+class Layout:
+    """How rows of a series become the vectors of each fit."""
+
+    fits: int
+    width: int  # columns per fit
+    lag: int
+
+    @classmethod
+    def of(cls, shape: Shape, lag: int | None, separate_columns: bool) -> "Layout":
+        """By default the lag spans the shortest season, if the window then stays small enough."""
+        fits, width = (shape.columns, 1) if separate_columns else (1, shape.columns)
+        if lag is None:
+            wanted = max([_SHORTEST_DEFAULT_LAG, *(season + 1 for season in shape.seasons[:1])])
+            cells = min(_MOST_DEFAULT_CELLS, shape.train_rows // _ROWS_PER_CELL)
+            lag = max(1, min(wanted, shape.context, cells // width - 1))
+        return cls(fits, width, lag)
+
+    @property
+    def past(self) -> int:
+        return self.lag * self.width
+
+    @property
+    def cells(self) -> int:
+        return self.past + self.width
+
+    def vectors(self, rows: Tensor) -> Tensor:  # [batch, time, column] -> [fit, batch, cell]
+        return rows.unflatten(2, (self.fits, self.width)).permute(2, 0, 1, 3).flatten(2)
+
+    def rows(self, vectors: Tensor) -> Tensor:  # [fit, batch, cell] -> [batch, time, column]
+        return vectors.unflatten(2, (-1, self.width)).permute(1, 2, 0, 3).flatten(2)
+
+    def windows(self, table: Tensor) -> Tensor:  # [row, column] -> a view [fit, window, cell]
+        return self.vectors(table[None])[:, 0].unfold(1, self.cells, self.width)
+
+
+@GENERATORS.register("mawgan")
+class MaWGANSampler(Sampler):
+    """G, which starts synthetic series and draws the gaps of a history, and F, which goes on."""
+
+    mean: Tensor
+    root: Tensor
+    slopes: Tensor
+    intercept: Tensor
+    error_root: Tensor
+    correction: Tensor
+
+    def __init__(
+        self,
+        shape: Shape,
+        lag: PositiveInt | None = None,
+        hidden: PositiveInt = 64,
+        separate_columns: bool = False,
+        gaussian_start: bool = True,
+    ) -> None:
+        layout = Layout.of(shape, lag, separate_columns)
+        super().__init__(shape, layout.lag)
+        self.layout, self.hidden, self.gaussian_start = layout, hidden, gaussian_start
+        fits, cells, width = layout.fits, layout.cells, layout.width
+        self.joint = StackedMlp(fits, cells, hidden, cells)
+        self.forecaster = StackedMlp(fits, cells, hidden, width)
+        self.register_buffer("mean", torch.zeros(fits, 1, cells))
+        self.register_buffer("root", torch.eye(cells).repeat(fits, 1, 1))  # upper Cholesky factor
+        self.register_buffer("slopes", torch.zeros(fits, layout.past, width))
+        self.register_buffer("intercept", torch.zeros(fits, 1, width))
+        self.register_buffer("error_root", torch.eye(width).repeat(fits, 1, 1))
+        # A linear map of a constant and the past, which `match_moments` takes off F's network.
+        self.register_buffer("correction", torch.zeros(fits, 1 + layout.past, width))
+        if gaussian_start:
+            for parameter in (
+                *self.joint.output.parameters(),
+                *self.forecaster.output.parameters(),
+            ):
+                nn.init.zeros_(parameter)
+
+    def initialise(self, train: Series) -> None:
+        layout = self.layout
+        if len(train) < layout.lag + 2:
+            raise TsganError(
+                f"A lag of {layout.lag} needs more than the {len(train)} training rows. "
+                "Lower model.generator.lag, or give more rows."
+            )
+        mean, covariance = fit_gaussian(
+            layout.windows(train.values.cpu()), layout.windows(train.mask.cpu()), layout.width
+        )
+        # Closer to 1 than this, the training rows cannot tell a root from a unit root.
+        slopes = stable_regression(covariance, layout.width, radius=1 - 0.5 / len(train))
+        self.mean.copy_(mean)
+        self.root.copy_(torch.linalg.cholesky(covariance).mT)
+        self.error_root.copy_(self.root[:, layout.past :, layout.past :])
+        self.slopes.copy_(slopes)
+        self.intercept.copy_(mean[..., layout.past :] - mean[..., : layout.past] @ slopes)
+
+    def draw_windows(self, count: int, rng: torch.Generator) -> Tensor:
+        """G(z): [fit, count, cell]."""
+        size = self.layout.fits, count, self.layout.cells
+        if not self.gaussian_start:
+            return self.joint(uniform(size, self.mean, rng))
+        noise = normal(size, self.mean, rng)
+        return torch.baddbmm(self.mean, noise + self.joint(noise), self.root)
+
+    def draw_next(self, past: Tensor, rng: torch.Generator) -> Tensor:
+        """F(x, z): k rows [fit, batch, cell] -> the next, [fit, batch, width]."""
+        size = *past.shape[:2], self.layout.width
+        if not self.gaussian_start:
+            return self.forecaster(torch.cat([past, uniform(size, past, rng)], -1))
+        noise = normal(size, past, rng)
+        bent = noise + self.forecast_bend(past, noise)
+        return torch.baddbmm(self.intercept, past, self.slopes).baddbmm(bent, self.error_root)
+
+    def forecast_bend(self, past: Tensor, noise: Tensor) -> Tensor:
+        """What F's network adds to the normal noise."""
+        past = past.clamp(-INPUT_LIMIT, INPUT_LIMIT)
+        # Scaled so that the one row of noise is not drowned by k rows of history.
+        bend = self.forecaster(torch.cat([past, noise * self.layout.lag**0.5], -1))
+        return bend - torch.baddbmm(self.correction[:, :1], past, self.correction[:, 1:])
+
+    def roll(self, past: Tensor, steps: int, rng: torch.Generator) -> Tensor:
+        """k rows [fit, batch, cell], followed by `steps` more from F."""
+        rows = [past]
+        for _ in range(steps):
+            rows.append(self.draw_next(past, rng))
+            past = torch.cat([past[..., self.layout.width :], rows[-1]], -1)
+        return torch.cat(rows, -1)
+
+    def sample(self, history: History, horizon: int, paths: int, rng: torch.Generator) -> Tensor:
+        past = self._complete_past(history, paths, rng).flatten(1, 2)
+        future = self.roll(past, horizon, rng)[..., self.layout.past :]
+        return self.layout.rows(future).unflatten(0, (paths, -1))
+
+    def simulate(self, history: History, length: int, paths: int, rng: torch.Generator) -> Tensor:
+        """Each series starts from one draw of G, and owes nothing to the history."""
+        first, rest = self.draw_windows(paths * len(history.values), rng).tensor_split(
+            [self.layout.width], -1
+        )
+        series = torch.cat([first, self.roll(rest, length - self.layout.lag - 1, rng)], -1)
+        return self.layout.rows(series)[:, :length].unflatten(0, (paths, -1))
+
+    def floats_per_path(self, horizon: int) -> int:
+        per_fit = 2 * self.hidden + 10 * self.layout.cells
+        return super().floats_per_path(horizon) + self.layout.fits * per_fit
+
+    @torch.no_grad()
+    def _complete_past(self, history: History, paths: int, rng: torch.Generator) -> Tensor:
+        """The last k rows, [fit, path, batch, cell]. Each path has its own draw of the gaps."""
+        layout = self.layout
+        values, observed = (
+            layout.vectors(table[:, -layout.lag :]) for table in (history.values, history.mask)
+        )
+        past = values[:, None].repeat(1, paths, 1, 1)
+        gappy = ~observed.all(2).all(0)
+        if gappy.any():
+            draws = self.draw_windows(paths * int(gappy.sum()), rng)[..., : layout.past]
+            # On the CPU, since not every accelerator has the double precision that this needs.
+            root = self.root[:, : layout.past, : layout.past].cpu().double()
+            given = values[:, gappy].cpu(), observed[:, gappy].cpu()
+            drawn = condition(draws.unflatten(1, (paths, -1)).cpu(), *given, root.mT @ root)
+            past[:, :, gappy] = drawn.to(past)
+        return past
+
+
+@CRITICS.register("mawgan")
+class MaWGANCritic(nn.Module):
+    def __init__(
+        self,
+        shape: Shape,
+        lag: PositiveInt | None = None,
+        hidden: PositiveInt = 64,
+        separate_columns: bool = False,
+        reads_mask: bool = True,
+    ) -> None:
+        super().__init__()
+        self.layout = layout = Layout.of(shape, lag, separate_columns)
+        self.reads_mask = reads_mask
+        self.network = StackedMlp(layout.fits, layout.cells * (2 if reads_mask else 1), hidden, 1)
+
+    def forward(self, windows: Tensor, mask: Tensor) -> Tensor:
+        """Masked windows [n, fit, batch, cell] that share one mask -> scores [n, fit, batch]."""
+        if self.reads_mask:
+            windows = torch.cat([windows, mask.to(windows).expand_as(windows)], -1)
+        scores = self.network(windows.transpose(0, 1).flatten(1, 2))
+        return scores.view(self.layout.fits, len(windows), -1).transpose(0, 1)

@@ -1,0 +1,152 @@
+"""MaWGAN's two stages (Jones, Poudevigne-Durance and Qin 2022, sections 2.1 to 2.3).
+
+Stage one trains the generator G against the critic on masked windows. Stage two freezes G and
+trains the forecaster F against the same critic. A gap is a zero in the real window and in the fake
+that it is paired with, so no value is ever filled in.
+
+Departures from the pseudo-code:
+- Line 21 lowers the critic's score of F's windows. F must raise it, and here it does.
+- Line 18 scores unmasked windows with a critic that has only seen masked ones; `mask_forecasts`
+  masks them.
+- The paper's F adds one row to a draw of G. With `free_steps` above 1 it runs on, and its last
+  window is scored: a drift too small to see in one step then shows.
+- With `moment_weight`, G and F are held to the moments of their Gaussian start, which are estimated
+  far more precisely than a critic can judge them. The critic shapes all the rest.
+"""
+
+from collections.abc import Callable
+from functools import partial
+
+import torch
+from pydantic import NonNegativeFloat, PositiveInt
+from torch import Tensor
+
+from tsgan_lab.errors import TsganError
+from tsgan_lab.losses.adversarial import masked_mean
+from tsgan_lab.losses.objective import Terms
+from tsgan_lab.losses.proper import fair_crps
+from tsgan_lab.methods.mawgan.networks import MaWGANCritic, MaWGANSampler
+from tsgan_lab.randomness import integers, normal, stream
+from tsgan_lab.training import METHODS
+from tsgan_lab.methods.mawgan.moments import match_moments, moment_drift
+from tsgan_lab.training.method import Method, Parts, Phase, Update
+from tsgan_lab.training.optimiser import Optimiser
+
+Fakes = Callable[[torch.Generator], Tensor]
+
+
+@METHODS.register("mawgan")
+class MaWGAN(Method):
+    generator: MaWGANSampler
+    averaged: MaWGANSampler
+    critic: MaWGANCritic
+
+    def __init__(
+        self,
+        parts: Parts,
+        batch_size: PositiveInt,
+        critic_steps: PositiveInt,
+        free_steps: PositiveInt,
+        mask_forecasts: bool,
+        moment_weight: NonNegativeFloat,
+        optimiser: Optimiser,
+        critic_optimiser: Optimiser,
+    ) -> None:
+        super().__init__(parts)
+        if parts.critic is None:
+            raise TsganError(
+                "MaWGAN learns from gaps through its critic, so its loss needs an adversarial "
+                "term. Leave out loss=, or pick an adversarial one."
+            )
+        self.layout = self.generator.layout
+        if self.critic.layout != self.layout:
+            raise TsganError(
+                "MaWGAN's critic must have the generator's lag and separate_columns. "
+                "Set them under model.generator only."
+            )
+        self.batch_size = batch_size
+        self.critic_steps = critic_steps
+        self.free_steps = free_steps
+        self.mask_forecasts = mask_forecasts
+        self.moment_weight = moment_weight if self.generator.gaussian_start else 0.0
+        self.optimiser = optimiser
+        self.critic_optimiser = critic_optimiser
+
+    def phases(self) -> list[Phase]:
+        def critic(fakes: Fakes) -> Update:
+            terms = partial(self.critic_terms, fakes)
+            return Update("critic", self.critic, self.critic_optimiser, terms, self.critic_steps)
+
+        joint = Update("generator", self.generator.joint, self.optimiser, self.generator_terms)
+        forecaster = Update(
+            "forecaster", self.generator.forecaster, self.optimiser, self.forecaster_terms
+        )
+        return [
+            Phase("generator", [critic(self.generated_windows), joint]),
+            Phase("forecaster", [critic(self.forecast_windows), forecaster]),
+        ]
+
+    def averaged_generator(self) -> MaWGANSampler:
+        super().averaged_generator()
+        if self.moment_weight and self.in_last_phase:
+            match_moments(self.averaged, stream(self.seed))
+        return self.averaged
+
+    def real_windows(self, rng: torch.Generator) -> tuple[Tensor, Tensor]:
+        """u ⊙ v and v, each [fit, batch, cell]."""
+        values, mask = self.series.values, self.series.mask
+        starts = integers(len(values) - self.layout.lag, (self.batch_size, 1), values, rng)
+        rows = starts + torch.arange(self.layout.lag + 1, device=values.device)
+        observed = self.layout.vectors(mask[rows])
+        return torch.where(observed, self.layout.vectors(values[rows]), 0), observed
+
+    def generated_windows(self, rng: torch.Generator) -> Tensor:
+        return self.generator.draw_windows(self.batch_size, rng)
+
+    def forecast_windows(self, rng: torch.Generator) -> Tensor:
+        with torch.no_grad():
+            past = self.generated_windows(rng)[..., : self.layout.past]
+        return self.generator.roll(past, self.free_steps, rng)[..., -self.layout.cells :]
+
+    def critic_terms(self, fakes: Fakes, rng: torch.Generator) -> Terms:
+        real, mask = self.real_windows(rng)
+        with torch.no_grad():
+            fake = fakes(rng) * mask
+        score = partial(self.critic, mask=mask)
+        return self._summed(self.objective.critic_terms(score, real, fake, 1, rng))
+
+    def generator_terms(self, rng: torch.Generator) -> Terms:
+        _, mask = self.real_windows(rng)
+        scores = self.critic((self.generated_windows(rng) * mask)[None], mask)
+        terms = self.objective.generator_terms(scores, None)
+        if self.moment_weight:
+            noise = normal(mask.shape, scores, rng)
+            terms = self._anchored(terms, moment_drift(noise, self.generator.joint(noise)))
+        return self._summed(terms)
+
+    def forecaster_terms(self, rng: torch.Generator) -> Terms:
+        _, mask = self.real_windows(rng)
+        if not self.mask_forecasts:
+            mask = torch.ones_like(mask)
+        windows = self.forecast_windows(rng)
+        scores = self.critic((windows * mask)[None], mask)
+        crps = self._one_step_crps(rng) if self.objective.crps_weight else None
+        terms = self.objective.generator_terms(scores, crps)
+        if self.moment_weight:
+            past = windows[..., : self.layout.past].detach()
+            noise = normal((*past.shape[:2], self.layout.width), past, rng)
+            bend = self.generator.forecast_bend(past, noise)
+            terms = self._anchored(terms, moment_drift(noise, bend, past))
+        return self._summed(terms)
+
+    def _anchored(self, terms: Terms, drift: Tensor) -> Terms:
+        return terms | {"loss": terms["loss"] + self.moment_weight * drift, "moments": drift}
+
+    def _one_step_crps(self, rng: torch.Generator) -> Tensor:
+        batch = self.series.random_batch(self.batch_size, self.layout.lag, 1, rng)
+        draws = self.generator.sample(batch.history, 1, self.objective.draws, rng)
+        return masked_mean(fair_crps(draws, torch.where(batch.mask, batch.target, 0)), batch.mask)
+
+    def _summed(self, terms: Terms) -> Terms:
+        """The sum over fits in place of their mean gives each the gradient it would have alone."""
+        return terms | {"loss": terms["loss"] * self.layout.fits}

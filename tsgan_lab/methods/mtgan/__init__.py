@@ -1,0 +1,1 @@
+"""MTGAN (Kawashima and Rokui), and its rivals, LSTNet and a GRU."""

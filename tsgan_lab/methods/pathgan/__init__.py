@@ -1,0 +1,1 @@
+"""PathGAN, this project's forecaster."""

@@ -1,0 +1,1 @@
+"""The SDE-GAN (Di Persio, Fraccarolo and Veronese 2024)."""

@@ -1,0 +1,88 @@
+"""The SDE-GAN of Di Persio, Fraccarolo and Veronese (2024): a critic scores whole paths.
+
+For forecasts the critic's path begins at the last observation, so that it judges how a path
+continues the history. A CRPS term, which the paper lacks, is used if the loss has one.
+"""
+
+import torch
+from pydantic import PositiveInt
+from torch import Tensor
+
+from tsgan_lab.data.windows import Batch
+from tsgan_lab.losses.adversarial import masked_mean
+from tsgan_lab.losses.objective import Terms
+from tsgan_lab.losses.proper import fair_crps
+from tsgan_lab.methods.sdegan.networks import NeuralSDE
+from tsgan_lab.training import METHODS
+from tsgan_lab.training.method import Method, Parts, Phase, Update
+from tsgan_lab.training.optimiser import Optimiser
+
+# The critic's work grows with the cells of a batch, so wide data gets fewer paths.
+_MOST_CELLS = 65_536
+_LEAST_PATHS = 8
+
+
+def with_gaps(fake: Tensor, real: Batch) -> Tensor:
+    """Hold a fake's last value where the real path has a gap, as the real one is held."""
+    if real.mask.all():
+        return fake
+    steps = torch.arange(1, fake.shape[1] + 1, device=fake.device)[:, None]
+    last_seen = (steps * real.mask).cummax(1).values
+    return torch.cat([real.history.values[:, -1:], fake], 1).gather(1, last_seen)
+
+
+@METHODS.register("sdegan")
+class SDEGAN(Method):
+    generator: NeuralSDE
+
+    def __init__(
+        self,
+        parts: Parts,
+        batch_size: PositiveInt,
+        critic_steps: PositiveInt,
+        optimiser: Optimiser,
+        critic_optimiser: Optimiser,
+    ) -> None:
+        super().__init__(parts)
+        cells = self.generator.span * self.generator.shape.columns
+        self.batch_size = min(batch_size, max(_LEAST_PATHS, _MOST_CELLS // cells))
+        self.series.origins(self.generator.context, self.generator.span)  # refuses a short series
+        self.updates = [Update("generator", self.generator, optimiser, self.generator_terms)]
+        if self.critic is not None:
+            critic = Update(
+                "critic", self.critic, critic_optimiser, self.critic_terms, critic_steps
+            )
+            self.updates.insert(0, critic)
+
+    def phases(self) -> list[Phase]:
+        return [Phase("adversarial", self.updates)]
+
+    def critic_terms(self, rng: torch.Generator) -> Terms:
+        with torch.no_grad():
+            real, fakes = self._draw(1, rng)
+        return self.objective.critic_terms(
+            lambda paths: self._score(paths, real), real.target, with_gaps(fakes[0], real), 2, rng
+        )
+
+    def generator_terms(self, rng: torch.Generator) -> Terms:
+        real, fakes = self._draw(self.objective.draws, rng)
+        scores = crps = None
+        if self.critic is not None:
+            scores = self._score(with_gaps(fakes[0], real)[None], real)
+        if self.objective.crps_weight:
+            errors = fair_crps(fakes, real.target) / self.generator.error_scale()
+            crps = masked_mean(errors, real.mask)
+        return self.objective.generator_terms(scores, crps)
+
+    def _draw(self, draws: int, rng: torch.Generator) -> tuple[Batch, Tensor]:
+        generator = self.generator
+        real = self.series.random_batch(self.batch_size, generator.context, generator.span, rng)
+        return real, generator.sample(real.history, generator.span, draws, rng)
+
+    def _score(self, paths: Tensor, real: Batch) -> Tensor:
+        """[draw, batch, time, column] → [draw, batch]."""
+        assert self.critic is not None
+        if self.generator.conditional:
+            last = real.history.values[:, -1:].expand(len(paths), -1, -1, -1)
+            paths = torch.cat([last, paths], 2)
+        return self.critic(paths)
