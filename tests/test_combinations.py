@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import tsgan_lab
-from tsgan_lab.evaluation.report import check_sections
+from tsgan_lab.report.writing import check_sections
 from tsgan_lab.running.assembly import assemble
 from tsgan_lab.running.config import GROUPS, compose_config, options, plain
 from tsgan_lab.running.datasets import data_settings, load_dataset

@@ -16,7 +16,7 @@ from lab import Lab, Metrics, cost, mean_sd, pick, table
 
 import tsgan_lab
 from tsgan_lab.evaluation.backtest import Backtest
-from tsgan_lab.evaluation.plots import fan_grid
+from tsgan_lab.report.plots import fan_grid
 from tsgan_lab.inference import storage
 from tsgan_lab.inference.fan import style
 from tsgan_lab.running.config import compose_config, plain

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from tsgan_lab.evaluation import ranking_table
+from tsgan_lab.report import ranking_table
 from tsgan_lab.evaluation.ranking import Run, contests, paired_gap
 
 ORIGINS = 60

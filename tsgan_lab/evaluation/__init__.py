@@ -1,1 +1,1 @@
-"""Scores, the backtest, quality checks, plots and the report."""
+"""Scores, the backtest, calibration and realism: numbers, and no figure."""

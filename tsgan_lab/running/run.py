@@ -14,7 +14,7 @@ from pytorch_lightning.loggers import TensorBoardLogger
 
 from tsgan_lab import parallel
 from tsgan_lab.errors import TsganError
-from tsgan_lab.evaluation.report import check_sections
+from tsgan_lab.report.writing import check_sections
 from tsgan_lab.inference import storage
 from tsgan_lab.running import fitting, folders
 from tsgan_lab.running.assembly import Trainee, assemble

@@ -5,11 +5,11 @@ import math
 import numpy as np
 
 from tsgan_lab.evaluation.backtest import Forecaster
-from tsgan_lab.evaluation.evidence import Evidence, Section
-from tsgan_lab.evaluation.noise import binned_kl, noise_figure
+from tsgan_lab.report.evidence import Evidence, Section
+from tsgan_lab.report.noise import binned_kl, noise_figure
 from tsgan_lab.evaluation.origins import spaced
-from tsgan_lab.evaluation.plots import short
-from tsgan_lab.evaluation.sections import SECTIONS
+from tsgan_lab.report.plots import short
+from tsgan_lab.report.sections import SECTIONS
 
 _PATHS = 128  # of which half give the centre and the unit, so that the rest are as new as the truth
 _MOST_CELLS, _FEWEST_ROWS = 5000, 50

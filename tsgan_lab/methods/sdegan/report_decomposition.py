@@ -14,9 +14,9 @@ from tsgan_lab.data.transforms.normal_scores import NormalScores
 from tsgan_lab.data.transforms.outliers import Outliers
 from tsgan_lab.data.transforms.power import Log, Power
 from tsgan_lab.data.transforms.trend import LinearTrend, RollingTrend
-from tsgan_lab.evaluation.evidence import Evidence, Section
-from tsgan_lab.evaluation.plots import panels, short
-from tsgan_lab.evaluation.sections import SECTIONS
+from tsgan_lab.report.evidence import Evidence, Section
+from tsgan_lab.report.plots import panels, short
+from tsgan_lab.report.sections import SECTIONS
 
 _LEVEL = 0.05
 _MOST_ROWS = 5000  # the latest; more cannot be seen in a plot, and make the ADF test slow

@@ -3,7 +3,7 @@ import pytest
 from matplotlib.figure import Figure
 from scipy.stats import gaussian_kde
 
-from tsgan_lab.evaluation.density_fan import draw_density_fan, step_densities
+from tsgan_lab.report.density_fan import draw_density_fan, step_densities
 
 
 def test_the_shading_is_scipys_kernel_estimate_at_each_step():

@@ -13,15 +13,15 @@ from matplotlib.figure import Figure
 from PIL import Image
 
 from tsgan_lab.data.writing import replacing
-from tsgan_lab.evaluation.evidence import Section
-from tsgan_lab.evaluation.verdict import number
+from tsgan_lab.report.evidence import Section
+from tsgan_lab.report.verdict import number
 from tsgan_lab.inference.fan import style
 
 
 def write_page(
     path: Path, title: str, subtitle: str, verdict: Sequence[str], sections: Sequence[Section]
 ) -> None:
-    pages = Environment(loader=PackageLoader("tsgan_lab.evaluation", "."), autoescape=True)
+    pages = Environment(loader=PackageLoader("tsgan_lab.report", "."), autoescape=True)
     html = pages.get_template("page.html").render(
         title=title,
         subtitle=subtitle,

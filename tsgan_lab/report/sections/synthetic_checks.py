@@ -4,9 +4,9 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from tsgan_lab.evaluation.evidence import Evidence, Section
-from tsgan_lab.evaluation.plots import legend_below, panels, short
-from tsgan_lab.evaluation.sections import SECTIONS
+from tsgan_lab.report.evidence import Evidence, Section
+from tsgan_lab.report.plots import legend_below, panels, short
+from tsgan_lab.report.sections import SECTIONS
 from tsgan_lab.evaluation.synthetic import (
     MIN_ROWS,
     SyntheticChecks,

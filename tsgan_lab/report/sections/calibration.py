@@ -3,10 +3,10 @@
 import numpy as np
 import pandas as pd
 
-from tsgan_lab.evaluation.evidence import Evidence, Section
+from tsgan_lab.report.evidence import Evidence, Section
 from tsgan_lab.evaluation.metrics import LEVELS
-from tsgan_lab.evaluation.plots import legend_below, panels
-from tsgan_lab.evaluation.sections import SECTIONS
+from tsgan_lab.report.plots import legend_below, panels
+from tsgan_lab.report.sections import SECTIONS
 
 
 @SECTIONS.register("calibration")

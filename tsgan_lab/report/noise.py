@@ -4,7 +4,7 @@ import numpy as np
 from matplotlib.figure import Figure
 from scipy.stats import entropy
 
-from tsgan_lab.evaluation.plots import panels
+from tsgan_lab.report.plots import panels
 
 
 def binned_kl(real: np.ndarray, fake: np.ndarray, edges: np.ndarray) -> float:

@@ -5,7 +5,7 @@ import math
 import numpy as np
 import pandas as pd
 
-from tsgan_lab.evaluation.evidence import Evidence
+from tsgan_lab.report.evidence import Evidence
 from tsgan_lab.evaluation.uncertainty import overlap_of, paired_interval
 
 _COLLAPSED = 0.25  # of spread over error

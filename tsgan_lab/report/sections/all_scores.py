@@ -3,9 +3,9 @@
 import pandas as pd
 
 from tsgan_lab.evaluation.backtest import Scores
-from tsgan_lab.evaluation.evidence import Evidence, Section
-from tsgan_lab.evaluation.sections import SECTIONS
-from tsgan_lab.evaluation.verdict import number
+from tsgan_lab.report.evidence import Evidence, Section
+from tsgan_lab.report.sections import SECTIONS
+from tsgan_lab.report.verdict import number
 
 _LABELS = {
     "crps": "CRPS",

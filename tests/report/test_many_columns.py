@@ -2,8 +2,8 @@ import numpy as np
 import pandas as pd
 
 from tsgan_lab.data.sources.sim_panel import simulate_panel
-from tsgan_lab.evaluation.page import write_page
-from tsgan_lab.evaluation.sections.many_columns import many_columns
+from tsgan_lab.report.page import write_page
+from tsgan_lab.report.sections.many_columns import many_columns
 from tsgan_lab.running.assembly import assemble
 from tsgan_lab.running.config import compose_config, plain
 from tsgan_lab.running.datasets import load_dataset

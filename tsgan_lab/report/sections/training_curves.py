@@ -2,9 +2,9 @@
 
 import pandas as pd
 
-from tsgan_lab.evaluation.evidence import Evidence, Section
-from tsgan_lab.evaluation.plots import panels
-from tsgan_lab.evaluation.sections import SECTIONS
+from tsgan_lab.report.evidence import Evidence, Section
+from tsgan_lab.report.plots import panels
+from tsgan_lab.report.sections import SECTIONS
 
 
 @SECTIONS.register("training_curves")

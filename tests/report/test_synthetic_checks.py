@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from tsgan_lab.data.dataset import DataSettings, make_dataset
-from tsgan_lab.evaluation.sections.synthetic_checks import synthetic_checks
+from tsgan_lab.report.sections.synthetic_checks import synthetic_checks
 
 
 def section_for(frame, free_run):

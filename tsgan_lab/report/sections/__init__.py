@@ -1,7 +1,7 @@
 """The parts of a report. A config names them under `report.sections`."""
 
-from tsgan_lab.evaluation.evidence import Section
+from tsgan_lab.report.evidence import Section
 from tsgan_lab.registry import Registry
 
 # Called as `section(evidence, **settings)`; None means that it does not apply to this run.
-SECTIONS: Registry[Section | None] = Registry("report section", "evaluation/sections/*.py", "methods/*/report*.py")
+SECTIONS: Registry[Section | None] = Registry("report section", "report/sections/*.py", "methods/*/report*.py")

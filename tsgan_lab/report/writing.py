@@ -10,10 +10,10 @@ import numpy as np
 import pandas as pd
 
 from tsgan_lab.data.dataset import Dataset
-from tsgan_lab.evaluation.evidence import Evidence, Section
-from tsgan_lab.evaluation.page import write_page
-from tsgan_lab.evaluation.sections import SECTIONS
-from tsgan_lab.evaluation.verdict import moment, score_table, verdict
+from tsgan_lab.report.evidence import Evidence, Section
+from tsgan_lab.report.page import write_page
+from tsgan_lab.report.sections import SECTIONS
+from tsgan_lab.report.verdict import moment, score_table, verdict
 from tsgan_lab.inference.fan import style
 from tsgan_lab.registry import check_settings
 

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from tsgan_lab.evaluation.evidence import Evidence, Section
-from tsgan_lab.evaluation.plots import fan_grid, panels
-from tsgan_lab.evaluation.sections import SECTIONS
-from tsgan_lab.evaluation.verdict import moment
+from tsgan_lab.report.evidence import Evidence, Section
+from tsgan_lab.report.plots import fan_grid, panels
+from tsgan_lab.report.sections import SECTIONS
+from tsgan_lab.report.verdict import moment
 
 
 @SECTIONS.register("fans")

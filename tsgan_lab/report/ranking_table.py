@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from tsgan_lab.evaluation.ranking import Contest, Entry, Gap, differing_settings
-from tsgan_lab.evaluation.verdict import number, percent
+from tsgan_lab.report.verdict import number, percent
 
 LEGEND = (
     "CRPS is the mean ± sd over seeds, and lower is better. Rows are ranked on validation alone. "
