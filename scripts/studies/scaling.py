@@ -17,7 +17,7 @@ from lab import Lab, Metrics, only_sections, table, target
 
 import tsgan_lab
 from tsgan_lab.running.launch import launch
-from tsgan_lab.running.processes import process_context
+from tsgan_lab.running.ranks.processes import process_context
 
 LIGHT = [
     "baselines=[seasonal_naive]",

@@ -17,7 +17,7 @@ from tsgan_lab.evaluation.ranking import Run, contests
 from tsgan_lab.running import folders
 from tsgan_lab.running.config import flatten
 from tsgan_lab.running.job import INCIDENTAL
-from tsgan_lab.running.sweep_jobs import read_notes
+from tsgan_lab.running.sweeps.jobs import read_notes
 
 # Runs that differ only in these are the same entry. The data's fingerprint stands for its path.
 _NO_BEARING = (*INCIDENTAL, "seed", "baselines", "data.path", "trainer.log_every")

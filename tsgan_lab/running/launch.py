@@ -12,8 +12,8 @@ from tsgan_lab.errors import TsganError
 from tsgan_lab.running import folders
 from tsgan_lab.running.config import compose_config, plain
 from tsgan_lab.running.job import Job, absolute, folder_at, job_config
-from tsgan_lab.running.placement import Place, as_placed, given_place, ranks_to_start
-from tsgan_lab.running.processes import run_apart
+from tsgan_lab.running.ranks.placement import Place, as_placed, given_place, ranks_to_start
+from tsgan_lab.running.ranks.processes import run_apart
 from tsgan_lab.running.resuming import resumed_job
 
 
@@ -39,7 +39,7 @@ def launch(arguments: Sequence[str]) -> None:
     elif flags.cfg:
         _show_config(overrides, flags.cfg, flags.package, sweeps)
     elif sweeps:
-        from tsgan_lab.running.sweep import sweep
+        from tsgan_lab.running.sweeps.sweep import sweep
 
         if "hydra.run.dir" in typed:
             raise TsganError("A sweep's folder is named by hydra.sweep.dir=, not hydra.run.dir=.")
@@ -95,7 +95,7 @@ def _start(job: Job) -> None:
 
 def _show_config(overrides: Sequence[str], part: str, package: str | None, sweeps: bool) -> None:
     if sweeps:
-        from tsgan_lab.running.sweep_arguments import first_job
+        from tsgan_lab.running.sweeps.arguments import first_job
 
         overrides = first_job(overrides)
     composed = compose_config(overrides)

@@ -15,7 +15,7 @@ from pytorch_lightning.plugins.environments import LightningEnvironment
 from pytorch_lightning.strategies import DDPStrategy
 
 from tsgan_lab import parallel
-from tsgan_lab.running.placement import check_accelerator
+from tsgan_lab.running.ranks.placement import check_accelerator
 from tsgan_lab.running.settings import TrainerSettings
 from tsgan_lab.training.callbacks import Progress
 from tsgan_lab.training.method import Method

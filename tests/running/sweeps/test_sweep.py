@@ -13,7 +13,7 @@ from tests.running.small_runs import TRAINED, contents_of, metrics_of, wait_for,
 from tsgan_lab.running import folders
 from tsgan_lab.running.config import compose_config, options, plain
 from tsgan_lab.running.settings import Settings
-from tsgan_lab.running.sweep_arguments import axes_of, config_loader, values_of
+from tsgan_lab.running.sweeps.arguments import axes_of, config_loader, values_of
 
 SWEEP = Path("sweep")
 needs_plugins = pytest.mark.skipif(

@@ -16,7 +16,7 @@ from omegaconf import DictConfig
 
 from tsgan_lab.errors import TsganError
 from tsgan_lab.running.config import CONFIG_DIR, GROUPS, compose_config, quote_paths
-from tsgan_lab.running.placement import given_place
+from tsgan_lab.running.ranks.placement import given_place
 
 Axes = dict[str, Override]  # by key
 

@@ -9,7 +9,7 @@ from tests.running.small_runs import TRAINED, small_config, trainee_of
 from tsgan_lab.errors import TsganError
 from tsgan_lab.randomness import stream
 from tsgan_lab.running.config import options
-from tsgan_lab.running.placement import Place, given_place, ranks_to_start, share_of_threads
+from tsgan_lab.running.ranks.placement import Place, given_place, ranks_to_start, share_of_threads
 
 aten = torch.ops.aten
 

@@ -13,9 +13,9 @@ from tsgan_lab import parallel
 from tsgan_lab.inference import predictor
 from tsgan_lab.running import fitting
 from tsgan_lab.running.config import flatten, options
-from tsgan_lab.running.devices import joined
-from tsgan_lab.running.placement import Place
-from tsgan_lab.running.processes import process_context
+from tsgan_lab.running.ranks.devices import joined
+from tsgan_lab.running.ranks.placement import Place
+from tsgan_lab.running.ranks.processes import process_context
 from tsgan_lab.training.optimiser import Optimiser
 from tsgan_lab.training.record import Record
 

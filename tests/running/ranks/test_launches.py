@@ -14,7 +14,7 @@ import pytest
 from tests.running.small_runs import SMALL_RUN, metrics_of, saved_step, wait_for, weights_of
 from tsgan_lab.running import folders
 from tsgan_lab.running.launch import launch
-from tsgan_lab.running.processes import process_context
+from tsgan_lab.running.ranks.processes import process_context
 
 RUN = Path("run")
 

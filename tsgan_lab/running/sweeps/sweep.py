@@ -24,7 +24,7 @@ from tsgan_lab.running import folders
 from tsgan_lab.running.config import quote_paths
 from tsgan_lab.running.interrupts import Interrupted, Listener, listening
 from tsgan_lab.running.job import folder_at
-from tsgan_lab.running.sweep_arguments import (
+from tsgan_lab.running.sweeps.arguments import (
     axes_of,
     check_jobs,
     compose_master,
@@ -33,7 +33,7 @@ from tsgan_lab.running.sweep_arguments import (
     is_hydras,
     quote_sweep,
 )
-from tsgan_lab.running.sweep_jobs import Worker, read_notes
+from tsgan_lab.running.sweeps.jobs import Worker, read_notes
 
 
 def sweep(typed: Sequence[str], named: bool) -> None:
@@ -54,7 +54,7 @@ def sweep(typed: Sequence[str], named: bool) -> None:
         with folders.locked(folder, "sweep"), _stoppable(worker, command):
             print(f"Sweep folder: {folder}", file=sys.stderr)
             if searching:
-                from tsgan_lab.running.study import continued_study
+                from tsgan_lab.running.sweeps.study import continued_study
 
                 with continued_study(master.hydra.sweeper, folder, settings):
                     _run(master, settings, worker, loader)

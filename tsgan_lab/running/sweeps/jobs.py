@@ -18,8 +18,8 @@ from tsgan_lab.running import folders
 from tsgan_lab.running.config import Config
 from tsgan_lab.running.interrupts import Interrupted
 from tsgan_lab.running.job import Job, check_same_data, digest, job_config
-from tsgan_lab.running.placement import Place, as_placed, given_place, ranks_to_start
-from tsgan_lab.running.processes import run_apart
+from tsgan_lab.running.ranks.placement import Place, as_placed, given_place, ranks_to_start
+from tsgan_lab.running.ranks.processes import run_apart
 
 State = Literal["finished", "skipped", "failed", "stopped", "running"]
 

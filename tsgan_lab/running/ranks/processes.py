@@ -25,7 +25,7 @@ from tsgan_lab.errors import TsganError
 from tsgan_lab.running.folders import holds_run, resume_command
 from tsgan_lab.running.interrupts import SIGNALS, Interrupted, Listener, hold_signals, listening
 from tsgan_lab.running.job import Job
-from tsgan_lab.running.placement import Place
+from tsgan_lab.running.ranks.placement import Place
 
 # A fork server pays for these imports once, for every job and rank that it starts.
 _PRELOADED = ["tsgan_lab.running.run", "torch._dynamo", "torch.utils.tensorboard"]

@@ -1,0 +1,1 @@
+"""Where a job runs: its processes, devices and threads."""
