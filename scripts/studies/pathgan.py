@@ -16,9 +16,9 @@ from lab import Lab, Metrics, cost, mean_sd, pick, table
 
 import tsgan_lab
 from tsgan_lab.evaluation.backtest import Backtest
-from tsgan_lab.report.plots import fan_grid
 from tsgan_lab.inference import storage
 from tsgan_lab.inference.fan import style
+from tsgan_lab.report.plots import fan_grid
 from tsgan_lab.running.config import compose_config, plain
 from tsgan_lab.running.datasets import load_dataset
 from tsgan_lab.running.settings import Settings

@@ -34,8 +34,8 @@ def hurst_errors() -> Metrics:
     import numpy as np
     import torch
 
-    from tsgan_lab.methods.sdegan.hurst import ESTIMATORS
     from tsgan_lab.methods.sdegan.fractional_noise import fractional_increments
+    from tsgan_lab.methods.sdegan.hurst import ESTIMATORS
     from tsgan_lab.randomness import stream
 
     like, errors = torch.zeros((), dtype=torch.float64), {name: {} for name in ESTIMATORS}

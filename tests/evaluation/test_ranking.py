@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from tsgan_lab.report import ranking_table
 from tsgan_lab.evaluation.ranking import Run, contests, paired_gap
+from tsgan_lab.report import ranking_table
 
 ORIGINS = 60
 # Some origins are hard for every model, which pairing must see through.

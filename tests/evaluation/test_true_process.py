@@ -7,10 +7,10 @@ from scipy import integrate, stats
 from tsgan_lab.data.dataset import DataSettings, make_dataset
 from tsgan_lab.data.sources import SOURCES
 from tsgan_lab.evaluation.backtest import Backtest
-from tsgan_lab.report.noise import binned_kl
-from tsgan_lab.methods.crgan.report_differences import block_mmd, differences_of
-from tsgan_lab.report.sections.true_process import NOISE_EDGES, recovered_noise
 from tsgan_lab.evaluation.true_process import true_process_of
+from tsgan_lab.methods.crgan.report_differences import block_mmd, differences_of
+from tsgan_lab.report.noise import binned_kl
+from tsgan_lab.report.sections.true_process import NOISE_EDGES, recovered_noise
 
 
 def dataset_of(source, name=None, length=30_000):

@@ -3,8 +3,8 @@ import torch
 from torch import nn
 
 from tsgan_lab.data.windows import Series, Shape
-from tsgan_lab.losses.objective import Objective
 from tsgan_lab.inference.sampler import Sampler
+from tsgan_lab.losses.objective import Objective
 from tsgan_lab.randomness import normal, seeded, stream
 from tsgan_lab.training.consistency import MultiStep
 

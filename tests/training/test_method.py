@@ -7,8 +7,8 @@ import torch
 
 import tsgan_lab
 from tsgan_lab.data.windows import Series, Shape
-from tsgan_lab.losses.objective import Objective
 from tsgan_lab.inference.sampler import Sampler
+from tsgan_lab.losses.objective import Objective
 from tsgan_lab.methods.forgan.networks import ForGANCritic, ForGANGenerator
 from tsgan_lab.randomness import seeded, stream
 from tsgan_lab.training.method import Method, Parts, Phase, Update

@@ -13,9 +13,9 @@ from matplotlib.figure import Figure
 from PIL import Image
 
 from tsgan_lab.data.writing import replacing
+from tsgan_lab.inference.fan import style
 from tsgan_lab.report.evidence import Section
 from tsgan_lab.report.verdict import number
-from tsgan_lab.inference.fan import style
 
 
 def write_page(

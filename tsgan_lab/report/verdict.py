@@ -5,8 +5,8 @@ import math
 import numpy as np
 import pandas as pd
 
-from tsgan_lab.report.evidence import Evidence
 from tsgan_lab.evaluation.uncertainty import overlap_of, paired_interval
+from tsgan_lab.report.evidence import Evidence
 
 _COLLAPSED = 0.25  # of spread over error
 _BLOWN_UP = 100.0  # of standardised CRPS

@@ -10,12 +10,12 @@ import numpy as np
 import pandas as pd
 
 from tsgan_lab.data.dataset import Dataset
+from tsgan_lab.inference.fan import style
+from tsgan_lab.registry import check_settings
 from tsgan_lab.report.evidence import Evidence, Section
 from tsgan_lab.report.page import write_page
 from tsgan_lab.report.sections import SECTIONS
 from tsgan_lab.report.verdict import moment, score_table, verdict
-from tsgan_lab.inference.fan import style
-from tsgan_lab.registry import check_settings
 
 log = logging.getLogger(__name__)
 

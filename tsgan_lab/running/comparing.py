@@ -10,10 +10,10 @@ import pandas as pd
 
 from tsgan_lab.data.writing import write_table
 from tsgan_lab.errors import TsganError
+from tsgan_lab.evaluation.ranking import Run, contests
 from tsgan_lab.report import ranking_table
 from tsgan_lab.report.evidence import Section
 from tsgan_lab.report.page import write_page
-from tsgan_lab.evaluation.ranking import Run, contests
 from tsgan_lab.running import folders
 from tsgan_lab.running.config import flatten
 from tsgan_lab.running.job import INCIDENTAL

@@ -16,10 +16,10 @@ from tsgan_lab.data.dataset import Dataset
 from tsgan_lab.data.writing import replacing
 from tsgan_lab.errors import TsganError
 from tsgan_lab.evaluation.backtest import Backtest
-from tsgan_lab.report.evidence import Evidence
-from tsgan_lab.report.writing import build_sections, write_report
-from tsgan_lab.report.verdict import number, score_table, verdict
 from tsgan_lab.inference.fitted import Fitted
+from tsgan_lab.report.evidence import Evidence
+from tsgan_lab.report.verdict import number, score_table, verdict
+from tsgan_lab.report.writing import build_sections, write_report
 from tsgan_lab.running.assembly import Trainee, assemble
 from tsgan_lab.running.config import compose_config, plain
 from tsgan_lab.running.fitting import Trained

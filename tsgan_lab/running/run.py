@@ -14,17 +14,17 @@ from pytorch_lightning.loggers import TensorBoardLogger
 
 from tsgan_lab import parallel
 from tsgan_lab.errors import TsganError
-from tsgan_lab.report.writing import check_sections
 from tsgan_lab.inference import storage
+from tsgan_lab.report.writing import check_sections
 from tsgan_lab.running import fitting, folders
 from tsgan_lab.running.assembly import Trainee, assemble
 from tsgan_lab.running.checkpoints import Checkpoint, CheckpointFiles, Checkpointing, RunClock
 from tsgan_lab.running.dashboard import log_result, open_board
 from tsgan_lab.running.datasets import load_dataset
-from tsgan_lab.running.ranks.devices import joined, use_threads
 from tsgan_lab.running.interrupts import Interrupted, Listener, listening
 from tsgan_lab.running.job import ADJUSTABLE, Job, check_same_data, digest
 from tsgan_lab.running.judging import Judgement, assemble_baselines, judge, publish
+from tsgan_lab.running.ranks.devices import joined, use_threads
 from tsgan_lab.running.ranks.placement import Place, share_of_threads
 from tsgan_lab.running.ranks.processes import LostRank
 from tsgan_lab.running.settings import Settings

@@ -4,9 +4,9 @@ from pytorch_lightning.loggers import TensorBoardLogger
 
 from tsgan_lab import parallel
 from tsgan_lab.evaluation.backtest import Backtest
-from tsgan_lab.report.plots import fan_grid
 from tsgan_lab.inference.fan import style
 from tsgan_lab.inference.sampler import Sampler
+from tsgan_lab.report.plots import fan_grid
 from tsgan_lab.running.assembly import Trainee
 from tsgan_lab.running.dashboard import log_figure
 

@@ -14,10 +14,10 @@ from torch import Tensor, nn
 from tsgan_lab import parallel
 from tsgan_lab.data.windows import Series
 from tsgan_lab.errors import TsganError
+from tsgan_lab.inference.sampler import Sampler
 from tsgan_lab.losses.adversarial import generator_loss, masked_mean
 from tsgan_lab.losses.mmd import paired_mmd
 from tsgan_lab.losses.objective import Objective, Terms
-from tsgan_lab.inference.sampler import Sampler
 
 _MMD_POINTS = 256
 _MEMORY = 0.99  # of the running means behind an adaptive weight

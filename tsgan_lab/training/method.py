@@ -18,8 +18,8 @@ from torch import Tensor, nn
 from tsgan_lab import parallel
 from tsgan_lab.data.windows import Series
 from tsgan_lab.errors import TsganError
-from tsgan_lab.losses.objective import Objective, Terms
 from tsgan_lab.inference.sampler import Sampler
+from tsgan_lab.losses.objective import Objective, Terms
 from tsgan_lab.randomness import derive_seed, stream
 from tsgan_lab.training.optimiser import Optimiser
 from tsgan_lab.training.record import Record

@@ -9,10 +9,10 @@ from pydantic import PositiveInt
 from torch import Tensor, nn
 
 from tsgan_lab.data.windows import Batch, Series
+from tsgan_lab.inference.sampler import StepCritic, StepGenerator
 from tsgan_lab.losses.adversarial import masked_mean
 from tsgan_lab.losses.objective import Terms
 from tsgan_lab.losses.proper import fair_crps
-from tsgan_lab.inference.sampler import StepCritic, StepGenerator
 from tsgan_lab.training import METHODS
 from tsgan_lab.training.consistency import MultiStep, WeightedMMD
 from tsgan_lab.training.method import Method, Parts, Phase, Update

@@ -6,8 +6,8 @@ from torch import nn
 
 from tsgan_lab.data.windows import Series, Shape
 from tsgan_lab.errors import TsganError
-from tsgan_lab.methods.crgan.networks import CRGANCritic, CRGANGenerator
 from tsgan_lab.methods.crgan.gaussian_rnn import GaussianRNN
+from tsgan_lab.methods.crgan.networks import CRGANCritic, CRGANGenerator
 from tsgan_lab.randomness import seeded, stream
 
 SHAPE = Shape(columns=2, context=6, horizon=5)

@@ -12,10 +12,10 @@ import tsgan_lab
 from tsgan_lab.data.windows import Series, Shape
 from tsgan_lab.errors import TsganError
 from tsgan_lab.losses.objective import Objective
-from tsgan_lab.methods.mawgan.networks import Layout, MaWGANCritic, MaWGANSampler
-from tsgan_lab.randomness import seeded, stream
-from tsgan_lab.methods.mawgan.training import MaWGAN
 from tsgan_lab.methods.mawgan.moments import match_moments, moment_drift
+from tsgan_lab.methods.mawgan.networks import Layout, MaWGANCritic, MaWGANSampler
+from tsgan_lab.methods.mawgan.training import MaWGAN
+from tsgan_lab.randomness import seeded, stream
 from tsgan_lab.training.method import Parts
 from tsgan_lab.training.optimiser import Optimiser
 

@@ -5,7 +5,12 @@ from scipy.signal import lfilter
 from statsmodels.tsa.ar_model import AutoReg
 
 from tsgan_lab.data.windows import Series
-from tsgan_lab.methods.mtgan.lag_filter import RunningSum, least_squares, seasonal_lags, weighted_lags
+from tsgan_lab.methods.mtgan.lag_filter import (
+    RunningSum,
+    least_squares,
+    seasonal_lags,
+    weighted_lags,
+)
 
 LAGS = [1, 2, 5]
 

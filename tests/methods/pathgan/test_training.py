@@ -11,10 +11,10 @@ from tsgan_lab.losses.objective import Objective
 from tsgan_lab.methods.baselines.linear import Linear
 from tsgan_lab.methods.pathgan.networks import PathGenerator, RampCritic
 from tsgan_lab.methods.pathgan.situation import learnable_features
+from tsgan_lab.methods.pathgan.training import PathGAN
 from tsgan_lab.randomness import seeded, stream
 from tsgan_lab.training.method import Parts
 from tsgan_lab.training.optimiser import Optimiser
-from tsgan_lab.methods.pathgan.training import PathGAN
 
 ROWS = 4000
 SHAPE = Shape(2, 8, 4, train_rows=ROWS, calendar=1, known=1)

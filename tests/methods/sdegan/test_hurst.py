@@ -6,9 +6,9 @@ import pandas as pd
 import pytest
 import torch
 
-from tsgan_lab.methods.sdegan.hurst import rescaled_range, whittle
 from tsgan_lab.errors import TsganError
 from tsgan_lab.methods.sdegan.fractional_noise import fractional_increments
+from tsgan_lab.methods.sdegan.hurst import rescaled_range, whittle
 from tsgan_lab.randomness import stream
 
 

@@ -10,8 +10,8 @@ from tsgan_lab.data.windows import Series, Shape
 from tsgan_lab.errors import TsganError
 from tsgan_lab.methods.sdegan.fractional_noise import fractional_increments
 from tsgan_lab.methods.sdegan.networks import NeuralSDE
-from tsgan_lab.randomness import seeded, stream
 from tsgan_lab.methods.sdegan.training import with_gaps
+from tsgan_lab.randomness import seeded, stream
 
 PLAIN = ["model.transforms=[]", "model.calibration=never", "data.split=[1,0,0]"]
 

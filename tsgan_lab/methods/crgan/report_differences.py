@@ -8,10 +8,10 @@ import torch
 from matplotlib.figure import Figure
 from scipy.ndimage import gaussian_filter
 
+from tsgan_lab.losses.mmd import squared_mmd
 from tsgan_lab.report.evidence import Evidence, Section
 from tsgan_lab.report.plots import legend_below, panels, short
 from tsgan_lab.report.sections import SECTIONS
-from tsgan_lab.losses.mmd import squared_mmd
 
 RIVAL = "gaussian_rnn"
 _ORDERS = (1, 2, 5, 10, 20, 30, 50)

@@ -5,9 +5,9 @@ import math
 import numpy as np
 
 from tsgan_lab.evaluation.backtest import Forecaster
+from tsgan_lab.evaluation.origins import spaced
 from tsgan_lab.report.evidence import Evidence, Section
 from tsgan_lab.report.noise import binned_kl, noise_figure
-from tsgan_lab.evaluation.origins import spaced
 from tsgan_lab.report.plots import short
 from tsgan_lab.report.sections import SECTIONS
 

@@ -16,8 +16,8 @@ from torch import Tensor, nn
 from tsgan_lab.losses.adversarial import masked_mean
 from tsgan_lab.losses.objective import Terms
 from tsgan_lab.methods.crgan.networks import CRGANCritic, CRGANGenerator
-from tsgan_lab.training import METHODS
 from tsgan_lab.methods.crgan.training_gaussian_rnn import likelihood_terms
+from tsgan_lab.training import METHODS
 from tsgan_lab.training.method import Parts, Phase, Update
 from tsgan_lab.training.one_step import OneStepGAN, Sequences
 from tsgan_lab.training.optimiser import Optimiser

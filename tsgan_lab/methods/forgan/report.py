@@ -5,10 +5,10 @@ import pandas as pd
 from matplotlib.figure import Figure
 from scipy.signal import correlate
 
+from tsgan_lab.inference.fan import MODEL_COLOUR, TRUTH_COLOUR
 from tsgan_lab.report.evidence import Evidence, Section
 from tsgan_lab.report.plots import legend_below, panels, short
 from tsgan_lab.report.sections import SECTIONS
-from tsgan_lab.inference.fan import MODEL_COLOUR, TRUTH_COLOUR
 
 _PATHS = 10
 _SEGMENT = 400

@@ -12,18 +12,18 @@ from numpy.lib.stride_tricks import sliding_window_view
 from scipy import stats
 
 from tsgan_lab.data.sources.ar3 import COEFFICIENTS, NOISE_SD, run_autoregression
-from tsgan_lab.report.evidence import Evidence, Section
+from tsgan_lab.inference import blow_up
+from tsgan_lab.inference.fan import MODEL_COLOUR, TRUTH_COLOUR
 from tsgan_lab.methods.mawgan.likeness import (
     coefficient_score,
     fit_autoregression,
     likeness,
     nearest_distance,
 )
+from tsgan_lab.randomness import derive_seed
+from tsgan_lab.report.evidence import Evidence, Section
 from tsgan_lab.report.plots import legend_below, panels
 from tsgan_lab.report.sections import SECTIONS
-from tsgan_lab.inference import blow_up
-from tsgan_lab.inference.fan import MODEL_COLOUR, TRUTH_COLOUR
-from tsgan_lab.randomness import derive_seed
 
 _PATHS = 100
 _LONGEST = 200  # Likeness compares every pair of windows

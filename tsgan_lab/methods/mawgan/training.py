@@ -25,10 +25,10 @@ from tsgan_lab.errors import TsganError
 from tsgan_lab.losses.adversarial import masked_mean
 from tsgan_lab.losses.objective import Terms
 from tsgan_lab.losses.proper import fair_crps
+from tsgan_lab.methods.mawgan.moments import match_moments, moment_drift
 from tsgan_lab.methods.mawgan.networks import MaWGANCritic, MaWGANSampler
 from tsgan_lab.randomness import integers, normal, stream
 from tsgan_lab.training import METHODS
-from tsgan_lab.methods.mawgan.moments import match_moments, moment_drift
 from tsgan_lab.training.method import Method, Parts, Phase, Update
 from tsgan_lab.training.optimiser import Optimiser
 

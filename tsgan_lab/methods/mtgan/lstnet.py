@@ -7,7 +7,12 @@ from torch import Tensor, nn
 from tsgan_lab.data.windows import History, Series, Shape
 from tsgan_lab.inference.networks import GENERATORS
 from tsgan_lab.inference.sampler import StepGenerator
-from tsgan_lab.methods.mtgan.lag_filter import RunningSum, least_squares, seasonal_lags, weighted_lags
+from tsgan_lab.methods.mtgan.lag_filter import (
+    RunningSum,
+    least_squares,
+    seasonal_lags,
+    weighted_lags,
+)
 from tsgan_lab.methods.mtgan.lstnet_layers import Layers, LstNetLayers
 
 PERIODS_READ = 14  # two weeks, if the skip is a day

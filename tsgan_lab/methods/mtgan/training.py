@@ -3,9 +3,9 @@
 import torch
 from pydantic import PositiveInt
 
+from tsgan_lab.inference.sampler import StepGenerator
 from tsgan_lab.losses.adversarial import masked_mean
 from tsgan_lab.losses.objective import Terms
-from tsgan_lab.inference.sampler import StepGenerator
 from tsgan_lab.training import METHODS
 from tsgan_lab.training.method import Method, Parts, Phase, Update
 from tsgan_lab.training.optimiser import Optimiser

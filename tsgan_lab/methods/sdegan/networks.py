@@ -9,13 +9,13 @@ import torch
 from pydantic import PositiveInt
 from torch import Tensor, nn
 
-from tsgan_lab.methods.sdegan.hurst import estimator
 from tsgan_lab.data.windows import History, Series, Shape
 from tsgan_lab.inference.networks import CRITICS, GENERATORS
-from tsgan_lab.methods.baselines.ar1 import Reversion
 from tsgan_lab.inference.sampler import Sampler
+from tsgan_lab.methods.baselines.ar1 import Reversion
 from tsgan_lab.methods.sdegan.euler import NeuralField, euler, perceptron, step_size
 from tsgan_lab.methods.sdegan.fractional_noise import BROWNIAN, check_hurst, fractional_increments
+from tsgan_lab.methods.sdegan.hurst import estimator
 from tsgan_lab.randomness import normal
 
 _LAGS = 3

@@ -8,12 +8,12 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from tsgan_lab.methods.sdegan.hurst import ESTIMATORS, MINIMUM_LENGTH
 from tsgan_lab.data.transforms.harmonics import Harmonics
 from tsgan_lab.data.transforms.normal_scores import NormalScores
 from tsgan_lab.data.transforms.outliers import Outliers
 from tsgan_lab.data.transforms.power import Log, Power
 from tsgan_lab.data.transforms.trend import LinearTrend, RollingTrend
+from tsgan_lab.methods.sdegan.hurst import ESTIMATORS, MINIMUM_LENGTH
 from tsgan_lab.report.evidence import Evidence, Section
 from tsgan_lab.report.plots import panels, short
 from tsgan_lab.report.sections import SECTIONS

@@ -7,11 +7,11 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from tsgan_lab.data.transforms.chain import Chain
-from tsgan_lab.report.evidence import Evidence, Section
+from tsgan_lab.inference.fan import draw_fan
 from tsgan_lab.methods.sdegan.path_distances import dtw, mape_of_logs, pooled_mmd
+from tsgan_lab.report.evidence import Evidence, Section
 from tsgan_lab.report.plots import legend_below, panels, short
 from tsgan_lab.report.sections import SECTIONS
-from tsgan_lab.inference.fan import draw_fan
 
 _MOST_CELLS = 5000  # origins × steps
 _LEAST_WINDOWS = 5

@@ -3,8 +3,8 @@
 import numpy as np
 import pandas as pd
 
-from tsgan_lab.report.evidence import Evidence, Section
 from tsgan_lab.evaluation.metrics import LEVELS
+from tsgan_lab.report.evidence import Evidence, Section
 from tsgan_lab.report.plots import legend_below, panels
 from tsgan_lab.report.sections import SECTIONS
 

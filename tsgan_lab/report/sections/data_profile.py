@@ -5,10 +5,10 @@ import calendar
 import pandas as pd
 from matplotlib.figure import Figure
 
+from tsgan_lab.inference.fan import MODEL_COLOUR, TRUTH_COLOUR
 from tsgan_lab.report.evidence import Evidence, Section
 from tsgan_lab.report.plots import panels, short
 from tsgan_lab.report.sections import SECTIONS
-from tsgan_lab.inference.fan import MODEL_COLOUR, TRUTH_COLOUR
 
 
 @SECTIONS.register("data_profile")

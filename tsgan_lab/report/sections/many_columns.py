@@ -4,10 +4,10 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from tsgan_lab.report.density_fan import draw_density_fan
-from tsgan_lab.report.evidence import Evidence, Section
 from tsgan_lab.evaluation.outcome import Outcome
 from tsgan_lab.evaluation.panel_metrics import CrossCorrelationError
+from tsgan_lab.report.density_fan import draw_density_fan
+from tsgan_lab.report.evidence import Evidence, Section
 from tsgan_lab.report.plots import legend_below, panels, short
 from tsgan_lab.report.sections import SECTIONS
 

@@ -4,12 +4,12 @@ import numpy as np
 import pandas as pd
 
 from tsgan_lab.evaluation.backtest import crossing_level
+from tsgan_lab.inference.fan import MODEL_COLOUR, TRUTH_COLOUR
+from tsgan_lab.inference.questions import QUESTIONS
 from tsgan_lab.report.evidence import Evidence, Section
 from tsgan_lab.report.plots import panels
 from tsgan_lab.report.sections import SECTIONS
 from tsgan_lab.report.verdict import moment, number, percent
-from tsgan_lab.inference.fan import MODEL_COLOUR, TRUTH_COLOUR
-from tsgan_lab.inference.questions import QUESTIONS
 
 _LABELS = {
     "peak": "Peak",

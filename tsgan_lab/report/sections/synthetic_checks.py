@@ -4,9 +4,6 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from tsgan_lab.report.evidence import Evidence, Section
-from tsgan_lab.report.plots import legend_below, panels, short
-from tsgan_lab.report.sections import SECTIONS
 from tsgan_lab.evaluation.synthetic import (
     MIN_ROWS,
     SyntheticChecks,
@@ -15,6 +12,9 @@ from tsgan_lab.evaluation.synthetic import (
 )
 from tsgan_lab.inference import blow_up
 from tsgan_lab.inference.fan import MODEL_COLOUR, TRUTH_COLOUR
+from tsgan_lab.report.evidence import Evidence, Section
+from tsgan_lab.report.plots import legend_below, panels, short
+from tsgan_lab.report.sections import SECTIONS
 
 _TITLE = "Synthetic data"
 _PATHS = 4

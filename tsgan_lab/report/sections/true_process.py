@@ -7,10 +7,10 @@ from pydantic import NonNegativeInt
 from tsgan_lab.data.dataset import Dataset
 from tsgan_lab.data.sources.bigaussian_ar1 import COEFFICIENT
 from tsgan_lab.evaluation.backtest import Forecaster
+from tsgan_lab.evaluation.true_process import true_process_of
 from tsgan_lab.report.evidence import Evidence, Section
 from tsgan_lab.report.noise import binned_kl, noise_figure
 from tsgan_lab.report.sections import SECTIONS
-from tsgan_lab.evaluation.true_process import true_process_of
 
 NOISE_EDGES = np.linspace(-1.3, 1.3, 53)
 _SHOWN = {"crps": "CRPS", "coverage_sad": "SAD", "coverage_sad_error": "its sampling error"}
