@@ -22,6 +22,8 @@ class Shape:
     calendar: int = 0  # the first features that are known in advance
     known: int = 0  # all that are known in advance: the calendar, then covariates
     past: int = 0  # covariates known only up to the origin
+    members: int = 0  # series in a collection, each with `columns` values; 0 for one series
+    attributes: int = 0  # the last of the known features, which are constant for each member
 
 
 @dataclass(frozen=True)
@@ -46,12 +48,16 @@ class Batch:
 
 @dataclass(frozen=True)
 class Series:
-    """A transformed series. `features` may run past the last row of `values`."""
+    """A transformed series. `features` may run past the last row of `values`.
+
+    A collection's members lie end to end, and no batch holds rows of two of them.
+    """
 
     values: Tensor  # [row, column]
     mask: Tensor  # [row, column]
     features: Tensor  # [row, known feature]
     past: Tensor  # [row, past covariate]
+    starts: Tensor | None = None  # [row], the first row of each row's member in a collection
     _origins: dict[tuple[int, int], Tensor] = field(default_factory=dict, init=False, repr=False)
 
     @classmethod
@@ -71,13 +77,24 @@ class Series:
         return len(self.values)
 
     def to(self, device: torch.device | str) -> "Series":
-        return Series(*(t.to(device) for t in (self.values, self.mask, self.features, self.past)))
+        values, mask, features, past = (
+            table.to(device) for table in (self.values, self.mask, self.features, self.past)
+        )
+        starts = None if self.starts is None else self.starts.to(device)
+        return Series(values, mask, features, past, starts)
 
     def history(self, origins: Tensor, context: int) -> History:
         rows = origins[:, None] + torch.arange(-context, 0, device=origins.device)
         tables = self.values, self.mask, self.past
-        values, mask, past = (_gather(table, rows.clamp(min=0)) for table in tables)
-        return History(values, mask & (rows >= 0)[..., None], past, origins, self.features)
+        first = self.first_rows(origins)[:, None]
+        values, mask, past = (_gather(table, rows.maximum(first)) for table in tables)
+        return History(values, mask & (rows >= first)[..., None], past, origins, self.features)
+
+    def first_rows(self, origins: Tensor) -> Tensor:
+        """Where each origin's series, or its member of a collection, begins."""
+        if self.starts is None:
+            return torch.zeros_like(origins)
+        return self.starts[origins.clamp(max=len(self) - 1)]
 
     def batch(self, origins: Tensor, context: int, horizon: int) -> Batch:
         rows = origins[:, None] + torch.arange(horizon, device=origins.device)
@@ -96,6 +113,7 @@ class Series:
             seen = torch.nn.functional.pad(self.mask.any(1).cumsum(0), (1, 0))
             fitting = torch.arange(context, max(context, len(self) - horizon + 1)).to(seen.device)
             usable = fitting[seen[fitting + horizon] > seen[fitting]]
+            usable = usable[self.first_rows(usable + horizon - 1) <= usable - context]
             if len(usable) == 0:
                 raise TsganError(
                     f"The {len(self)} training rows hold no window of {context} + {horizon} rows "
