@@ -4,6 +4,7 @@ import hashlib
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -32,6 +33,9 @@ class DataSettings:
     known_covariates: tuple[str, ...] = ()
     past_covariates: tuple[str, ...] = ()
     missing: float | tuple[float, ...] = 0.0
+    collection: bool = False
+    attributes: tuple[str, ...] = ()
+    rules: dict[str, Any] | None = None
 
 
 @dataclass(frozen=True)

@@ -18,6 +18,8 @@ class Sampler(nn.Module, ABC):
     point_forecast = False  # True if every path is the same
     conditional = True  # False if the paths ignore the history
     reads_covariates = False  # True if it uses `History.features` or `History.past`
+    draws_zeros = False  # True if it learns the chance of an exact zero itself
+    trains_on_all_rows = False  # True if it holds out rows of its own, in place of the last ones
 
     def __init__(self, shape: Shape, context: int | None = None) -> None:
         super().__init__()
@@ -35,6 +37,9 @@ class Sampler(nn.Module, ABC):
 
     def initialise(self, train: Series) -> None:
         """Fit whatever has a closed form, once, before any gradient step."""
+
+    def refit(self, train: Series) -> None:
+        """Fit the closed forms again on more rows, and leave what gradient steps have learnt."""
 
     def calibrate(self, series: Series, first: int) -> None:
         """Adjust the kept weights on validation rows, which run from `first` to the series' end."""

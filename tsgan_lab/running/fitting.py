@@ -74,7 +74,13 @@ def train(
         every = settings.validate_every or max(50, settings.max_steps // 10)
         monitor = Monitor(settings.log_every, every, validation if validation.possible else None)
         run_steps(method, settings, [monitor, Progress(trainee.fitted.name), *callbacks], board)
-        trainee.fitted.sampler.load_state_dict(method.record.kept)
+    return finish(trainee)
+
+
+def finish(trainee: Trainee) -> Trained:
+    """What follows the last step: take the weights that validation kept, and calibrate them."""
+    if trainee.method is not None:
+        trainee.fitted.sampler.load_state_dict(trainee.method.record.kept)
     trainee.fitted.sampler.eval()
     return _calibrated(trainee)
 
