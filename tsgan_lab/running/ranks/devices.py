@@ -11,8 +11,7 @@ import torch.distributed as dist
 from pytorch_lightning.plugins.environments import SLURMEnvironment
 from threadpoolctl import threadpool_limits
 
-from tsgan_lab.running.ranks.placement import Place, check_accelerator
-from tsgan_lab.running.ranks.processes import LostRank
+from tsgan_lab.running.ranks.placement import LostRank, Place, check_accelerator
 
 log = logging.getLogger(__name__)
 

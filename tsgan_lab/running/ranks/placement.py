@@ -8,6 +8,10 @@ from tsgan_lab.errors import TsganError
 from tsgan_lab.running.config import Config
 
 
+class LostRank(TsganError):
+    """The effect of another rank's failure, and never the cause."""
+
+
 @dataclass(frozen=True)
 class Place:
     rank: int = 0

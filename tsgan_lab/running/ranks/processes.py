@@ -25,17 +25,13 @@ from tsgan_lab.errors import TsganError
 from tsgan_lab.running.folders import holds_run, resume_command
 from tsgan_lab.running.interrupts import SIGNALS, Interrupted, Listener, hold_signals, listening
 from tsgan_lab.running.job import Job
-from tsgan_lab.running.ranks.placement import Place
+from tsgan_lab.running.ranks.placement import LostRank, Place
 
 # A fork server pays for these imports once, for every job and rank that it starts.
 _PRELOADED = ["tsgan_lab.running.run", "torch._dynamo", "torch.utils.tensorboard"]
 _START_METHOD = "forkserver" if sys.platform == "linux" else "spawn"
 _SECONDS_TO_NOTICE = 5  # that another rank has died
 _SECONDS_TO_SAVE = 30
-
-
-class LostRank(TsganError):
-    """The effect of another rank's failure, and never the cause."""
 
 
 @dataclass
