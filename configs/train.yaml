@@ -41,6 +41,9 @@ data:
   known_covariates: []
   past_covariates: []
   missing: 0.0  # the share of training values to hide at random
+  collection: false  # true: each id or column is one more example of the same process
+  attributes: []  # of a collection: columns that are constant for each id
+  rules: {}  # value rules of your own, beside those that the data shows
 
 model:
   name: ???
@@ -49,6 +52,7 @@ model:
   method: null
   transforms: [{name: standard}]
   calibration: auto  # where it clearly helps on validation; or always, or never
+  rules: auto  # draws keep the value rules that the training rows keep; or never
 
 loss:
   adversarial: null
@@ -69,7 +73,9 @@ loss:
 trainer:
   max_steps: 2000  # generator updates, for each phase; every interval below counts the same
   average: 0.99  # decay of the generator's averaged weights; 0 for none
-  select: horizon  # the validation CRPS that picks the weights: horizon or one_step; or last
+  select: horizon  # what picks the weights: validation CRPS (horizon, one_step), realism or last
+  patience: null  # stop after this many validations without a better score
+  refit: auto  # once validation has chosen, also learn the rows that were held back; or never
   log_every: 20
   validate_every: null  # ten times a run
   checkpoint_every: 200

@@ -114,8 +114,7 @@ class Checkpointing(StepCallback):
     def after_step(self, trainer: Trainer, method: Method) -> None:
         # A signal may reach one rank only, or each at another step.
         signum = parallel.largest_over_ranks(self.listener.signum)
-        ending = method.steps_left == 0 or method.record.diverged_at is not None
-        if signum or ending or method.steps_done % self.every == 0:
+        if signum or method.ended or method.steps_done % self.every == 0:
             self._save(trainer, method)
         if signum:
             raise Interrupted(signum)

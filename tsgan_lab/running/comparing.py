@@ -16,7 +16,7 @@ from tsgan_lab.report.evidence import Section
 from tsgan_lab.report.page import write_page
 from tsgan_lab.running import folders
 from tsgan_lab.running.config import flatten
-from tsgan_lab.running.job import INCIDENTAL
+from tsgan_lab.running.job import INCIDENTAL, completed
 from tsgan_lab.running.sweeps.jobs import read_notes
 
 # Runs that differ only in these are the same entry. The data's fingerprint stands for its path.
@@ -105,7 +105,7 @@ def _read(folder: Path) -> Run:
         raise TsganError(f"has not finished. Continue with: {folders.resume_command(folder)}")
     settings = {
         key: value
-        for key, value in flatten(config).items()
+        for key, value in flatten(completed(config)).items()
         if key not in _NO_BEARING and not key.startswith("report.")
     }
     return Run(metrics, settings)

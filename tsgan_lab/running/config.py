@@ -20,6 +20,7 @@ GROUPS = ("model", "loss", "data", "trainer", "experiment", "sweep")
 # A wheel carries the configs inside the package; a checkout has them beside it.
 _PACKAGE = Path(__file__).resolve().parents[1]
 CONFIG_DIR = next(p for p in (_PACKAGE / "configs", _PACKAGE.parent / "configs") if p.is_dir())
+_OPEN_MAPPINGS = ("data.rules",)  # their keys are the user's, and need no + in front
 _PATH_KEYS = ("data.path", "resume", "hydra.run.dir", "hydra.sweep.dir")
 
 
@@ -39,6 +40,8 @@ def quote_paths(overrides: Sequence[str]) -> list[str]:
 
     def quoted(override: str) -> str:
         key, _, value = override.partition("=")
+        if key in _OPEN_MAPPINGS or key.startswith(tuple(f"{each}." for each in _OPEN_MAPPINGS)):
+            return f"++{override}"
         if key not in _PATH_KEYS or re.fullmatch(
             r"['\"].*|null|.*\$\{.*|[A-Za-z][\w/.,-]*", value, re.A
         ):
@@ -51,7 +54,7 @@ def quote_paths(overrides: Sequence[str]) -> list[str]:
 
 def compose_config(overrides: Sequence[str]) -> DictConfig:
     """The whole config, with Hydra's own node."""
-    with _own_hydra():
+    with own_hydra():
         try:
             return compose("train", quote_paths(overrides), return_hydra_config=True)
         except (HydraException, OmegaConfBaseException) as error:
@@ -75,7 +78,7 @@ def flatten(config: Config, prefix: str = "") -> Config:
 
 
 @contextmanager
-def _own_hydra() -> Iterator[None]:
+def own_hydra() -> Iterator[None]:
     """Hydra is a singleton, and the caller may be a Hydra app, or a job of our own sweep."""
     singleton = GlobalHydra.instance()
     theirs = singleton.hydra

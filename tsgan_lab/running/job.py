@@ -1,5 +1,6 @@
 """A run that is yet to be done: its config, and the folder that it is to have."""
 
+import copy
 import hashlib
 import json
 from collections.abc import Collection
@@ -19,6 +20,14 @@ INCIDENTAL = ("resume", "trainer.checkpoint_every", "trainer.threads")
 DEVICE_KEYS = ("trainer.accelerator", "trainer.devices", "trainer.num_nodes")
 # What a resumed run may change.
 ADJUSTABLE = (*INCIDENTAL, *DEVICE_KEYS, "trainer.max_steps", "data.path")
+# Keys that a stored config may lack, each with the value that its absence stands for.
+LATER_KEYS: Config = {
+    "data.collection": False,
+    "data.attributes": [],
+    "model.rules": "never",
+    "trainer.patience": None,
+    "trainer.refit": "never",
+}
 
 
 @dataclass(frozen=True)
@@ -53,8 +62,22 @@ def absolute(path: object) -> str:
     return str(Path(str(path)).expanduser().absolute())
 
 
+def completed(stored: Config) -> Config:
+    """With the keys that came after it was stored."""
+    config = copy.deepcopy(stored)
+    for key, value in LATER_KEYS.items():
+        group, _, name = key.partition(".")
+        config[group].setdefault(name, copy.copy(value))
+    return config
+
+
 def digest(config: Config, without: Collection[str] = INCIDENTAL) -> str:
-    kept = {key: value for key, value in flatten(config).items() if key not in without}
+    """The same whether a later key is absent, or has the value that its absence stands for."""
+    kept = {
+        key: value
+        for key, value in flatten(config).items()
+        if key not in without and (key not in LATER_KEYS or value != LATER_KEYS[key])
+    }
     return hashlib.sha256(json.dumps(kept, sort_keys=True).encode()).hexdigest()[:8]
 
 

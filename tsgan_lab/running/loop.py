@@ -15,10 +15,26 @@ from pytorch_lightning.plugins.environments import LightningEnvironment
 from pytorch_lightning.strategies import DDPStrategy
 
 from tsgan_lab import parallel
+from tsgan_lab.running.assembly import Trainee
 from tsgan_lab.running.ranks.placement import check_accelerator
 from tsgan_lab.running.settings import TrainerSettings
-from tsgan_lab.training.callbacks import Progress
+from tsgan_lab.running.validation import Validation
+from tsgan_lab.training.callbacks import Monitor, Progress
 from tsgan_lab.training.method import Method
+
+
+def train_method(
+    trainee: Trainee, board: TensorBoardLogger | None = None, callbacks: Sequence[Callback] = ()
+) -> None:
+    """Take the trainee's steps, validating on the way. A closed form has none."""
+    method, settings = trainee.method, trainee.settings.trainer
+    if method is None:
+        return
+    validation = Validation(trainee, board)
+    every = settings.validate_every or max(50, settings.max_steps // 10)
+    validate = validation if validation.possible else None
+    monitor = Monitor(settings.log_every, every, validate, settings.patience)
+    run_steps(method, settings, [monitor, Progress(trainee.fitted.name), *callbacks], board)
 
 
 def run_steps(
@@ -27,7 +43,7 @@ def run_steps(
     callbacks: Sequence[Callback],
     board: TensorBoardLogger | None,
 ) -> None:
-    if method.steps_left == 0 or method.record.diverged_at is not None:
+    if method.ended:
         return
     check_accelerator(settings.accelerator, 1)
     on_gpu = settings.accelerator == "gpu"

@@ -1,4 +1,8 @@
-"""The config's keys as typed values, checked before any work starts."""
+"""The config's keys as typed values, checked before any work starts.
+
+A stored config lacks the keys that came after it, so each default here means the earlier behaviour.
+The defaults of a new run are in `configs/train.yaml`.
+"""
 
 from dataclasses import dataclass
 from typing import Annotated, Any, Literal
@@ -22,13 +26,14 @@ class ModelSettings:
     method: Spec | None  # None for a model that is fitted in closed form
     transforms: list[Spec]
     calibration: Literal["auto", "always", "never"]
+    rules: Literal["auto", "never"] = "never"
 
 
 @dataclass(frozen=True)
 class TrainerSettings:
     max_steps: PositiveInt
     average: Annotated[float, Field(ge=0, lt=1)]
-    select: Literal["horizon", "one_step", "last"]
+    select: Literal["horizon", "one_step", "realism", "last"]
     log_every: PositiveInt
     validate_every: PositiveInt | None
     checkpoint_every: PositiveInt
@@ -36,6 +41,8 @@ class TrainerSettings:
     devices: PositiveInt | Literal["auto"]
     num_nodes: PositiveInt
     threads: PositiveInt | None
+    patience: PositiveInt | None = None
+    refit: Literal["auto", "never"] = "never"
 
 
 @dataclass(frozen=True)

@@ -28,7 +28,14 @@ class StepCallback(Callback):
 class Monitor(StepCallback):
     """Logs the losses, validates, keeps the best weights, and stops a run that has diverged."""
 
-    def __init__(self, log_every: int, validate_every: int, validate: Validate | None) -> None:
+    def __init__(
+        self,
+        log_every: int,
+        validate_every: int,
+        validate: Validate | None,
+        patience: int | None = None,
+    ) -> None:
+        self.patience = patience
         self.log_every = log_every
         self.validate_every = validate_every
         self.validate = validate
@@ -37,6 +44,8 @@ class Monitor(StepCallback):
         method = cast(Method, pl_module)
         if not method.record.kept:
             method.record.keep(method.averaged_generator(), 0)
+        if method.record.stopped_under is not None:
+            method.record.stopped_under, method.record.waited = None, 0
 
     def after_step(self, trainer: Trainer, method: Method) -> None:
         step, record, last = method.steps_done, method.record, method.steps_left == 0
@@ -55,6 +64,10 @@ class Monitor(StepCallback):
         if due and self.validate is not None:
             score, checks = self.validate(generator, step)
             values |= checks
+        if score is not None:
+            record.waited = 0 if score < record.kept_score else record.waited + 1
+            if self.patience is not None and record.waited >= self.patience:
+                record.stopped_under, trainer.should_stop = method.max_steps, True
         record.keep(generator, step, math.inf if score is None or math.isnan(score) else score)
         record.note(step, values)
         for logger in trainer.loggers:

@@ -114,6 +114,12 @@ class Method(LightningModule, ABC):
         return max(0, planned - self.phase_step)
 
     @property
+    def ended(self) -> bool:
+        """A run that was stopped early goes on only if it is given more steps."""
+        stopped = self.record.stopped_under == self.max_steps
+        return self.steps_left == 0 or stopped or self.record.diverged_at is not None
+
+    @property
     def in_last_phase(self) -> bool:
         return self.phase_index == len(self.plan) - 1
 

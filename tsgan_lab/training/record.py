@@ -20,6 +20,8 @@ class Record:
     diverged_at: int | None = None
     sums: dict[str, Tensor] = field(default_factory=dict)
     counts: dict[str, int] = field(default_factory=dict)
+    waited: int = 0  # validations since the best one
+    stopped_under: int | None = None  # the `max_steps` of a run that was ended early
 
     def add(self, update: str, terms: Terms) -> None:
         """Sum on the device: reading a value back at every step would cost more than the step."""
