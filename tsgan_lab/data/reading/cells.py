@@ -9,8 +9,8 @@ from enum import Enum
 import numpy as np
 import pandas as pd
 
-from tsgan_lab.data.reading.clocks import is_clock
-from tsgan_lab.data.reading.dates import DAY, readings
+from tsgan_lab.data.reading.times.clocks import is_clock
+from tsgan_lab.data.reading.times.dates import DAY, readings
 
 _GAPS = (
     "|-|--|---|–|—|−|?|??|.|..|...|…|:|/|*|**|***|x|m|mm|na|n/a|n.a.|n.a|n/e|n/d|nd|n.d.|n/v|n.v."

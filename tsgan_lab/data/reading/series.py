@@ -8,22 +8,22 @@ from typing import TypeAlias
 
 import pandas as pd
 
-from tsgan_lab.data.reading.clock_changes import in_zone
-from tsgan_lab.data.reading.decoding import decode
-from tsgan_lab.data.reading.delimited import read_delimited
-from tsgan_lab.data.reading.files import File, read_files
-from tsgan_lab.data.reading.frames import as_series, read_parquet, table_from_frame
-from tsgan_lab.data.reading.grid import on_grid
-from tsgan_lab.data.reading.json_tables import is_json, read_json
+from tsgan_lab.data.reading.files.decoding import decode
+from tsgan_lab.data.reading.files.delimited import read_delimited
+from tsgan_lab.data.reading.files.frames import as_series, read_parquet, table_from_frame
+from tsgan_lab.data.reading.files.json_tables import is_json, read_json
+from tsgan_lab.data.reading.files.unpacking import File, read_files
+from tsgan_lab.data.reading.files.workbooks import read_workbook
 from tsgan_lab.data.reading.names import find, fold
 from tsgan_lab.data.reading.notes import each_note_once
 from tsgan_lab.data.reading.options import Names, ReadOptions, listed
-from tsgan_lab.data.reading.records import Records, join_records, read_records
-from tsgan_lab.data.reading.resampling import resample as resample_frame
-from tsgan_lab.data.reading.summary import describe, without_padding
 from tsgan_lab.data.reading.table import Table
-from tsgan_lab.data.reading.widening import widen
-from tsgan_lab.data.reading.workbooks import read_workbook
+from tsgan_lab.data.reading.times.clock_changes import in_zone
+from tsgan_lab.data.reading.times.grid import on_grid
+from tsgan_lab.data.reading.times.resampling import resample as resample_frame
+from tsgan_lab.data.reading.values.records import Records, join_records, read_records
+from tsgan_lab.data.reading.values.summary import describe, without_padding
+from tsgan_lab.data.reading.values.widening import widen
 from tsgan_lab.errors import TsganError
 
 Source: TypeAlias = str | os.PathLike[str] | pd.DataFrame | pd.Series

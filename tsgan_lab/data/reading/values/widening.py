@@ -6,7 +6,7 @@ import pandas as pd
 from tsgan_lab.data.reading import limits, names
 from tsgan_lab.data.reading.notes import counted, log, quote, quote_some
 from tsgan_lab.data.reading.options import ReadOptions, listed
-from tsgan_lab.data.reading.records import Records
+from tsgan_lab.data.reading.values.records import Records
 from tsgan_lab.errors import TsganError
 
 

@@ -8,7 +8,7 @@ import pyarrow as pa
 
 from tsgan_lab.data.reading import limits
 from tsgan_lab.data.reading.cells import spell
-from tsgan_lab.data.reading.files import File
+from tsgan_lab.data.reading.files.unpacking import File
 from tsgan_lab.data.reading.names import make_distinct, require, suggests_time
 from tsgan_lab.data.reading.options import ReadOptions, listed
 from tsgan_lab.data.reading.table import Origins, Table

@@ -12,11 +12,11 @@ import pyarrow as pa
 import pyarrow.csv
 
 from tsgan_lab.data.reading import limits
-from tsgan_lab.data.reading.headers import column_names
-from tsgan_lab.data.reading.layout import HEAD_ROWS, TAIL_ROWS, Layout, Row
+from tsgan_lab.data.reading.files.separators import SPACES, find_separator, split
+from tsgan_lab.data.reading.layouts.body import HEAD_ROWS, TAIL_ROWS, Layout, Row
+from tsgan_lab.data.reading.layouts.headers import column_names
+from tsgan_lab.data.reading.layouts.rows import named_table, stack_rows
 from tsgan_lab.data.reading.options import ReadOptions
-from tsgan_lab.data.reading.rows import named_table, stack_rows
-from tsgan_lab.data.reading.separators import SPACES, find_separator, split
 from tsgan_lab.data.reading.table import Origins, Table
 from tsgan_lab.errors import TsganError
 

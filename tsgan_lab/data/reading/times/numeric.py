@@ -5,13 +5,13 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from tsgan_lab.data.reading.dates import readings
 from tsgan_lab.data.reading.names import words
 from tsgan_lab.data.reading.notes import log, quote
 from tsgan_lab.data.reading.options import ReadOptions
-from tsgan_lab.data.reading.stamps import read_stamps
 from tsgan_lab.data.reading.table import Table
-from tsgan_lab.data.reading.zones import from_utc
+from tsgan_lab.data.reading.times.dates import readings
+from tsgan_lab.data.reading.times.stamps import read_stamps
+from tsgan_lab.data.reading.times.zones import from_utc
 from tsgan_lab.errors import TsganError
 
 NUMERIC_FORMATS = ("epoch", "excel", "steps")

@@ -3,7 +3,7 @@
 import codecs
 import re
 
-from tsgan_lab.data.reading.files import File
+from tsgan_lab.data.reading.files.unpacking import File
 from tsgan_lab.data.reading.notes import log
 from tsgan_lab.data.reading.options import ReadOptions, listed
 from tsgan_lab.errors import TsganError

@@ -7,8 +7,8 @@ import pandas as pd
 from pandas import offsets
 from pandas.tseries.frequencies import to_offset
 
-from tsgan_lab.data.reading.grid import IrregularError, Locate, check_length, on_grid
 from tsgan_lab.data.reading.notes import counted, log
+from tsgan_lab.data.reading.times.grid import IrregularError, Locate, check_length, on_grid
 from tsgan_lab.errors import TsganError
 
 _UNITS = {

@@ -5,7 +5,7 @@ from collections import Counter
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from tsgan_lab.data.reading.zones import named_offsets
+from tsgan_lab.data.reading.times.zones import named_offsets
 
 _TIME = r"\d{1,2}(?:[:.h]\d{2}){0,2}"
 _HALF = r"[ap]\.? ?m\.?"

@@ -5,8 +5,8 @@ import pyarrow.compute as pc
 
 from tsgan_lab.data.reading.cells import Kind
 from tsgan_lab.data.reading.names import suggests_end, suggests_time, words
-from tsgan_lab.data.reading.numeric_times import AS_TEXT, is_whole, numbers_in, numeric_format
 from tsgan_lab.data.reading.table import Table
+from tsgan_lab.data.reading.times.numeric import AS_TEXT, is_whole, numbers_in, numeric_format
 
 DATE_NAMES = {"date", "datum", "datetime", "date time", "timestamp", "time period"}
 _STEP_NAMES = {"time", "t", "step", "time step", "timestep", "timestamp", "index", "ds", "time idx"}

@@ -6,11 +6,11 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from tsgan_lab.data.reading.cells import WEEKDAY
-from tsgan_lab.data.reading.clocks import read_clocks
-from tsgan_lab.data.reading.dates import DAY, read_dates
 from tsgan_lab.data.reading.options import ReadOptions
 from tsgan_lab.data.reading.table import Table, distinct, mask
-from tsgan_lab.data.reading.zones import from_offsets
+from tsgan_lab.data.reading.times.clocks import read_clocks
+from tsgan_lab.data.reading.times.dates import DAY, read_dates
+from tsgan_lab.data.reading.times.zones import from_offsets
 from tsgan_lab.errors import TsganError
 
 _STAMP_REWRITES = (

@@ -10,19 +10,19 @@ import pyarrow.compute as pc
 
 from tsgan_lab.data.reading import names
 from tsgan_lab.data.reading.cells import Kind
-from tsgan_lab.data.reading.counters import (
+from tsgan_lab.data.reading.notes import log, quote
+from tsgan_lab.data.reading.options import ReadOptions, listed
+from tsgan_lab.data.reading.table import Table, distinct
+from tsgan_lab.data.reading.times.counters import (
     DATE_NAMES,
     find_numeric_dates,
     find_step_counts,
     has_row_labels,
 )
-from tsgan_lab.data.reading.notes import log, quote
-from tsgan_lab.data.reading.numeric_times import NUMERIC_FORMATS, read_numeric_times
-from tsgan_lab.data.reading.options import ReadOptions, listed
-from tsgan_lab.data.reading.stamps import read_stamps
-from tsgan_lab.data.reading.table import Table, distinct
-from tsgan_lab.data.reading.time_parts import add_numbered_clock, dates_from_parts
-from tsgan_lab.data.reading.zones import from_offsets, from_utc, named_offsets
+from tsgan_lab.data.reading.times.numeric import NUMERIC_FORMATS, read_numeric_times
+from tsgan_lab.data.reading.times.parts import add_numbered_clock, dates_from_parts
+from tsgan_lab.data.reading.times.stamps import read_stamps
+from tsgan_lab.data.reading.times.zones import from_offsets, from_utc, named_offsets
 from tsgan_lab.errors import TsganError
 
 

@@ -4,7 +4,7 @@ import re
 from collections.abc import Sequence
 
 from tsgan_lab.data.reading.cells import Kind, kind_of
-from tsgan_lab.data.reading.layout import Layout, Row, is_blank
+from tsgan_lab.data.reading.layouts.body import Layout, Row, is_blank
 from tsgan_lab.data.reading.names import suggests_time
 from tsgan_lab.data.reading.notes import log, quote_some
 from tsgan_lab.data.writing import undo_spreadsheet_safe

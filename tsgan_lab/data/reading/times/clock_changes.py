@@ -5,10 +5,10 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
+from tsgan_lab.data.reading.layouts.shapes import near_clock_change
 from tsgan_lab.data.reading.notes import log
-from tsgan_lab.data.reading.records import Records
-from tsgan_lab.data.reading.shapes import near_clock_change
-from tsgan_lab.data.reading.zones import EUROPEAN_ZONES
+from tsgan_lab.data.reading.times.zones import EUROPEAN_ZONES
+from tsgan_lab.data.reading.values.records import Records
 from tsgan_lab.errors import TsganError
 
 _INSTANT = pd.Timedelta(1, "us")

@@ -10,12 +10,12 @@ import pyarrow.compute as pc
 
 from tsgan_lab.data.reading import limits, names
 from tsgan_lab.data.reading.cells import Kind
+from tsgan_lab.data.reading.layouts.shapes import find_ids, with_times_down
 from tsgan_lab.data.reading.notes import counted, log, quote_some
-from tsgan_lab.data.reading.numbers import read_numbers
 from tsgan_lab.data.reading.options import ReadOptions, listed
-from tsgan_lab.data.reading.shapes import find_ids, with_times_down
 from tsgan_lab.data.reading.table import Origins, Table, distinct
-from tsgan_lab.data.reading.time_columns import read_times
+from tsgan_lab.data.reading.times.columns import read_times
+from tsgan_lab.data.reading.values.numbers import read_numbers
 from tsgan_lab.data.writing import undo_spreadsheet_safe
 from tsgan_lab.errors import TsganError
 

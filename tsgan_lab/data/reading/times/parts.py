@@ -5,11 +5,11 @@ import re
 import numpy as np
 import pandas as pd
 
-from tsgan_lab.data.reading.dates import readings
 from tsgan_lab.data.reading.names import words
 from tsgan_lab.data.reading.notes import log, quote
-from tsgan_lab.data.reading.numeric_times import is_whole, numbers_in
 from tsgan_lab.data.reading.table import Table, distinct
+from tsgan_lab.data.reading.times.dates import readings
+from tsgan_lab.data.reading.times.numeric import is_whole, numbers_in
 from tsgan_lab.errors import TsganError
 
 _PART_NAMES = {

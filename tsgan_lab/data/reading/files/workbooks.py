@@ -9,11 +9,11 @@ from python_calamine import CalamineError, CalamineWorkbook
 
 from tsgan_lab.data.reading import limits
 from tsgan_lab.data.reading.cells import spell
-from tsgan_lab.data.reading.files import File
+from tsgan_lab.data.reading.files.unpacking import File
+from tsgan_lab.data.reading.layouts.rows import table_from_sheet
 from tsgan_lab.data.reading.names import find
 from tsgan_lab.data.reading.notes import log, quote, quote_some
 from tsgan_lab.data.reading.options import ReadOptions
-from tsgan_lab.data.reading.rows import table_from_sheet
 from tsgan_lab.data.reading.table import Table
 from tsgan_lab.errors import TsganError, choices
 

@@ -9,8 +9,8 @@ import pyarrow.compute as pc
 
 from tsgan_lab.data.reading import limits
 from tsgan_lab.data.reading.cells import Kind, kind_of
-from tsgan_lab.data.reading.headers import column_names
-from tsgan_lab.data.reading.layout import HEAD_ROWS, TAIL_ROWS, Layout, Row, is_blank, no_rows
+from tsgan_lab.data.reading.layouts.body import HEAD_ROWS, TAIL_ROWS, Layout, Row, is_blank, no_rows
+from tsgan_lab.data.reading.layouts.headers import column_names
 from tsgan_lab.data.reading.names import fold, make_distinct, suggests_time
 from tsgan_lab.data.reading.notes import counted, log, quote
 from tsgan_lab.data.reading.options import ReadOptions

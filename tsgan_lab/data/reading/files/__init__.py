@@ -1,0 +1,1 @@
+"""First stage: from paths, bytes and data frames to cells."""

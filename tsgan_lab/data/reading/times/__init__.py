@@ -1,0 +1,1 @@
+"""Third stage: read the times, place them in a zone, and find their step."""

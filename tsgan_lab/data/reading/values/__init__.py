@@ -1,0 +1,1 @@
+"""Last stage: read the numbers, and give each series a column."""
