@@ -20,10 +20,8 @@ from tsgan_lab.inference.predictor import Predictor
 from tsgan_lab.running.assembly import Trainee, assemble
 from tsgan_lab.running.config import compose_config, plain
 from tsgan_lab.running.datasets import load_dataset
-from tsgan_lab.running.loop import run_steps
+from tsgan_lab.running.loop import train_method
 from tsgan_lab.running.settings import Settings
-from tsgan_lab.running.validation import Validation
-from tsgan_lab.training.callbacks import Monitor, Progress
 
 log = logging.getLogger(__name__)
 
@@ -47,6 +45,21 @@ def fit(
 
     Nothing is written, and no rows are held back for a test: the last 15 % validate.
     """
+    trainee = prepare(series, model, horizon, seed, overrides)
+    fitted = train(trainee).fitted
+    if trainee.method is not None and trainee.method.record.diverged_at is not None:
+        log.warning("%s", divergence_message(trainee))
+    return Model(fitted)
+
+
+def prepare(
+    series: Source,
+    model: str | None,
+    horizon: int | None,
+    seed: int | None,
+    overrides: Sequence[str],
+) -> Trainee:
+    """What `fit` and `lightning` train."""
     if isinstance(overrides, str):
         raise TsganError(f"overrides is a list: write overrides=[{overrides!r}].")
     named = {"model": model, "data.horizon": horizon, "seed": seed}
@@ -59,21 +72,13 @@ def fit(
         settings, load_dataset(settings.data, settings.seed, source, with_test=False)
     )
     warn_of_unread_covariates(trainee)
-    fitted = train(trainee).fitted
-    if trainee.method is not None and trainee.method.record.diverged_at is not None:
-        log.warning("%s", divergence_message(trainee))
-    return Model(fitted)
+    return trainee
 
 
 def train(
     trainee: Trainee, board: TensorBoardLogger | None = None, callbacks: Sequence[Callback] = ()
 ) -> Trained:
-    method, settings = trainee.method, trainee.settings.trainer
-    if method is not None:
-        validation = Validation(trainee, board)
-        every = settings.validate_every or max(50, settings.max_steps // 10)
-        monitor = Monitor(settings.log_every, every, validation if validation.possible else None)
-        run_steps(method, settings, [monitor, Progress(trainee.fitted.name), *callbacks], board)
+    train_method(trainee, board, callbacks)
     return finish(trainee)
 
 
