@@ -4,7 +4,7 @@ from tsgan_lab.errors import TsganError
 
 MAX_BYTES = 2 * 10**9
 MAX_FILES = 10_000
-MAX_COLUMNS = 20_000
+MAX_COLUMNS = 100_000
 MAX_ROWS = 50_000_000
 MAX_CELLS = 500_000_000
 

@@ -58,6 +58,16 @@ def find(wanted: str, names: Sequence[str]) -> int | None:
     return matches[0] if matches else None
 
 
+def find_all(wanted: Sequence[str], names: Sequence[str]) -> list[int | None]:
+    """As `find` for each, in time that does not grow with the square of a wide table."""
+    exact = {name: position for position, name in enumerate(names)} if wanted else {}
+    folded = {fold(name) for name in names} if set(wanted) - exact.keys() else set()
+    return [
+        exact[name] if name in exact else find(name, names) if fold(name) in folded else None
+        for name in wanted
+    ]
+
+
 def require(wanted: str, names: Sequence[str], source: str) -> int:
     position = find(wanted, names)
     if position is None:

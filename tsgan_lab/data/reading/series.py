@@ -10,20 +10,22 @@ import pandas as pd
 
 from tsgan_lab.data.reading.files.decoding import decode
 from tsgan_lab.data.reading.files.delimited import read_delimited
-from tsgan_lab.data.reading.files.frames import as_series, read_parquet, table_from_frame
+from tsgan_lab.data.reading.files.frames import as_frame, as_series, read_parquet, table_from_frame
 from tsgan_lab.data.reading.files.json_tables import is_json, read_json
 from tsgan_lab.data.reading.files.unpacking import File, read_files
 from tsgan_lab.data.reading.files.workbooks import read_workbook
-from tsgan_lab.data.reading.names import find, fold
+from tsgan_lab.data.reading.names import find, find_all, fold
 from tsgan_lab.data.reading.notes import each_note_once
 from tsgan_lab.data.reading.options import Names, ReadOptions, listed
+from tsgan_lab.data.reading.panel import Panel, Roles
 from tsgan_lab.data.reading.table import Table
 from tsgan_lab.data.reading.times.clock_changes import in_zone
 from tsgan_lab.data.reading.times.grid import on_grid
 from tsgan_lab.data.reading.times.resampling import resample as resample_frame
+from tsgan_lab.data.reading.values.attributes import attribute_table
 from tsgan_lab.data.reading.values.records import Records, join_records, read_records
 from tsgan_lab.data.reading.values.summary import describe, without_padding
-from tsgan_lab.data.reading.values.widening import widen
+from tsgan_lab.data.reading.values.widening import Owner, widen
 from tsgan_lab.errors import TsganError
 
 Source: TypeAlias = str | os.PathLike[str] | pd.DataFrame | pd.Series
@@ -81,33 +83,41 @@ def read_series(
         sheet=sheet,
         id_column=id_column,
     )
+    return read_panel(source, options).frame
+
+
+def read_panel(
+    source: Source,
+    options: ReadOptions,
+    attributes: Sequence[str] = (),
+    covariates: Sequence[str] = (),
+) -> Panel:
+    """As `read_series`, with each column's id, the ids' `attributes`, and text `covariates`."""
+    roles = Roles(tuple(listed(attributes)), tuple(listed(covariates)))
     with each_note_once():
-        if isinstance(source, pd.Series):
-            source = source.to_frame("value" if source.name is None else source.name)
-        if isinstance(source, pd.DataFrame):
-            return _read_frame(source, options)
-        if not isinstance(source, str | os.PathLike):
-            raise TsganError(
-                f"Cannot read a series from {type(source).__name__}. "
-                "Give a path, a DataFrame or a Series."
-            )
-        return read_paths([source], options)
+        if isinstance(source, str | os.PathLike):
+            return _read_paths([source], options, roles)
+        return _read_frame(as_frame(source), options, roles)
 
 
 def read_paths(sources: Iterable[str | os.PathLike[str]], options: ReadOptions) -> pd.DataFrame:
     """Read several files, folders or globs as one series."""
+    return _read_paths(sources, options, Roles()).frame
+
+
+def _read_paths(
+    sources: Iterable[str | os.PathLike[str]], options: ReadOptions, roles: Roles
+) -> Panel:
     alike: dict[tuple[object, ...], list[Table]] = {}
     for source in sources:
         for file in read_files(source):
             table = _read_table(file, options)
             key = (*map(fold, table.names), *(column.type for column in table.columns))
             alike.setdefault(key, []).append(table)
-    parts = [part for tables in alike.values() for part in _read_together(tables, options)]
-    del alike, table, file
-    frame, name = _regular(parts, options)
-    frame = without_padding(frame, name, keep_columns=options.columns is not None)
-    describe(frame, name)
-    return frame
+    del table, file
+    parts = [part for tables in alike.values() for part in _read_together(tables, options, roles)]
+    del alike
+    return _regular(parts, options, roles, is_export=True)
 
 
 def _read_table(file: File, options: ReadOptions) -> Table:
@@ -121,19 +131,21 @@ def _read_table(file: File, options: ReadOptions) -> Table:
     return read_delimited(text, file.name, options)
 
 
-def _read_together(tables: list[Table], options: ReadOptions) -> list[Records]:
+def _read_together(tables: list[Table], options: ReadOptions, roles: Roles) -> list[Records]:
     """One file may settle what another leaves open; but each may also have its own dialect."""
     try:
-        return [read_records(Table.join(tables), options)]
+        return [read_records(Table.join(tables), options, roles)]
     except TsganError:
         if len(tables) == 1:
             raise
-    return [read_records(table, options) for table in tables]
+    return [read_records(table, options, roles) for table in tables]
 
 
-def _read_frame(frame: pd.DataFrame, options: ReadOptions) -> pd.DataFrame:
-    if not frame.empty and (series := as_series(frame, options)) is not None:
-        return series
+def _read_frame(frame: pd.DataFrame, options: ReadOptions, roles: Roles) -> Panel:
+    is_plain = not frame.empty and not roles.attributes
+    if is_plain and (series := as_series(frame, options)) is not None:
+        labels = list(series.columns)
+        return Panel(series, [(None, label) for label in labels], pd.DataFrame(index=labels))
     table = table_from_frame(frame)
     has_times = isinstance(frame.index, pd.DatetimeIndex | pd.PeriodIndex)
     if has_times and options.time_column is not False:
@@ -142,20 +154,52 @@ def _read_frame(frame: pd.DataFrame, options: ReadOptions) -> pd.DataFrame:
             options = replace(options, time_column=table.names[0], time_format=None)
         if not any(find(name, table.names) for name in listed(options.id_column)):
             options = replace(options, id_column=None)
-    series, _ = _regular([read_records(table, options)], options)
+    parts = [read_records(table, options, roles)]
+    del table
+    panel = _regular(parts, options, roles, is_export=False)
     if len(frame) == 1 and isinstance(frame.index, pd.DatetimeIndex) and not options.resample:
-        series.index.freq = frame.index.freq
-    return series
+        panel.frame.index.freq = frame.index.freq
+    return panel
 
 
-def _regular(parts: list[Records], options: ReadOptions) -> tuple[pd.DataFrame, str]:
+def _regular(parts: list[Records], options: ReadOptions, roles: Roles, is_export: bool) -> Panel:
     if options.timezone:
         records = join_records([in_zone(part, options.timezone) for part in parts])
     else:
         records = in_zone(join_records(parts), None)
-    frame = widen(records, options)
+    frame, owners = widen(records, options)
     if options.resample:
-        frame = resample_frame(frame, options.resample, options.aggregate, records.locate)
+        coded = [label for label, (_, name) in owners.items() if name in records.levels]
+        frame = resample_frame(frame, options.resample, options.aggregate, records.locate, coded)
     else:
         frame = on_grid(frame, records.locate)
-    return frame, records.origins.source
+    if is_export:
+        source = records.origins.source
+        frame = without_padding(frame, source, keep_columns=options.columns is not None)
+        describe(frame, source)
+    return _panel(frame, owners, records, options, roles)
+
+
+def _panel(
+    frame: pd.DataFrame,
+    owners: dict[str, Owner],
+    records: Records,
+    options: ReadOptions,
+    roles: Roles,
+) -> Panel:
+    """Covariates and the columns of a wide table go by the caller's spelling of their names."""
+    texts = list(records.levels)
+    spelling = {
+        texts[position]: name
+        for name, position in zip(roles.covariates, find_all(roles.covariates, texts), strict=True)
+        if position is not None
+    }
+    named: list[Owner] = []
+    members: dict[str, str] = {}
+    for label in frame.columns:
+        series, name = owners[label]
+        named.append((None, label) if series is None else (series, spelling.get(name, name)))
+        members[series or label] = series or name
+    attributes = attribute_table(records.facts, members, records.origins.source, options)
+    levels = {spelling[name]: levels for name, levels in records.levels.items()}
+    return Panel(frame, named, attributes, levels, records.id_columns)

@@ -2,7 +2,7 @@
 
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Self
 
 import numpy as np
@@ -60,6 +60,10 @@ class Table:
     has_header: bool = True
     decimal: str | None = None
     """The decimal mark of the columns that are numbers already."""
+    about: dict[str, dict[str, str]] = field(default_factory=dict)
+    """The labelled rows of a header: for each label, the cell above each name."""
+    categorical: frozenset[str] = frozenset()
+    """The names of the columns that hold levels, even if these look like numbers."""
 
     @classmethod
     def join(cls, parts: Sequence[Self]) -> Self:
@@ -90,9 +94,9 @@ class Table:
         columns = [column.take(picked) for column in self.columns]
         return replace(self, columns=columns, origins=self.origins.take(rows))
 
-    def text(self, position: int) -> pa.Array:
-        """A column as trimmed text, with "" for an empty cell."""
-        cells = _in_one_piece([self.columns[position]]).cast(pa.string())
+    def text(self, position: int, rows: int | None = None) -> pa.Array:
+        """A column, or its first `rows`, as trimmed text, with "" for an empty cell."""
+        cells = _in_one_piece([self.columns[position][:rows]]).cast(pa.string())
         return pc.utf8_trim_whitespace(cells).fill_null("")
 
     def kind(self, position: int) -> Kind:
@@ -106,15 +110,21 @@ class Table:
         rows = range(0, len(column), len(column) // 7 + 1)
         kinds = Counter(kind_of(column[row].as_py()) for row in rows)
         del kinds[Kind.GAP]
+        if not kinds:
+            kinds = Counter(map(kind_of, pc.unique(column[:100_000])[:7].to_pylist()))
+            del kinds[Kind.GAP]
         return kinds.most_common(1)[0][0] if kinds else Kind.GAP
 
     def empty_rows(self, first_column: int = 0) -> np.ndarray:
         """A mask of the rows that hold nothing from `first_column` on."""
-        empty = np.ones(len(self), bool)
-        for position in range(first_column, len(self.columns)):
-            empty &= mask(pc.equal(self.text(position), ""))
-            if not empty.any():
+        rows = None
+        for column in self.columns[first_column:]:
+            blank = blank_cells(column if rows is None else column.take(rows))
+            rows = np.flatnonzero(blank) if rows is None else rows[blank]
+            if not len(rows):
                 break
+        empty = np.zeros(len(self), bool)
+        empty[slice(None) if rows is None else rows] = True
         return empty
 
     def label(self, position: int) -> str:
@@ -132,10 +142,20 @@ def _in_one_piece(columns: Sequence[pa.Array | pa.ChunkedArray]) -> pa.Array:
 
 
 def mask(flags: pa.Array) -> np.ndarray:
-    return flags.fill_null(False).to_numpy(zero_copy_only=False)
+    return (flags.fill_null(False) if flags.null_count else flags).to_numpy(zero_copy_only=False)
 
 
-def distinct(text: pa.Array) -> tuple[list[str], np.ndarray]:
-    """A column's distinct cells, and for each row the position of its cell among them."""
-    encoded = text.fill_null("").dictionary_encode()
-    return encoded.dictionary.to_pylist(), encoded.indices.to_numpy()
+def blank_cells(column: pa.Array) -> np.ndarray:
+    if not pa.types.is_string(column.type):
+        return mask(column.is_null())
+    return mask(pc.or_kleene(pc.utf8_is_space(column), pc.equal(column, "")).fill_null(True))
+
+
+def distinct(column: pa.Array) -> tuple[list[str], np.ndarray]:
+    """A column's distinct cells as trimmed text, and each row's position among them."""
+    encoded = _in_one_piece([column]).dictionary_encode(null_encoding="encode")
+    cells = pc.utf8_trim_whitespace(encoded.dictionary.cast(pa.string())).fill_null("")
+    trimmed, codes = cells.dictionary_encode(), encoded.indices.to_numpy()
+    if len(trimmed.dictionary) < len(cells):
+        codes = trimmed.indices.to_numpy()[codes]
+    return trimmed.dictionary.to_pylist(), codes

@@ -69,7 +69,7 @@ def read_delimited(text: bytes, source: str, options: ReadOptions) -> Table:
         columns, origins = stack_rows(rows, layout.width, width, source)
     else:
         origins = Origins.of(source, np.arange(count) + skipped + 1)
-    return replace(named_table(names, columns, origins, separator), decimal=decimal)
+    return replace(named_table(names, columns, origins, separator, above), decimal=decimal)
 
 
 def _head(text: bytes, source: str) -> list[str]:

@@ -5,16 +5,62 @@ import io
 import numpy as np
 import pandas as pd
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from tsgan_lab.data.reading import limits
 from tsgan_lab.data.reading.cells import spell
 from tsgan_lab.data.reading.files.unpacking import File
-from tsgan_lab.data.reading.names import make_distinct, require, suggests_time
+from tsgan_lab.data.reading.names import (
+    find_all,
+    make_distinct,
+    suggests_time,
+    unknown_column,
+)
 from tsgan_lab.data.reading.options import ReadOptions, listed
 from tsgan_lab.data.reading.table import Origins, Table
 from tsgan_lab.errors import TsganError
 
 FRAME = "The DataFrame"
+
+
+def as_frame(source: object) -> pd.DataFrame:
+    """A pandas frame from a Series, or from any library's table that speaks Arrow."""
+    if isinstance(source, pd.DataFrame):
+        return source
+    if isinstance(source, pd.Series):
+        return source.to_frame("value" if source.name is None else source.name)
+    if hasattr(source, "collect") and hasattr(source, "collect_schema"):  # a lazy frame
+        source = source.collect()
+    if hasattr(source, "__arrow_c_array__") and not hasattr(source, "__arrow_c_stream__"):
+        source = pa.chunked_array([pa.array(source)])
+    if not hasattr(source, "__arrow_c_stream__"):
+        raise TsganError(
+            f"Cannot read a series from {type(source).__name__}. "
+            "Give a path, a DataFrame (pandas, polars or Arrow) or a Series."
+        )
+    try:
+        table = source
+        if not isinstance(table, pa.Table):
+            cells = pa.chunked_array(source)
+            if pa.types.is_struct(cells.type):
+                table = pa.Table.from_struct_array(cells)
+            else:
+                table = pa.table({getattr(source, "name", None) or "value": cells})
+        return _from_arrow(table)
+    except pa.ArrowException as error:
+        raise TsganError(f"{FRAME} cannot be read: {error}. Leave that column out.") from error
+
+
+def _from_arrow(table: pa.Table) -> pd.DataFrame:
+    for position, field in enumerate(table.schema):
+        if pa.types.is_dictionary(field.type) and pa.types.is_string_view(field.type.value_type):
+            # polars' categories, which Arrow cannot hand to pandas as they are
+            plain = pa.dictionary(pa.int32(), pa.large_string())
+            table = table.set_column(position, field.name, table.column(position).cast(plain))
+        elif pa.types.is_string_view(field.type):
+            text = table.column(position).cast(pa.large_string())
+            table = table.set_column(position, field.name, text)
+    return table.to_pandas(date_as_object=False)
 
 
 def as_series(frame: pd.DataFrame, options: ReadOptions) -> pd.DataFrame | None:
@@ -32,7 +78,10 @@ def as_series(frame: pd.DataFrame, options: ReadOptions) -> pd.DataFrame | None:
     if set(listed(options.time_column) + listed(options.id_column)) & set(names):
         return None
     if wanted := list(dict.fromkeys(listed(options.columns))):
-        frame = frame.iloc[:, [require(name, names, FRAME) for name in wanted]]
+        found = find_all(wanted, names)
+        if None in found:
+            raise unknown_column(wanted[found.index(None)], names, FRAME)
+        frame = frame.iloc[:, found]
     if any(dtype.kind not in "biuf" for dtype in set(frame.dtypes)):
         return None
     values = frame.to_numpy(np.float64, copy=True, na_value=np.nan)
@@ -59,7 +108,23 @@ def table_from_frame(frame: pd.DataFrame, source: str = FRAME) -> Table:
     ]
     columns = [_column(level) for level in levels] + [_column(cells) for _, cells in frame.items()]
     origins = Origins.of(source, np.arange(1, len(frame) + 1), "row")
-    return Table(make_distinct(names + given), columns, origins)
+    names = make_distinct(names + given)
+    given = names[len(levels) :]
+    about = {
+        str(label): dict(zip(given, map(_text, frame.columns.get_level_values(n)), strict=True))
+        for n, label in enumerate(frame.columns.names)
+        if label is not None
+    }
+    categorical = frozenset(
+        name
+        for name, dtype in zip(given, frame.dtypes, strict=True)
+        if isinstance(dtype, pd.CategoricalDtype)
+    )
+    return Table(names, columns, origins, about=about, categorical=categorical)
+
+
+def _text(label: object) -> str:
+    return spell(label).removesuffix("e0") if isinstance(label, float) else spell(label).strip()
 
 
 def read_parquet(file: File) -> Table:
@@ -71,7 +136,7 @@ def read_parquet(file: File) -> Table:
         limits.check_shape(about.num_rows, about.num_columns, file.name)
         unpacked = sum(about.row_group(n).total_byte_size for n in range(about.num_row_groups))
         limits.check_bytes(unpacked, f"Unpacked, {file.name}")
-        frame = parquet.read().to_pandas()
+        frame = _from_arrow(parquet.read())
     except (pa.ArrowException, OSError) as error:
         raise TsganError(f"{file.name} is a damaged Parquet file. Export it again.") from error
     return table_from_frame(frame, file.name)
@@ -89,6 +154,9 @@ def _names(frame: pd.DataFrame) -> list[str]:
 
 
 def _column(cells: pd.Series | pd.Index) -> pa.Array:
+    if isinstance(cells.dtype, pd.ArrowDtype):
+        plain = _from_arrow(pa.table({"cells": pa.array(cells.array)}))["cells"]
+        return _column(plain)
     if isinstance(cells.dtype, pd.PeriodDtype):
         cells = pd.PeriodIndex(cells).to_timestamp()
     elif isinstance(cells.dtype, pd.IntervalDtype):
@@ -100,6 +168,12 @@ def _column(cells: pd.Series | pd.Index) -> pa.Array:
     if cells.dtype.kind in "iuM":
         column = pa.array(cells, from_pandas=True)
         return column.combine_chunks() if isinstance(column, pa.ChunkedArray) else column
-    codes, found = pd.factorize(cells if cells.dtype != object else cells.map(spell))
+    if isinstance(cells.dtype, pd.StringDtype):
+        column = pa.table({"cells": cells.array})["cells"]
+        column = column.cast(pa.string()).combine_chunks()
+        return pc.if_else(pc.equal(column, ""), None, column)
+    # Mixed cells are spelled first, as 1 and True would count as the same.
+    is_mixed = cells.dtype == object and "mixed" in pd.api.types.infer_dtype(cells)
+    codes, found = pd.factorize(cells.map(spell) if is_mixed else cells)
     texts = pa.array([spell(cell) or None for cell in found], pa.string())
     return texts.take(pa.array(codes, mask=codes < 0))

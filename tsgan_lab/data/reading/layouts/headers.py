@@ -58,6 +58,21 @@ def column_names(above: Sequence[Row], layout: Layout) -> list[str] | None:
     return names
 
 
+def labelled_rows(above: Sequence[Row], names: Sequence[str]) -> dict[str, list[str]]:
+    """The rows above the data that begin with a label, such as "tariff", and span the table."""
+    rows = {}
+    for row in above[-_MOST_ROWS * 4 :]:
+        cells = [undo_spreadsheet_safe(cell.strip()) for cell in row[: len(names)]]
+        if len(cells) == len(names) > 1 and cells[0] and any(cells[1:]):
+            # A cell that is merged over several columns is part of each one's name.
+            spread = zip(cells, _filled_right(cells), names, strict=True)
+            rows[cells[0]] = [
+                own or (left if left in name.split() or name.startswith(f"{left} ") else "")
+                for own, left, name in spread
+            ]
+    return rows
+
+
 def _header_rows(above: Sequence[Row], layout: Layout) -> list[list[str]]:
     block: list[list[str]] = []
     for row in reversed(above):

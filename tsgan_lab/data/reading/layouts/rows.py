@@ -1,6 +1,7 @@
 """Build a table from rows of text, whatever kind of file they came from."""
 
 from collections.abc import Iterable, Sequence
+from dataclasses import replace
 from itertools import islice
 
 import numpy as np
@@ -10,11 +11,11 @@ import pyarrow.compute as pc
 from tsgan_lab.data.reading import limits
 from tsgan_lab.data.reading.cells import Kind, kind_of
 from tsgan_lab.data.reading.layouts.body import HEAD_ROWS, TAIL_ROWS, Layout, Row, is_blank, no_rows
-from tsgan_lab.data.reading.layouts.headers import column_names
+from tsgan_lab.data.reading.layouts.headers import column_names, labelled_rows
 from tsgan_lab.data.reading.names import fold, make_distinct, suggests_time
 from tsgan_lab.data.reading.notes import counted, log, quote
 from tsgan_lab.data.reading.options import ReadOptions
-from tsgan_lab.data.reading.table import Origins, Table, mask
+from tsgan_lab.data.reading.table import Origins, Table, distinct, mask
 from tsgan_lab.errors import TsganError
 
 _CELLS_AT_ONCE = 500_000
@@ -26,7 +27,8 @@ def table_from_sheet(rows: Sequence[Row], source: str, options: ReadOptions) -> 
     stop = len(rows) - layout.footer_length(rows[layout.start :][-TAIL_ROWS:])
     names = None if options.header is False else column_names(rows[: layout.start], layout)
     body = enumerate(rows[layout.start : stop], start=layout.start + 1)
-    return named_table(names, *stack_rows(body, layout.width, layout.width, source, "row"))
+    columns, origins = stack_rows(body, layout.width, layout.width, source, "row")
+    return named_table(names, columns, origins, above=rows[: layout.start])
 
 
 def stack_rows(
@@ -70,7 +72,11 @@ def stack_rows(
 
 
 def named_table(
-    names: list[str] | None, columns: list[pa.Array], origins: Origins, separator: str = ""
+    names: list[str] | None,
+    columns: list[pa.Array],
+    origins: Origins,
+    separator: str = "",
+    above: Sequence[Row] = (),
 ) -> Table:
     """Put names to columns, and drop the rows and columns that are mere spacing."""
     nothing = no_rows(origins.source, [])
@@ -88,8 +94,12 @@ def named_table(
     has_header = names is not None
     labels = _fit_names(names, columns, origins, separator) if names else [""] * len(columns)
     used = [n for n, name in enumerate(labels) if name or not _is_empty(columns[n])]
-    labels = [labels[n] if has_header else str(count) for count, n in enumerate(used)]
-    table = Table(make_distinct(labels), [columns[n] for n in used], origins, separator, has_header)
+    own = make_distinct([labels[n] if has_header else str(count) for count, n in enumerate(used)])
+    about = {
+        label: {name: cells[n] for name, n in zip(own, used, strict=True)}
+        for label, cells in labelled_rows(above, labels).items()
+    }
+    table = Table(own, [columns[n] for n in used], origins, separator, has_header, about=about)
     table = table.take(~_remarks(table))
     if not len(table) or not table.columns:
         raise nothing
@@ -129,19 +139,19 @@ def _remarks(table: Table) -> np.ndarray:
     remarks = np.zeros(len(table), bool)
     if not table.columns:
         return remarks
-    first = table.text(0)
-    if table.has_header and pa.types.is_string(table.columns[-1].type):
-        last = pc.utf8_lower(table.text(len(table.columns) - 1))
-        remarks |= (
-            mask(pc.equal(last, table.names[-1].lower()))
-            & mask(pc.is_in(pc.utf8_lower(first), pa.array([fold(table.names[0]), ""])))
-            & any(kind_of(name) is Kind.TEXT for name in (table.names[0], table.names[-1]))
+    first, last = table.columns[0], table.columns[-1]
+    ends = table.names[0], table.names[-1]
+    if table.has_header and pa.types.is_string(last.type) and Kind.TEXT in map(kind_of, ends):
+        rows = np.flatnonzero(mask(pc.match_substring(last, ends[1], ignore_case=True)))
+        some = replace(table, columns=[first.take(rows), last.take(rows)])
+        remarks[rows] = mask(pc.equal(pc.utf8_lower(some.text(1)), ends[1].lower())) & mask(
+            pc.is_in(pc.utf8_lower(some.text(0)), pa.array([fold(ends[0]), ""]))
         )
     if len(table.columns) > 1:
-        lone = np.flatnonzero(
-            table.empty_rows(first_column=1) & mask(pc.match_substring_regex(first, r"^\D"))
-        )
-        remarks[[row for row in lone if kind_of(first[row].as_py()) is Kind.TEXT]] = True
+        rows = np.flatnonzero(table.empty_rows(first_column=1))
+        cells, of_row = distinct(first.take(rows))
+        is_text = [not cell[:1].isdigit() and kind_of(cell) is Kind.TEXT for cell in cells]
+        remarks[rows] |= np.array(is_text, bool)[of_row]
     if remarks.any():
         where = table.origins.at(remarks.argmax())
         log.info(f"Left out {counted(int(remarks.sum()), 'row')} of text, the first at {where}.")

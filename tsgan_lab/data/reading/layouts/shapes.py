@@ -4,80 +4,13 @@ import re
 from dataclasses import replace
 
 import numpy as np
-import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
 from tsgan_lab.data.reading import limits, names
 from tsgan_lab.data.reading.cells import Kind, kind_of
 from tsgan_lab.data.reading.notes import log, quote_some
-from tsgan_lab.data.reading.options import ReadOptions, listed
-from tsgan_lab.data.reading.table import Table, distinct, mask
-
-_SURE_IDS = {"unique id", "item id", "series id", "series", "id"}
-_NUMERIC_IDS = re.compile(
-    r"\b(?:id|code|station|stations|stn|meter|site|sensor|zone|node|store|item|series|path)\b"
-)
-_MOST_CANDIDATES = 40
-
-
-def near_clock_change(times: pd.Index) -> np.ndarray:
-    """A mask of local times in the small hours of Sundays on which clocks may go back."""
-    if not isinstance(times, pd.DatetimeIndex) or times.tz is not None or times.is_normalized:
-        return np.zeros(len(times), bool)
-    return (
-        (times.day_of_week == 6)
-        & np.isin(times.hour, (1, 2, 3, 4))
-        & np.isin(times.month, (4, 10, 11))
-    )
-
-
-def find_ids(
-    table: Table, kinds: list[Kind], times: pd.Index | None, free: list[int], options: ReadOptions
-) -> list[int]:
-    """The columns that say which series a row belongs to; none for a wide table."""
-    if options.id_column is not None:
-        return [
-            names.require(n, table.names, table.origins.source) for n in listed(options.id_column)
-        ]
-    if table.is_own_output and 0 in free:
-        return [0]
-    if times is None:
-        return []
-    candidates = {}
-    for position in free[:_MOST_CANDIDATES]:
-        name = names.words(table.names[position])
-        if kinds[position] is Kind.TEXT or (
-            kinds[position] is Kind.NUMBER
-            and (
-                _NUMERIC_IDS.search(name)
-                or (position == free[0] and len(free) > 1 and not times.is_unique)
-            )
-        ):
-            labels, codes = distinct(table.text(position))
-            if 1 < len(labels) <= len(table) / 2 and not (
-                kinds[position] is Kind.NUMBER and any("." in label for label in labels)
-            ):
-                candidates[position] = codes
-    if not candidates:
-        return []
-    usable = ~near_clock_change(times)
-    key = pd.factorize(times)[0][usable]
-    repeats = left = len(key) - len(np.unique(key))
-    if repeats <= 0.1 * len(key):
-        return [n for n in candidates if names.words(table.names[n]) in _SURE_IDS][:1]
-    chosen: list[int] = []
-    while left:
-        keys = {
-            n: pd.factorize(key * (int(codes.max()) + 1) + codes[usable])[0]
-            for n, codes in candidates.items()
-        }
-        best = max(keys, key=lambda n: (keys[n].max(), -candidates[n].max()))
-        if len(key) - keys[best].max() - 1 == left:
-            break
-        key, left = keys[best], len(key) - keys[best].max() - 1
-        chosen.append(best)
-    return sorted(chosen) if left <= 0.1 * repeats else []
+from tsgan_lab.data.reading.table import Table, mask
 
 
 def with_times_down(table: Table) -> Table:

@@ -5,9 +5,8 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from tsgan_lab.data.reading.layouts.shapes import near_clock_change
 from tsgan_lab.data.reading.notes import log
-from tsgan_lab.data.reading.times.zones import EUROPEAN_ZONES
+from tsgan_lab.data.reading.times.zones import EUROPEAN_ZONES, near_clock_change
 from tsgan_lab.data.reading.values.records import Records
 from tsgan_lab.errors import TsganError
 

@@ -111,7 +111,7 @@ def _is_dotted_clock(table: Table, kinds: list[Kind], position: int) -> bool:
     """13.45 looks like a number, but not right after a date that it tells apart all day long."""
     if not position or kinds[position - 1 : position + 1] != [Kind.DATE, Kind.NUMBER]:
         return False
-    days, cells = table.columns[position - 1][:200], table.text(position)[:200]
+    days, cells = table.columns[position - 1][:200], table.text(position, 200)
     fits = pc.all(pc.match_substring_regex(cells, r"^([01]?\d|2[0-4])\.[0-5][05]$")).as_py()
     return fits and len(days.unique()) < len(days) / 10 and len(cells.unique()) > 10
 
@@ -156,8 +156,8 @@ def _read_column(
                 index.isna().argmax(), position, "is no time. Fill it in, or delete the row."
             )
         return index
-    cells = table.text(position)
-    has_clock = pc.any(pc.match_substring_regex(cells[:500], r"[1-9]\d?:\d|:\d?[1-9]")).as_py()
+    cells = table.text(position, 500)
+    has_clock = pc.any(pc.match_substring_regex(cells, r"[1-9]\d?:\d|:\d?[1-9]")).as_py()
     return read_stamps(table, position, options, None if has_clock else clock)
 
 
@@ -185,7 +185,7 @@ def _refuse_unread_times(table: Table, kinds: list[Kind], chosen: list[int]) -> 
         raise table.bad_cell(0, chosen[0], fault)
     for position, (name, kind) in enumerate(zip(table.names, kinds, strict=True)):
         if kind is Kind.TEXT:
-            numbers = len(re.findall(r"\d+", table.text(position)[0].as_py()))
+            numbers = len(re.findall(r"\d+", table.text(position, 1)[0].as_py()))
             if (numbers and names.suggests_time(name)) or (position == 0 and numbers > 2):
                 raise table.bad_cell(0, position, fault)
         elif kind is Kind.CLOCK:

@@ -1,10 +1,12 @@
 """Bring irregular or too fine data to a longer step, on request."""
 
 import re
+from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
 from pandas import offsets
+from pandas.api.typing import Resampler
 from pandas.tseries.frequencies import to_offset
 
 from tsgan_lab.data.reading.notes import counted, log
@@ -24,8 +26,13 @@ _UNITS = {
 }
 
 
-def resample(frame: pd.DataFrame, step: str, aggregate: str, locate: Locate) -> pd.DataFrame:
-    """Each new row covers the time from its own label to the next."""
+def resample(
+    frame: pd.DataFrame, step: str, aggregate: str, locate: Locate, coded: Sequence[str] = ()
+) -> pd.DataFrame:
+    """Each new row covers the time from its own label to the next.
+
+    The `coded` columns hold levels, of which a row takes the last.
+    """
     freq = _parse_step(step)
     index = frame.index
     if not isinstance(index, pd.DatetimeIndex):
@@ -49,8 +56,13 @@ def resample(frame: pd.DataFrame, step: str, aggregate: str, locate: Locate) -> 
         freq, closed="left", label="left"
     )
     log.info(f"Resampled {counted(len(frame), 'row')} to {freq.freqstr} by their {aggregate}.")
-    if aggregate == "mean":
-        return bins.mean()
+    combined = bins.mean() if aggregate == "mean" else _whole_sums(frame, bins, locate)
+    if coded:
+        combined[list(coded)] = bins[list(coded)].last()
+    return combined
+
+
+def _whole_sums(frame: pd.DataFrame, bins: Resampler, locate: Locate) -> pd.DataFrame:
     sums = bins.sum(min_count=1)
     expected = _rows_in_full_bins(frame, sums.index, locate)
     if expected is None:

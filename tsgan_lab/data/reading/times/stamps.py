@@ -52,9 +52,9 @@ def read_stamps(
     days, rests = _split(text)
     if clock_position is not None:
         rests = table.text(clock_position)
-    rest_texts, rest_of_row = distinct(rests)
-    clock_texts, clock_of_rest = distinct(_rewrite(pa.array(rest_texts), _CLOCK_REWRITES))
-    clock_of_row = clock_of_rest[rest_of_row]
+    encoded = rests.fill_null("").dictionary_encode()
+    clock_texts, clock_of_rest = distinct(_rewrite(encoded.dictionary, _CLOCK_REWRITES))
+    clock_of_row = clock_of_rest[encoded.indices.to_numpy()]
     clocks = read_clocks(clock_texts)
     day_texts, day_of_row = distinct(days)
     many_a_day = len({clock.microseconds for clock in clocks if clock}) > 1

@@ -22,6 +22,17 @@ _HOURS_FROM_UTC = {
 }
 
 
+def near_clock_change(times: pd.Index) -> np.ndarray:
+    """A mask of local times in the small hours of Sundays on which clocks may go back."""
+    if not isinstance(times, pd.DatetimeIndex) or times.tz is not None or times.is_normalized:
+        return np.zeros(len(times), bool)
+    return (
+        (times.day_of_week == 6)
+        & np.isin(times.hour, (1, 2, 3, 4))
+        & np.isin(times.month, (4, 10, 11))
+    )
+
+
 def named_offsets(zones: list[str]) -> list[int] | None:
     """The UTC offset in minutes of each abbreviation, if they can be trusted.
 

@@ -1,22 +1,23 @@
 """Rows of numbers with their times, as the file has them: unsorted, perhaps repeated."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Self
 
 import numpy as np
 import pandas as pd
-import pyarrow.compute as pc
 
 from tsgan_lab.data.reading import limits, names
 from tsgan_lab.data.reading.cells import Kind
-from tsgan_lab.data.reading.layouts.shapes import find_ids, with_times_down
+from tsgan_lab.data.reading.layouts.ids import find_ids, label_rows, named_ids
+from tsgan_lab.data.reading.layouts.shapes import with_times_down
 from tsgan_lab.data.reading.notes import counted, log, quote_some
 from tsgan_lab.data.reading.options import ReadOptions, listed
-from tsgan_lab.data.reading.table import Origins, Table, distinct
+from tsgan_lab.data.reading.panel import Roles
+from tsgan_lab.data.reading.table import Origins, Table
 from tsgan_lab.data.reading.times.columns import read_times
+from tsgan_lab.data.reading.values.attributes import Facts, find_facts, read_levels, recoded
 from tsgan_lab.data.reading.values.numbers import read_numbers
-from tsgan_lab.data.writing import undo_spreadsheet_safe
 from tsgan_lab.errors import TsganError
 
 
@@ -31,6 +32,10 @@ class Records:
     """All the names that a user could have asked for."""
     numbered: bool = False
     """Whether the times are only the order of the rows."""
+    id_columns: list[str] = field(default_factory=list)
+    facts: Facts = field(default_factory=dict)
+    levels: dict[str, list[str]] = field(default_factory=dict)
+    """For each column of `values` that was text, the levels whose positions it holds."""
 
     def take(self, keep: np.ndarray) -> Self:
         if keep.all():
@@ -57,7 +62,7 @@ class Records:
         return self.origins.at(np.argmax(self.times == time))
 
 
-def read_records(table: Table, options: ReadOptions) -> Records:
+def read_records(table: Table, options: ReadOptions, roles: Roles) -> Records:
     """Tell times, ids and values apart, and read them."""
     if options.time_column is None:
         table = with_times_down(table)
@@ -70,26 +75,27 @@ def read_records(table: Table, options: ReadOptions) -> Records:
         log.warning(f"{counted(len(whole) - len(table), 'empty row')} between values became gaps.")
         table = whole
     free = [position for position in range(len(kinds)) if position not in times.columns]
-    ids = find_ids(table, kinds, times.index, free, options)
-    free = [position for position in free if position not in ids]
+    attributes, covariates = (
+        _positions(roles.attributes, table),
+        _positions(roles.covariates, table),
+    )
+    ids = named_ids(table, options)
+    if options.id_column is None:
+        candidates = [position for position in free if position not in covariates]
+        ids = find_ids(table, kinds, times.index, candidates, attributes)
+    free = [position for position in free if position not in ids + attributes]
     series = _series(table, ids)
 
-    found = [names.find(name, table.names) for name in listed(options.columns)]
-    asked = list(dict.fromkeys(position for position in found if position is not None))
+    found = names.find_all(listed(options.columns), table.names)
+    asked = [n for n in dict.fromkeys(found) if n is not None and n not in attributes]
     if spent := [table.names[n] for n in asked if n in ids + times.columns[:1]]:
         raise TsganError(
             f"{quote_some(spent)} labels the rows. Take it out of columns, or set time_column."
         )
     exact = options.columns is not None and (series is None or None not in found)
     wanted = asked if exact else [n for n in free if kinds[n] not in (Kind.DATE, Kind.CLOCK)]
-    values = read_numbers(
-        table, wanted, options, required=exact, witnesses=[n for n in free if n not in wanted]
-    )
-    if not exact:
-        if values.empty:
-            _refuse_text_only(table, wanted, options)
-        if text := [table.names[n] for n in wanted if table.names[n] not in values]:
-            log.info(f"Left out as text: {quote_some(text)}.")
+    others = sorted(set(free) - set(wanted))
+    values, levels = _read_values(table, wanted, others, covariates, options, exact)
 
     if table.is_own_output:  # where the user's own names may be these two again
         values = values.rename(columns={"path (2)": "path", "time (2)": "time"})
@@ -97,17 +103,49 @@ def read_records(table: Table, options: ReadOptions) -> Records:
     if index is None:
         rows = pd.Series(np.zeros(len(table)) if series is None else series.codes)
         index = pd.Index(rows.groupby(rows).cumcount().to_numpy())
-    offered = [table.names[position] for position in free]
-    return Records(index, values, table.origins, series, offered, numbered=times.index is None)
+    return Records(
+        index,
+        values,
+        table.origins,
+        series,
+        offered=[table.names[position] for position in free],
+        numbered=times.index is None,
+        id_columns=[table.names[position] for position in ids],
+        facts=find_facts(table, roles.attributes, series, options),
+        levels=levels,
+    )
+
+
+def _positions(wanted: Sequence[str], table: Table) -> list[int]:
+    return [position for position in names.find_all(wanted, table.names) if position is not None]
+
+
+def _read_values(
+    table: Table,
+    wanted: list[int],
+    others: list[int],
+    covariates: list[int],
+    options: ReadOptions,
+    exact: bool,
+) -> tuple[pd.DataFrame, dict[str, list[str]]]:
+    coded = {n: got for n in covariates if n in wanted and (got := read_levels(table, n, options))}
+    numeric = [position for position in wanted if position not in coded]
+    values = read_numbers(table, numeric, options, required=exact, witnesses=others)
+    if not exact:
+        if values.empty and not coded:
+            _refuse_text_only(table, numeric, options)
+        if text := [table.names[n] for n in numeric if table.names[n] not in values]:
+            log.info(f"Left out as text: {quote_some(text)}.")
+    if coded:
+        values = values.assign(**{table.names[n]: codes for n, (_, codes) in coded.items()})
+        values = values[[table.names[n] for n in wanted if table.names[n] in values]]
+    return values, {table.names[n]: levels for n, (levels, _) in coded.items()}
 
 
 def _series(table: Table, ids: list[int]) -> pd.Categorical | None:
     if not ids:
         return None
-    cells = [table.text(position) for position in ids]
-    joined, codes = distinct(pc.binary_join_element_wise(*cells, "\x1f"))
-    limits.check_shape(1, len(joined), f"With a column for each id, {table.origins.source}")
-    labels = [" ".join(map(undo_spreadsheet_safe, label.split("\x1f"))) for label in joined]
+    labels, codes = label_rows(table, ids)
     if table.is_own_output and ids == [0]:
         if len(labels) == 1:
             return None
@@ -137,9 +175,21 @@ def join_records(parts: Sequence[Records]) -> Records:
                 f"{_nature(part)}. Read like files only (a glob can pick them), or set timezone."
             )
     spelling: dict[str, str] = {}
-    frames = [
-        p.values.rename(columns=lambda n: spelling.setdefault(names.fold(n), n)) for p in parts
-    ]
+
+    def spelled(name: str) -> str:
+        return spelling.setdefault(names.fold(name), name)
+
+    frames = [part.values.rename(columns=spelled) for part in parts]
+    levels: dict[str, list[str]] = {}
+    facts: Facts = {}
+    for part in parts:
+        for name, own in part.levels.items():
+            levels[spelled(name)] = sorted({*own, *levels.get(spelled(name), ())})
+        for name, pairs in part.facts.items():
+            facts.setdefault(name, []).extend(pairs)
+    for frame, part in zip(frames, parts, strict=True):
+        for name, own in part.levels.items():
+            frame[spelled(name)] = recoded(frame[spelled(name)], own, levels[spelled(name)])
     limits.check_shape(sum(map(len, frames)), len(spelling), first.origins.source)
     if any(frame.shape[1] < len(spelling) for frame in frames):
         log.warning(f"The files do not all have the same columns: {quote_some(spelling.values())}.")
@@ -157,6 +207,9 @@ def join_records(parts: Sequence[Records]) -> Records:
         else pd.api.types.union_categoricals([p.series for p in parts]),
         list(dict.fromkeys(name for part in parts for name in part.offered)),
         first.numbered,
+        first.id_columns,
+        facts,
+        levels,
     )
 
 

@@ -4,14 +4,18 @@ import numpy as np
 import pandas as pd
 
 from tsgan_lab.data.reading import limits, names
+from tsgan_lab.data.reading.layouts.ids import count_distinct
 from tsgan_lab.data.reading.notes import counted, log, quote, quote_some
 from tsgan_lab.data.reading.options import ReadOptions, listed
 from tsgan_lab.data.reading.values.records import Records
 from tsgan_lab.errors import TsganError
 
+Owner = tuple[str | None, str]
+"""A column's id, if the table has ids, and the name of its value."""
 
-def widen(records: Records, options: ReadOptions) -> pd.DataFrame:
-    """A frame on the sorted, distinct times, with the columns asked for."""
+
+def widen(records: Records, options: ReadOptions) -> tuple[pd.DataFrame, dict[str, Owner]]:
+    """A frame on the sorted, distinct times with the columns asked for, and whose each is."""
     if records.series is None and records.times.is_unique:
         frame = records.values.set_axis(records.times)
         frame = frame if records.times.is_monotonic_increasing else frame.sort_index()
@@ -44,7 +48,7 @@ def _label(name: str, series: str, by_id: bool) -> str:
 def _merge_repeats(records: Records, slot: np.ndarray, options: ReadOptions) -> pd.DataFrame:
     """Rows for the same time become one if they agree, as where two exports overlap."""
     values = records.values.set_axis(slot)
-    if values.index.is_unique or values.empty:
+    if count_distinct(slot) == len(slot) or values.empty:
         return values
     groups = values.groupby(level=0)
     clash = (values != groups.transform("first")).to_numpy() & values.notna().to_numpy()
@@ -59,7 +63,8 @@ def _merge_repeats(records: Records, slot: np.ndarray, options: ReadOptions) -> 
         log.warning(
             f"Some times come more than once; resampling takes the {options.aggregate} of all."
         )
-        return groups.sum(min_count=1) if options.aggregate == "sum" else groups.mean()
+        merged = groups.sum(min_count=1) if options.aggregate == "sum" else groups.mean()
+        return merged.assign(**{name: groups[name].last() for name in records.levels})
     remedy = (
         "If the clocks changed there, set timezone; if the table holds several series, set "
         "id_column; to combine such rows, set resample."
@@ -74,25 +79,30 @@ def _merge_repeats(records: Records, slot: np.ndarray, options: ReadOptions) -> 
     )
 
 
-def _select(frame: pd.DataFrame, records: Records, options: ReadOptions) -> pd.DataFrame:
+def _select(
+    frame: pd.DataFrame, records: Records, options: ReadOptions
+) -> tuple[pd.DataFrame, dict[str, Owner]]:
     """The columns asked for, as they were spelled. In a long table, ids and values both count."""
-    if options.columns is None:
-        return frame
     have, read = list(frame.columns), list(records.values.columns)
     ids = [] if records.series is None else list(records.series.categories)
-    in_full = [_label(name, label, by_id=False) for label in ids for name in read]
+    owners: list[Owner] = [(label, name) for label in ids or [None] for name in read]
+    if options.columns is None:
+        return frame, dict(zip(have, owners, strict=True))
+    in_full = {_label(name, label or "", by_id=False): n for n, (label, name) in enumerate(owners)}
     picked: dict[str, int] = {}
-    for name in listed(options.columns):
-        if (position := names.find(name, have)) is not None:
+    asked = listed(options.columns)
+    for name, position in zip(asked, names.find_all(asked, have), strict=True):
+        if position is not None:
             picked[name] = position
         elif name in in_full:
-            picked[name] = in_full.index(name)
+            picked[name] = in_full[name]
         elif (value := names.find(name, read)) is not None:
             picked |= {have[n]: n for n in range(value, len(have), len(read))}
         elif (series := names.find(name, ids)) is not None:
             picked |= {have[n]: n for n in range(series * len(read), (series + 1) * len(read))}
-        else:
+        elif name not in records.facts:
             raise names.unknown_column(
                 name, have if ids else records.offered, records.origins.source
             )
-    return frame.iloc[:, list(picked.values())].set_axis(list(picked), axis=1)
+    frame = frame.iloc[:, list(picked.values())].set_axis(list(picked), axis=1)
+    return frame, {label: owners[position] for label, position in picked.items()}

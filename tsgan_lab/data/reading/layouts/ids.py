@@ -1,0 +1,108 @@
+"""The columns that say which series a row of a long table belongs to."""
+
+import re
+from collections.abc import Collection
+
+import numpy as np
+import pandas as pd
+
+from tsgan_lab.data.reading import limits, names
+from tsgan_lab.data.reading.cells import Kind
+from tsgan_lab.data.reading.options import ReadOptions, listed
+from tsgan_lab.data.reading.table import Table, distinct
+from tsgan_lab.data.reading.times.zones import near_clock_change
+from tsgan_lab.data.writing import undo_spreadsheet_safe
+
+_SURE_IDS = {"unique id", "item id", "series id", "series", "id"}
+_NUMERIC_IDS = re.compile(
+    r"\b(?:id|code|station|stations|stn|meter|site|sensor|zone|node|store|item|series|path)\b"
+)
+_MOST_CANDIDATES = 40
+
+
+def named_ids(table: Table, options: ReadOptions) -> list[int]:
+    return [names.require(n, table.names, table.origins.source) for n in listed(options.id_column)]
+
+
+def find_ids(
+    table: Table,
+    kinds: list[Kind],
+    times: pd.Index | None,
+    free: list[int],
+    attributes: Collection[int] = (),
+) -> list[int]:
+    """None for a wide table. An attribute is taken only where the ids need it."""
+    if table.is_own_output and 0 in free:
+        return [0]
+    if times is None:
+        return []
+    candidates = {}
+    for position in free[:_MOST_CANDIDATES]:
+        name = names.words(table.names[position])
+        if kinds[position] is Kind.TEXT or (
+            kinds[position] is Kind.NUMBER
+            and (
+                _NUMERIC_IDS.search(name)
+                or (position == free[0] and len(free) > 1 and not times.is_unique)
+            )
+        ):
+            labels, codes = distinct(table.columns[position])
+            if 1 < len(labels) <= len(table) / 2 and not (
+                kinds[position] is Kind.NUMBER and any("." in label for label in labels)
+            ):
+                candidates[position] = codes
+    if not candidates:
+        return []
+    key, each_time = pd.factorize(times)
+    usable = ~near_clock_change(each_time)[key]
+    key = key[usable]
+    repeats = len(key) - count_distinct(key)
+    if repeats <= 0.1 * len(key):
+        return [n for n in candidates if names.words(table.names[n]) in _SURE_IDS][:1]
+    candidates = {n: codes[usable] for n, codes in candidates.items()}
+    for among in ([n for n in candidates if n not in attributes], list(candidates)):
+        chosen, left = telling_columns(key, {n: candidates[n] for n in among})
+        if not left or len(among) == len(candidates):
+            break
+    return chosen if left <= 0.1 * repeats else []
+
+
+def telling_columns(key: np.ndarray, candidates: dict[int, np.ndarray]) -> tuple[list[int], int]:
+    """A few columns that tell rows of one `key` apart, and how many rows stay repeats."""
+    chosen: list[int] = []
+    left = len(key) - count_distinct(key)
+    while left and candidates:
+        counts = {n: count_distinct(_combined(key, codes)) for n, codes in candidates.items()}
+        best = max(counts, key=lambda n: (counts[n], -candidates[n].max()))
+        if len(key) - counts[best] == left:
+            break
+        chosen.append(best)
+        if left := len(key) - counts[best]:
+            key = pd.factorize(_combined(key, candidates[best]))[0]
+    return sorted(chosen), left
+
+
+def _combined(key: np.ndarray, codes: np.ndarray) -> np.ndarray:
+    return key.astype(np.int64, copy=False) * (int(codes.max()) + 1) + codes
+
+
+def count_distinct(keys: np.ndarray) -> int:
+    """Of whole numbers from 0. Ticking them off is many times as fast as hashing them."""
+    if not len(keys) or keys.max() > 32 * len(keys):
+        return len(pd.unique(keys))
+    seen = np.zeros(keys.max() + 1, bool)
+    seen[keys] = True
+    return int(np.count_nonzero(seen))
+
+
+def label_rows(table: Table, ids: list[int]) -> tuple[list[str], np.ndarray]:
+    """The distinct ids in the order of their first rows, and each row's position among them."""
+    cells, codes = distinct(table.columns[ids[0]])
+    parts = [[cell] for cell in cells]
+    for position in ids[1:]:
+        cells, more = distinct(table.columns[position])
+        codes, pairs = pd.factorize(codes.astype(np.int64) * len(cells) + more)
+        limits.check_shape(1, len(pairs), f"With a column for each id, {table.origins.source}")
+        parts = [[*parts[pair // len(cells)], cells[pair % len(cells)]] for pair in pairs.tolist()]
+    limits.check_shape(1, len(parts), f"With a column for each id, {table.origins.source}")
+    return [" ".join(map(undo_spreadsheet_safe, cells)) for cells in parts], codes
