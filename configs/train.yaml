@@ -43,7 +43,8 @@ data:
   missing: 0.0  # the share of training values to hide at random
   collection: false  # true: each id or column is one more example of the same process
   attributes: []  # of a collection: columns that are constant for each id
-  rules: {}  # value rules of your own, beside those that the data shows
+  # What the values can be; auto finds it from the training rows.
+  rules: {nonnegative: auto, tick: auto, zeros: auto, order: auto}
 
 model:
   name: ???
@@ -83,6 +84,7 @@ trainer:
   devices: 1
   num_nodes: 1
   threads: null
+  jobs_per_gpu: 1  # in a sweep
 
 evaluation:
   paths: 100

@@ -5,6 +5,7 @@ import hashlib
 import json
 from collections.abc import Collection
 from dataclasses import dataclass
+from functools import reduce
 from pathlib import Path
 from typing import Literal
 
@@ -16,7 +17,7 @@ from tsgan_lab.running.config import Config, flatten, plain
 from tsgan_lab.running.folders import stored_start
 
 # They change how a run is carried out, and not what it learns.
-INCIDENTAL = ("resume", "trainer.checkpoint_every", "trainer.threads")
+INCIDENTAL = ("resume", "trainer.checkpoint_every", "trainer.threads", "trainer.jobs_per_gpu")
 DEVICE_KEYS = ("trainer.accelerator", "trainer.devices", "trainer.num_nodes")
 # What a resumed run may change.
 ADJUSTABLE = (*INCIDENTAL, *DEVICE_KEYS, "trainer.max_steps", "data.path")
@@ -24,7 +25,9 @@ ADJUSTABLE = (*INCIDENTAL, *DEVICE_KEYS, "trainer.max_steps", "data.path")
 LATER_KEYS: Config = {
     "data.collection": False,
     "data.attributes": [],
+    **{f"data.rules.{rule}": "auto" for rule in ("nonnegative", "tick", "zeros", "order")},
     "model.rules": "never",
+    "trainer.jobs_per_gpu": 1,
     "trainer.patience": None,
     "trainer.refit": "never",
 }
@@ -66,8 +69,10 @@ def completed(stored: Config) -> Config:
     """With the keys that came after it was stored."""
     config = copy.deepcopy(stored)
     for key, value in LATER_KEYS.items():
-        group, _, name = key.partition(".")
-        config[group].setdefault(name, copy.copy(value))
+        *parents, name = key.split(".")
+        node = reduce(lambda node, part: node.setdefault(part, {}), parents, config)
+        if isinstance(node, dict):
+            node.setdefault(name, copy.copy(value))
     return config
 
 

@@ -37,10 +37,11 @@ class TrainerSettings:
     log_every: PositiveInt
     validate_every: PositiveInt | None
     checkpoint_every: PositiveInt
-    accelerator: Literal["cpu", "gpu", "mps"]
-    devices: PositiveInt | Literal["auto"]
+    accelerator: Literal["cpu", "gpu", "mps", "auto"]
+    devices: PositiveInt | Literal["auto"] | list[NonNegativeInt]
     num_nodes: PositiveInt
     threads: PositiveInt | None
+    jobs_per_gpu: PositiveInt = 1
     patience: PositiveInt | None = None
     refit: Literal["auto", "never"] = "never"
 
