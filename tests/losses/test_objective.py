@@ -3,6 +3,7 @@ import scoringrules
 import torch
 from torch.nn.functional import binary_cross_entropy_with_logits as bce
 
+from tsgan_lab.errors import TsganError
 from tsgan_lab.losses.adversarial import critic_loss, generator_loss
 from tsgan_lab.losses.objective import Objective
 from tsgan_lab.losses.penalty import gradient_penalty
@@ -50,3 +51,36 @@ def test_terms_are_weighted_and_masked_examples_do_not_count():
     objective = Objective("wasserstein", adversarial_weight=0.5, crps_weight=2.0)
     scores, mask = torch.tensor([4.0, 1e9]), torch.tensor([True, False])
     assert objective.generator_terms(scores, torch.tensor(3.0), mask)["loss"] == -2 + 6
+
+
+def test_the_relativistic_loss_is_the_cross_entropy_of_each_pairs_order():
+    objective = Objective("relativistic")
+    critic = critic_loss("relativistic", REAL, FAKE).mean()
+    generator = objective.generator_terms(FAKE, None, real_scores=REAL)["loss"]
+    torch.testing.assert_close(critic, bce(REAL - FAKE, torch.ones(50)))
+    torch.testing.assert_close(generator, bce(FAKE - REAL, torch.ones(50)))
+    with pytest.raises(TsganError, match="real_scores"):
+        objective.generator_terms(FAKE, None)
+
+
+def test_r1_and_r2_of_a_quadratic_critic_are_the_examples_squared_lengths():
+    real, fake = torch.randn(2, 7, 3, generator=stream(1))
+    objective = Objective("relativistic", r1_r2_weight=0.5)
+    terms = objective.critic_terms(lambda x: x.square().sum(-1) / 2, real, fake, 1, stream(2))
+    lengths = real.square().sum(-1), fake.square().sum(-1)
+    torch.testing.assert_close(terms["r1_r2"], (lengths[0] + lengths[1]).mean() / 2)
+    pairing = bce((lengths[0] - lengths[1]) / 2, torch.ones(7))
+    torch.testing.assert_close(terms["loss"], pairing + 0.5 * terms["r1_r2"])
+
+
+def test_the_energy_score_matches_scoringrules_on_the_observed_cells():
+    draws, target = torch.randn(6, 9, 5, generator=stream(3)).split([5, 1])
+    mask = torch.tensor([True, True, False, True, True])
+    theirs = scoringrules.es_ensemble(
+        target[0][:, mask].numpy(),
+        draws[..., mask].transpose(0, 1).numpy(),
+        estimator="fair",
+        backend="numpy",
+    )
+    ours = Objective(proper="energy").proper_score(draws, target[0], mask)
+    assert float(ours) == pytest.approx(theirs.mean() / 2, abs=1e-6)

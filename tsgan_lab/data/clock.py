@@ -1,0 +1,33 @@
+"""Each row's place in the seasons and in the year, as whole numbers."""
+
+import numpy as np
+import pandas as pd
+
+from tsgan_lab.data.grid import Grid
+
+MONTHS = 12
+_DAY = pd.Timedelta(days=1)
+_MONDAY = pd.Timestamp("1970-01-05")
+
+
+def clock_of(index: pd.Index, grid: Grid, seasons: tuple[int, ...]) -> np.ndarray:
+    """[row, season + 1]: the step within each season, then the month from 0 (always 0 if undated).
+
+    Days and weeks follow the local clock, and years the calendar. Other seasons count rows.
+    """
+    positions, step = grid.positions(index), grid.step
+    clock = np.zeros((len(index), len(seasons) + 1), np.int64)
+    clock[:, :-1] = positions[:, None] % np.array(seasons, np.int64)
+    if step is None or not isinstance(index, pd.DatetimeIndex):
+        return clock
+    local = grid.local(index).tz_localize(None)
+    clock[:, -1] = local.month - 1
+    for number, season in enumerate(seasons):
+        if step <= _DAY and season * step in (_DAY, 7 * _DAY):
+            clock[:, number] = (local - _MONDAY) // step % season
+        elif abs(season * step / _DAY - 365.25) < 4:
+            # A day of the month would drift across the borders of equal parts of the year.
+            monthly = MONTHS % season == 0
+            share = clock[:, -1] / MONTHS if monthly else (local.dayofyear - 1) / 366
+            clock[:, number] = np.floor(share * season + 1e-9)
+    return clock
