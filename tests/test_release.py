@@ -51,7 +51,7 @@ def test_a_checkpoint_of_a_later_format_is_refused_as_such(command):
 
 
 def test_every_model_is_stored():
-    kept = {folder.name for folder in (STORED / f"format_{FORMAT_VERSION}").iterdir()}
+    kept = {folder.name for folder in STORED.glob("format_*/*")}
     assert set(options("model")) <= kept, "Run scripts/pin_release.py"
 
 

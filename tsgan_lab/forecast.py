@@ -7,6 +7,7 @@
 run               a run folder, or a model folder
 input             the history; by default, the data that the model was trained on
 covariates        a file of covariates, if they are not columns of the input
+attributes.NAME   of a collection: its value for the input's ids; with no input, which members
 horizon           steps ahead; by default, as trained
 paths             how many (100)
 seed              (0)
@@ -35,6 +36,7 @@ def forecast(
     quantiles: tuple[float, ...] | None = None,
     plot: Path | None = None,
     data: dict[str, Any] | None = None,
+    attributes: dict[str, Any] | None = None,
 ) -> None:
     from tsgan_lab.inference import exporting, storage
     from tsgan_lab.inference.inputs import read_for
@@ -45,7 +47,7 @@ def forecast(
     exporting.check_outputs([output, quantiles_output], plot, inputs=[input, covariates])
     fitted = storage.load(run.expanduser())
     history = None if input is None else read_for(fitted, input, data)
-    drawn = Model(fitted).forecast(history, horizon, paths, seed, covariates)
+    drawn = Model(fitted).forecast(history, horizon, paths, seed, covariates, attributes)
     if quantiles_output is not None:
         exporting.write_quantiles(
             drawn, quantiles or (0.05, 0.25, 0.5, 0.75, 0.95), quantiles_output

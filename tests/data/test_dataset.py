@@ -5,7 +5,7 @@ import torch
 
 from tsgan_lab.data.dataset import DataSettings, make_dataset
 from tsgan_lab.data.defaults import default_seasons, split_rows
-from tsgan_lab.data.encoder import fit_encoder
+from tsgan_lab.data.encoding import fit_encoder
 from tsgan_lab.data.grid import Grid, index_after
 from tsgan_lab.data.windows import Series
 from tsgan_lab.errors import TsganError

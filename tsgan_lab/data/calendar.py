@@ -7,6 +7,7 @@ from functools import lru_cache
 import holidays as holiday_library
 import numpy as np
 import pandas as pd
+from dateutil.easter import easter
 from numpy.typing import NDArray
 
 from tsgan_lab.errors import TsganError
@@ -16,6 +17,7 @@ NIGHT = pd.Timedelta(hours=6)  # after midnight, over which one day gives way to
 DAILY_HARMONICS = 8
 YEARLY_HARMONICS = 2
 SATURDAY, SUNDAY = 5, 6
+DATE_CODES = 12 * 31 * 2  # no code of `date_codes` reaches this
 
 Days = NDArray[np.datetime64]
 Feature = NDArray[np.floating] | NDArray[np.bool_]
@@ -75,6 +77,25 @@ def calendar_features(
     today = of_day(0)
     faded = today + (1 - awake**2 * (3 - 2 * awake)) * (of_day(1) - today)
     return np.column_stack([*waves, _summer_time(index), faded])
+
+
+def date_codes(index: pd.DatetimeIndex) -> NDArray[np.int16]:
+    """[row, 4]: the ways in which a special day recurs each year.
+
+    They are the date, apart for weekends; the n-th such weekday of the month, counted from its
+    start and from its end; and the days since Easter.
+    """
+    days = index.tz_localize(None).normalize()
+    month, day, weekday = days.month - 1, days.day - 1, days.day_of_week
+    easters = {year: np.datetime64(easter(year), "D") for year in days.year.unique()}
+    since_easter = days.to_numpy("datetime64[D]") - np.array([easters[y] for y in days.year])
+    codes = [
+        (month * 31 + day) * 2 + (weekday >= SATURDAY),
+        (month * 7 + weekday) * 5 + day // 7,
+        (month * 7 + weekday) * 5 + (days.days_in_month - 1 - day) // 7,
+        since_easter.astype(np.int64) + 120,
+    ]
+    return np.stack(codes, 1).astype(np.int16)
 
 
 def _nearest(word: str, choices: list[str]) -> list[str]:

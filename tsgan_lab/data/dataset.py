@@ -1,19 +1,23 @@
 """A series together with how it is to be split, windowed and described."""
 
 import hashlib
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 import pandas as pd
 from pydantic import NonNegativeFloat, PositiveInt
 
-from tsgan_lab.data import defaults
+from tsgan_lab.data import arranging, defaults
 from tsgan_lab.data.calendar import check_country
+from tsgan_lab.data.collection import Collection, columns_of
 from tsgan_lab.data.missing import hide_at_random
-from tsgan_lab.errors import TsganError, choices
+from tsgan_lab.data.reading import Panel
+from tsgan_lab.data.rules import RuleSettings
+from tsgan_lab.errors import TsganError
+
+_MANY = 16  # series that make up for each other's shortness
 
 Interval = tuple[float | None, float | None]
 
@@ -35,7 +39,7 @@ class DataSettings:
     missing: float | tuple[float, ...] = 0.0
     collection: bool = False
     attributes: tuple[str, ...] = ()
-    rules: dict[str, Any] | None = None
+    rules: RuleSettings | None = None
 
 
 @dataclass(frozen=True)
@@ -52,6 +56,33 @@ class Dataset:
     validation_end: int
     test_end: int
     seed: int
+    collection: Collection | None = None
+    levels: Mapping[str, Sequence[str]] = field(default_factory=dict)  # of covariates that are text
+
+    @property
+    def value_names(self) -> list[str]:
+        """The columns that a model draws together: of a collection, those of one member."""
+        return self.collection.values if self.collection else list(self.frame.columns)
+
+    @property
+    def member_rows(self) -> int:
+        """The training rows; of a collection, those that its longer members have."""
+        return _member_rows(self.train) if self.collection else self.train_end
+
+    def training_until(self, end: int) -> "Dataset":
+        """The same test rows, and no validation rows: all before `end` train."""
+        return replace(self, train_end=end, validation_end=max(end, self.validation_end))
+
+    def some(self, series: np.ndarray) -> "Dataset":
+        """Only these members of a collection, or else these columns."""
+        collection, covariates = self.collection, self.covariates
+        if collection is None:
+            return replace(self, frame=self.frame.iloc[:, series])
+        if collection.own_covariates:
+            each = covariates.shape[1] // len(collection.ids)
+            covariates = covariates.iloc[:, columns_of(series, each)]
+        frame = self.frame.iloc[:, columns_of(series, len(collection.values))]
+        return replace(self, frame=frame, covariates=covariates, collection=collection.some(series))
 
     @cached_property
     def train(self) -> pd.DataFrame:
@@ -65,9 +96,8 @@ class Dataset:
     @cached_property
     def scale(self) -> np.ndarray:
         """Each column's training sd, the unit of standardised scores; 1 for a constant column."""
-        rows = self.frame.iloc[: self.train_end]
         # Column by column, as the whole table at once would be copied twice.
-        return np.array([c.std(ddof=0) if c.max() > c.min() else 1.0 for _, c in rows.items()])
+        return np.array([_sd(column, self.train_end) for column in self.frame.to_numpy().T])
 
     @cached_property
     def fingerprint(self) -> str:
@@ -78,70 +108,113 @@ class Dataset:
             )
             for _, column in table.items():
                 digest.update(np.nan_to_num(column.to_numpy(), nan=np.inf).tobytes())
+        if self.collection is not None:
+            digest.update(repr(self.collection.attributes).encode())
         return digest.hexdigest()[:16]
 
 
 def make_dataset(
-    table: pd.DataFrame, settings: DataSettings, seed: int = 0, with_test: bool = True
+    table: pd.DataFrame | Panel, settings: DataSettings, seed: int = 0, with_test: bool = True
 ) -> Dataset:
     """Fill in the defaults, and refuse a series that cannot be trained on."""
-    horizon = settings.horizon
-    if horizon is None:
+    if settings.horizon is None:
         raise TsganError("Say how many steps ahead to forecast: add data.horizon=24, for example.")
+    panel = table if isinstance(table, Panel) else as_panel(table)
     if settings.holidays is not None:
         check_country(settings.holidays)
-        if not isinstance(table.index, pd.DatetimeIndex):
+        if not isinstance(panel.frame.index, pd.DatetimeIndex):
             raise TsganError("data.holidays needs dates, and this series has none. Remove it.")
-    frame, covariates = _separate_covariates(table, settings)
+    levels = dict(panel.levels)
+    arranging.check_levels(levels)
+    settings = replace(
+        settings,
+        known_covariates=arranging.flag_names(settings.known_covariates, levels),
+        past_covariates=arranging.flag_names(settings.past_covariates, levels),
+    )
+    frame, covariates, collection = _separate(arranging.with_flags(panel, levels), settings)
+    return replace(
+        split_dataset(frame, covariates, collection, settings, seed, with_test), levels=levels
+    )
+
+
+def split_dataset(
+    frame: pd.DataFrame,
+    covariates: pd.DataFrame,
+    collection: Collection | None,
+    settings: DataSettings,
+    seed: int,
+    with_test: bool = True,
+) -> Dataset:
+    """As `make_dataset`, for columns that are sorted already."""
+    horizon = settings.horizon
+    assert horizon is not None
+    many = (len(collection.ids) if collection else frame.shape[1]) >= _MANY
     if settings.split is None:
         train, validation, test = defaults.default_split(len(frame), horizon, with_test)
+        if many and train < horizon:  # short series: better to learn them than to validate
+            train, validation = train + validation, 0
     else:
         train, validation, test = defaults.split_rows(len(frame), settings.split)
-    _check_lengths(len(frame), (train, validation, test), settings.context, horizon, with_test)
+    needed = (settings.context or 1) + 2 if many else (settings.context or 4) + horizon + 8
+    _check_lengths(len(frame), (train, validation, test), needed, horizon, with_test and test > 0)
     seasons = settings.seasons
     if seasons is None:
         seasons = defaults.default_seasons(_less_hidden(frame.iloc[:train], settings, seed))
     seasons = tuple(sorted(set(seasons)))
-    context = settings.context or defaults.default_context(horizon, seasons, train)
+    rows = _member_rows(frame.iloc[:train]) if collection else train
+    context = settings.context or defaults.default_context(horizon, seasons, rows)
     ends = train, train + validation, train + validation + test
-    dataset = Dataset(settings, frame, covariates, context, horizon, seasons, *ends, seed)
+    dataset = Dataset(
+        settings, frame, covariates, context, horizon, seasons, *ends, seed, collection
+    )
     _check_observed(dataset)
     return dataset
 
 
-def select_columns(table: pd.DataFrame, names: Sequence[str], role: str) -> pd.DataFrame:
-    """The columns called `names`, forgiving stray spaces and letter case."""
-
-    def plain(name: str) -> str:
-        return " ".join(name.split()).casefold()
-
-    spellings = {plain(name): name for name in table.columns}
-    found = []
-    for name in names:
-        if name not in table.columns and plain(name) not in spellings:
-            raise TsganError(f"The {role} {name!r} is not in the data. {choices(name, table)}")
-        found.append(name if name in table.columns else spellings[plain(name)])
-    return table[found]
+def as_panel(table: pd.DataFrame) -> Panel:
+    owners: list[tuple[str | None, str]] = [(None, label) for label in table.columns]
+    return Panel(frame=table, owners=owners, attributes=pd.DataFrame(), levels={})
 
 
-def _separate_covariates(
-    table: pd.DataFrame, settings: DataSettings
-) -> tuple[pd.DataFrame, pd.DataFrame]:
-    names = [*settings.known_covariates, *settings.past_covariates]
-    covariates = select_columns(table, names, "covariate")
-    if covariates.columns.has_duplicates:
+def _separate(
+    panel: Panel, settings: DataSettings
+) -> tuple[pd.DataFrame, pd.DataFrame, Collection | None]:
+    names, collection = [*settings.known_covariates, *settings.past_covariates], None
+    if len(set(map(arranging.plain_name, names))) < len(names):
         raise TsganError("A covariate is named twice. List it once, as known or as past.")
-    frame = table.drop(columns=covariates.columns)
+    if settings.collection:
+        members = arranging.members_of(panel, names)
+        found = arranging.match_names(list(members.attributes), settings.attributes, "attribute")
+        attributes = members.attributes[found].set_axis(list(settings.attributes), axis=1)
+        collection = Collection.of(members.ids, members.values, attributes, members.own_covariates)
+        collection = replace(collection, id_columns=list(panel.id_columns))
+        frame, covariates = members.frame, members.covariates
+    elif settings.attributes:
+        raise TsganError("data.attributes describes a collection. Add data.collection=true.")
+    else:
+        covariates = arranging.select_columns(panel.frame, names, "covariate")
+        frame = panel.frame.drop(columns=covariates.columns)
+        covariates = covariates.set_axis(names, axis=1)
     if frame.shape[1] == 0:
         raise TsganError("Every column is a covariate. Leave at least one to forecast.")
     if settings.known_covariates:
-        frame = until_last_observation(frame)
-    return frame, covariates.set_axis(names, axis=1)
+        frame = arranging.until_last_observation(frame)
+    return frame, covariates, collection
 
 
-def until_last_observation(frame: pd.DataFrame) -> pd.DataFrame:
-    """Drop the closing rows that hold only covariates for the future."""
-    return frame.loc[: frame.last_valid_index()]
+def _member_rows(train: pd.DataFrame) -> int:
+    seen = train.notna().to_numpy()
+    lengths = (len(seen) - seen[::-1].argmax(0) - seen.argmax(0))[seen.any(0)]
+    return int(np.quantile(lengths, 0.75, method="higher")) if len(lengths) else 0
+
+
+def _sd(column: np.ndarray, train_end: int) -> float:
+    """A column that begins after the training rows is measured by its later ones."""
+    for rows in (column[:train_end], column):
+        seen = rows[~np.isnan(rows)]
+        if len(seen) and seen.max() > seen.min():
+            return float(seen.std())
+    return 1.0
 
 
 def _less_hidden(rows: pd.DataFrame, settings: DataSettings, seed: int) -> pd.DataFrame:
@@ -156,10 +229,9 @@ def _some(names: pd.Index) -> str:
 
 
 def _check_lengths(
-    rows: int, split: tuple[int, int, int], context: int | None, horizon: int, with_test: bool
+    rows: int, split: tuple[int, int, int], needed: int, horizon: int, with_test: bool
 ) -> None:
     train, validation, test = split
-    needed = (context or 4) + horizon + 8
     if train < needed:
         problem = f"training needs {needed} rows and gets {max(train, 0)}"
     elif 0 < validation < horizon:
@@ -175,10 +247,14 @@ def _check_lengths(
 
 
 def _check_observed(dataset: Dataset) -> None:
-    for table in (dataset.train, dataset.covariates.iloc[: dataset.train_end]):
-        empty = table.columns[table.isna().all()]
-        if len(empty):
-            raise TsganError(
-                f"No value is observed in the {dataset.train_end} training rows of {_some(empty)}. "
-                "Name the other columns with data.columns=[…], or change data.split."
-            )
+    """A series may begin later, so long as another is there to learn from."""
+    empty = dataset.frame.columns
+    if dataset.train.notna().any(axis=None):
+        names = pd.Index([*dataset.settings.known_covariates, *dataset.settings.past_covariates])
+        gaps = dataset.covariates.iloc[: dataset.train_end].isna().all().to_numpy()
+        empty = names[gaps.reshape(-1, len(names)).all(0)] if len(names) else names
+    if len(empty):
+        raise TsganError(
+            f"No value is observed in the {dataset.train_end} training rows of {_some(empty)}. "
+            "Name the other columns with data.columns=[…], or change data.split."
+        )

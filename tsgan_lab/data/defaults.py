@@ -28,6 +28,23 @@ def default_seasons(train: pd.DataFrame) -> tuple[int, ...]:
     return tuple(length for length in lengths if 2 <= length <= len(train) / _REPEATS)
 
 
+def calendar_cycles(step: pd.Timedelta | None, rows: int) -> tuple[int, ...]:
+    """The two shortest cycles of the clock that `rows` outlast. Many series can share one each."""
+    if step is None:
+        return ()
+    day = pd.Timedelta(days=1)
+    # In whole weeks, a year back is the same weekday.
+    cycles = [day, 7 * day, (364 if step < 2 * day else 365.25) * day]
+    if step < pd.Timedelta(minutes=1):
+        cycles = [day / 1440, day / 24, day]
+    elif rows * step < 2 * day:
+        cycles = [day / 24, day]
+    lengths = [round(cycle / step) for cycle in cycles]
+    if day < step < 2 * day:
+        lengths = [5, 260]  # business days
+    return tuple(length for length in lengths if 2 <= length < rows)[:2]
+
+
 def _seasons_in_values(train: pd.DataFrame) -> tuple[int, ...]:
     """Without dates: the first clear peak in the autocorrelation of the increments."""
     steps = np.diff(train.iloc[-20_000:, :32].to_numpy(), axis=0)

@@ -37,11 +37,11 @@ def check_same_clock(first: pd.Index, second: pd.Index) -> None:
 
 
 def check_future_covariates(covariates: pd.DataFrame, future: pd.Index) -> None:
-    for name, column in covariates.reindex(future).items():
-        absent = future[column.isna()]
-        if len(absent):
-            raise TsganError(
-                f"The covariate {name!r} is needed from {future[0]} to {future[-1]}, and is "
-                f"missing at {len(absent)} of these times, first at {absent[0]}. Add rows for them "
-                "to the input, with the forecast columns empty, or pass them as covariates=."
-            )
+    gaps = covariates.reindex(future).isna()
+    for name in gaps.columns[gaps.any()][:1]:
+        absent = future[gaps[name]]
+        raise TsganError(
+            f"The covariate {name!r} is needed from {future[0]} to {future[-1]}, and is "
+            f"missing at {len(absent)} of these times, first at {absent[0]}. Add rows for them "
+            "to the input, with the forecast columns empty, or pass them as covariates=."
+        )

@@ -24,6 +24,8 @@ class Shape:
     past: int = 0  # covariates known only up to the origin
     members: int = 0  # series in a collection, each with `columns` values; 0 for one series
     attributes: int = 0  # the last of the known features, which are constant for each member
+    cycles: tuple[int, ...] = ()  # `seasons`, and those of the calendar that the rows hold but once
+    spare_rows: int = 0  # validation rows, which a refit adds to the training rows
 
 
 @dataclass(frozen=True)
@@ -37,6 +39,9 @@ class History:
     # The calendar and the known covariates, [row, feature], shared by the batch. Rows reach one
     # trained horizon past the last step asked for.
     features: Tensor
+    dates: Tensor | None = None  # [row, code] beside `features`, for daily data: see `date_codes`
+    clock: Tensor | None = None  # [row, phase] beside `features`: see `clock_of`
+    columns: Tensor | None = None  # which of a `columnwise` sampler's columns these are; None: all
 
 
 @dataclass(frozen=True)
@@ -58,6 +63,8 @@ class Series:
     features: Tensor  # [row, known feature]
     past: Tensor  # [row, past covariate]
     starts: Tensor | None = None  # [row], the first row of each row's member in a collection
+    dates: Tensor | None = None  # as in `History`
+    clock: Tensor | None = None
     _origins: dict[tuple[int, int], Tensor] = field(default_factory=dict, init=False, repr=False)
 
     @classmethod
@@ -80,15 +87,18 @@ class Series:
         values, mask, features, past = (
             table.to(device) for table in (self.values, self.mask, self.features, self.past)
         )
-        starts = None if self.starts is None else self.starts.to(device)
-        return Series(values, mask, features, past, starts)
+        extras = (
+            None if t is None else t.to(device) for t in (self.starts, self.dates, self.clock)
+        )
+        return Series(values, mask, features, past, *extras)
 
     def history(self, origins: Tensor, context: int) -> History:
         rows = origins[:, None] + torch.arange(-context, 0, device=origins.device)
         tables = self.values, self.mask, self.past
         first = self.first_rows(origins)[:, None]
         values, mask, past = (_gather(table, rows.maximum(first)) for table in tables)
-        return History(values, mask & (rows >= first)[..., None], past, origins, self.features)
+        mask = mask & (rows >= first)[..., None]
+        return History(values, mask, past, origins, self.features, self.dates, self.clock)
 
     def first_rows(self, origins: Tensor) -> Tensor:
         """Where each origin's series, or its member of a collection, begins."""

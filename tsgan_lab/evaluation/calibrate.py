@@ -11,7 +11,8 @@ from tsgan_lab.evaluation.uncertainty import overlap_of, sad_error
 from tsgan_lab.inference.calibration import rescale_spread
 from tsgan_lab.inference.predictor import Predictor
 
-_MOST_CELLS = 40_000
+MOST_CELLS = 40_000
+_LEAST_CASES = 10
 _LIMITS = (0.5, 4.0)
 # "Clearly helps": SAD is well above its sampling error, and on held-out validation origins it
 # falls by at least 0.05 while CRPS barely rises: by 1 % at most for each 0.1 of SAD gained.
@@ -34,8 +35,12 @@ def calibrate(predictor: Predictor, validation: Backtest, steps: Backtest) -> Ca
     """
     predictor = replace(predictor, spread=None)
     outcome = _in_model_space(predictor, validation)
-    count = len(validation.origins)
-    if count < 10 or not np.isfinite(outcome.samples).all() or not outcome.observed.any():
+    count, overlap = len(validation.origins), overlap_of(validation.origins, validation.horizon)
+    if count < _LEAST_CASES and outcome.truth.shape[2] >= _LEAST_CASES:
+        # Short series: each column at each origin is a case of its own.
+        outcome, overlap = _by_column(outcome), float(count)
+        count = len(outcome.truth)
+    if count < _LEAST_CASES or not np.isfinite(outcome.samples).all() or not outcome.observed.any():
         return None
     if not np.ptp(outcome.samples, axis=0).any():
         return None
@@ -48,7 +53,7 @@ def calibrate(predictor: Predictor, validation: Backtest, steps: Backtest) -> Ca
     sad_after, crps_after = _quality(Outcome(rescaled, outcome.truth))
     gain = sad_before - sad_after
     helps = gain > _LEAST_SAD_GAIN and crps_after < crps_before * (1 + _CRPS_LOSS_PER_SAD * gain)
-    error = _sad_error(outcome, overlap_of(validation.origins, validation.horizon))
+    error = _sad_error(outcome, overlap)
     helps &= sad_before > _LEAST_SAD_OVER_ERROR * error
     held_out = {
         "coverage_sad_error": error,
@@ -85,8 +90,8 @@ def fit_factors(outcome: Outcome) -> np.ndarray:
 def _in_model_space(predictor: Predictor, validation: Backtest) -> Outcome:
     """Of wide data, evenly spaced columns stand for all."""
     origins, horizon, paths = validation.origins, validation.horizon, validation.paths
-    columns = predictor.sampler.shape.columns
-    kept = slice(None, None, -(-len(origins) * horizon * columns // _MOST_CELLS))
+    columns = predictor.columns
+    kept = slice(None, None, -(-len(origins) * horizon * columns // MOST_CELLS))
     samples = [
         predictor.in_model_space(origins[chunk], horizon, paths, validation.seed)[..., kept].copy()
         for chunk in predictor.chunks(len(origins), horizon, paths)
@@ -97,8 +102,18 @@ def _in_model_space(predictor: Predictor, validation: Backtest) -> Outcome:
     real, encoder = validation.truth()[..., kept], predictor.encoder
     free = (real > encoder.bounds[0, kept]) & (real < encoder.bounds[1, kept])
     free &= np.ptp(encoder.train_range[:, kept], axis=0) > 0
-    free &= values > predictor.sampler.lowest().cpu().numpy()[kept] + 1e-5
+    free &= values > predictor.lowest()[kept] + 1e-5
+    if predictor.encoded.keeper is not None:
+        free &= (real != 0) | ~predictor.encoded.keeper.resting[kept]
     return Outcome(np.concatenate(samples, 1), np.where(mask & free, values, np.nan))
+
+
+def _by_column(outcome: Outcome) -> Outcome:
+    paths, _, horizon, _ = outcome.samples.shape
+    samples = np.moveaxis(outcome.samples, 3, 1).reshape(paths, -1, horizon, 1)
+    truth = np.moveaxis(outcome.truth, 2, 0).reshape(-1, horizon, 1)
+    seen = ~np.isnan(truth).all((1, 2))
+    return Outcome(samples[:, seen], truth[seen])
 
 
 def _sad_error(outcome: Outcome, overlap: float) -> float:

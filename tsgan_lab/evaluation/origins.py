@@ -25,6 +25,8 @@ class BacktestSettings:
 
     def test_origins(self, dataset: Dataset, horizon: int) -> np.ndarray:
         rows = dataset.validation_end, dataset.test_end
+        if rows[0] == rows[1]:  # as `data.split=[1,0,0]` asks
+            return np.zeros(0, dtype=int)
         if horizon != dataset.horizon:
             origins = spaced(dataset, *rows, 1, self._most(dataset, 1))
         else:

@@ -8,6 +8,7 @@ import pandas as pd
 
 from tsgan_lab.data.dataset import Dataset
 from tsgan_lab.data.encoder import Encoder
+from tsgan_lab.data.rules.zeros import rows_read
 from tsgan_lab.inference.predictor import Predictor
 from tsgan_lab.inference.sampler import Sampler
 
@@ -21,6 +22,8 @@ class Fitted:
     tail: pd.DataFrame  # the data's last rows with their covariates: the default history
     spread: np.ndarray | None = None  # calibration factors per lead time
     reading: dict[str, Any] = field(default_factory=dict)  # how the user's file was read
+    learnt_rows: int = 0  # from the first training row on
+    earlier: "Fitted | None" = None  # before its last refit: the model to score on those rows
 
     @property
     def context(self) -> int:
@@ -33,15 +36,36 @@ class Fitted:
 
     def on(self, dataset: Dataset) -> Predictor:
         """Ready to draw from any row of `dataset`, calibrated if the model is."""
-        predictor = Predictor.on(self.sampler, self.encoder, dataset.frame, dataset.covariates)
+        encoder = self.encoder
+        if dataset.collection is not None and dataset.collection != encoder.collection:
+            encoder = encoder.for_members(dataset.train, dataset.collection)
+        predictor = Predictor.on(self.sampler, encoder, dataset.frame, dataset.covariates)
         return replace(predictor, spread=self.spread)
 
+    def narrowed(self, dataset: Dataset, most: int) -> tuple["Fitted", Dataset]:
+        """On about `most` columns, which stand for all, if the model can draw some alone."""
+        collection = dataset.collection
+        width = len(collection.values) if collection else 1
+        if dataset.frame.shape[1] <= most or not (collection or self.sampler.columnwise):
+            return self, dataset
+        later = dataset.frame.iloc[dataset.train_end :].notna().any().to_numpy()
+        present = np.flatnonzero(later.reshape(-1, width).any(1) | ~later.any())
+        chosen = np.sort(np.random.default_rng(0).permutation(present)[: max(1, most // width)])
+        some = dataset.some(chosen)
+        if some.collection is None:
+            return replace(self, encoder=self.encoder.for_columns(some.train, chosen)), some
+        return replace(self, encoder=self.encoder.for_members(some.train, some.collection)), some
 
-def tail_of(dataset: Dataset, context: int) -> pd.DataFrame:
+
+def tail_of(dataset: Dataset, context: int, most: int | None = None) -> pd.DataFrame:
     """Enough last rows to forecast from, with an observed value in every column."""
     frame = dataset.frame
     last_seen = len(frame) - 1 - int(frame.notna().to_numpy()[::-1].argmax(0).max())
+    if dataset.settings.rules is not None:  # the chance of a zero is read from the same rows
+        context = max(context, rows_read(dataset.seasons) * bool((frame == 0).any(axis=None)))
     start = max(0, min(len(frame) - max(context, 2 * dataset.horizon), last_seen))
+    if most is not None:
+        start = max(start, len(frame) - max(2, most))
     return pd.concat([frame.iloc[start:], dataset.covariates.iloc[start:]], axis=1).set_axis(
         dataset.covariates.index[start:]
     )

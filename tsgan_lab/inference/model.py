@@ -11,12 +11,13 @@ from pydantic import NonNegativeInt, PositiveInt
 
 from tsgan_lab.data.features import check_future_covariates
 from tsgan_lab.data.grid import extended_back, index_after
-from tsgan_lab.data.reading import Source
+from tsgan_lab.data.reading import Panel, Source
 from tsgan_lab.errors import TsganError
 from tsgan_lab.inference import blow_up, storage
+from tsgan_lab.inference.cautions import check_history
 from tsgan_lab.inference.fitted import Fitted
 from tsgan_lab.inference.forecast import Forecast
-from tsgan_lab.inference.inputs import read_for, separate
+from tsgan_lab.inference.inputs import Attributes, gather_inputs
 from tsgan_lab.inference.predictor import Predictor, check_memory
 from tsgan_lab.registry import check_settings
 
@@ -55,68 +56,86 @@ class Model:
 
     def forecast(
         self,
-        history: Source | None = None,
+        history: Source | Panel | None = None,
         horizon: int | None = None,
         paths: int = 100,
         seed: int = 0,
         covariates: Source | None = None,
+        attributes: Attributes | None = None,
     ) -> Forecast:
         """Paths from the end of `history`, by default from the end of the data it was fitted on.
 
         Covariates are columns of `history`, which may run on with the forecast columns empty, or
-        of the separate table `covariates`.
+        of the separate table `covariates`. A collection's `attributes` stand in for the table's;
+        without a history, they pick the members to go on from.
         """
         horizon = self.horizon if horizon is None else horizon
         check_settings(_request, {"horizon": horizon, "paths": paths, "seed": seed}, "")
-        frame, predictor = self._prepare(history, covariates, horizon, paths)
+        frame, predictor = self._prepare(history, covariates, attributes, horizon, paths)
         predictor = replace(predictor, spread=self._fitted.spread)
         samples = predictor.draw(np.array([len(frame)]), horizon, paths, seed)[:, 0]
         return self._sound_forecast(samples, frame, frame.iloc[-2 * max(horizon, 12) :])
 
     def simulate(
-        self, length: int, paths: int = 1, seed: int = 0, covariates: Source | None = None
+        self,
+        length: int,
+        paths: int = 1,
+        seed: int = 0,
+        covariates: Source | None = None,
+        attributes: Attributes | None = None,
     ) -> Forecast:
         """Synthetic series, dated from the end of the data it was fitted on. Never calibrated."""
         check_settings(_request, {"length": length, "paths": paths, "seed": seed}, "")
-        frame, predictor = self._prepare(None, covariates, length, paths)
+        frame, predictor = self._prepare(None, covariates, attributes, length, paths)
         return self._sound_forecast(
             predictor.simulate(len(frame), length, paths, seed), frame, None
         )
 
     def _prepare(
-        self, history: Source | None, covariates: Source | None, steps: int, paths: int
+        self,
+        history: Source | Panel | None,
+        covariates: Source | None,
+        attributes: Attributes | None,
+        steps: int,
+        paths: int,
     ) -> tuple[pd.DataFrame, Predictor]:
         fitted = self._fitted
-        check_memory(paths, steps, len(self.columns))
-        table = fitted.tail if history is None else read_for(fitted, history)
-        frame, extra = separate(fitted, table, covariates)
+        inputs = gather_inputs(fitted, history, covariates, attributes)
+        frame, extra = inputs.frame, inputs.covariates
+        check_memory(paths, steps, frame.shape[1])
         if len(frame) < fitted.sampler.least_context:
             raise TsganError(
                 f"The history has {len(frame)} rows, and this model needs at least "
                 f"{fitted.sampler.least_context}. Give a longer history."
             )
+        withheld = history is None and fitted.sampler.kept_rows is not None
+        if not withheld:
+            check_history(fitted, frame)
         if len(frame) < fitted.sampler.context:
-            log.warning(
-                "The history has %d rows, and this model reads %d. More would forecast better.",
-                len(frame),
-                fitted.sampler.context,
-            )
+            if not withheld and (
+                len(frame) < fitted.sampler.shape.context or not fitted.sampler.local
+            ):
+                log.warning(
+                    "The history has %d rows, and this model reads %d. More would forecast better.",
+                    len(frame),
+                    fitted.sampler.context,
+                )
             # The absent rows are gaps, but they have their own place in the calendar.
             frame = frame.reindex(extended_back(frame.index, fitted.sampler.context - len(frame)))
-        if frame.isna().all().any():
-            name = frame.columns[frame.isna().all()][0]
-            raise TsganError(f"The history of {name!r} is all gaps. Give one with observed values.")
-        if frame.iloc[-1].isna().all():
-            last = frame.last_valid_index()
-            log.warning("The history ends in gaps: its last value is at %s.", last)
-        known = extra[list(fitted.covariates[: len(fitted.encoder.known_covariates)])]
-        check_future_covariates(known, index_after(frame.index, steps))
-        return frame, Predictor.on(fitted.sampler, fitted.encoder, frame, extra, steps)
+        if fitted.covariates:
+            known = np.arange(extra.shape[1]) % len(fitted.covariates)
+            known = known < len(fitted.encoder.known_covariates)
+            check_future_covariates(extra.loc[:, known], index_after(frame.index, steps))
+        return frame, Predictor.on(fitted.sampler, inputs.encoder, frame, extra, steps)
 
     def _sound_forecast(
         self, samples: np.ndarray, frame: pd.DataFrame, shown: pd.DataFrame | None
     ) -> Forecast:
-        seen = np.concatenate([self._fitted.encoder.train_range, frame.to_numpy()])
+        known = self._fitted.encoder.train_range
+        if collection := self._fitted.encoder.collection:  # any member's values count as seen
+            known = known.reshape(-1, len(collection.values))
+            known = np.tile([known.min(0), known.max(0)], frame.shape[1] // known.shape[1])
+        seen = np.concatenate([known, [frame.min(), frame.max()]])
         strays = blow_up.overshoot(samples, seen)
         name, worst = frame.columns[strays.argmax()], strays.max()
         if worst > blow_up.BLOWN_UP:

@@ -20,6 +20,10 @@ class Sampler(nn.Module, ABC):
     reads_covariates = False  # True if it uses `History.features` or `History.past`
     draws_zeros = False  # True if it learns the chance of an exact zero itself
     trains_on_all_rows = False  # True if it holds out rows of its own, in place of the last ones
+    columnwise = False  # True if it can draw only the columns that `History.columns` names
+    local = False  # True if it takes level and scale from the history, however short
+    kept_rows: int | None = None  # the most rows of the data that its saved model may hold
+    refit_effort = (0.2, 0.2)  # a refit's shares of the kept steps, and of the learning rates
 
     def __init__(self, shape: Shape, context: int | None = None) -> None:
         super().__init__()

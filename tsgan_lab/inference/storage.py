@@ -13,8 +13,10 @@ import torch
 from torch import Tensor
 
 from tsgan_lab import __version__
+from tsgan_lab.data.collection import Collection
 from tsgan_lab.data.encoder import Encoder
 from tsgan_lab.data.grid import Grid
+from tsgan_lab.data.rules import Rules
 from tsgan_lab.data.transforms.chain import Chain
 from tsgan_lab.data.windows import Shape
 from tsgan_lab.data.writing import replacing
@@ -24,39 +26,29 @@ from tsgan_lab.inference.networks import GENERATORS
 from tsgan_lab.inference.sampler import Sampler
 from tsgan_lab.randomness import seeded
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 _DESCRIPTION = "model.json"
 _WEIGHTS = "weights.safetensors"
 _ENCODER_ARRAYS = ("train_range", "bounds", "covariate_moments")
 
 
 def save(fitted: Fitted, folder: Path) -> None:
-    encoder, index = fitted.encoder, fitted.tail.index
-    arrays = {name: getattr(encoder, name) for name in _ENCODER_ARRAYS}
-    arrays["tail"] = fitted.tail.to_numpy()
-    if fitted.spread is not None:
-        arrays["spread"] = fitted.spread
-    for number, step in enumerate(encoder.chain.steps):
-        arrays |= {f"transform.{number}.{name}": array for name, array in step.fitted.items()}
-    tensors = {name: torch.from_numpy(np.array(a, order="C")) for name, a in arrays.items()}
-    # Cloned one by one: cuDNN packs recurrent weights into one buffer, which safetensors refuses.
-    for name, tensor in fitted.sampler.state_dict().items():
-        tensors[f"generator.{name}"] = tensor.cpu().clone(memory_format=torch.contiguous_format)
+    index = fitted.tail.index
+    own, tensors = _parts(fitted)
+    tensors["tail"] = torch.from_numpy(np.array(fitted.tail.to_numpy(), order="C"))
+    earlier = None
+    if fitted.earlier is not None:
+        earlier, more = _parts(fitted.earlier)
+        earlier = {key: value for key, value in earlier.items() if value != own[key]}
+        tensors |= {f"earlier.{name}": tensor for name, tensor in more.items()}
     weights = safetensors.torch.save(tensors)
     timed = isinstance(index, pd.DatetimeIndex)
     description = {
         "format_version": FORMAT_VERSION,
         "written_by": __version__,
-        "name": fitted.name,
-        "generator": fitted.generator,
-        "shape": asdict(fitted.sampler.shape),
-        "columns": encoder.columns,
-        "grid": asdict(encoder.grid),
-        "holidays": encoder.holidays,
-        "known_covariates": encoder.known_covariates,
-        "past_covariates": encoder.past_covariates,
-        "transforms": encoder.chain.specs,
-        "reading": fitted.reading,
+        **own,
+        "earlier": earlier,
+        "tail_columns": list(fitted.tail.columns[len(fitted.encoder.columns) :]),
         "tail_start": index[0].isoformat() if timed else int(index[0]),
         "tail_step": index.unit if timed else int(index[1] - index[0]),
         "weights_sha256": hashlib.sha256(weights).hexdigest(),
@@ -65,6 +57,37 @@ def save(fitted: Fitted, folder: Path) -> None:
     with replacing(folder / _DESCRIPTION) as text, replacing(folder / _WEIGHTS) as binary:
         text.write_text(json.dumps(description, indent=2, ensure_ascii=False), encoding="utf-8")
         binary.write_bytes(weights)
+
+
+def _parts(fitted: Fitted) -> tuple[dict[str, Any], dict[str, Tensor]]:
+    encoder = fitted.encoder
+    arrays = {name: getattr(encoder, name) for name in _ENCODER_ARRAYS}
+    if fitted.spread is not None:
+        arrays["spread"] = fitted.spread
+    if encoder.rules is not None:
+        arrays |= {f"rules.{name}": array for name, array in vars(encoder.rules).items()}
+    for number, step in enumerate(encoder.chain.steps):
+        arrays |= {f"transform.{number}.{name}": array for name, array in step.fitted.items()}
+    tensors = {name: torch.from_numpy(np.array(a, order="C")) for name, a in arrays.items()}
+    # Cloned one by one: cuDNN packs recurrent weights into one buffer, which safetensors refuses.
+    for name, tensor in fitted.sampler.state_dict().items():
+        tensors[f"generator.{name}"] = tensor.cpu().clone(memory_format=torch.contiguous_format)
+    description = {
+        "name": fitted.name,
+        "generator": fitted.generator,
+        "shape": asdict(fitted.sampler.shape),
+        "columns": encoder.columns,
+        "grid": asdict(encoder.grid),
+        "holidays": encoder.holidays,
+        "known_covariates": encoder.known_covariates,
+        "past_covariates": encoder.past_covariates,
+        "levels": dict(encoder.levels),
+        "collection": encoder.collection and asdict(encoder.collection),
+        "transforms": encoder.chain.specs,
+        "reading": fitted.reading,
+        "learnt_rows": fitted.learnt_rows,
+    }
+    return description, tensors
 
 
 def load(folder: Path) -> Fitted:
@@ -88,7 +111,7 @@ def load(folder: Path) -> Fitted:
         weights = (folder / _WEIGHTS).read_bytes()
         if hashlib.sha256(weights).hexdigest() != description["weights_sha256"]:
             raise ValueError(f"{_WEIGHTS} is truncated, or is another model's")
-        return _rebuild(description, safetensors.torch.load(weights))
+        return _rebuild(_migrated(description), safetensors.torch.load(weights))
     except TsganError:
         raise
     except (OSError, ValueError, KeyError, TypeError, RuntimeError) as error:
@@ -98,11 +121,30 @@ def load(folder: Path) -> Fitted:
         ) from None
 
 
+def _migrated(description: dict[str, Any]) -> dict[str, Any]:
+    """Format 1 knew no value rules, collections, text covariates or refit."""
+    if description["format_version"] > 1:
+        return description
+    return description | {
+        "levels": {},
+        "collection": None,
+        "learnt_rows": description["grid"]["rows"],
+        "earlier": None,
+        "tail_columns": description["known_covariates"] + description["past_covariates"],
+    }
+
+
 def _rebuild(description: dict[str, Any], tensors: dict[str, Tensor]) -> Fitted:
     def under(prefix: str) -> dict[str, Tensor]:
         return {k.removeprefix(prefix): v for k, v in tensors.items() if k.startswith(prefix)}
 
-    shape = Shape(**description["shape"] | {"seasons": tuple(description["shape"]["seasons"])})
+    earlier = None
+    if description["earlier"] is not None:
+        before = description | description["earlier"] | {"earlier": None}
+        earlier = _rebuild(before, under("earlier.") | {"tail": tensors["tail"]})
+    sizes = description["shape"].items()
+    shape = Shape(**{k: tuple(v) if isinstance(v, list) else v for k, v in sizes})  # type: ignore[arg-type]
+    rules = {name: tensor.numpy() for name, tensor in under("rules.").items()}
     with seeded(0):
         sampler = GENERATORS.build(description["generator"], "generator", shape)
     _load_weights(sampler, under("generator."))
@@ -117,6 +159,9 @@ def _rebuild(description: dict[str, Any], tensors: dict[str, Tensor]) -> Fitted:
         known_covariates=tuple(description["known_covariates"]),
         past_covariates=tuple(description["past_covariates"]),
         chain=chain,
+        rules=Rules(**rules) if rules else None,
+        collection=description["collection"] and Collection(**description["collection"]),
+        levels=description["levels"],
         **{name: tensors[name].numpy() for name in _ENCODER_ARRAYS},
     )
     values = tensors["tail"].numpy()
@@ -126,9 +171,11 @@ def _rebuild(description: dict[str, Any], tensors: dict[str, Tensor]) -> Fitted:
         generator=description["generator"],
         sampler=sampler.eval(),
         encoder=encoder,
-        tail=pd.DataFrame(values, index, [*encoder.columns, *encoder.covariates]),
+        tail=pd.DataFrame(values, index, [*encoder.columns, *description["tail_columns"]]),
         spread=tensors["spread"].numpy() if "spread" in tensors else None,
         reading=description["reading"],
+        learnt_rows=description["learnt_rows"],
+        earlier=earlier,
     )
 
 

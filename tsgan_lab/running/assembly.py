@@ -1,13 +1,18 @@
 """Build the networks and the training method that a config names."""
 
 import logging
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+
+import numpy as np
 
 from tsgan_lab.data.dataset import Dataset
-from tsgan_lab.data.encoder import fit_encoder
+from tsgan_lab.data.encoder import Encoder
+from tsgan_lab.data.encoding import fit_encoder
+from tsgan_lab.data.windows import Series
 from tsgan_lab.errors import TsganError
 from tsgan_lab.inference.fitted import Fitted, tail_of
 from tsgan_lab.inference.networks import CRITICS, GENERATORS
+from tsgan_lab.inference.sampler import Sampler
 from tsgan_lab.randomness import seeded
 from tsgan_lab.running.datasets import reading_options
 from tsgan_lab.running.settings import Settings
@@ -15,6 +20,9 @@ from tsgan_lab.training import METHODS
 from tsgan_lab.training.method import Method, Parts
 
 log = logging.getLogger(__name__)
+
+_VALIDATION_CELLS = 60_000
+_LEAST_COLUMNS = 64
 
 
 @dataclass(frozen=True)
@@ -26,6 +34,14 @@ class Trainee:
     fitted: Fitted
     method: Method | None
 
+    def for_validation(self) -> "Trainee":
+        """Of many series, as few as give a sound score: it is taken again and again."""
+        dataset = self.dataset
+        origins = self.settings.evaluation.validation_origins(dataset, dataset.horizon, 100)
+        most = max(_LEAST_COLUMNS, _VALIDATION_CELLS // max(1, len(origins) * dataset.horizon))
+        fitted, dataset = self.fitted.narrowed(dataset, most)
+        return replace(self, fitted=fitted, dataset=dataset)
+
 
 def assemble(settings: Settings, dataset: Dataset) -> Trainee:
     """Every refusal of a model, a loss or their pairing with the data is raised here."""
@@ -34,29 +50,53 @@ def assemble(settings: Settings, dataset: Dataset) -> Trainee:
         raise TsganError(f"{model.name} is fitted in closed form, without a loss. Leave out loss=.")
     if model.critic is None and objective.adversarial is not None:
         raise TsganError(f"{model.name} has no critic for an adversarial loss. Leave out loss=.")
-    encoder, shape, values = fit_encoder(dataset, model.transforms)
+    kind = GENERATORS.get(str(model.generator.get("name")))
+    rows = dataset
+    if getattr(kind, "trains_on_all_rows", False) and settings.trainer.refit == "auto":
+        rows = dataset.training_until(dataset.validation_end)
+    encoder, shape, values = fit_encoder(rows, model.transforms, model.rules == "auto")
     with seeded(settings.seed):
         sampler = GENERATORS.build(model.generator, "model.generator", shape)
-        if sampler.least_context >= dataset.train_end:
+        if sampler.least_context >= shape.train_rows:
             raise TsganError(
                 f"The series is too short: {model.name} reads {sampler.least_context} rows, and "
-                f"there are {dataset.train_end} to train on. Give more rows, or lower data.context."
+                f"there are {shape.train_rows} to train on. Give more rows, or lower data.context."
             )
-        covariates = dataset.covariates.iloc[: dataset.train_end]
-        train = encoder.series(
-            values, dataset.train.index, covariates if sampler.reads_covariates else None, 0
-        )
+        train = training_series(encoder, values, rows, sampler)
         sampler.initialise(train)
         method = None
         if model.method is not None:
-            critic = None
-            if model.critic is not None and objective.adversarial is not None:
-                critic = CRITICS.build(model.critic, "model.critic", shape)
-            steps, average = settings.trainer.max_steps, settings.trainer.average
-            parts = Parts(sampler, critic, objective, train, settings.seed, steps, average)
-            method = METHODS.build(model.method, "model.method", parts)
-            method.plan  # noqa: B018  (a method may refuse while it plans its phases)
-    tail = tail_of(dataset, sampler.context + encoder.chain.lookback)
-    reading = reading_options(settings.data)
-    fitted = Fitted(model.name, model.generator, sampler, encoder, tail, reading=reading)
+            method = build_method(
+                settings, sampler, train, settings.seed, settings.trainer.max_steps
+            )
+    tail = tail_of(dataset, sampler.context + encoder.chain.lookback, sampler.kept_rows)
+    fitted = Fitted(
+        model.name,
+        model.generator,
+        sampler,
+        encoder,
+        tail,
+        reading=reading_options(settings.data),
+        learnt_rows=rows.train_end,
+    )
     return Trainee(settings, dataset, fitted, method)
+
+
+def training_series(
+    encoder: Encoder, values: np.ndarray, dataset: Dataset, sampler: Sampler
+) -> Series:
+    covariates = dataset.covariates.iloc[: dataset.train_end] if sampler.reads_covariates else None
+    return encoder.series(values, dataset.train.index, covariates, 0)
+
+
+def build_method(
+    settings: Settings, sampler: Sampler, train: Series, seed: int, steps: int
+) -> Method:
+    model, objective, critic = settings.model, settings.loss, None
+    assert model.method is not None
+    if model.critic is not None and objective.adversarial is not None:
+        critic = CRITICS.build(model.critic, "model.critic", sampler.shape)
+    parts = Parts(sampler, critic, objective, train, seed, steps, settings.trainer.average)
+    method = METHODS.build(model.method, "model.method", parts)
+    method.plan  # noqa: B018  (a method may refuse while it plans its phases)
+    return method

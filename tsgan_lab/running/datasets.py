@@ -7,7 +7,7 @@ from typing import Any
 import pandas as pd
 
 from tsgan_lab.data.dataset import Dataset, DataSettings, make_dataset
-from tsgan_lab.data.reading import ReadOptions, Source, read_series
+from tsgan_lab.data.reading import ReadOptions, Source, read_panel, read_series
 from tsgan_lab.data.reading.options import listed
 from tsgan_lab.data.sources import SOURCES
 from tsgan_lab.errors import TsganError
@@ -18,8 +18,8 @@ _READING = {field.name: field.default for field in fields(ReadOptions)}
 
 def data_settings(data: dict[str, Any]) -> DataSettings:
     own = {key: value for key, value in data.items() if key not in (*_READING, "path", "source")}
-    for key in ("known_covariates", "past_covariates"):
-        own[key] = listed(own[key])
+    for key in ("known_covariates", "past_covariates", "attributes"):
+        own[key] = listed(own.get(key))
     return DataSettings(**check_settings(DataSettings, own, "data"))
 
 
@@ -40,7 +40,14 @@ def load_dataset(
     if data["path"] is not None and settings.name == "file":
         settings = replace(settings, name=Path(str(data["path"])).name)
     source = _source(data) if given is None else given
-    return make_dataset(read_series(source, **reading_options(data)), settings, seed, with_test)
+    options, covariates = (
+        reading_options(data),
+        settings.known_covariates + settings.past_covariates,
+    )
+    if settings.collection or settings.attributes or covariates:
+        panel = read_panel(source, ReadOptions(**options), settings.attributes, covariates)
+        return make_dataset(panel, settings, seed, with_test)
+    return make_dataset(read_series(source, **options), settings, seed, with_test)
 
 
 def _source(data: dict[str, Any]) -> str | pd.DataFrame:

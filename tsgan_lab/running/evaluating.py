@@ -2,18 +2,19 @@
 
 import json
 import logging
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import datetime
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
-from tsgan_lab.data.dataset import Dataset, DataSettings, Interval, make_dataset
+from tsgan_lab.data.dataset import Dataset, DataSettings, Interval, split_dataset
 from tsgan_lab.errors import TsganError
 from tsgan_lab.inference import storage
 from tsgan_lab.inference.fitted import Fitted
-from tsgan_lab.inference.inputs import read_for, separate
+from tsgan_lab.inference.inputs import gather_inputs, read_for
 from tsgan_lab.running import fitting
 from tsgan_lab.running.config import Config, compose_config, plain
 from tsgan_lab.running.datasets import load_dataset
@@ -47,6 +48,7 @@ def evaluate_saved(run: Path, request: Request, output: Path | None) -> None:
         dataset = _own_data(run, settings)
     else:
         dataset = _other_data(fitted, request, settings.seed)
+    fitted, dataset = _unseen(fitted, dataset, own=request.input is None)
     if dataset.validation_end < fitted.sampler.least_context:
         raise TsganError(
             f"The model reads {fitted.sampler.least_context} rows of history, and only "
@@ -89,11 +91,12 @@ def _own_data(run: Path, settings: Settings) -> Dataset:
 
 def _other_data(fitted: Fitted, request: Request, seed: int) -> Dataset:
     assert request.input is not None
-    frame, covariates = separate(fitted, read_for(fitted, request.input, request.reading))
-    encoder, known = fitted.encoder, len(fitted.encoder.known_covariates)
+    inputs = gather_inputs(fitted, read_for(fitted, request.input, request.reading))
+    frame, encoder, collection = inputs.frame, inputs.encoder, inputs.encoder.collection
+    names, known = collection.values if collection else frame.columns, len(encoder.known_covariates)
     bounds: dict[str, Interval] = {
         name: (float(low), float(high))
-        for name, (low, high) in zip(frame.columns, encoder.bounds.T, strict=True)
+        for name, (low, high) in zip(names, encoder.bounds.T, strict=False)
     }
     settings = DataSettings(
         name=Path(request.input).name,
@@ -104,9 +107,47 @@ def _other_data(fitted: Fitted, request: Request, seed: int) -> Dataset:
         known_covariates=fitted.covariates[:known],
         past_covariates=fitted.covariates[known:],
     )
-    table = pd.concat([frame, covariates], axis=1).set_axis(covariates.index)
-    dataset = make_dataset(table, settings, seed)
-    positions = encoder.grid.positions(dataset.test.index)
-    if encoder.grid.freq is not None and positions[0] < encoder.grid.rows and positions[-1] >= 0:
-        log.warning("The test rows overlap the model's training period, which may flatter it.")
-    return dataset
+    covariates = inputs.covariates if fitted.covariates else frame.iloc[:, :0]
+    return split_dataset(frame, covariates, collection, settings, seed)
+
+
+def _unseen(fitted: Fitted, dataset: Dataset, own: bool) -> tuple[Fitted, Dataset]:
+    """Weights and test rows such that the one has not learnt the other."""
+    grid, frame = fitted.encoder.grid, dataset.frame
+    first = int(grid.positions(frame.index[:2])[0])  # counted from the first training row
+    if first + dataset.validation_end >= fitted.learnt_rows or first + dataset.test_end <= 0:
+        return fitted, dataset
+    if not (own or _continues(fitted, frame)):
+        if grid.freq is not None:
+            log.warning("The test rows overlap the model's training period, which may flatter it.")
+        return fitted, dataset
+    if fitted.earlier is not None:
+        log.info("The saved model has learnt the test rows, so its weights of before are scored.")
+        fitted = fitted.earlier
+    start = fitted.learnt_rows - first
+    if start + dataset.horizon > dataset.test_end:
+        raise TsganError(
+            "The model has learnt these test rows, so a score on them would flatter it. Give rows "
+            "that come later, or another series."
+        )
+    if start > dataset.validation_end:
+        log.warning(
+            "The test begins at %s: the model has learnt the rows before.", frame.index[start]
+        )
+    return fitted, replace(dataset, validation_end=max(start, dataset.validation_end))
+
+
+def _continues(fitted: Fitted, frame: pd.DataFrame) -> bool:
+    """Whether `frame` has the values that the model's own data ended with, at the same times."""
+    tail = fitted.tail.iloc[:, : len(fitted.encoder.columns)]
+    if tail.shape[1] == frame.shape[1] == 1:
+        tail = tail.set_axis(frame.columns, axis=1)
+    times = [
+        (index.dtype.kind, getattr(index, "tz", None) is None)
+        for index in (tail.index, frame.index)
+    ]
+    if times[0] != times[1]:
+        return False
+    theirs = frame.reindex(index=tail.index, columns=tail.columns).to_numpy()
+    both = ~np.isnan(theirs + tail.to_numpy())
+    return bool(both.any() and np.isclose(theirs, tail.to_numpy())[both].mean() > 0.9)

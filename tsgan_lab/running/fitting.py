@@ -21,6 +21,7 @@ from tsgan_lab.running.assembly import Trainee, assemble
 from tsgan_lab.running.config import compose_config, plain
 from tsgan_lab.running.datasets import load_dataset
 from tsgan_lab.running.loop import train_method
+from tsgan_lab.running.refitting import refit
 from tsgan_lab.running.settings import Settings
 
 log = logging.getLogger(__name__)
@@ -43,7 +44,8 @@ def fit(
 ) -> Model:
     """Train on a DataFrame, a Series or a file. `overrides` are those of the `train` command.
 
-    Nothing is written, and no rows are held back for a test: the last 15 % validate.
+    Nothing is written, and no rows are held back for a test: the last 15 % validate, and are then
+    learnt too.
     """
     trainee = prepare(series, model, horizon, seed, overrides)
     fitted = train(trainee).fitted
@@ -83,11 +85,19 @@ def train(
 
 
 def finish(trainee: Trainee) -> Trained:
-    """What follows the last step: take the weights that validation kept, and calibrate them."""
+    """What follows the last step: take the weights that validation kept, calibrate and refit."""
     if trainee.method is not None:
         trainee.fitted.sampler.load_state_dict(trainee.method.record.kept)
     trainee.fitted.sampler.eval()
-    return _calibrated(trainee)
+    trained = _calibrated(trainee)
+    return replace(trained, fitted=refit(trainee, trained.fitted, trainee.dataset.validation_end))
+
+
+def model_to_save(trainee: Trainee, scored: Fitted) -> Fitted:
+    """A user's own file has no agreed test rows, so the model that they take away learns all."""
+    data = trainee.settings.data
+    own_file = data["source"] is None and data["split"] is None
+    return refit(trainee, scored, len(trainee.dataset.frame)) if own_file else scored
 
 
 def validation_backtest(trainee: Trainee) -> Backtest | None:
@@ -99,14 +109,18 @@ def validation_backtest(trainee: Trainee) -> Backtest | None:
 
 
 def _calibrated(trainee: Trainee) -> Trained:
-    fitted, dataset, mode = trainee.fitted, trainee.dataset, trainee.settings.model.calibration
-    validation = validation_backtest(trainee)
-    if mode == "never" or validation is None:
+    fitted, mode = trainee.fitted, trainee.settings.model.calibration
+    if mode == "never" or fitted.learnt_rows >= trainee.dataset.validation_end:
+        return Trained(fitted, {})
+    some = trainee.for_validation()
+    validation, dataset = validation_backtest(some), some.dataset
+    if validation is None:
         return Trained(fitted, {})
     seen = dataset.frame.iloc[: dataset.validation_end]
-    predictor = Predictor.on(fitted.sampler, fitted.encoder, seen, dataset.covariates)
-    with torch.no_grad():
-        fitted.sampler.calibrate(predictor.encoded.series, dataset.train_end)
+    predictor = Predictor.on(fitted.sampler, some.fitted.encoder, seen, dataset.covariates)
+    if dataset.collection is None and some.fitted is fitted:
+        with torch.no_grad():
+            fitted.sampler.calibrate(predictor.encoded.series, dataset.train_end)
     origins = trainee.settings.evaluation.validation_origins(dataset, 1, _ONE_STEP_ORIGINS)
     trial = calibrate(predictor, validation, replace(validation, origins=origins, horizon=1))
     if trial is None:
@@ -117,9 +131,15 @@ def _calibrated(trainee: Trainee) -> Trained:
 
 
 def warn_of_unread_covariates(trainee: Trainee) -> None:
-    fitted = trainee.fitted
-    if fitted.encoder.covariates and not fitted.covariates:
-        log.warning("%s does not read covariates; pathgan and linear do.", fitted.name)
+    """Also states the value rules, so that a wrong one is seen before training."""
+    fitted, encoder = trainee.fitted, trainee.fitted.encoder
+    if encoder.rules is not None and (found := encoder.rules.describe(trainee.dataset.value_names)):
+        log.info("Value rules (data.rules overrides them): %s.", "; ".join(found))
+    unread = encoder.covariates or (encoder.collection and encoder.collection.attributes)
+    if unread and not fitted.sampler.reads_covariates:
+        log.warning(
+            "%s does not read covariates or attributes; pathgan and linear do.", fitted.name
+        )
 
 
 def divergence_message(trainee: Trainee) -> str:

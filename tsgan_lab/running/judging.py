@@ -28,6 +28,8 @@ from tsgan_lab.running.stopwatch import Stopwatch
 
 log = logging.getLogger(__name__)
 
+_MOST_COLUMNS = 500
+
 
 @dataclass(frozen=True)
 class Judgement:
@@ -39,7 +41,7 @@ class Judgement:
 def assemble_baselines(settings: Settings, dataset: Dataset) -> list[Trainee]:
     """Each is exactly what `model=<its name>` would give, in no more steps than the run has."""
     baselines = []
-    for name in dict.fromkeys(settings.baselines):
+    for name in dict.fromkeys(settings.baselines if len(dataset.test) else []):
         if name == settings.model.name:
             continue
         own = Settings.of(plain(compose_config([f"model={name}"])))
@@ -49,6 +51,8 @@ def assemble_baselines(settings: Settings, dataset: Dataset) -> list[Trainee]:
             max_steps=steps,
             average=own.trainer.average,
             select=own.trainer.select,
+            patience=own.trainer.patience,
+            validate_every=own.trainer.validate_every or settings.trainer.validate_every,
         )
         try:
             baselines.append(
@@ -68,33 +72,39 @@ def judge(
     baselines: list[Fitted],
     validation: Backtest | None,
 ) -> Judgement:
+    models = {fitted.name: fitted for fitted in [trained.fitted, *baselines]}
+    if dataset.collection is not None and dataset.frame.shape[1] > _MOST_COLUMNS:
+        dataset = trained.fitted.narrowed(dataset, _MOST_COLUMNS)[1]
+        validation = validation and replace(validation, dataset=dataset)
+        log.info("A sample of %d columns stands for the collection", dataset.frame.shape[1])
+
     def backtest(horizon: int) -> Backtest:
         origins = settings.evaluation.test_origins(dataset, horizon)
         return Backtest(dataset, origins, horizon, settings.evaluation.paths, settings.seed)
 
     test, one_step = backtest(dataset.horizon), backtest(1)
-    models = {fitted.name: fitted for fitted in [trained.fitted, *baselines]}
+    if len(test.origins) == 0:
+        return Judgement(Evidence(dataset, models, test, {}), {}, [])
     log.info("Backtesting %s from %d origins", ", ".join(models), len(test.origins))
-    scores, validated, calibration = {}, {}, dict(trained.calibration)
-
-    def score(name: str, fitted: Fitted) -> None:
-        """A function, so that one model's copy of the series is freed before the next is made."""
-        predictor = fitted.on(dataset)
-        paths = test.full(predictor)
-        steps = paths if dataset.horizon == 1 else one_step.full(predictor)
-        scores[name] = {"horizon": paths, "one_step": steps}
-        if validation is not None:
-            validated[name] = {"horizon": validation.brief(predictor)}
-        if fitted is trained.fitted and fitted.spread is not None:
-            calibration["factors"] = fitted.spread.tolist()
-            before = replace(predictor, spread=None)
-            calibration["test_before"] = test.brief(before)
-            calibration["one_step_before"] = one_step.brief(before)
-
+    scores = {name: _scores(fitted, test, one_step) for name, fitted in models.items()}
+    validated, calibration = {}, dict(trained.calibration)
     for name, fitted in models.items():
-        score(name, fitted)
+        unseen = fitted.earlier or fitted  # the weights that did not learn the validation rows
+        if validation is not None and unseen.learnt_rows <= dataset.train_end:
+            validated[name] = {"horizon": validation.brief(unseen.on(dataset))}
+    if trained.fitted.spread is not None:
+        before = replace(trained.fitted, spread=None).on(dataset)
+        calibration["factors"] = trained.fitted.spread.tolist()
+        calibration["test_before"] = paths = test.brief(before)
+        calibration["one_step_before"] = paths if dataset.horizon == 1 else one_step.brief(before)
     origins = [] if validation is None else validation.origins.tolist()
     return Judgement(Evidence(dataset, models, test, scores, calibration), validated, origins)
+
+
+def _scores(fitted: Fitted, test: Backtest, one_step: Backtest) -> dict[str, Any]:
+    predictor = fitted.on(test.dataset)
+    paths = test.full(predictor)
+    return {"horizon": paths, "one_step": paths if test.horizon == 1 else one_step.full(predictor)}
 
 
 def publish(
@@ -128,7 +138,8 @@ def publish(
     }
     with replacing(folder / "metrics.json") as scratch:
         scratch.write_text(json.dumps(_jsonable(metrics), indent=1), encoding="utf-8")
-    print(f"\n{score_table(evidence).map(number).to_string()}\n")
+    if evidence.scores:
+        print(f"\n{score_table(evidence).map(number).to_string()}\n")
     print("\n".join([*metrics["verdict"], *metrics["warnings"]]))
     print(f"\nReport: {folder / 'report.html'}")
     return metrics

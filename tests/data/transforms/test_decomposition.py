@@ -7,7 +7,7 @@ from scipy import stats
 from scipy.signal import lfilter
 
 from tsgan_lab.data.dataset import DataSettings, make_dataset
-from tsgan_lab.data.encoder import fit_encoder
+from tsgan_lab.data.encoding import fit_encoder
 from tsgan_lab.data.sources.sim_wind import simulate_wind
 from tsgan_lab.data.transforms.base import Rows
 from tsgan_lab.data.transforms.chain import Chain

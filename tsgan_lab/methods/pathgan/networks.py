@@ -73,6 +73,9 @@ class PathGenerator(Linear):
         self.squash_state.fit(typical.state)
         self.squash_leads.fit(typical.at_leads)
 
+    def refit(self, train: Series) -> None:
+        self.held_out = self.fit(train)
+
     def draw(self, cases: Cases, leads: Tensor, weight: Tensor, picks: Tensor) -> Tensor:
         return self.bend(cases, leads, self.situation(cases, leads, weight), picks)
 

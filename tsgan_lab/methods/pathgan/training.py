@@ -9,7 +9,6 @@ from pydantic import PositiveInt
 from torch import Tensor
 
 from tsgan_lab.errors import TsganError
-from tsgan_lab.losses.adversarial import masked_mean
 from tsgan_lab.losses.objective import Terms
 from tsgan_lab.losses.proper import fair_crps
 from tsgan_lab.methods.pathgan.networks import RUN, PathGenerator, RampCritic
@@ -102,9 +101,9 @@ class PathGAN(Method):
             start = ((paths - centre) / size * seen)[..., :1]
             return torch.cat([start, ramps(paths - centre)], -1)
 
-        scores = crps = None
+        scores = real_scores = crps = None
         if self.objective.crps_weight:
-            crps = masked_mean(fair_crps(fakes, real) / size, seen)
+            crps = self.objective.proper_score(fakes, real, seen, size)
             ramp_crps = fair_crps(ramps(fakes), ramps(real)).sum() / ramp_seen.sum().clamp_min(1)
             crps = crps + RAMP_WEIGHT * ramp_crps
         if self.critic is not None:
@@ -112,10 +111,12 @@ class PathGAN(Method):
             fake = surprises(fakes[:1])
             volatility = situation.state[:, :VOLATILITIES]
             scores = self.critic(volatility, expected, fake)
+            if self.objective.paired:
+                real_scores = self.critic(volatility, expected, surprises(real)[None]).detach()
             self.latest = Runs(
                 volatility, expected, surprises(real), fake[0].detach(), seen.any(-1)
             )
-        return self.objective.generator_terms(scores, crps, seen.any(-1))
+        return self.objective.generator_terms(scores, crps, seen.any(-1), real_scores)
 
     def critic_terms(self, rng: torch.Generator) -> Terms:
         assert self.critic is not None and self.latest is not None

@@ -1,0 +1,112 @@
+"""Fit an encoder on a dataset's training rows."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from tsgan_lab.data import defaults
+from tsgan_lab.data.arranging import match_names
+from tsgan_lab.data.dataset import Dataset
+from tsgan_lab.data.encoder import Encoder
+from tsgan_lab.data.features import time_features
+from tsgan_lab.data.grid import Grid
+from tsgan_lab.data.rules import Rules, find_rules
+from tsgan_lab.data.rules.zeros import without_padding
+from tsgan_lab.data.transforms.chain import Chain
+from tsgan_lab.data.windows import Shape
+from tsgan_lab.errors import TsganError
+
+
+def fit_encoder(
+    dataset: Dataset, transforms: Sequence[Mapping[str, Any]], with_rules: bool = False
+) -> tuple[Encoder, Shape, np.ndarray]:
+    """Also returns the shape that networks are built for, and the training rows in model space."""
+    train, settings, collection = dataset.train, dataset.settings, dataset.collection
+    encoder = Encoder(
+        columns=tuple(train.columns),
+        grid=Grid.of(train.index),
+        seasons=dataset.seasons,
+        holidays=settings.holidays,
+        known_covariates=settings.known_covariates,
+        past_covariates=settings.past_covariates,
+        chain=Chain(transforms),
+        train_range=_train_range(dataset),
+        bounds=_bounds(dataset),
+        covariate_moments=_covariate_moments(dataset),
+        rules=_rules(dataset) if with_rules else None,
+        collection=collection,
+        levels=dataset.levels,
+    )
+    calendar = time_features(train.index[:2], encoder.grid, dataset.seasons, settings.holidays)
+    attributes = collection.codes().shape[1] if collection else 0
+    cycles = defaults.calendar_cycles(encoder.grid.step, dataset.validation_end)
+    shape = Shape(
+        columns=len(dataset.value_names),
+        context=dataset.context,
+        horizon=dataset.horizon,
+        seasons=dataset.seasons,
+        train_rows=dataset.member_rows,
+        context_given=settings.context is not None,
+        calendar=calendar.shape[1],
+        known=calendar.shape[1] + len(settings.known_covariates) + attributes,
+        past=len(settings.past_covariates),
+        members=len(collection.ids) if collection else 0,
+        attributes=attributes,
+        cycles=(settings.seasons is None and cycles) or dataset.seasons,
+        spare_rows=dataset.validation_end - dataset.train_end,
+    )
+    return encoder, shape, encoder.fit_chain(encoder.rows(train), encoder.train_range)
+
+
+def with_more_rows(encoder: Encoder, dataset: Dataset) -> tuple[Encoder, np.ndarray]:
+    """For a longer training part. The transforms stay, since trained weights rely on them."""
+    rules = None if encoder.rules is None else _rules(dataset)
+    encoder = replace(encoder, train_range=_train_range(dataset), rules=rules)
+    rows = encoder.rows(dataset.train)
+    for step in encoder.chain.steps:
+        rows = replace(rows, values=step.for_training(rows))
+    return encoder, rows.values
+
+
+def _rules(dataset: Dataset) -> Rules:
+    values, names = without_padding(dataset.train.to_numpy()), dataset.value_names
+    return find_rules(values, names, dataset.settings.rules, dataset.seasons, dataset.horizon)
+
+
+def _train_range(dataset: Dataset) -> np.ndarray:
+    """A column that begins later takes that of its validation rows, or else a typical one."""
+    ends = np.array([dataset.train.min(), dataset.train.max()], dtype=float)
+    late = np.isnan(ends[0])
+    if late.any():
+        later = dataset.frame.iloc[dataset.train_end : dataset.validation_end, late]
+        ends[:, late] = later.min(), later.max()
+        ends = np.where(np.isnan(ends), np.nanmedian(ends, 1, keepdims=True), ends)
+    return ends
+
+
+def _covariate_moments(dataset: Dataset) -> np.ndarray:
+    settings, table = dataset.settings, dataset.covariates.iloc[: dataset.train_end]
+    count = len(settings.known_covariates) + len(settings.past_covariates)
+    if table.shape[1] > count:  # each member's own, pooled
+        table = pd.DataFrame(table.to_numpy().reshape(-1, count))
+    sd = table.std(ddof=0).where(table.max() > table.min(), 1.0)
+    return np.array([table.mean(), sd], dtype=float)
+
+
+def _bounds(dataset: Dataset) -> np.ndarray:
+    given, columns = dataset.settings.bounds, dataset.value_names
+    bounds = np.tile([[-np.inf], [np.inf]], len(columns))
+    by_column = given if isinstance(given, dict) else dict.fromkeys(columns, given or (None, None))
+    place = {name: number for number, name in enumerate(columns)}
+    names = match_names(columns, list(by_column), "bounded column")
+    for name, (low, high) in zip(names, by_column.values(), strict=True):
+        ends = -np.inf if low is None else low, np.inf if high is None else high
+        if ends[0] >= ends[1]:
+            raise TsganError(
+                f"data.bounds=[{low},{high}] must be [lowest, highest], in that order."
+            )
+        bounds[:, place[name]] = ends
+    return np.tile(bounds, dataset.frame.shape[1] // len(columns))

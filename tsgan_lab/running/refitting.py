@@ -1,0 +1,86 @@
+"""Let a model whose settings and length are chosen learn the rows that were held back for that."""
+
+import copy
+import logging
+from dataclasses import replace
+
+import torch
+
+from tsgan_lab.data.encoding import with_more_rows
+from tsgan_lab.inference.fitted import Fitted
+from tsgan_lab.inference.sampler import Sampler
+from tsgan_lab.randomness import derive_seed, seeded
+from tsgan_lab.running.assembly import Trainee, assemble, build_method, training_series
+from tsgan_lab.training.method import Method
+
+log = logging.getLogger(__name__)
+
+
+def refit(trainee: Trainee, fitted: Fitted, end: int) -> Fitted:
+    """`fitted`, having learnt every row before `end`. Its calibration stays.
+
+    A closed form is fitted afresh. A network trains on from its kept weights, briefly and at
+    falling rates, since no rows are left to tell a better model from a worse one.
+    """
+    settings, trained = trainee.settings, trainee.method
+    if settings.trainer.refit == "never" or end <= fitted.learnt_rows:
+        return fitted
+    if trained is not None and trained.record.diverged_at is not None:
+        return fitted
+    log.debug("Refitting %s on %d rows", fitted.name, end)
+    dataset = trainee.dataset.training_until(end)
+    earlier = replace(fitted, earlier=None)
+    if trained is None:
+        return replace(assemble(settings, dataset).fitted, spread=fitted.spread, earlier=earlier)
+    encoder, values = with_more_rows(fitted.encoder, dataset)
+    with seeded(settings.seed):
+        sampler = copy.deepcopy(fitted.sampler).cpu().train()
+        series = training_series(encoder, values, dataset, sampler)
+        with torch.no_grad():
+            sampler.refit(series)
+        start = copy.deepcopy(sampler.state_dict())
+        steps = round(sampler.refit_effort[0] * _steps_kept(trained))
+        if steps:
+            seed = derive_seed(settings.seed, end)
+            method = build_method(settings, sampler, series, seed, steps)
+            _take_over(method, trained, start, sampler)
+            with torch.random.fork_rng([]):
+                while method.steps_left:
+                    method.advance()
+            sampler.load_state_dict(method.averaged_generator().state_dict())
+    if not all(weights.isfinite().all() for weights in sampler.parameters()):
+        log.warning(
+            "Learning the last rows made the loss infinite, so %s goes without.", fitted.name
+        )
+        return fitted
+    return replace(
+        fitted, sampler=sampler.eval(), encoder=encoder, learnt_rows=end, earlier=earlier
+    )
+
+
+def _steps_kept(method: Method) -> int:
+    """Of the last phase, which alone is validated."""
+    return max(0, method.record.kept_step - (method.steps_done - method.phase_step))
+
+
+def _take_over(
+    method: Method, trained: Method, start: dict[str, torch.Tensor], sampler: Sampler
+) -> None:
+    """The kept generator and the last critics, for one more stretch of the last phase."""
+    own = method.state_dict()
+    critics = {
+        name: tensor
+        for name, tensor in trained.state_dict().items()
+        if not name.startswith(("generator.", "averaged.")) and tensor.shape == own[name].shape
+    }
+    method.load_state_dict(critics, strict=False)
+    for generator in (method.generator, method.averaged):
+        generator.load_state_dict(start)
+    phase, share = method.plan[-1], sampler.refit_effort[1]
+    updates = [
+        replace(
+            each, optimiser=replace(each.optimiser, lr=share * each.optimiser.lr, schedule="linear")
+        )
+        for each in phase.updates
+    ]
+    method.plan = [replace(phase, updates=updates, steps=None)]
