@@ -4,7 +4,10 @@ import gzip
 import hashlib
 import json
 import os
+import socket
 import threading
+import time
+from email.utils import formatdate
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from pathlib import Path
 
@@ -19,6 +22,7 @@ from tsgan_lab.errors import TsganError
 REAL_DATA = os.environ.get("TSGAN_DATA_DIR", "")
 WIND = b"Date,Energy\n2015-01-02,1.5\n2015-01-03,2.5\n2015-01-05,3.5\n"
 WIND_PATH = "/wind_SUD.csv"
+PAUSES = download.PAUSES_SECONDS
 
 
 class Handler(BaseHTTPRequestHandler):
@@ -30,6 +34,10 @@ class Handler(BaseHTTPRequestHandler):
         reply = replies.pop(0) if len(replies) > 1 else replies[0]
         if reply == "stall":
             self.server.finished.wait(5)
+        elif isinstance(reply, tuple):
+            self.send_response(reply[0])
+            self.send_header("Retry-After", reply[1])
+            self.end_headers()
         elif isinstance(reply, int):
             self.send_error(reply)
         else:
@@ -87,6 +95,44 @@ def test_a_failed_download_says_why_and_caches_nothing(server, tmp_path, reply, 
     assert not list(tmp_path.iterdir())
 
 
+@pytest.fixture
+def slept(monkeypatch):
+    """The pauses, which are noted and not taken."""
+    pauses = []
+    monkeypatch.setattr(download.time, "sleep", pauses.append)
+    return pauses
+
+
+@pytest.mark.parametrize(
+    ("header", "seconds"),
+    [("17", 17), ("date", 100), ("soon", 0), ("-5", 0), ("nan", 0), (formatdate(0), 0)],
+)
+def test_a_server_that_asks_for_a_pause_gets_it(server, slept, header, seconds):
+    header = formatdate(time.time() + seconds, usegmt=True) if header == "date" else header
+    server.replies[WIND_PATH] = [(429, header), WIND]
+    assert len(sud_wind.load_sud_wind(server.url)) == 4
+    assert sum(slept) == pytest.approx(seconds, rel=0.2)
+
+
+def test_a_pause_of_hours_is_reported_and_not_taken(server, slept):
+    server.replies[WIND_PATH] = [(503, "7200"), WIND]
+    with pytest.raises(TsganError, match="try again in 120 minutes"):
+        sud_wind.load_sud_wind(server.url)
+    assert not slept
+
+
+def test_an_outage_of_a_minute_is_outlasted_and_a_closed_port_is_not(server, slept, monkeypatch):
+    monkeypatch.setattr(download, "PAUSES_SECONDS", PAUSES)
+    server.replies[WIND_PATH] = [503] * len(PAUSES) + [WIND]
+    assert len(sud_wind.load_sud_wind(server.url)) == 4
+    assert sum(slept) > 60
+    slept.clear()
+    with socket.socket() as deaf, pytest.raises(TsganError, match="refused"):
+        deaf.bind(("127.0.0.1", 0))
+        download.download(f"http://127.0.0.1:{deaf.getsockname()[1]}/", len, "")
+    assert sum(slept) < 5
+
+
 def test_a_silent_server_times_out(server, monkeypatch):
     monkeypatch.setattr(download, "TIMEOUT_SECONDS", 0.05)
     server.replies[WIND_PATH] = ["stall"]
@@ -138,7 +184,9 @@ def test_placed_smard_exports_need_no_download(server, tmp_path, folder):
     assert (str(frame.index.tz), frame.index.freqstr) == ("Europe/Berlin", "15min")
 
 
-def test_smards_weeks_join_and_a_broken_download_continues(server, monkeypatch):
+def test_smards_weeks_join_a_null_is_a_gap_and_a_broken_download_continues(
+    server, monkeypatch, caplog
+):
     grid = pd.date_range("2015-03-18", "2015-04-01", freq="15min", tz="Europe/Berlin")
     monkeypatch.setattr(smard, "GRID", grid)
     mondays = pd.date_range("2015-03-09", periods=6, freq="W-MON", tz="Europe/Berlin")
@@ -146,9 +194,8 @@ def test_smards_weeks_join_and_a_broken_download_continues(server, monkeypatch):
     server.replies["/410/DE/index_quarterhour.json"] = [json.dumps({"timestamps": starts}).encode()]
     for n, start in enumerate(starts[:-1]):
         pairs = [[ms, ms / 900_000] for ms in range(start, starts[n + 1], 900_000)]
-        whole, holed = (
-            json.dumps({"series": p}).encode() for p in (pairs, [[start, None], *pairs[1:]])
-        )
+        pairs[500][1] = None
+        whole, holed = (json.dumps({"series": p}).encode() for p in (pairs, pairs[1:]))
         server.replies[f"/410/DE/410_DE_quarterhour_{start}.json"] = [holed] * 3 * (n == 3) + [
             whole
         ]
@@ -159,7 +206,10 @@ def test_smards_weeks_join_and_a_broken_download_continues(server, monkeypatch):
     frame = smard.load_smard(server.url)
     assert len(server.asked) == 1
     pd.testing.assert_index_equal(frame.index, grid)
-    np.testing.assert_array_equal(frame["load"], grid.as_unit("ms").asi8 / 900_000)
+    stamps = grid.as_unit("ms").asi8
+    nulls = np.isin(stamps - 500 * 900_000, starts)
+    np.testing.assert_array_equal(frame["load"], np.where(nulls, np.nan, stamps / 900_000))
+    assert "no value for 2 of the" in caplog.text
 
 
 @pytest.mark.parametrize("reply", [b"<html>Maintenance</html>", b"[]", b'{"timestamps": []}'])

@@ -1,11 +1,16 @@
 """Where the named datasets' files live, and how they are fetched."""
 
+import email.utils
 import http.client
+import logging
 import os
+import socket
+import ssl
 import time
 import urllib.error
 import urllib.request
 from collections.abc import Callable
+from contextlib import suppress
 from pathlib import Path
 
 import platformdirs
@@ -14,11 +19,16 @@ from tqdm import tqdm
 from tsgan_lab.data.writing import replacing
 from tsgan_lab.errors import TsganError
 
+log = logging.getLogger(__name__)
+
 TIMEOUT_SECONDS = 30.0
 DEADLINE_SECONDS = 900.0
-PAUSES_SECONDS = (1.0, 3.0)
+PAUSES_SECONDS = (1.0, 3.0, 8.0, 20.0, 45.0)
+LONGEST_PAUSE_SECONDS = 300.0  # that a server may ask for
 MAX_BYTES = 256 * 2**20
 _WORTH_RETRYING = (408, 429, 500, 502, 503, 504)
+# A machine that is offline, or a mistyped address, should not cost its user a minute.
+_UNLIKELY_TO_PASS = (socket.gaierror, ConnectionRefusedError, ssl.SSLCertVerificationError)
 
 Check = Callable[[bytes], object]
 """Raises a ValueError that says what is wrong with a file's content."""
@@ -62,7 +72,8 @@ def download(url: str, check: Check, advice: str, progress: bool = True) -> byte
         raise TsganError(f"The data is not here, and TSGAN_OFFLINE forbids a download. {advice}")
     if not url.startswith(("https://", "http://")):
         raise TsganError(f"Cannot download {url}: base_url must begin with https:// or http://.")
-    for pause in (*PAUSES_SECONDS, None):
+    for attempt, pause in enumerate((*PAUSES_SECONDS, None)):
+        asked = 0.0
         try:
             content = _receive(url, progress)
             check(content)
@@ -71,13 +82,38 @@ def download(url: str, check: Check, advice: str, progress: bool = True) -> byte
             fault = f"the server answered {error.code} {error.reason}"
             if error.code not in _WORTH_RETRYING:
                 break
+            asked = _retry_after(error.headers.get("Retry-After", ""))
+            if asked > LONGEST_PAUSE_SECONDS:
+                fault += f", and asks to try again in {asked / 60:,.0f} minutes"
+                break
         except (OSError, ValueError, http.client.HTTPException) as error:
-            fault = str(getattr(error, "reason", error))
+            cause = getattr(error, "reason", error)
+            fault = str(cause)
+            if isinstance(cause, _UNLIKELY_TO_PASS) and attempt >= 2:
+                break
         else:
             return content
         if pause is not None:
-            time.sleep(pause)
+            _wait(max(pause, asked), f"{url}: {fault}.")
     raise TsganError(f"Could not download {url}: {fault}. {advice}")
+
+
+def _retry_after(header: str) -> float:
+    """The header holds seconds or a date. One that cannot be read asks for nothing."""
+    with suppress(ValueError):
+        return max(0.0, float(header))
+    date = email.utils.parsedate_tz(header)
+    with suppress(ValueError, OverflowError):
+        return max(0.0, email.utils.mktime_tz(date) - time.time()) if date else 0.0
+    return 0.0
+
+
+def _wait(seconds: float, reason: str) -> None:
+    if seconds > 2:
+        log.warning("%s Trying again in %.0f seconds.", reason, seconds)
+    while seconds > 0:  # in slices, since a sweep's request to stop does not end a sleep
+        time.sleep(min(seconds, 1.0))
+        seconds -= 1.0
 
 
 def _receive(url: str, progress: bool) -> bytes:

@@ -69,10 +69,18 @@ def _from_api(base_url: str) -> pd.Series:
         name = f"410_DE_quarterhour_{start}.json"
         read = partial(_week, start=start, end=end)
         series.append(read(fetch(f"{base_url}/410/DE/{name}", f"smard/{name}", read).read_bytes()))
+    load = pd.concat(series)
+    if not load.count():
+        raise TsganError(f"The weeks in {cache_dir() / 'smard'} hold no values. {_ADVICE}")
+    if load.hasnans:
+        log.warning(
+            f"SMARD has no value for {load.isna().sum():,} of the {len(GRID):,} quarter hours. "
+            f"They stay gaps. To ask for them again, delete {cache_dir() / 'smard'}."
+        )
     log.info(
         f"Read SMARD's load of 2015 to 2018, {len(GRID):,} rows, from {cache_dir() / 'smard'}."
     )
-    return read_series(pd.concat(series)).iloc[:, 0]
+    return read_series(load).iloc[:, 0]
 
 
 def _weeks(content: bytes) -> list[tuple[int, int]]:
@@ -95,7 +103,8 @@ def _week(content: bytes, start: int, end: int) -> pd.Series:
     except (KeyError, TypeError, ValueError) as error:
         raise ValueError("the reply is not a week of SMARD's values") from error
     times = GRID[slice(*GRID.searchsorted(pd.to_datetime([start, end], unit="ms", utc=True)))]
-    week = values.reindex(times.as_unit("ms").asi8).set_axis(times)
-    if week.hasnans:
-        raise ValueError(f"the reply lacks {week.isna().sum()} of the week's {len(week)} values")
-    return week
+    stamps = times.as_unit("ms").asi8
+    # A null is SMARD's mark for a gap. A time that is not listed at all shows a broken reply.
+    if absent := len(set(stamps) - set(values.index)):
+        raise ValueError(f"the reply lacks {absent} of the week's {len(times)} times")
+    return values.reindex(stamps).set_axis(times)
