@@ -4,9 +4,11 @@ import gzip
 import io
 import os
 import re
+import sys
+import time
 import uuid
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 import pandas as pd
@@ -72,11 +74,21 @@ def replacing(target: Path) -> Iterator[Path]:
         target.parent.mkdir(parents=True, exist_ok=True)
         try:
             yield scratch
-            scratch.replace(target)
+            _put_in_place(scratch, target)
         finally:
             scratch.unlink(missing_ok=True)
     except OSError as error:
         raise _unwritable(target, error) from error
+
+
+def _put_in_place(scratch: Path, target: Path) -> None:
+    """Windows replaces no file that is open, and its virus scanners open each new one briefly."""
+    for pause in (0.05, 0.2, 0.5, 1.0) if sys.platform == "win32" else ():
+        with suppress(PermissionError):
+            scratch.replace(target)
+            return
+        time.sleep(pause)
+    scratch.replace(target)
 
 
 def _scratch_file(folder: Path) -> Path:
@@ -84,7 +96,9 @@ def _scratch_file(folder: Path) -> Path:
 
 
 def _unwritable(target: Path, error: OSError) -> TsganError:
-    return TsganError(f"Cannot write {target}: {error.strerror or error}. Choose another place.")
+    held = sys.platform == "win32" and isinstance(error, PermissionError)
+    remedy = "Close it in other programs, or choose" if held else "Choose"
+    return TsganError(f"Cannot write {target}: {error.strerror or error}. {remedy} another place.")
 
 
 def _write_csv(frame: pd.DataFrame, file: io.BufferedIOBase) -> None:
