@@ -1,6 +1,8 @@
 """Where this process stands among the ranks of a job. Alone, it is rank 0 of 1."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from typing import Any, TypeVar
 
 import torch
@@ -11,9 +13,21 @@ from tsgan_lab.errors import TsganError
 
 Result = TypeVar("Result")
 
+_alone = ContextVar("alone", default=False)
+
+
+@contextmanager
+def alone() -> Iterator[None]:
+    """Ignore the process group. It is the caller's, whose other ranks have work of their own."""
+    token = _alone.set(True)
+    try:
+        yield
+    finally:
+        _alone.reset(token)
+
 
 def _joined() -> bool:
-    return dist.is_available() and dist.is_initialized()
+    return dist.is_available() and dist.is_initialized() and not _alone.get()
 
 
 def rank() -> int:
@@ -43,12 +57,15 @@ def largest_over_ranks(number: int) -> int:
     return int(shared)
 
 
+def from_all_ranks(value: Result) -> list[Result]:
+    values = [value] * world_size()
+    if world_size() > 1:
+        dist.all_gather_object(values, value)
+    return values
+
+
 def same_on_all_ranks(value: object) -> bool:
-    if world_size() == 1:
-        return True
-    values: list[object] = [None] * world_size()
-    dist.all_gather_object(values, value)
-    return all(other == value for other in values)
+    return all(other == value for other in from_all_ranks(value))
 
 
 def from_rank_zero(work: Callable[[], Result]) -> Result:

@@ -5,6 +5,8 @@ import json
 import logging
 import shlex
 import shutil
+import subprocess
+import sys
 import uuid
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
@@ -30,7 +32,13 @@ def holds_sweep(folder: Path) -> bool:
 
 
 def resume_command(folder: Path) -> str:
-    return f"python -m tsgan_lab.train {shlex.quote(f'resume={folder}')}"
+    return command_line("train", f"resume={folder}")
+
+
+def command_line(name: str, *arguments: str) -> str:
+    """One of our commands, quoted for this system's shell. Windows' knows no single quotes."""
+    join = subprocess.list2cmdline if sys.platform == "win32" else shlex.join
+    return f"python -m tsgan_lab.{name} {join(arguments)}"
 
 
 def check_free(folder: Path) -> None:

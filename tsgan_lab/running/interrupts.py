@@ -8,9 +8,10 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from types import FrameType
 
-SIGNALS = (signal.SIGINT, signal.SIGTERM)
+# Windows sends no SIGTERM. What its schedulers and Ctrl-Break send is SIGBREAK.
+SIGNALS = tuple(each for each in signal.Signals if each.name in ("SIGINT", "SIGTERM", "SIGBREAK"))
 # A terminal and a launcher may each pass on the same Ctrl-C.
-_ECHO_SECONDS = 1.0
+ECHO_SECONDS = 1.0
 
 
 class Interrupted(BaseException):
@@ -35,7 +36,7 @@ class Listener:
 
     def __call__(self, signum: int, frame: FrameType | None) -> None:
         if self.signum:
-            if signum == signal.SIGINT and time.monotonic() - self._heard_at > _ECHO_SECONDS:
+            if signum == signal.SIGINT and time.monotonic() - self._heard_at > ECHO_SECONDS:
                 raise Interrupted(signum)
             return
         self.signum, self._heard_at = signum, time.monotonic()

@@ -2,18 +2,28 @@
 
 import logging
 import os
+import socket
+import sys
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
+from dataclasses import replace
 from datetime import timedelta
 
 import torch
 import torch.distributed as dist
-from pytorch_lightning.plugins.environments import SLURMEnvironment
 from threadpoolctl import threadpool_limits
 
-from tsgan_lab.running.ranks.placement import LostRank, Place, check_accelerator
+from tsgan_lab import parallel
+from tsgan_lab.errors import TsganError
+from tsgan_lab.inference.devices import count_gpus, find_device
+from tsgan_lab.running.ranks.launchers import SLURM, Place, meeting_point
+from tsgan_lab.running.ranks.placement import LostRank, check_accelerator, device_count, kind_of
+from tsgan_lab.running.ranks.waiting import answering_signals
+from tsgan_lab.running.settings import TrainerSettings
 
 log = logging.getLogger(__name__)
+
+Devices = int | str | list[int]
 
 # A rank that dies closes its connections, which the others notice at once. This is for a rank
 # that never starts, or whose machine drops off the network.
@@ -25,28 +35,89 @@ def use_threads(count: int) -> None:
     torch.set_num_threads(count)
 
 
+def current_device(accelerator: str) -> torch.device:
+    """The run's device, inside `joined` or `on_its_own`."""
+    check_accelerator(accelerator, 1)
+    return find_device(accelerator)
+
+
 @contextmanager
-def joined(place: Place, accelerator: str) -> Iterator[None]:
-    """The group outlives Lightning's loop, since the backtest is shared out too."""
-    # Slurm may show each task only its own GPU.
-    bound = place.meeting_point == "slurm" and torch.cuda.device_count() == 1
-    check_accelerator(accelerator, 1 if bound else place.local_ranks)
-    if accelerator == "gpu":
-        torch.cuda.set_device(0 if bound else place.local_rank)
-    if place.ranks == 1:
+def on_its_own(settings: TrainerSettings) -> Iterator[None]:
+    """For work inside the caller's program, whose ranks, threads and GPU are left as they were."""
+    kind, devices = kind_of(settings.accelerator), settings.devices
+    if device_count(devices) > 1 or settings.num_nodes != 1:
+        raise TsganError("fit trains on one device. For several, use python -m tsgan_lab.train.")
+    check_accelerator(kind, devices if isinstance(devices, list) else 1)
+    with ExitStack() as stack:
+        stack.enter_context(parallel.alone())
+        if isinstance(devices, list):
+            stack.enter_context(torch.cuda.device(devices[0]))
+        if settings.threads is not None:
+            stack.callback(torch.set_num_threads, torch.get_num_threads())
+            stack.enter_context(threadpool_limits(settings.threads))
+            torch.set_num_threads(settings.threads)
         yield
-        return
-    try:
-        log.info("Waiting for %d ranks", place.ranks)
-        dist.init_process_group(
-            # Scores are summed on the CPU, which NCCL cannot do.
-            "cpu:gloo,cuda:nccl" if accelerator == "gpu" else "gloo",
-            _meeting_point(place),
-            _PATIENCE,
-            place.ranks,
-            place.rank,
+
+
+@contextmanager
+def joined(place: Place, accelerator: str, devices: Devices = 1) -> Iterator[Place]:
+    """The group outlives Lightning's loop, since the backtest is shared out too.
+
+    Yields the place, completed where the launcher has not said who shares this machine.
+    """
+    kind = kind_of(accelerator)
+    counted = place.local_ranks if _shows_all_gpus(place) else 1
+    check_accelerator(kind, devices if isinstance(devices, list) else counted)
+    with ExitStack() as stack:
+        if place.ranks > 1:
+            stack.enter_context(_group(place, kind))
+            place = place if place.neighbours_known else _among_neighbours(place)
+        else:  # whatever group the process may be in is not this run's
+            stack.enter_context(parallel.alone())
+        if kind == "gpu":
+            torch.cuda.set_device(_gpu_of(place, devices))
+        yield place
+
+
+def _shows_all_gpus(place: Place) -> bool:
+    """Slurm and Kubernetes may show each rank only its own."""
+    return place.neighbours_known and place.meeting_point != SLURM
+
+
+def _gpu_of(place: Place, devices: Devices) -> int:
+    gpus = devices if isinstance(devices, list) else range(count_gpus())
+    if len(gpus) == 1 and not _shows_all_gpus(place):
+        return gpus[0]
+    if place.local_rank >= len(gpus):
+        raise TsganError(
+            f"The launcher has started {max(place.local_rank + 1, place.local_ranks)} ranks on a "
+            f"machine that gives them {len(gpus)} GPUs. Have it start one rank for each GPU."
         )
-        yield
+    return gpus[place.local_rank]
+
+
+def _among_neighbours(place: Place) -> Place:
+    machines = parallel.from_all_ranks(socket.gethostname())
+    here = [rank for rank, name in enumerate(machines) if name == machines[place.rank]]
+    local_rank = place.local_rank if "LOCAL_RANK" in os.environ else here.index(place.rank)
+    return replace(place, local_rank=local_rank, local_ranks=len(here))
+
+
+@contextmanager
+def _group(place: Place, kind: str) -> Iterator[None]:
+    if not dist.is_available():
+        raise TsganError("This PyTorch is built for one process only. Set trainer.devices=1.")
+    where = meeting_point(place)
+    if sys.platform == "win32":  # its builds lack the library behind the default store
+        os.environ.setdefault("USE_LIBUV", "0")
+    # Scores are summed on the CPU, which NCCL cannot do. Windows has no NCCL at all.
+    backend = "cpu:gloo,cuda:nccl" if kind == "gpu" and dist.is_nccl_available() else "gloo"
+    try:
+        with answering_signals(place.rank) as wait:
+            log.info("Waiting for %d ranks%s", place.ranks, _why_so_many(place))
+            dist.init_process_group(backend, where, _PATIENCE, place.ranks, place.rank)
+            wait.may_save = True
+            yield
     except RuntimeError as error:
         if not isinstance(error, dist.DistError) and "gloo" not in str(error).lower():
             raise
@@ -61,12 +132,8 @@ def joined(place: Place, accelerator: str) -> Iterator[None]:
             dist.destroy_process_group()
 
 
-def _meeting_point(place: Place) -> str:
-    if place.meeting_point != "slurm":
-        return place.meeting_point
-    env = os.environ
-    nodes = env.get("SLURM_STEP_NODELIST", env.get("SLURM_NODELIST", "127.0.0.1"))
-    env.setdefault("MASTER_ADDR", SLURMEnvironment.resolve_root_node_address(nodes))
-    # Jobs that share a machine need ports of their own.
-    env.setdefault("MASTER_PORT", str(15000 + int(env.get("SLURM_JOB_ID", 0)) % 10000))
-    return "env://"
+def _why_so_many(place: Place) -> str:
+    if place.meeting_point.startswith("file:"):
+        return ""
+    name = "WORLD_SIZE" if "WORLD_SIZE" in os.environ else "SLURM_STEP_NUM_TASKS"
+    return f", as {name} says. If no others are starting, press Ctrl-C and unset it."

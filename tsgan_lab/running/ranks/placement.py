@@ -1,53 +1,44 @@
-"""Which rank a process is, how many ranks a run needs, and how many threads each gets."""
+"""How many ranks a run needs, and which devices and how many threads they get."""
 
 import copy
 import os
-from dataclasses import dataclass
+from typing import Any
 
 from tsgan_lab.errors import TsganError
+from tsgan_lab.inference.devices import best_kind, check_present, count_gpus
 from tsgan_lab.running.config import Config
+from tsgan_lab.running.ranks.launchers import Place, given_place
+
+__all__ = ["Place", "given_place"]
 
 
 class LostRank(TsganError):
     """The effect of another rank's failure, and never the cause."""
 
 
-@dataclass(frozen=True)
-class Place:
-    rank: int = 0
-    ranks: int = 1
-    local_rank: int = 0
-    local_ranks: int = 1  # on this machine
-    meeting_point: str = "env://"  # where the ranks find each other, as torch spells it
-
-
-def given_place() -> Place | None:
-    """The place that torchrun or srun gave this process, if it is one of several."""
-    env = os.environ
-    if "RANK" in env and int(env.get("WORLD_SIZE", 1)) > 1:
-        ranks = int(env["WORLD_SIZE"])
-        local = int(env.get("LOCAL_RANK", 0)), int(env.get("LOCAL_WORLD_SIZE", ranks))
-        return Place(int(env["RANK"]), ranks, *local)
-    # A batch script sees SLURM_NTASKS too, though only srun starts that many processes.
-    tasks = int(env.get("SLURM_STEP_NUM_TASKS", 1))
-    if "SLURM_PROCID" in env and tasks > 1:
-        nodes = int(env.get("SLURM_STEP_NUM_NODES", env.get("SLURM_NNODES", 1)))
-        local = int(env.get("SLURM_LOCALID", 0)), -(-tasks // nodes)
-        return Place(int(env["SLURM_PROCID"]), tasks, *local, meeting_point="slurm")
-    return None
-
-
 def as_placed(config: Config, place: Place | None) -> Config:
     """A launcher's numbers take the place of the config's, so that the run records the truth."""
     config = copy.deepcopy(config)
     if place is not None:
-        devices = place.local_ranks if place.ranks % place.local_ranks == 0 else 1
-        config["trainer"] |= {"devices": devices, "num_nodes": place.ranks // devices}
+        here = place.local_ranks if place.ranks % place.local_ranks == 0 else 1
+        listed = config["trainer"]["devices"]
+        if isinstance(listed, list) and place.neighbours_known and len(listed) != place.local_ranks:
+            raise TsganError(
+                f"trainer.devices={spelled(listed)} lists {len(listed)} GPUs, and the launcher has "
+                f"started {place.local_ranks} ranks on this machine. List one for each, or leave "
+                "it out."
+            )
+        devices = listed if isinstance(listed, list) else here
+        nodes = max(1, place.ranks // device_count(devices))
+        config["trainer"] |= {"devices": devices, "num_nodes": nodes}
     return config
 
 
-def ranks_to_start(config: Config, resumed: bool) -> int:
-    """Without a launcher. A value that is no count is left for the settings' check to refuse."""
+def ranks_to_start(config: Config, resumed: bool, gpus: int | None = None) -> int:
+    """Without a launcher. `gpus` is how many the run may use, by default all that are visible.
+
+    A value that is no count is left for the settings' check to refuse.
+    """
     accelerator, devices, nodes = (
         config["trainer"][key] for key in ("accelerator", "devices", "num_nodes")
     )
@@ -58,47 +49,63 @@ def ranks_to_start(config: Config, resumed: bool) -> int:
             f"trainer.num_nodes={nodes} needs a launcher that starts the ranks on each machine. "
             "Run the command under torchrun or srun, or set trainer.num_nodes=1."
         )
+    accelerator = "gpu" if gpus else kind_of(accelerator)
     if devices == "auto" and accelerator == "gpu":
-        devices = max(1, _gpus())
-    if type(devices) is not int or devices < 1:
-        return 1
-    if devices * nodes > 1:
-        check_accelerator(accelerator, devices * nodes)
-    return devices * nodes  # the ranks of several machines can be resumed on one
-
-
-def check_accelerator(accelerator: str, wanted: int) -> None:
-    if accelerator == "gpu" and _gpus() == 0:
-        import torch
-
-        cause = (
-            "this PyTorch is built without CUDA"
-            if torch.version.cuda is None
-            else "no driver or card answers"
-        )
+        devices = count_gpus()
+    ranks = device_count(devices) * nodes  # the ranks of several machines can be resumed on one
+    if isinstance(devices, list) and nodes > 1:
         raise TsganError(
-            f"A GPU was asked for, and none is available: {cause}. Use trainer=cpu, or "
-            "trainer=mps on an Apple machine."
+            f"The run had {ranks} ranks on {nodes} machines, and lists the GPUs of one. Resume it "
+            f"under its launcher, or add trainer.devices={ranks} trainer.num_nodes=1."
         )
-    if accelerator == "gpu" and _gpus() < wanted:
+    if ranks > 1 or isinstance(devices, list):
+        check_accelerator(accelerator, devices if isinstance(devices, list) else ranks, gpus)
+    return ranks
+
+
+def device_count(devices: object) -> int:
+    count = len(devices) if isinstance(devices, list) else devices
+    return count if type(count) is int and count > 0 else 1
+
+
+def kind_of(accelerator: str) -> str:
+    return best_kind() if accelerator == "auto" else accelerator
+
+
+def check_accelerator(accelerator: str, wanted: int | list[Any], gpus: int | None = None) -> None:
+    """`wanted` is a number of devices, or a list of GPUs."""
+    kind = kind_of(accelerator)
+    if not gpus:
+        check_present(kind, "trainer=")
+    if kind == "gpu":
+        gpus = gpus or count_gpus()
+    if isinstance(wanted, list):
+        _check_list(wanted, gpus or 0)
+    elif kind == "gpu" and (gpus or 0) < wanted:
         raise TsganError(
-            f"{wanted} GPUs were asked for, and this machine has {_gpus()}. Lower trainer.devices."
+            f"{wanted} GPUs were asked for, and this machine has {gpus}. Lower trainer.devices."
         )
-    if accelerator == "mps":
-        import torch
-
-        if not torch.backends.mps.is_available():
-            raise TsganError(
-                "Apple's GPU (MPS) was asked for, and is not available here. Use trainer=cpu."
-            )
-        if wanted > 1:
-            raise TsganError("Apple's GPU (MPS) takes one rank. Set trainer.devices=1.")
+    elif kind == "mps" and wanted > 1:
+        raise TsganError("Apple's GPU (MPS) takes one rank. Set trainer.devices=1.")
 
 
-def _gpus() -> int:
-    import torch
+def _check_list(listed: list[Any], gpus: int) -> None:
+    typed = f"trainer.devices={spelled(listed)}"
+    if gpus == 0:
+        raise TsganError(
+            f"{typed} lists CUDA GPUs, and the run uses none. Add trainer=gpu, or give a number "
+            f"of ranks, such as trainer.devices={device_count(listed)}."
+        )
+    known = [each for each in listed if type(each) is int and 0 <= each < gpus]
+    if not listed or len(set(known)) < len(listed):
+        raise TsganError(
+            f"{typed} cannot be used: this machine has {gpus} GPUs, numbered from 0 among those "
+            "that CUDA_VISIBLE_DEVICES shows. List one or more of them, each once."
+        )
 
-    return torch.cuda.device_count()
+
+def spelled(listed: list[Any]) -> str:
+    return f"[{','.join(map(str, listed))}]"
 
 
 def share_of_threads(processes: int) -> int:

@@ -3,6 +3,7 @@
 So a rank that dies ends its job, and a job that dies leaves its sweep standing.
 """
 
+import _thread
 import multiprocessing
 import os
 import signal
@@ -11,7 +12,7 @@ import tempfile
 import threading
 import time
 import traceback
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass
 from multiprocessing import resource_tracker
@@ -25,7 +26,8 @@ from tsgan_lab.errors import TsganError
 from tsgan_lab.running.folders import holds_run, resume_command
 from tsgan_lab.running.interrupts import SIGNALS, Interrupted, Listener, hold_signals, listening
 from tsgan_lab.running.job import Job
-from tsgan_lab.running.ranks.placement import LostRank, Place
+from tsgan_lab.running.ranks.launchers import Place
+from tsgan_lab.running.ranks.placement import LostRank
 
 # A fork server pays for these imports once, for every job and rank that it starts.
 _PRELOADED = ["tsgan_lab.running.run", "torch._dynamo", "torch.utils.tensorboard"]
@@ -38,11 +40,12 @@ _SECONDS_TO_SAVE = 30
 class _Rank:
     process: BaseProcess
     pipe: Connection
+    orders: Connection
     folder: Path | None = None
     failure: BaseException | None = None
 
     def listen(self) -> None:
-        with suppress(EOFError):
+        with suppress(EOFError, BrokenPipeError):  # Windows raises the latter, already in `poll`
             while self.pipe.poll():
                 message = self.pipe.recv()
                 if isinstance(message, Path):
@@ -50,38 +53,60 @@ class _Rank:
                 else:
                     self.failure = message
 
+    def ask_to_stop(self) -> None:
+        """Not `terminate`, which on Windows kills a process before it can save."""
+        with suppress(OSError):
+            self.orders.send(None)
+
 
 def run_apart(
-    job: Job, ranks: int, place: Place | None = None, called_off: Callable[[], bool] = bool
+    job: Job,
+    ranks: int,
+    place: Place | None = None,
+    called_off: Callable[[], bool] = bool,
+    variables: Mapping[str, str] | None = None,
 ) -> None:
-    """Start `ranks` ranks here; or, given its `place`, one rank of a job that others share."""
+    """Start `ranks` ranks here; or, given its `place`, one rank of a job that others share.
+
+    They get the environment `variables`, by default this process's.
+    """
     started: list[_Rank] = []
-    with tempfile.TemporaryDirectory() as scratch, listening(Listener(patient=True)) as listener:
+    with (
+        tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as scratch,
+        listening(Listener(patient=True)) as listener,
+    ):
         # A file to meet at needs no free port, and opens none to the network.
         meeting_point = f"file://{Path(scratch, 'ranks').as_posix()}"
         local = [Place(rank, ranks, rank, ranks, meeting_point) for rank in range(ranks)]
         try:
             for each in [place] if place else local:
-                started.append(_start(job, each))
+                started.append(_start(job, each, dict(variables or os.environ)))
             killed = _watch(started, lambda: bool(listener.signum) or called_off())
         finally:
             _end(started, 0 if listener.signum else _SECONDS_TO_SAVE)
+    if (listener.signum or called_off()) and not any(rank.folder for rank in started):
+        # Windows cannot hold Ctrl-C back from a process that is still starting.
+        raise Interrupted(listener.signum or signal.SIGTERM)
     _raise_cause(started, killed, listener.signum)
 
 
-def process_context() -> Any:
-    context = multiprocessing.get_context(_START_METHOD)
-    context.set_forkserver_preload(_PRELOADED)
+def process_context(accelerator: str = "cpu") -> Any:
+    """CUDA fails after a fork, and reads its variables once, if any import has so much as asked."""
+    method = _START_METHOD if accelerator == "cpu" else "spawn"
+    context = multiprocessing.get_context(method)
+    if method == "forkserver":
+        context.set_forkserver_preload(_PRELOADED)
     return context
 
 
-def _start(job: Job, place: Place) -> _Rank:
-    context = process_context()
+def _start(job: Job, place: Place, variables: dict[str, str]) -> _Rank:
+    context = process_context(job.config["trainer"]["accelerator"])
     reader, writer = context.Pipe(duplex=False)
-    process = context.Process(target=_be_rank, args=(job, place, dict(os.environ), writer))
+    obeyed, orders = context.Pipe(duplex=False)
+    process = context.Process(target=_be_rank, args=(job, place, variables, writer, obeyed))
     # A child is told its parent's default method, and would not know that of a joblib worker.
     default = multiprocessing.get_start_method(allow_none=True)
-    multiprocessing.set_start_method(_START_METHOD, force=True)
+    multiprocessing.set_start_method(context.get_start_method(), force=True)
     if os.name == "posix":
         resource_tracker.ensure_running()  # starting it later would lift the hold
     hold_signals(True)  # until the child is ready for them
@@ -91,7 +116,8 @@ def _start(job: Job, place: Place) -> _Rank:
         hold_signals(False)
         multiprocessing.set_start_method(default, force=True)
         writer.close()
-    return _Rank(process, reader)
+        obeyed.close()
+    return _Rank(process, reader, orders)
 
 
 def _watch(ranks: list[_Rank], should_stop: Callable[[], bool]) -> list[_Rank]:
@@ -100,8 +126,8 @@ def _watch(ranks: list[_Rank], should_stop: Callable[[], bool]) -> list[_Rank]:
     while alive := [rank.process for rank in ranks if rank.process.is_alive()]:
         if not told and should_stop():
             told = True
-            for process in alive:
-                process.terminate()  # which a rank takes as: save, and stop
+            for rank in ranks:
+                rank.ask_to_stop()
         if any(rank.process.exitcode for rank in ranks):
             deadline = min(deadline, time.monotonic() + _SECONDS_TO_NOTICE)
         if time.monotonic() > deadline:
@@ -111,6 +137,9 @@ def _watch(ranks: list[_Rank], should_stop: Callable[[], bool]) -> list[_Rank]:
             rank.listen()
     for rank in ranks:
         rank.listen()
+        signum = (rank.process.exitcode or 0) - 128
+        if rank.failure is None and signum in SIGNALS:  # it was waiting for the others
+            rank.failure = Interrupted(signum)
     dead = [rank for rank in ranks if rank.process.exitcode and rank.failure is None]
     _end(ranks, 0)
     return dead
@@ -119,7 +148,7 @@ def _watch(ranks: list[_Rank], should_stop: Callable[[], bool]) -> list[_Rank]:
 def _end(ranks: list[_Rank], seconds: float) -> None:
     deadline = time.monotonic() + seconds
     for rank in ranks:
-        rank.process.terminate()
+        rank.ask_to_stop()
     for rank in ranks:
         rank.process.join(max(0, deadline - time.monotonic()))
         rank.process.kill()
@@ -144,16 +173,18 @@ def _raise_cause(ranks: list[_Rank], dead: list[_Rank], signum: int) -> None:
         raise Interrupted(signum)
 
 
-def _be_rank(job: Job, place: Place, environment: dict[str, str], pipe: Connection) -> None:
-    threading.Thread(target=_die_with_parent, daemon=True).start()
+def _be_rank(
+    job: Job, place: Place, variables: dict[str, str], pipe: Connection, orders: Connection
+) -> None:
+    for signum in SIGNALS:  # `run` listens for them while there is something to stop
+        signal.signal(signum, lambda signum, frame: None)
+    threading.Thread(target=_obey, args=(orders,), daemon=True).start()
     os.environ.clear()  # a fork server's is as old as the server
-    os.environ.update(environment)
+    os.environ.update(variables)
     if place.meeting_point.startswith("file:") and sys.platform != "win32":
         os.environ.setdefault("GLOO_SOCKET_IFNAME", "lo" if sys.platform == "linux" else "lo0")
     if job.side_by_side > 1:  # their lines would be shuffled, and train.log has them
-        sys.stdout = sys.stderr = Path(os.devnull).open("w")  # noqa: SIM115
-    for signum in SIGNALS:  # `run` listens for them while there is something to stop
-        signal.signal(signum, lambda signum, frame: None)
+        sys.stdout = sys.stderr = Path(os.devnull).open("w", encoding="utf-8")  # noqa: SIM115
     show_messages()
     try:
         from tsgan_lab.running.run import run
@@ -168,9 +199,16 @@ def _be_rank(job: Job, place: Place, environment: dict[str, str], pipe: Connecti
         sys.exit(1)
 
 
-def _die_with_parent() -> None:
-    """Killing the command must kill the run, or it would go on unseen and hold its folder."""
-    parent = multiprocessing.parent_process()
-    if parent is not None:
-        parent.join()
+def _obey(orders: Connection) -> None:
+    """Save and stop when the parent asks, and die with it.
+
+    Killing the command must kill the run, or it would go on unseen and hold its folder.
+    """
+    try:
+        orders.recv()
+        while True:  # again and again, since `run` may not be listening yet
+            _thread.interrupt_main(signal.SIGTERM)
+            if orders.poll(0.2):
+                orders.recv()
+    except (EOFError, OSError):
         os._exit(1)

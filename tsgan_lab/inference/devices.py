@@ -1,0 +1,65 @@
+"""From the name of a device to one that is there. Torch is imported only when it must be asked."""
+
+import re
+from typing import TYPE_CHECKING, Union
+
+from tsgan_lab.errors import TsganError
+
+if TYPE_CHECKING:
+    import torch
+
+Device = Union[str, "torch.device"]
+
+
+def find_device(name: Device) -> "torch.device":
+    """`cpu`; `gpu` or `cuda`, either with a number as in `cuda:1`; `mps`; or `auto`, the best."""
+    import torch
+
+    found = re.fullmatch(r"(cpu|gpu|cuda|mps|auto)(?::(\d+))?", str(name))
+    if found is None:
+        raise TsganError(f"There is no device {name!r}. Choose cpu, gpu, cuda:1, mps or auto.")
+    kind = {"auto": best_kind, "cuda": lambda: "gpu"}.get(found[1], lambda: found[1])()
+    check_present(kind, "device=")
+    if kind != "gpu":
+        return torch.device("mps", 0) if kind == "mps" else torch.device("cpu")
+    number = torch.cuda.current_device() if found[2] is None else int(found[2])
+    if number >= count_gpus():
+        raise TsganError(
+            f"There is no {name}: this machine has {count_gpus()} GPUs, numbered from 0. "
+            "Name one of them, such as device=cuda:0."
+        )
+    return torch.device("cuda", number)
+
+
+def count_gpus() -> int:
+    import torch
+
+    return torch.cuda.device_count()
+
+
+def best_kind() -> str:
+    import torch
+
+    return "gpu" if count_gpus() else "mps" if torch.backends.mps.is_available() else "cpu"
+
+
+def check_present(kind: str, key: str) -> None:
+    """`key` is how the user chooses another kind."""
+    if kind not in ("gpu", "mps"):
+        return
+    import torch
+
+    if kind == "gpu" and count_gpus() == 0:
+        cause = (
+            "this PyTorch is built without CUDA"
+            if torch.version.cuda is None
+            else "no driver or card answers, or CUDA_VISIBLE_DEVICES hides them"
+        )
+        raise TsganError(
+            f"A GPU was asked for, and none is available: {cause}. Use {key}cpu, or {key}mps on "
+            "an Apple machine."
+        )
+    if kind == "mps" and not torch.backends.mps.is_available():
+        raise TsganError(
+            f"Apple's GPU (MPS) was asked for, and is not available here. Use {key}cpu."
+        )
