@@ -6,7 +6,6 @@ import os
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 
-from hydra import initialize_config_dir
 from hydra.core.config_loader import ConfigLoader
 from hydra.core.global_hydra import GlobalHydra
 from hydra.core.override_parser.overrides_parser import OverridesParser
@@ -15,8 +14,10 @@ from hydra.errors import HydraException
 from omegaconf import DictConfig
 
 from tsgan_lab.errors import TsganError
-from tsgan_lab.running.config import CONFIG_DIR, GROUPS, compose_config, quote_paths
-from tsgan_lab.running.ranks.placement import given_place
+from tsgan_lab.running.config import GROUPS, compose_config, own_hydra, plain, quote_paths
+from tsgan_lab.running.job import DEVICE_KEYS
+from tsgan_lab.running.ranks.launchers import given_place
+from tsgan_lab.running.sweeps.gpus import Trainer, seats_per_gpu
 
 Axes = dict[str, Override]  # by key
 
@@ -43,7 +44,7 @@ def config_loader() -> Iterator[ConfigLoader]:
     if GlobalHydra.instance().is_initialized():
         yield GlobalHydra.instance().config_loader()
         return
-    with initialize_config_dir(str(CONFIG_DIR), job_name="train", version_base="1.3"):
+    with own_hydra():
         yield GlobalHydra.instance().config_loader()
 
 
@@ -104,8 +105,11 @@ def compose_master(overrides: Sequence[str]) -> DictConfig:
         raise
 
 
-def check_jobs(master: DictConfig, axes: Axes, searching: bool) -> int:
-    """Refuse a misspelt key or name before any job starts. Returns the size of a batch of jobs."""
+def check_jobs(master: DictConfig, axes: Axes, searching: bool) -> list[Trainer]:
+    """Refuse a misspelt key or name before any job starts.
+
+    Returns `trainer` keys that cover every choice of devices among the jobs.
+    """
     if given_place() is not None:
         raise TsganError(
             "Every rank would run the whole sweep. Start it once, without torchrun or srun: each "
@@ -120,14 +124,23 @@ def check_jobs(master: DictConfig, axes: Axes, searching: bool) -> int:
     first = [values[0] for values in choices]
     varied = [n for n, values in enumerate(choices) if len(values) > 1]
     # Only the choice of a file can change which keys there are.
-    files = [n for n in varied if list(axes)[n] in master.hydra.runtime.choices]
+    telling = {*master.hydra.runtime.choices, *DEVICE_KEYS, "trainer.jobs_per_gpu"}
+    files = [n for n in varied if list(axes)[n].lstrip("+") in telling]
+    trainers = []
     for picked in itertools.product(*(choices[n] for n in files)):
         changes = dict(zip(files, picked, strict=True))
         try:
-            compose_config([changes.get(n, value) for n, value in enumerate(first)])
+            job = compose_config([changes.get(n, value) for n, value in enumerate(first)])
+            trainers.append(plain(job.trainer))
+            seats_per_gpu(trainers[-1])
         except TsganError as error:
             raise TsganError(f"With {' '.join(picked)}: {error}" if picked else error) from None
-    sweeper, count = master.hydra.sweeper, math.prod(map(len, choices))
+    return trainers
+
+
+def jobs_in_a_batch(master: DictConfig, axes: Axes, searching: bool) -> int:
+    sweeper = master.hydra.sweeper
+    count = math.prod(len(values_of(axis)) for axis in axes.values())
     for key in ("n_jobs", "n_trials", "max_batch_size"):
         if sweeper.get(key) is not None and sweeper[key] < 1:
             raise TsganError(f"hydra.sweeper.{key}={sweeper[key]} is not allowed: give 1 or more.")

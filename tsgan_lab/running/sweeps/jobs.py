@@ -6,7 +6,7 @@ import re
 import signal
 import sys
 from contextlib import suppress
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 from typing import Any, Literal
 
@@ -18,8 +18,10 @@ from tsgan_lab.running import folders
 from tsgan_lab.running.config import Config
 from tsgan_lab.running.interrupts import Interrupted
 from tsgan_lab.running.job import Job, check_same_data, digest, job_config
-from tsgan_lab.running.ranks.placement import Place, as_placed, given_place, ranks_to_start
+from tsgan_lab.running.ranks.launchers import Place, given_place
+from tsgan_lab.running.ranks.placement import as_placed, ranks_to_start
 from tsgan_lab.running.ranks.processes import run_apart
+from tsgan_lab.running.sweeps.gpus import VISIBLE, Gpus, names_in
 
 State = Literal["finished", "skipped", "failed", "stopped", "running"]
 
@@ -64,6 +66,7 @@ class Worker:
     swept: tuple[str, ...]  # the keys that vary
     side_by_side: int
     leader: int  # the id of the sweep's own process
+    gpus: Gpus
 
     @property
     def stop_file(self) -> Path:
@@ -113,8 +116,7 @@ class Worker:
             )
         metrics = folders.finished_metrics(folder, config) if begun else None
         if metrics is None:
-            ranks = 1 if place else ranks_to_start(config, resumed=False)
-            run_apart(job, ranks, place, self.stop_file.exists)
+            self._run(job, place)
             return "finished", folders.finished_metrics(folder, config)
         if config["data"]["path"] is not None:
             from tsgan_lab.running.datasets import load_dataset
@@ -123,6 +125,22 @@ class Worker:
         if metrics["run"]["diverged_at_step"] is not None:
             raise TsganError(f"Training diverged at step {metrics['run']['diverged_at_step']}.")
         return "skipped", metrics
+
+    def _run(self, job: Job, place: Place | None) -> None:
+        gpus, trainer, called_off = self.gpus, job.config["trainer"], self.stop_file.exists
+        if gpus.names and VISIBLE in HydraConfig.get().job.env_set:  # the user's choice for it
+            gpus = replace(gpus, names=names_in(os.environ[VISIBLE]))
+        if not (wanted := gpus.wanted_by(trainer)):
+            ranks = 1 if place else ranks_to_start(job.config, resumed=False)
+            run_apart(job, ranks, place, called_off)
+            return
+        asked = trainer if trainer["devices"] != "auto" else trainer | {"devices": wanted}
+        ranks = ranks_to_start({"trainer": asked}, resumed=False, gpus=len(gpus.names))
+        with gpus.lent(trainer, self.sweep / folders.JOB_NOTES, called_off) as own:
+            print(f"{job.folder.name} starts on GPU {','.join(own)}", file=sys.stderr, flush=True)
+            # A list of devices counts among all that the user can see.
+            shown = gpus.names if isinstance(trainer["devices"], list) else own
+            run_apart(job, ranks, None, called_off, {**os.environ, VISIBLE: ",".join(shown)})
 
     def _keep(self, note: Note) -> None:
         path = self.sweep / folders.JOB_NOTES / f"{_file_name(note.name)}.json"

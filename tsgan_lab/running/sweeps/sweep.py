@@ -1,7 +1,6 @@
 """A sweep. Hydra's sweepers choose the jobs, and its launchers place them."""
 
 import os
-import shlex
 import signal
 import sys
 import uuid
@@ -24,6 +23,7 @@ from tsgan_lab.running import folders
 from tsgan_lab.running.config import quote_paths
 from tsgan_lab.running.interrupts import Interrupted, Listener, listening
 from tsgan_lab.running.job import folder_at
+from tsgan_lab.running.ranks.placement import check_accelerator
 from tsgan_lab.running.sweeps.arguments import (
     axes_of,
     check_jobs,
@@ -31,8 +31,10 @@ from tsgan_lab.running.sweeps.arguments import (
     config_loader,
     first_job,
     is_hydras,
+    jobs_in_a_batch,
     quote_sweep,
 )
+from tsgan_lab.running.sweeps.gpus import Gpus, Trainer, may_use_gpus, visible_gpus
 from tsgan_lab.running.sweeps.jobs import Worker, read_notes
 
 
@@ -42,14 +44,16 @@ def sweep(typed: Sequence[str], named: bool) -> None:
         master = compose_master(first_job(typed))
         axes = axes_of(master, arguments, loader)
         searching = "optuna" in master.hydra.sweeper._target_
-        jobs = check_jobs(master, axes, searching)
-        abreast = _side_by_side(master, jobs)
+        trainers = check_jobs(master, axes, searching)
+        gpus = _gpus_to_hand_out(master.hydra.launcher, trainers)
+        jobs = jobs_in_a_batch(master, axes, searching)
+        abreast = _side_by_side(master.hydra.launcher, jobs, gpus.jobs_at_once(trainers))
         folder = _open(folder_at(master, "hydra.sweep.dir"), named)
         master.hydra.sweep.dir = str(folder).replace("${", "\\${")
         swept = tuple(key for key, axis in axes.items() if axis.is_sweep_override())
-        worker = Worker(folder.absolute(), uuid.uuid4().hex, swept, abreast, os.getpid())
+        worker = Worker(folder.absolute(), uuid.uuid4().hex, swept, abreast, os.getpid(), gpus)
         again = [*typed] if named else [*typed, f"hydra.sweep.dir={folder}"]
-        command = f"python -m tsgan_lab.train -m {shlex.join(again)}"
+        command = folders.command_line("train", "-m", *again)
         settings = [each for each in arguments if not is_hydras(each)]
         with folders.locked(folder, "sweep"), _stoppable(worker, command):
             print(f"Sweep folder: {folder}", file=sys.stderr)
@@ -64,14 +68,28 @@ def sweep(typed: Sequence[str], named: bool) -> None:
     _sum_up(worker, folder, f"{retry or 'To try only those again'}: {command}")
 
 
-def _side_by_side(master: DictConfig, jobs: int) -> int:
-    launcher = master.hydra.launcher
+def _gpus_to_hand_out(launcher: DictConfig, trainers: Sequence[Trainer]) -> Gpus:
+    """They are read here, since submitit's local executor overwrites CUDA_VISIBLE_DEVICES."""
+    if "submitit" in launcher._target_ and sys.platform == "win32":
+        raise TsganError("submitit does not run on Windows. Use hydra/launcher=joblib.")
+    local = launcher._target_.endswith(("BasicLauncher", "JoblibLauncher", "LocalLauncher"))
+    if not local or not any(map(may_use_gpus, trainers)):
+        return Gpus()
+    if all(trainer["accelerator"] == "gpu" for trainer in trainers):
+        check_accelerator("gpu", 1)
+    return Gpus(visible_gpus(), launcher.get("gpus_per_node"))
+
+
+def _side_by_side(launcher: DictConfig, jobs: int, seats: int | None) -> int:
+    """`seats` is how many jobs the GPUs have room for, if every job needs some."""
+    jobs = min(jobs, seats or jobs)
     if launcher._target_.endswith("JoblibLauncher"):
         from joblib import effective_n_jobs
 
         if launcher.n_jobs == 0:
             raise TsganError("hydra.launcher.n_jobs=0 is not allowed: give 1 or more, or -1.")
-        launcher.n_jobs = min(jobs, effective_n_jobs(launcher.n_jobs))
+        by_gpus = seats is not None and launcher.n_jobs == -1
+        launcher.n_jobs = jobs if by_gpus else min(jobs, effective_n_jobs(launcher.n_jobs))
         launcher.batch_size = "1"  # skipped jobs return so fast that joblib would bundle the rest
         return launcher.n_jobs
     return jobs if launcher._target_.endswith("LocalLauncher") else 1
@@ -144,7 +162,7 @@ def _sum_up(worker: Worker, folder: Path, remedy: str) -> None:
         f"finished before, {len(lost)} failed."
     )
     if any(folder.glob("*/metrics.json")):
-        print(f"Next: python -m tsgan_lab.compare {shlex.quote(str(folder))}")
+        print(f"Next: {folders.command_line('compare', str(folder))}")
     if lost:
         listed = "".join(f"\n  {note}" for note in lost)
         raise TsganError(f"{len(lost)} of {len(notes)} jobs failed:{listed}\n{remedy}")

@@ -1,0 +1,119 @@
+"""Give each job of a sweep GPUs that no other is using.
+
+A GPU has `trainer.jobs_per_gpu` seats, each a locked file in the sweep's folder. The system frees
+a lock however its process ends, so neither a failed job nor a killed sweep leaves a seat taken.
+"""
+
+import os
+import re
+import signal
+import time
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import ExitStack, contextmanager, suppress
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from filelock import BaseFileLock, FileLock, Timeout
+
+from tsgan_lab.errors import TsganError
+from tsgan_lab.inference.devices import count_gpus
+from tsgan_lab.running.interrupts import Interrupted
+from tsgan_lab.running.ranks.placement import device_count
+
+VISIBLE = "CUDA_VISIBLE_DEVICES"
+_TICK = 0.2
+
+Trainer = dict[str, Any]  # a job's `trainer` keys
+
+
+def may_use_gpus(trainer: Trainer) -> bool:
+    return trainer["accelerator"] in ("gpu", "auto")
+
+
+def visible_gpus() -> tuple[str, ...]:
+    """By the names under which a new process can be shown them: numbers or UUIDs."""
+    count = count_gpus()
+    if VISIBLE not in os.environ:
+        return tuple(map(str, range(count)))
+    return names_in(os.environ[VISIBLE])[:count]
+
+
+def names_in(variable: str) -> tuple[str, ...]:
+    return tuple(name.strip() for name in variable.split(",") if name.strip() not in ("", "-1"))
+
+
+def seats_per_gpu(trainer: Trainer) -> int:
+    seats = trainer.get("jobs_per_gpu", 1)
+    if type(seats) is not int or seats < 1:
+        raise TsganError(f"trainer.jobs_per_gpu={seats} is not allowed: give 1 or more.")
+    return seats
+
+
+@dataclass(frozen=True)
+class Gpus:
+    """Those that a sweep hands out. It has none if a scheduler does that."""
+
+    names: tuple[str, ...] = ()
+    per_job: int | None = None  # what `trainer.devices=auto` takes; by default, all
+
+    def wanted_by(self, trainer: Trainer) -> int:
+        if not self.names or not may_use_gpus(trainer):
+            return 0
+        auto = trainer["devices"] == "auto"
+        return (self.per_job or len(self.names)) if auto else device_count(trainer["devices"])
+
+    def jobs_at_once(self, trainers: Sequence[Trainer]) -> int | None:
+        """The most that can have their GPUs together. None if some job needs none."""
+        if not all(map(self.wanted_by, trainers)):
+            return None
+        seats = len(self.names) * max(map(seats_per_gpu, trainers))
+        return max(1, seats // min(map(self.wanted_by, trainers)))
+
+    @contextmanager
+    def lent(
+        self, trainer: Trainer, folder: Path, called_off: Callable[[], bool]
+    ) -> Iterator[list[str]]:
+        """Wait until enough are free, and hold them. A job that lists its GPUs gets those."""
+        listed, count = trainer["devices"], self.wanted_by(trainer)
+        names = [self.names[n] for n in listed] if isinstance(listed, list) else self.names
+        turn = FileLock(folder / "gpus.lock")
+        with ExitStack() as held:
+            # One job chooses at a time, and keeps its turn while it waits. So no two hold half of
+            # what they need, and a job of many ranks is not passed by small ones for ever.
+            try:
+                while not (
+                    (turn.is_locked or _take(turn))
+                    and (seats := _emptiest(names, count, seats_per_gpu(trainer), folder))
+                ):
+                    if called_off():
+                        raise Interrupted(signal.SIGTERM)
+                    time.sleep(_TICK)
+                for seat in seats.values():
+                    held.callback(seat.release)
+            finally:
+                turn.release()
+            yield [name for name in names if name in seats]
+
+
+def _emptiest(
+    names: Sequence[str], count: int, seats: int, folder: Path
+) -> dict[str, BaseFileLock]:
+    """A seat on each of the `count` GPUs that have the most free; or none at all."""
+    free: dict[str, list[BaseFileLock]] = {}
+    for name in names:
+        stem = re.sub(r"\W", "_", name)
+        locks = [FileLock(folder / f"gpu_{stem}_{seat}.lock") for seat in range(seats)]
+        free[name] = [lock for lock in locks if _take(lock)]
+    best = sorted(free, key=lambda name: -len(free[name]))[:count]
+    taken = {name: free[name].pop() for name in best} if free[best[-1]] else {}
+    for locks in free.values():
+        for lock in locks:
+            lock.release()
+    return taken
+
+
+def _take(lock: BaseFileLock) -> bool:
+    with suppress(Timeout):
+        lock.acquire(blocking=False)
+    return lock.is_locked
