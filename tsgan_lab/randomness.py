@@ -26,6 +26,14 @@ def seeded(seed: int) -> Iterator[None]:
         yield
 
 
+@contextmanager
+def kept_streams(device: torch.device) -> Iterator[None]:
+    """Put the global streams of the CPU and of `device` back afterwards: they are the caller's."""
+    kind, numbers = ("cuda", []) if device.type == "cpu" else (device.type, [device.index or 0])
+    with torch.random.fork_rng(numbers, device_type=kind):
+        yield
+
+
 def normal(shape: Sequence[int], like: Tensor, rng: torch.Generator) -> Tensor:
     return torch.randn(*shape, generator=rng, device=rng.device, dtype=like.dtype).to(like.device)
 

@@ -17,8 +17,14 @@ def find_device(name: Device) -> "torch.device":
 
     found = re.fullmatch(r"(cpu|gpu|cuda|mps|auto)(?::(\d+))?", str(name))
     if found is None:
-        raise TsganError(f"There is no device {name!r}. Choose cpu, gpu, cuda:1, mps or auto.")
-    kind = {"auto": best_kind, "cuda": lambda: "gpu"}.get(found[1], lambda: found[1])()
+        try:  # another maker's, such as xpu
+            torch.zeros(1, device=name).cpu()
+        except Exception:  # each kind of device has an error of its own
+            raise TsganError(
+                f"There is no device {name!r} to draw on. Choose cpu, gpu, cuda:1, mps or auto."
+            ) from None
+        return torch.device(name)
+    kind = best_kind() if found[1] == "auto" else found[1].replace("cuda", "gpu")
     check_present(kind, "device=")
     if kind != "gpu":
         return torch.device("mps", 0) if kind == "mps" else torch.device("cpu")

@@ -103,8 +103,8 @@ def _emptiest(
     free: dict[str, list[BaseFileLock]] = {}
     for name in names:
         stem = re.sub(r"\W", "_", name)
-        locks = [FileLock(folder / f"gpu_{stem}_{seat}.lock") for seat in range(seats)]
-        free[name] = [lock for lock in locks if _take(lock)]
+        on_it = (FileLock(folder / f"gpu_{stem}_{seat}.lock") for seat in range(seats))
+        free[name] = [lock for lock in on_it if _take(lock)]
     best = sorted(free, key=lambda name: -len(free[name]))[:count]
     taken = {name: free[name].pop() for name in best} if free[best[-1]] else {}
     for locks in free.values():
