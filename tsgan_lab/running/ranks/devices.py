@@ -41,6 +41,13 @@ def current_device(accelerator: str) -> torch.device:
     return find_device(accelerator)
 
 
+def keys_for(device: torch.device) -> dict[str, object]:
+    """The `trainer` keys that train on `device`; on the CPU, if it is of another kind."""
+    if device.type == "cuda":
+        return {"accelerator": "gpu", "devices": [device.index], "num_nodes": 1}
+    return {"accelerator": "mps" if device.type == "mps" else "cpu", "devices": 1, "num_nodes": 1}
+
+
 @contextmanager
 def on_its_own(settings: TrainerSettings) -> Iterator[None]:
     """For work inside the caller's program, whose ranks, threads and GPU are left as they were."""
