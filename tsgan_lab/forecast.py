@@ -11,6 +11,7 @@ attributes.NAME   of a collection: its value for the input's ids; with no input,
 horizon           steps ahead; by default, as trained
 paths             how many (100)
 seed              (0)
+device            cpu (the default), gpu, cuda:1, mps or auto
 output            columns path, time, then yours; .csv, .csv.gz or .parquet (forecast.csv)
 quantiles_output  also write quantiles there
 quantiles         their levels ([0.05,0.25,0.5,0.75,0.95])
@@ -37,6 +38,7 @@ def forecast(
     plot: Path | None = None,
     data: dict[str, Any] | None = None,
     attributes: dict[str, Any] | None = None,
+    device: str = "cpu",
 ) -> None:
     from tsgan_lab.inference import exporting, storage
     from tsgan_lab.inference.inputs import read_for
@@ -47,7 +49,7 @@ def forecast(
     exporting.check_outputs([output, quantiles_output], plot, inputs=[input, covariates])
     fitted = storage.load(run.expanduser())
     history = None if input is None else read_for(fitted, input, data)
-    drawn = Model(fitted).forecast(history, horizon, paths, seed, covariates, attributes)
+    drawn = Model(fitted).forecast(history, horizon, paths, seed, covariates, attributes, device)
     if quantiles_output is not None:
         exporting.write_quantiles(
             drawn, quantiles or (0.05, 0.25, 0.5, 0.75, 0.95), quantiles_output

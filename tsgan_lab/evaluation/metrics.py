@@ -7,6 +7,7 @@ import torch
 from torch import Tensor
 from torchmetrics import Metric
 
+from tsgan_lab import parallel
 from tsgan_lab.evaluation.outcome import Outcome
 
 LEVELS = (0.6, 0.7, 0.8, 0.9, 0.95)
@@ -21,7 +22,8 @@ class Mean(Metric):
     count: Tensor
 
     def __init__(self, shape: Sequence[int] = ()) -> None:
-        super().__init__()
+        # Torchmetrics would sum over any process group, also one that is the caller's own.
+        super().__init__(distributed_available_fn=lambda: parallel.world_size() > 1)
         for name in ("total", "count"):
             self.add_state(name, torch.zeros(tuple(shape), dtype=torch.float64), "sum")
 

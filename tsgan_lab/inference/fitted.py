@@ -1,15 +1,17 @@
 """Everything that a fitted model consists of."""
 
+import copy
 from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
+import torch
 
 from tsgan_lab.data.dataset import Dataset
 from tsgan_lab.data.encoder import Encoder
 from tsgan_lab.data.rules.zeros import rows_read
-from tsgan_lab.inference.predictor import Predictor
+from tsgan_lab.inference.predictor import Predictor, device_of
 from tsgan_lab.inference.sampler import Sampler
 
 
@@ -33,6 +35,12 @@ class Fitted:
     def covariates(self) -> tuple[str, ...]:
         """Those that it reads."""
         return self.encoder.covariates if self.sampler.reads_covariates else ()
+
+    def to(self, device: torch.device) -> "Fitted":
+        """A copy that draws on `device`, unless this one does. `earlier` stays where it is."""
+        if device_of(self.sampler) == device:
+            return self
+        return replace(self, sampler=copy.deepcopy(self.sampler).to(device))
 
     def on(self, dataset: Dataset) -> Predictor:
         """Ready to draw from any row of `dataset`, calibrated if the model is."""

@@ -15,6 +15,7 @@ from tsgan_lab.data.reading import Panel, Source
 from tsgan_lab.errors import TsganError
 from tsgan_lab.inference import blow_up, storage
 from tsgan_lab.inference.cautions import check_history
+from tsgan_lab.inference.devices import Device, find_device
 from tsgan_lab.inference.fitted import Fitted
 from tsgan_lab.inference.forecast import Forecast
 from tsgan_lab.inference.inputs import Attributes, gather_inputs
@@ -62,16 +63,20 @@ class Model:
         seed: int = 0,
         covariates: Source | None = None,
         attributes: Attributes | None = None,
+        device: Device | None = None,
     ) -> Forecast:
         """Paths from the end of `history`, by default from the end of the data it was fitted on.
 
         Covariates are columns of `history`, which may run on with the forecast columns empty, or
         of the separate table `covariates`. A collection's `attributes` stand in for the table's;
-        without a history, they pick the members to go on from.
+        without a history, they pick the members to go on from. `device` draws elsewhere than the
+        model was loaded or fitted.
         """
         horizon = self.horizon if horizon is None else horizon
         check_settings(_request, {"horizon": horizon, "paths": paths, "seed": seed}, "")
-        frame, predictor = self._prepare(history, covariates, attributes, horizon, paths)
+        frame, predictor = self._on(device)._prepare(
+            history, covariates, attributes, horizon, paths
+        )
         predictor = replace(predictor, spread=self._fitted.spread)
         samples = predictor.draw(np.array([len(frame)]), horizon, paths, seed)[:, 0]
         return self._sound_forecast(samples, frame, frame.iloc[-2 * max(horizon, 12) :])
@@ -83,13 +88,17 @@ class Model:
         seed: int = 0,
         covariates: Source | None = None,
         attributes: Attributes | None = None,
+        device: Device | None = None,
     ) -> Forecast:
         """Synthetic series, dated from the end of the data it was fitted on. Never calibrated."""
         check_settings(_request, {"length": length, "paths": paths, "seed": seed}, "")
-        frame, predictor = self._prepare(None, covariates, attributes, length, paths)
+        frame, predictor = self._on(device)._prepare(None, covariates, attributes, length, paths)
         return self._sound_forecast(
             predictor.simulate(len(frame), length, paths, seed), frame, None
         )
+
+    def _on(self, device: Device | None) -> "Model":
+        return self if device is None else Model(self._fitted.to(find_device(device)))
 
     def _prepare(
         self,
@@ -153,9 +162,9 @@ class Model:
         return Forecast(samples, index_after(frame.index, samples.shape[1]), list(frame), shown)
 
 
-def load(folder: str | os.PathLike[str]) -> Model:
+def load(folder: str | os.PathLike[str], device: Device = "cpu") -> Model:
     """Open a model folder, or the model of a run folder. No stored code is run."""
-    return Model(storage.load(Path(folder).expanduser()))
+    return Model(storage.load(Path(folder).expanduser()))._on(device)
 
 
 def _request(

@@ -48,8 +48,7 @@ class Predictor:
 
     def using(self, sampler: Sampler) -> "Predictor":
         """The same series for other weights, on their device."""
-        tensors = [*sampler.parameters(), *sampler.buffers()]
-        device = tensors[0].device if tensors else torch.device("cpu")
+        device = device_of(sampler)
         wide = self.encoded.wide and self.encoded.wide.to(device)
         series = wide.series if wide else self.encoded.series.to(device)
         return replace(
@@ -149,6 +148,11 @@ class Predictor:
         """What the sampler holds for one origin."""
         history = self.sampler.context * (3 * self.sampler.shape.columns + 32)
         return paths * self.sampler.floats_per_path(horizon) + history
+
+
+def device_of(sampler: Sampler) -> torch.device:
+    tensors = [*sampler.parameters(), *sampler.buffers()]
+    return tensors[0].device if tensors else torch.device("cpu")
 
 
 def check_memory(paths: int, steps: int, columns: int) -> None:

@@ -13,6 +13,7 @@ import pandas as pd
 from tsgan_lab.data.dataset import Dataset, DataSettings, Interval, split_dataset
 from tsgan_lab.errors import TsganError
 from tsgan_lab.inference import storage
+from tsgan_lab.inference.devices import find_device
 from tsgan_lab.inference.fitted import Fitted
 from tsgan_lab.inference.inputs import gather_inputs, read_for
 from tsgan_lab.running import fitting
@@ -20,6 +21,7 @@ from tsgan_lab.running.config import Config, compose_config, plain
 from tsgan_lab.running.datasets import load_dataset
 from tsgan_lab.running.folders import check_free, fresh_folder, stored_config
 from tsgan_lab.running.judging import assemble_baselines, judge, publish
+from tsgan_lab.running.ranks.devices import keys_for, on_its_own
 from tsgan_lab.running.settings import Settings
 from tsgan_lab.running.stopwatch import Stopwatch
 
@@ -36,6 +38,7 @@ class Request:
     horizon: int | None
     paths: int | None
     seed: int | None
+    device: str = "cpu"
 
 
 def evaluate_saved(run: Path, request: Request, output: Path | None) -> None:
@@ -54,10 +57,13 @@ def evaluate_saved(run: Path, request: Request, output: Path | None) -> None:
             f"The model reads {fitted.sampler.least_context} rows of history, and only "
             f"{dataset.validation_end} come before the test rows. Give more rows, or change split."
         )
-    with clock.lap("baselines"):
-        baselines = [fitting.train(each).fitted for each in assemble_baselines(settings, dataset)]
-    with clock.lap("backtest"):
-        judgement = judge(settings, dataset, fitting.Trained(fitted, {}), baselines, None)
+    trained = fitting.Trained(fitted.to(find_device(request.device)), {})
+    with on_its_own(settings.trainer):
+        with clock.lap("baselines"):
+            rivals = assemble_baselines(settings, dataset)
+            baselines = [fitting.train(each).fitted for each in rivals]
+        with clock.lap("backtest"):
+            judgement = judge(settings, dataset, trained, baselines, None)
     stamp = f"{datetime.now():%Y-%m-%d_%H-%M-%S}"
     folder = output or fresh_folder(Path("outputs") / f"{stamp}_evaluation")
     publish(folder, settings, judgement, {"evaluated": run.name}, clock)
@@ -73,7 +79,7 @@ def _config(run: Path, fitted: Fitted, request: Request) -> Config:
     else:
         config = plain(compose_config(["data=file"]))
     config["model"]["name"] = fitted.name
-    config["trainer"] |= {"accelerator": "cpu", "devices": 1, "num_nodes": 1}
+    config["trainer"] |= keys_for(find_device(request.device))
     config["evaluation"]["paths"] = request.paths or config["evaluation"]["paths"]
     return config if request.seed is None else config | {"seed": request.seed}
 

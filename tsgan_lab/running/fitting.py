@@ -17,10 +17,12 @@ from tsgan_lab.evaluation.calibrate import calibrate
 from tsgan_lab.inference.fitted import Fitted
 from tsgan_lab.inference.model import Model
 from tsgan_lab.inference.predictor import Predictor
+from tsgan_lab.running.advice import steadier
 from tsgan_lab.running.assembly import Trainee, assemble
 from tsgan_lab.running.config import compose_config, plain
 from tsgan_lab.running.datasets import load_dataset
 from tsgan_lab.running.loop import train_method
+from tsgan_lab.running.ranks.devices import current_device, on_its_own
 from tsgan_lab.running.refitting import refit
 from tsgan_lab.running.settings import Settings
 
@@ -47,8 +49,10 @@ def fit(
     Nothing is written, and no rows are held back for a test: the last 15 % validate, and are then
     learnt too.
     """
-    trainee = prepare(series, model, horizon, seed, overrides)
-    fitted = train(trainee).fitted
+    settings = _settings(model, horizon, seed, overrides)
+    with on_its_own(settings.trainer):
+        trainee = _trainee(series, settings)
+        fitted = train(trainee).fitted
     if trainee.method is not None and trainee.method.record.diverged_at is not None:
         log.warning("%s", divergence_message(trainee))
     return Model(fitted)
@@ -61,14 +65,23 @@ def prepare(
     seed: int | None,
     overrides: Sequence[str],
 ) -> Trainee:
-    """What `fit` and `lightning` train."""
+    """What `fit` would train, for the caller's own Trainer."""
+    settings = _settings(model, horizon, seed, overrides)
+    with on_its_own(settings.trainer):
+        return _trainee(series, settings)
+
+
+def _settings(
+    model: str | None, horizon: int | None, seed: int | None, overrides: Sequence[str]
+) -> Settings:
     if isinstance(overrides, str):
         raise TsganError(f"overrides is a list: write overrides=[{overrides!r}].")
     named = {"model": model, "data.horizon": horizon, "seed": seed}
     arguments = [f"{key}={value}" for key, value in named.items() if value is not None]
-    settings = Settings.of(plain(compose_config(["data=file", *arguments, *overrides])))
-    if settings.trainer.devices != 1 or settings.trainer.num_nodes != 1:
-        raise TsganError("fit trains on one device. For several, use python -m tsgan_lab.train.")
+    return Settings.of(plain(compose_config(["data=file", *arguments, *overrides])))
+
+
+def _trainee(series: Source, settings: Settings) -> Trainee:
     source = os.fspath(series) if isinstance(series, os.PathLike) else series
     trainee = assemble(
         settings, load_dataset(settings.data, settings.seed, source, with_test=False)
@@ -88,7 +101,7 @@ def finish(trainee: Trainee) -> Trained:
     """What follows the last step: take the weights that validation kept, calibrate and refit."""
     if trainee.method is not None:
         trainee.fitted.sampler.load_state_dict(trainee.method.record.kept)
-    trainee.fitted.sampler.eval()
+    trainee.fitted.sampler.to(current_device(trainee.settings.trainer.accelerator)).eval()
     trained = _calibrated(trainee)
     return replace(trained, fitted=refit(trainee, trained.fitted, trainee.dataset.validation_end))
 
@@ -147,6 +160,6 @@ def divergence_message(trainee: Trainee) -> str:
     record = trainee.method.record
     return (
         f"The loss turned NaN or infinite by step {record.diverged_at}, so training stopped. The "
-        f"best model so far, of step {record.kept_step}, was kept. Try a lower "
-        "model.method.optimiser.lr, or set model.method.optimiser.clip_norm=1."
+        f"best model so far, of step {record.kept_step}, was kept. "
+        f"{steadier(trainee.settings.model.method)}"
     )

@@ -8,8 +8,9 @@ import torch
 
 from tsgan_lab.data.encoding import with_more_rows
 from tsgan_lab.inference.fitted import Fitted
+from tsgan_lab.inference.predictor import device_of
 from tsgan_lab.inference.sampler import Sampler
-from tsgan_lab.randomness import derive_seed, seeded
+from tsgan_lab.randomness import derive_seed, kept_streams, seeded
 from tsgan_lab.running.assembly import Trainee, assemble, build_method, training_series
 from tsgan_lab.training.method import Method
 
@@ -29,9 +30,10 @@ def refit(trainee: Trainee, fitted: Fitted, end: int) -> Fitted:
         return fitted
     log.debug("Refitting %s on %d rows", fitted.name, end)
     dataset = trainee.dataset.training_until(end)
-    earlier = replace(fitted, earlier=None)
+    earlier, device = replace(fitted, earlier=None), device_of(fitted.sampler)
     if trained is None:
-        return replace(assemble(settings, dataset).fitted, spread=fitted.spread, earlier=earlier)
+        anew = assemble(settings, dataset).fitted.to(device)
+        return replace(anew, spread=fitted.spread, earlier=earlier)
     encoder, values = with_more_rows(fitted.encoder, dataset)
     with seeded(settings.seed):
         sampler = copy.deepcopy(fitted.sampler).cpu().train()
@@ -44,7 +46,8 @@ def refit(trainee: Trainee, fitted: Fitted, end: int) -> Fitted:
             seed = derive_seed(settings.seed, end)
             method = build_method(settings, sampler, series, seed, steps)
             _take_over(method, trained, start, sampler)
-            with torch.random.fork_rng([]):
+            method.to(device).on_fit_start()
+            with kept_streams(device):
                 while method.steps_left:
                     method.advance()
             sampler.load_state_dict(method.averaged_generator().state_dict())
@@ -54,7 +57,7 @@ def refit(trainee: Trainee, fitted: Fitted, end: int) -> Fitted:
         )
         return fitted
     return replace(
-        fitted, sampler=sampler.eval(), encoder=encoder, learnt_rows=end, earlier=earlier
+        fitted, sampler=sampler.to(device).eval(), encoder=encoder, learnt_rows=end, earlier=earlier
     )
 
 
