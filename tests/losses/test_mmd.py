@@ -5,7 +5,7 @@ import pytest
 import torch
 from scipy.spatial.distance import cdist
 
-from tsgan_lab.losses.mmd import paired_mmd, squared_mmd
+from tsgan_lab.losses.mmd import paired_mmd, sequence_mmd, squared_mmd
 from tsgan_lab.randomness import stream
 
 
@@ -36,3 +36,23 @@ def test_a_perfect_generator_is_not_pushed_to_shrink():
         return spread.grad.item()
 
     assert abs(push(paired_mmd)) < 0.2 * push(squared_mmd)
+
+
+def test_random_features_give_the_exact_kernels_mmd():
+    rng = stream(0)
+    fake, real = torch.randn(2, 20, 5, 2, generator=rng)
+    fake = 0.5 * fake + 0.7
+    exact = squared_mmd(fake.flatten(0, 1), real.flatten(0, 1), 0.8).item()
+    assert sequence_mmd(fake, real, 0.8, 10_000, rng)[1] == pytest.approx(exact, rel=0.03)
+
+
+def test_the_sequence_estimate_is_zero_for_one_process_however_its_points_depend():
+    rng = stream(0)
+
+    def estimates():
+        history = torch.randn(8, 1, 1, generator=rng)
+        fake, real = history + 0.2 * torch.randn(2, 8, 16, 1, generator=rng).cumsum(2)
+        return torch.stack(sequence_mmd(fake, real, 0.5, 32, rng))
+
+    unbiased, plain = torch.stack([estimates() for _ in range(400)]).mean(0)
+    assert plain > 0.03 and abs(unbiased) < 0.1 * plain

@@ -3,6 +3,8 @@
 import torch
 from torch import Tensor
 
+from tsgan_lab.randomness import normal
+
 
 def squared_mmd(first: Tensor, second: Tensor, scale: float, unbiased: bool = False) -> Tensor:
     """E k(X, X') + E k(Y, Y') - 2 E k(X, Y), with k(x, y) = exp(-‖x - y‖² / (2 scale²)).
@@ -29,6 +31,27 @@ def paired_mmd(fake: Tensor, real: Tensor, scale: float) -> Tensor:
     """
     closeness = (-(fake - real).square().sum(1) / (2 * scale**2)).clamp(min=-30).exp().mean()
     return squared_mmd(fake, real, scale) + 2 * (closeness - closeness.detach()) / len(fake)
+
+
+def sequence_mmd(
+    fake: Tensor, real: Tensor, scale: float, frequencies: int, rng: torch.Generator
+) -> tuple[Tensor, Tensor]:
+    """The unbiased and the plain squared MMD of all points of [sequence, point, dimension].
+
+    The kernel is the mean of cos(w · (x - y)) over normal w (Rahimi and Recht 2007), so the cost is
+    linear in the points. Points of one sequence, fake or real, depend on each other; the unbiased
+    estimate pairs a sequence only with the others, or it would reward a fan for being narrow.
+    """
+    waves = normal((fake.shape[-1], frequencies), real, rng) / scale
+
+    def embedding(points: Tensor) -> Tensor:  # [sequence, feature]
+        angles = (points @ waves).float()
+        return torch.cat([angles.cos().mean(1), angles.sin().mean(1)], 1)
+
+    gaps, count = embedding(fake) - embedding(real), len(fake)
+    pairs = gaps.sum(0).square().sum() / frequencies
+    with_itself = gaps.square().sum() / frequencies
+    return (pairs - with_itself) / max(1, count * (count - 1)), pairs / count**2
 
 
 def _mean_kernel(first: Tensor, second: Tensor) -> Tensor:
