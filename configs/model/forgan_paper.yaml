@@ -8,7 +8,8 @@ model:
   generator: {name: forgan, cell: gru, hidden: 8, noise: 32, increments: false, carry_state: false}
   critic: {name: forgan, cell: gru, hidden: 64, increments: false, head: 0}
   method:
-    name: one_step
+    name: forgan
+    warm_up: null
     batch_size: 1000
     targets: 1
     critic_steps: 2

@@ -6,6 +6,7 @@ model:
     name: lstnet
     layers: {kernel: 6, channels: 100, hidden: 100, skip: null, skip_hidden: 5, activation: relu, dropout: 0.2}
     highway: 24
+    bounded: true
   method:
     name: point
     batch_size: 128

@@ -17,6 +17,7 @@ model:
       dropout: 0.2
     highway: 24
     noise: 32
+    bounded: true
   critic:
     name: mtgan
     layers: ${model.generator.layers}

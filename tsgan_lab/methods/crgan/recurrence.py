@@ -7,6 +7,7 @@ import torch
 from torch import Tensor, nn
 
 from tsgan_lab.data.windows import Series, Shape
+from tsgan_lab.inference.recurrence import read
 
 Cell = Literal["gru", "lstm"]
 Memory = list[tuple[Tensor, ...]]  # per layer: (h,) for a GRU, (h, c) for an LSTM
@@ -38,7 +39,7 @@ class Recurrence(nn.Module):
     def forward(self, values: Tensor) -> tuple[Tensor, Memory]:
         """The top layer's state after each row, [batch, time, hidden], and the final memory."""
         before = torch.cat([values[:, :1], values[:, :-1]], 1)
-        states, final = self.rnn(self._inputs(values, before))
+        states, final = read(self.rnn, self._inputs(values, before))
         return states, list(zip(*(final if isinstance(final, tuple) else [final]), strict=True))
 
     def advance(self, memory: Memory, row: Tensor, before: Tensor) -> tuple[Tensor, Memory]:

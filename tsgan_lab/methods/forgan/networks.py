@@ -10,6 +10,7 @@ candidate. Three options depart from the paper:
 - `head`: the critic scores the candidate with a small MLP on the window's state.
 """
 
+from itertools import pairwise
 from typing import Literal
 
 import torch
@@ -19,6 +20,7 @@ from torch.nn.functional import linear
 
 from tsgan_lab.data.windows import History, Series, Shape
 from tsgan_lab.inference.networks import CRITICS, GENERATORS
+from tsgan_lab.inference.recurrence import is_faster, read
 from tsgan_lab.inference.sampler import StepCritic, StepGenerator
 from tsgan_lab.randomness import normal
 
@@ -55,15 +57,15 @@ class _Reader(nn.Module):
         """h after each of the last `keep` rows: [batch, keep, hidden]."""
         if keep == 1:
             return self.memory(values)[:, None, : self.hidden]
-        return self.rnn(self._sequence(values))[0][:, -keep:]
+        return read(self.rnn, self._sequence(values))[0][:, -keep:]
 
     def memory(self, values: Tensor) -> Tensor:
         """The memory after the last row."""
         sequence = self._sequence(values)
         if isinstance(self.rnn, nn.LSTM):
             return torch.cat(self.rnn(sequence)[1], -1)[0]
-        if values.device.type != "cpu":
-            return self.rnn(sequence)[1][0]
+        if values.device.type != "cpu" or is_faster(values):
+            return read(self.rnn, sequence)[1][0]
         # On a CPU, nn.GRU is this same loop, but builds the gates of all rows at once: 1.4× slower.
         memory, weights = values.new_zeros(len(values), self.hidden), self.rnn.all_weights[0]
         for row in sequence.transpose(0, 1).contiguous():
@@ -123,17 +125,23 @@ class ForGANGenerator(StepGenerator):
             return first[:, :, None]
         rows = [first.flatten(0, 1)]  # each [path * batch, column]
         memory, last = memory.repeat(paths, 1), last.repeat(paths, 1)
-        if not self.carry_state:
-            window = window.repeat(paths, 1, 1)
         for _ in range(horizon - 1):
             if self.carry_state:
                 memory = self.reader.advance(memory, rows[-1], last)
             else:
-                window = torch.cat([window[:, 1:], rows[-1][:, None]], 1)
-                memory = self.reader.memory(window)
+                memory = self._reread(window[:, len(rows) :], rows[-window.shape[1] :], paths)
             last = rows[-1]
             rows.append(self.draw(torch.cat([memory[:, :hidden], last], -1), 1, rng)[0])
         return torch.stack(rows, 1).unflatten(0, (paths, -1))
+
+    def _reread(self, true: Tensor, drawn: list[Tensor], paths: int) -> Tensor:
+        """The memory after a window, whose true rows are read once for all paths."""
+        if not true.shape[1]:
+            return self.reader.memory(torch.stack(drawn, 1))
+        memory = self.reader.memory(true).repeat(paths, 1)
+        for previous, row in pairwise([true[:, -1].repeat(paths, 1), *drawn]):
+            memory = self.reader.advance(memory, row, previous)
+        return memory
 
     def floats_per_path(self, horizon: int) -> int:
         rereads = horizon > 1 and not self.carry_state
@@ -166,7 +174,7 @@ class ForGANCritic(StepCritic):
         self.reader.initialise(train)
 
     def encode(self, values: Tensor, keep: int) -> Tensor:
-        if self.recurrent:
+        if self.recurrent and isinstance(self.reader.rnn, nn.LSTM):  # it hands out no earlier c
             first = values.shape[1] - keep + 1
             memories = [self.reader.memory(values[:, :first])]
             for t in range(first, values.shape[1]):

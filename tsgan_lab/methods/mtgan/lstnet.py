@@ -42,16 +42,25 @@ class LstNet(StepGenerator):
 
     `highway` is the number of lags of the linear layer that all columns share. If it is None the
     layer departs from the paper: it reads up to 14 periods and starts from least squares.
+
+    With `bounded`, a path reads its own rows back clipped to the range of the training rows and its
+    history. ReLU states and the highway have no bound, so an error could else feed on itself.
     """
 
     point_forecast = True
+    limits: Tensor
 
-    def __init__(self, shape: Shape, layers: Layers, highway: PositiveInt | None = 24) -> None:
+    def __init__(
+        self, shape: Shape, layers: Layers, highway: PositiveInt | None = 24, bounded: bool = False
+    ) -> None:
         body = LstNetLayers(shape, layers)
         reach = highway or highway_reach(shape, body)
         super().__init__(shape, max(body.window, reach))
         self.layers = body
         self.dense = nn.Linear(body.width, shape.columns)
+        self.bounded = bounded
+        if bounded:
+            self.register_buffer("limits", torch.zeros(2, shape.columns))
         self.fits_highway = highway is None
         self.lags = seasonal_lags(body.skip, reach) if highway is None else range(1, reach + 1)
         self.highway = nn.Linear(len(self.lags), 1)
@@ -61,6 +70,8 @@ class LstNet(StepGenerator):
             self.dense_pace = dense_pace(shape.train_rows - self.context)
 
     def initialise(self, train: Series) -> None:
+        if self.bounded:
+            self.limits = torch.stack(train.values.aminmax(dim=0))
         if self.fits_highway:
             fitted = least_squares(train, self.lags, shared=True)
             self.highway.weight.data.copy_(fitted.T / self.highway_pace)
@@ -81,21 +92,38 @@ class LstNet(StepGenerator):
         window = history.values[:, -self.layers.window :]
         linear = RunningSum(history.values, self.lags, self._weights(), horizon)
         # Only the newest row's convolution is new, and with many columns it is the main cost.
-        channels = self.layers.convolve(window).repeat(distinct, 1, 1)
+        true = self.layers.convolve(window)
+        drawn = true.new_zeros(distinct * len(window), 0, true.shape[2])
         recent = window[:, -self.layers.kernel :].repeat(distinct, 1, 1)
+        lowest, highest = self._range(history.values) if self.bounded else (None, None)
         rows = []
-        for _ in range(horizon):
-            features = self.layers.recur(channels, 1)[0].view(distinct, len(window), -1)
-            row = self.draw(self._combine(features, linear.next), 1, rng)[0]
-            rows.append(row)
+        for step in range(horizon):
+            features = self._reread(true[:, step:], drawn, distinct)
+            rows.append(self.draw(self._combine(features, linear.next), 1, rng)[0])
+            row = rows[-1].clamp(lowest, highest) if self.bounded else rows[-1]
             linear.append(row)
             recent = torch.cat([recent[:, 1:], row.flatten(0, 1)[:, None]], dim=1)
-            channels = torch.cat([channels[:, 1:], self.layers.convolve(recent)], dim=1)
+            drawn = torch.cat([drawn, self.layers.convolve(recent)], dim=1)[:, -true.shape[1] :]
         return torch.stack(rows, dim=2).expand(paths, -1, -1, -1)
 
     def floats_per_path(self, horizon: int) -> int:
-        recurrent = 8 * self.layers.window * self.layers.gru.hidden
-        return super().floats_per_path(horizon) + recurrent
+        # Unbounded models keep the larger figure: it sets the chunks, and so what they draw.
+        rows = min(horizon, self.layers.window) if self.bounded else self.layers.window
+        return super().floats_per_path(horizon) + 8 * rows * self.layers.gru.hidden
+
+    def _reread(self, true: Tensor, drawn: Tensor, paths: int) -> Tensor:
+        """Features [path, batch, width] of a window. All paths share the true rows."""
+        memory = None
+        if true.shape[1]:
+            features, (plain, skipping) = self.layers.recur(true, 1)
+            if not drawn.shape[1]:
+                return features[:, 0].expand(paths, -1, -1)
+            memory = plain.repeat(paths, 1, 1), skipping.repeat(paths, 1, 1)
+        return self.layers.recur(drawn, 1, memory)[0].view(paths, len(true), -1)
+
+    def _range(self, history: Tensor) -> tuple[Tensor, Tensor]:
+        lowest, highest = history.aminmax(dim=1)
+        return lowest.minimum(self.limits[0]), highest.maximum(self.limits[1])
 
     def _weights(self) -> Tensor:
         return self.highway_pace * self.highway.weight.T

@@ -9,7 +9,8 @@ from torch import Tensor, nn
 
 from tsgan_lab.data.windows import Shape
 from tsgan_lab.errors import TsganError
-from tsgan_lab.methods.mtgan.skip_gru import Activation, SkipGru
+from tsgan_lab.inference.recurrence import Activation
+from tsgan_lab.methods.mtgan.skip_gru import SkipGru
 
 
 @dataclass(frozen=True)

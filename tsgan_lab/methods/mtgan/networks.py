@@ -26,9 +26,14 @@ class MtganGenerator(LstNet):
     point_forecast = False
 
     def __init__(
-        self, shape: Shape, layers: Layers, highway: PositiveInt = 24, noise: PositiveInt = 32
+        self,
+        shape: Shape,
+        layers: Layers,
+        highway: PositiveInt = 24,
+        noise: PositiveInt = 32,
+        bounded: bool = False,
     ) -> None:
-        super().__init__(shape, layers, highway)
+        super().__init__(shape, layers, highway, bounded)
         self.from_noise = nn.Linear(noise, shape.columns, bias=False)
         bound = (self.layers.width + noise) ** -0.5  # as if it were one layer
         nn.init.uniform_(self.from_noise.weight, -bound, bound)

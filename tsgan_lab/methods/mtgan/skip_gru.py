@@ -1,11 +1,9 @@
 """The GRU and skip-GRU of LSTNet."""
 
-from typing import Literal
-
 import torch
 from torch import Tensor, nn
 
-Activation = Literal["relu", "tanh"]
+from tsgan_lab.inference.recurrence import Activation, gru_states, is_faster
 
 
 class SkipGru(nn.Module):
@@ -19,7 +17,7 @@ class SkipGru(nn.Module):
         super().__init__()
         self.hidden = hidden
         self.skip = skip
-        self.activation = torch.relu if activation == "relu" else torch.tanh
+        self.activation = activation
         # Both hold the reset gate, the update gate and the candidate, in that order.
         self.from_input = nn.Linear(inputs, 3 * hidden)
         self.from_state = nn.Linear(hidden, 3 * hidden, bias=False)
@@ -31,6 +29,8 @@ class SkipGru(nn.Module):
         """
         if memory is None:
             memory = inputs.new_zeros(len(inputs), self.skip, self.hidden)
+        if is_faster(inputs) and inputs.shape[1] > 2 * self.skip:
+            return torch.cat([memory, self._by_phase(inputs, memory)], dim=1)
         states = [memory]
         # The rows of one period do not depend on each other, so they are taken together.
         for period in self.from_input(inputs).split(self.skip, dim=1):
@@ -43,10 +43,27 @@ class SkipGru(nn.Module):
         """The state after `inputs`, given the state one skip `before`. Leading axes broadcast."""
         return self._update(self.from_input(inputs), before)
 
+    def _by_phase(self, inputs: Tensor, memory: Tensor) -> Tensor:
+        """Each place within the period is a sequence of its own for a plain GRU."""
+        batch, rows, _ = inputs.shape
+        whole = nn.functional.pad(inputs, (0, 0, 0, -rows % self.skip))
+        phases = whole.unflatten(1, (-1, self.skip)).transpose(1, 2).flatten(0, 1)
+        # The paper's update gate weighs the candidate, where torch's weighs the old state.
+        sign = self.from_input.bias.new_tensor([1, -1, 1]).repeat_interleave(self.hidden)
+        weights = (
+            sign[:, None] * self.from_input.weight,
+            sign[:, None] * self.from_state.weight,
+            sign * self.from_input.bias,
+            torch.zeros_like(sign),
+        )
+        states = gru_states(phases, memory.flatten(0, 1), weights, self.activation)
+        return states.unflatten(0, (batch, -1)).transpose(1, 2).flatten(1, 2)[:, :rows]
+
     def _update(self, projected: Tensor, before: Tensor) -> Tensor:
         sizes = [2 * self.hidden, self.hidden]
         input_gates, input_candidate = projected.split(sizes, dim=-1)
         state_gates, state_candidate = self.from_state(before).split(sizes, dim=-1)
         reset, update = torch.sigmoid(input_gates + state_gates).chunk(2, dim=-1)
-        candidate = self.activation(torch.addcmul(input_candidate, reset, state_candidate))
+        candidate = torch.addcmul(input_candidate, reset, state_candidate)
+        candidate = candidate.relu() if self.activation == "relu" else candidate.tanh()
         return torch.lerp(before, candidate, update)
