@@ -15,6 +15,7 @@ model:
     warm_up: null  # rows of a sequence that are read but not scored; null for data.context
     optimiser: {name: adam, lr: 3.0e-3, betas: [0.5, 0.99], schedule: cosine, final_lr_share: 0.02, clip_norm: 1.0}
     critic_optimiser: {name: adam, lr: 3.0e-3, betas: [0.5, 0.99], schedule: cosine, final_lr_share: 0.02}
+    free_start: null  # true rows before a free run of loss.multi_step; likewise
     pretraining: likelihood
     pretraining_steps: 1500
     pretraining_optimiser: {name: adam, lr: 2.0e-2, betas: [0.9, 0.99], schedule: cosine, final_lr_share: 0.05, clip_norm: 1.0}

@@ -10,16 +10,20 @@ model:
     hidden: 64
     separate_columns: false
     gaussian_start: true
+    activation: relu  # or tanh
+    noise: auto  # normal with the Gaussian start, and else uniform; or either by name
   critic:
     name: mawgan
     lag: ${model.generator.lag}
     separate_columns: ${model.generator.separate_columns}
     hidden: 64
     reads_mask: true
+    activation: ${model.generator.activation}
   method:
     name: mawgan
     batch_size: 256
     critic_steps: 2
+    critic_pause: 0  # steps between the stages in which only the forecaster learns
     free_steps: 8
     mask_forecasts: true
     moment_weight: 3.0

@@ -12,7 +12,12 @@ model:
     initial_noise: 5
     noise: 3
     hurst: 0.5  # Brownian; or another number in (0, 1), or whittle or rescaled_range to estimate it
-  critic: {name: sdegan, state_size: 16, width: 16}
+    ending: tanh  # of drift and diffusion; or sigmoid
+  critic:
+    name: sdegan
+    state_size: 16
+    width: 16
+    ending: ${model.generator.ending}
   method:
     name: sdegan
     batch_size: 256

@@ -10,9 +10,7 @@ from torch import Tensor, nn
 
 from tsgan_lab.data.windows import Batch, Series
 from tsgan_lab.inference.sampler import StepCritic, StepGenerator
-from tsgan_lab.losses.adversarial import masked_mean
 from tsgan_lab.losses.objective import Terms
-from tsgan_lab.losses.proper import fair_crps
 from tsgan_lab.training import METHODS
 from tsgan_lab.training.consistency import MultiStep, WeightedMMD
 from tsgan_lab.training.method import Method, Parts, Phase, Update
@@ -39,7 +37,9 @@ class Sequences:
 
 def fitting_targets(train: Series, context: int, wanted: int) -> int:
     """Fewer on a short series, so that its sequences still differ."""
-    targets = min(wanted, max(1, (len(train) - context) // 2))
+    # Of a collection, the members' mean length.
+    rows = len(train) // len(train.first_rows(torch.arange(len(train))).unique())
+    targets = min(wanted, max(1, (rows - context) // 2))
     train.origins(context, targets)  # refuses too short a series
     return targets
 
@@ -121,14 +121,16 @@ class OneStepGAN(Method):
 
     def generator_terms(self, rng: torch.Generator) -> Terms:
         real, fakes = self.drawn(self.objective.draws, rng)
-        scores = crps = None
+        scores = real_scores = crps = None
         if self.critic is not None:
             with torch.no_grad():  # only the candidate's way through the critic needs a gradient
                 critic_state = self.critic.encode(real.inputs, self.targets)
+                if self.objective.paired:
+                    real_scores = self.critic.score(critic_state, real.target[None])
             scores = self.critic.score(critic_state, real.with_gaps(fakes[:1]))
         if self.objective.crps_weight:
-            crps = masked_mean(fair_crps(fakes, real.target) / self.error_scale(), real.mask)
-        terms = self.objective.generator_terms(scores, crps, real.mask.any(-1))
+            crps = self.objective.proper_score(fakes, real.target, real.mask, self.error_scale())
+        terms = self.objective.generator_terms(scores, crps, real.mask.any(-1), real_scores)
         own_loss, extras = terms["loss"], []
         if self.marginal is not None:
             extras.append(self.marginal(real.with_gaps(fakes[0]), real.target, own_loss, rng))

@@ -50,7 +50,11 @@ class _Head(nn.Module):
 
 @GENERATORS.register("crgan")
 class CRGANGenerator(GaussianRNN):
-    """The paper's output is "sigmoid", for data scaled to [0, 1]; "linear" is that unbounded."""
+    """The paper's output is "sigmoid", for data scaled to [0, 1]; "linear" is that unbounded.
+
+    "range" is the sigmoid stretched over the training range: the paper's generator for data on any
+    scale. Standardised rows train much faster than rows in [0, 1], whose sd is small.
+    """
 
     feedback: Tensor
 
@@ -61,7 +65,7 @@ class CRGANGenerator(GaussianRNN):
         hidden: PositiveInt | None,
         layers: PositiveInt,
         head: PositiveInt,
-        output: Literal["error", "linear", "sigmoid"],
+        output: Literal["error", "linear", "sigmoid", "range"],
         feedback: Annotated[float, Field(ge=0, le=1)] | Literal["auto"],
     ) -> None:
         super().__init__(shape, cell, hidden, layers, increments=output == "error")
@@ -95,6 +99,8 @@ class CRGANGenerator(GaussianRNN):
         drawn = self.head(hidden, noise)
         if self.output == "error":
             return mean + sd * (noise @ self.mixing + drawn)
+        if self.output == "range":
+            return torch.addcmul(self.limits[0], self.limits[1] - self.limits[0], drawn.sigmoid())
         return drawn.sigmoid() if self.output == "sigmoid" else drawn
 
     def fed_back(self, state: Tensor, row: Tensor) -> Tensor:

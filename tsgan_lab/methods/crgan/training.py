@@ -28,7 +28,10 @@ _MOST_PASSES = 60
 
 @METHODS.register("crgan")
 class CRGAN(OneStepGAN):
-    """`warm_up` rows of a sequence are read before the first is scored; `None` for the context."""
+    """`warm_up` true rows precede a sequence's first target, and `free_start` a free run.
+
+    `None` stands for the context.
+    """
 
     generator: CRGANGenerator
     critic: CRGANCritic | None
@@ -44,9 +47,12 @@ class CRGAN(OneStepGAN):
         pretraining: Literal["likelihood", "mse"],
         pretraining_steps: NonNegativeInt,
         pretraining_optimiser: Optimiser,
+        free_start: PositiveInt | None = None,
     ) -> None:
         super().__init__(parts, batch_size, targets, 1, optimiser, critic_optimiser)
         self.warm_up = min(warm_up or self.warm_up, self.warm_up)
+        if self.multi_step is not None and free_start is not None:
+            self.multi_step.context = min(free_start, self.multi_step.context)
         self.pretraining = pretraining
         steps_per_pass = len(self.series) / (batch_size * self.targets)
         self.pretraining_steps = min(pretraining_steps, math.ceil(_MOST_PASSES * steps_per_pass))

@@ -4,6 +4,9 @@ The generator G draws a window of k + 1 rows, the forecaster F the next row from
 the critic C scores a masked window. Inside, a window is one vector and tensors are
 [fit, batch, cell]: one fit for all columns together, or one for each with `separate_columns`.
 
+The paper names no activation and prints U(0, 1) noise; the authors' code has tanh and normal noise.
+With ReLU, F is unbounded and many free runs blow up. Both are settings.
+
 Departures, each behind a setting:
 - `gaussian_start`: G and F are the Gaussian that fits the masked windows, with the paper's network
   bending its normal noise. A critic sees one-step errors that are small beside the series' sd only
@@ -12,6 +15,7 @@ Departures, each behind a setting:
 """
 
 from dataclasses import dataclass
+from typing import Literal
 
 import torch
 from pydantic import PositiveInt
@@ -22,7 +26,7 @@ from tsgan_lab.errors import TsganError
 from tsgan_lab.inference.networks import CRITICS, GENERATORS
 from tsgan_lab.inference.sampler import Sampler
 from tsgan_lab.methods.mawgan.masked_gaussian import condition, fit_gaussian, stable_regression
-from tsgan_lab.methods.mawgan.stacked import StackedMlp
+from tsgan_lab.methods.mawgan.stacked import Activation, StackedMlp
 from tsgan_lab.randomness import normal, uniform
 
 _SHORTEST_DEFAULT_LAG = 8
@@ -85,13 +89,21 @@ class MaWGANSampler(Sampler):
         hidden: PositiveInt = 64,
         separate_columns: bool = False,
         gaussian_start: bool = True,
+        activation: Activation = "relu",
+        noise: Literal["auto", "uniform", "normal"] = "auto",
     ) -> None:
+        if gaussian_start and noise == "uniform":
+            raise TsganError(
+                "The Gaussian start bends normal noise. For model.generator.noise=uniform, set "
+                "model.generator.gaussian_start=false, or use model=mawgan_paper."
+            )
         layout = Layout.of(shape, lag, separate_columns)
         super().__init__(shape, layout.lag)
         self.layout, self.hidden, self.gaussian_start = layout, hidden, gaussian_start
         fits, cells, width = layout.fits, layout.cells, layout.width
-        self.joint = StackedMlp(fits, cells, hidden, cells)
-        self.forecaster = StackedMlp(fits, cells, hidden, width)
+        self.noise = normal if gaussian_start or noise == "normal" else uniform
+        self.joint = StackedMlp(fits, cells, hidden, cells, activation)
+        self.forecaster = StackedMlp(fits, cells, hidden, width, activation)
         self.register_buffer("mean", torch.zeros(fits, 1, cells))
         self.register_buffer("root", torch.eye(cells).repeat(fits, 1, 1))  # upper Cholesky factor
         self.register_buffer("slopes", torch.zeros(fits, layout.past, width))
@@ -126,18 +138,16 @@ class MaWGANSampler(Sampler):
 
     def draw_windows(self, count: int, rng: torch.Generator) -> Tensor:
         """G(z): [fit, count, cell]."""
-        size = self.layout.fits, count, self.layout.cells
+        noise = self.noise((self.layout.fits, count, self.layout.cells), self.mean, rng)
         if not self.gaussian_start:
-            return self.joint(uniform(size, self.mean, rng))
-        noise = normal(size, self.mean, rng)
+            return self.joint(noise)
         return torch.baddbmm(self.mean, noise + self.joint(noise), self.root)
 
     def draw_next(self, past: Tensor, rng: torch.Generator) -> Tensor:
         """F(x, z): k rows [fit, batch, cell] -> the next, [fit, batch, width]."""
-        size = *past.shape[:2], self.layout.width
+        noise = self.noise((*past.shape[:2], self.layout.width), past, rng)
         if not self.gaussian_start:
-            return self.forecaster(torch.cat([past, uniform(size, past, rng)], -1))
-        noise = normal(size, past, rng)
+            return self.forecaster(torch.cat([past, noise], -1))
         bent = noise + self.forecast_bend(past, noise)
         return torch.baddbmm(self.intercept, past, self.slopes).baddbmm(bent, self.error_root)
 
@@ -201,11 +211,13 @@ class MaWGANCritic(nn.Module):
         hidden: PositiveInt = 64,
         separate_columns: bool = False,
         reads_mask: bool = True,
+        activation: Activation = "relu",
     ) -> None:
         super().__init__()
         self.layout = layout = Layout.of(shape, lag, separate_columns)
         self.reads_mask = reads_mask
-        self.network = StackedMlp(layout.fits, layout.cells * (2 if reads_mask else 1), hidden, 1)
+        inputs = layout.cells * (2 if reads_mask else 1)
+        self.network = StackedMlp(layout.fits, inputs, hidden, 1, activation)
 
     def forward(self, windows: Tensor, mask: Tensor) -> Tensor:
         """Masked windows [n, fit, batch, cell] that share one mask -> scores [n, fit, batch]."""

@@ -4,8 +4,12 @@ Small networks spend their time on Python overhead. Stacked, hundreds of them co
 matrix product a layer, and no gradient passes from one to another.
 """
 
+from typing import Literal
+
 import torch
 from torch import Tensor, nn
+
+Activation = Literal["relu", "tanh"]
 
 
 class StackedLinear(nn.Module):
@@ -22,12 +26,15 @@ class StackedLinear(nn.Module):
 
 
 class StackedMlp(nn.Module):
-    """`fits` separate networks with one hidden ReLU layer."""
+    """`fits` separate networks with one hidden layer."""
 
-    def __init__(self, fits: int, inputs: int, hidden: int, outputs: int) -> None:
+    def __init__(
+        self, fits: int, inputs: int, hidden: int, outputs: int, activation: Activation = "relu"
+    ) -> None:
         super().__init__()
+        self.activation = torch.relu_ if activation == "relu" else torch.tanh_
         self.hidden = StackedLinear(fits, inputs, hidden)
         self.output = StackedLinear(fits, hidden, outputs)
 
     def forward(self, inputs: Tensor) -> Tensor:  # [fit, batch, inputs] -> [fit, batch, outputs]
-        return self.output(self.hidden(inputs).relu_())
+        return self.output(self.activation(self.hidden(inputs)))

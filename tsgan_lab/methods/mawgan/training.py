@@ -4,6 +4,8 @@ Stage one trains the generator G against the critic on masked windows. Stage two
 trains the forecaster F against the same critic. A gap is a zero in the real window and in the fake
 that it is paired with, so no value is ever filled in.
 
+Between the stages, the critic pauses for `critic_pause` steps while F catches up (section 4).
+
 Departures from the pseudo-code:
 - Line 21 lowers the critic's score of F's windows. F must raise it, and here it does.
 - Line 18 scores unmasked windows with a critic that has only seen masked ones; `mask_forecasts`
@@ -18,13 +20,11 @@ from collections.abc import Callable
 from functools import partial
 
 import torch
-from pydantic import NonNegativeFloat, PositiveInt
+from pydantic import NonNegativeFloat, NonNegativeInt, PositiveInt
 from torch import Tensor
 
 from tsgan_lab.errors import TsganError
-from tsgan_lab.losses.adversarial import masked_mean
 from tsgan_lab.losses.objective import Terms
-from tsgan_lab.losses.proper import fair_crps
 from tsgan_lab.methods.mawgan.moments import match_moments, moment_drift
 from tsgan_lab.methods.mawgan.networks import MaWGANCritic, MaWGANSampler
 from tsgan_lab.randomness import integers, normal, stream
@@ -51,6 +51,7 @@ class MaWGAN(Method):
         moment_weight: NonNegativeFloat,
         optimiser: Optimiser,
         critic_optimiser: Optimiser,
+        critic_pause: NonNegativeInt = 0,
     ) -> None:
         super().__init__(parts)
         if parts.critic is None:
@@ -66,6 +67,7 @@ class MaWGAN(Method):
             )
         self.batch_size = batch_size
         self.critic_steps = critic_steps
+        self.critic_pause = critic_pause
         self.free_steps = free_steps
         self.mask_forecasts = mask_forecasts
         self.moment_weight = moment_weight if self.generator.gaussian_start else 0.0
@@ -83,6 +85,7 @@ class MaWGAN(Method):
         )
         return [
             Phase("generator", [critic(self.generated_windows), joint]),
+            Phase("catching_up", [forecaster], self.critic_pause),
             Phase("forecaster", [critic(self.forecast_windows), forecaster]),
         ]
 
@@ -116,22 +119,23 @@ class MaWGAN(Method):
         return self._summed(self.objective.critic_terms(score, real, fake, 1, rng))
 
     def generator_terms(self, rng: torch.Generator) -> Terms:
-        _, mask = self.real_windows(rng)
+        real, mask = self.real_windows(rng)
         scores = self.critic((self.generated_windows(rng) * mask)[None], mask)
-        terms = self.objective.generator_terms(scores, None)
+        terms = self.objective.generator_terms(scores, None, None, self._partners(real, mask))
         if self.moment_weight:
             noise = normal(mask.shape, scores, rng)
             terms = self._anchored(terms, moment_drift(noise, self.generator.joint(noise)))
         return self._summed(terms)
 
     def forecaster_terms(self, rng: torch.Generator) -> Terms:
-        _, mask = self.real_windows(rng)
+        real, mask = self.real_windows(rng)
+        partners = self._partners(real, mask)
         if not self.mask_forecasts:
             mask = torch.ones_like(mask)
         windows = self.forecast_windows(rng)
         scores = self.critic((windows * mask)[None], mask)
         crps = self._one_step_crps(rng) if self.objective.crps_weight else None
-        terms = self.objective.generator_terms(scores, crps)
+        terms = self.objective.generator_terms(scores, crps, None, partners)
         if self.moment_weight:
             past = windows[..., : self.layout.past].detach()
             noise = normal((*past.shape[:2], self.layout.width), past, rng)
@@ -139,13 +143,19 @@ class MaWGAN(Method):
             terms = self._anchored(terms, moment_drift(noise, bend, past))
         return self._summed(terms)
 
+    @torch.no_grad()
+    def _partners(self, real: Tensor, mask: Tensor) -> Tensor | None:
+        """The real windows' scores, for a loss that sets each fake against one."""
+        return self.critic(real[None], mask) if self.objective.paired else None
+
     def _anchored(self, terms: Terms, drift: Tensor) -> Terms:
         return terms | {"loss": terms["loss"] + self.moment_weight * drift, "moments": drift}
 
     def _one_step_crps(self, rng: torch.Generator) -> Tensor:
         batch = self.series.random_batch(self.batch_size, self.layout.lag, 1, rng)
         draws = self.generator.sample(batch.history, 1, self.objective.draws, rng)
-        return masked_mean(fair_crps(draws, torch.where(batch.mask, batch.target, 0)), batch.mask)
+        target = torch.where(batch.mask, batch.target, 0)
+        return self.objective.proper_score(draws, target, batch.mask)
 
     def _summed(self, terms: Terms) -> Terms:
         """The sum over fits in place of their mean gives each the gradient it would have alone."""

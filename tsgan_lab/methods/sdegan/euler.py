@@ -1,11 +1,13 @@
 """The fixed-step solver that the neural SDE and the neural CDE share."""
 
 from collections.abc import Callable
+from typing import Literal
 
 import torch
 from torch import Tensor, nn
 
 Field = Callable[[float, Tensor], tuple[Tensor, Tensor]]
+Ending = Literal["tanh", "sigmoid"]
 
 # The paper's week. Longer paths take shorter steps, so that states keep a size that trains well.
 DURATION = 7.0
@@ -38,16 +40,17 @@ def perceptron(inputs: int, width: int, outputs: int) -> nn.Sequential:
 class NeuralField(nn.Module):
     """Drift [batch, state] and diffusion [batch, state, channel] as networks of time and state.
 
-    Both end in tanh, as in Kidger et al. (2021). The sigmoid of Di Persio et al. (2024) makes
-    every drift positive, so that no state could revert to a mean.
+    Both end in tanh, as in Kidger et al. (2021), or in the sigmoid of Di Persio et al. (2024). That
+    makes every drift positive, so that no state can revert to a mean.
     """
 
-    def __init__(self, state: int, channels: int, width: int) -> None:
+    def __init__(self, state: int, channels: int, width: int, ending: Ending = "tanh") -> None:
         super().__init__()
+        self.ending = torch.tanh if ending == "tanh" else torch.sigmoid
         self.drift = perceptron(1 + state, width, state)
         self.diffusion = perceptron(1 + state, width, state * channels)
 
     def forward(self, time: float, state: Tensor) -> tuple[Tensor, Tensor]:
         inputs = nn.functional.pad(state, (1, 0), value=time / DURATION)
-        diffusion = self.diffusion(inputs).tanh().view(*state.shape, -1)
-        return self.drift(inputs).tanh(), diffusion
+        diffusion = self.ending(self.diffusion(inputs)).view(*state.shape, -1)
+        return self.ending(self.drift(inputs)), diffusion

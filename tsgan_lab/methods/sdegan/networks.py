@@ -13,7 +13,7 @@ from tsgan_lab.data.windows import History, Series, Shape
 from tsgan_lab.inference.networks import CRITICS, GENERATORS
 from tsgan_lab.inference.sampler import Sampler
 from tsgan_lab.methods.baselines.ar1 import Reversion
-from tsgan_lab.methods.sdegan.euler import NeuralField, euler, perceptron, step_size
+from tsgan_lab.methods.sdegan.euler import Ending, NeuralField, euler, perceptron, step_size
 from tsgan_lab.methods.sdegan.fractional_noise import BROWNIAN, check_hurst, fractional_increments
 from tsgan_lab.methods.sdegan.hurst import estimator
 from tsgan_lab.randomness import normal
@@ -50,6 +50,7 @@ class NeuralSDE(Sampler):
         initial_noise: PositiveInt = 5,
         noise: PositiveInt = 3,
         hurst: float | str = BROWNIAN,
+        ending: Ending = "tanh",
     ) -> None:
         super().__init__(shape, context=max(shape.context, _LAGS) if conditional else 1)
         columns = shape.columns
@@ -61,7 +62,7 @@ class NeuralSDE(Sampler):
         self.register_buffer("hurst", torch.tensor(exponent))
         summary = (_LAGS + 1) * columns if conditional else 0
         self.initial = perceptron(initial_noise + summary, width, state_size)
-        self.field = NeuralField(state_size, noise, width)
+        self.field = NeuralField(state_size, noise, width, ending)
         self.readout = nn.Linear(state_size, columns)
         if conditional:
             self.reversion = Reversion(columns)
@@ -153,10 +154,16 @@ def _principal_root(shocks: Tensor, observed: Tensor) -> Tensor:
 class NeuralCDE(nn.Module):
     """H(0) = ξ(Y(0)), dH = f(t, H) dt + g(t, H) dY, and the score is m · H(T)."""
 
-    def __init__(self, shape: Shape, state_size: PositiveInt = 16, width: PositiveInt = 16) -> None:
+    def __init__(
+        self,
+        shape: Shape,
+        state_size: PositiveInt = 16,
+        width: PositiveInt = 16,
+        ending: Ending = "tanh",
+    ) -> None:
         super().__init__()
         self.initial = perceptron(shape.columns, width, state_size)
-        self.field = NeuralField(state_size, shape.columns, width)
+        self.field = NeuralField(state_size, shape.columns, width, ending)
         self.readout = nn.Linear(state_size, 1)
 
     def forward(self, paths: Tensor) -> Tensor:

@@ -9,9 +9,7 @@ from pydantic import PositiveInt
 from torch import Tensor
 
 from tsgan_lab.data.windows import Batch
-from tsgan_lab.losses.adversarial import masked_mean
 from tsgan_lab.losses.objective import Terms
-from tsgan_lab.losses.proper import fair_crps
 from tsgan_lab.methods.sdegan.networks import NeuralSDE
 from tsgan_lab.training import METHODS
 from tsgan_lab.training.method import Method, Parts, Phase, Update
@@ -66,13 +64,16 @@ class SDEGAN(Method):
 
     def generator_terms(self, rng: torch.Generator) -> Terms:
         real, fakes = self._draw(self.objective.draws, rng)
-        scores = crps = None
+        scores = real_scores = crps = None
         if self.critic is not None:
             scores = self._score(with_gaps(fakes[0], real)[None], real)
+        if self.objective.paired:
+            with torch.no_grad():
+                real_scores = self._score(real.target[None], real)
         if self.objective.crps_weight:
-            errors = fair_crps(fakes, real.target) / self.generator.error_scale()
-            crps = masked_mean(errors, real.mask)
-        return self.objective.generator_terms(scores, crps)
+            unit = self.generator.error_scale()
+            crps = self.objective.proper_score(fakes, real.target, real.mask, unit, axes=2)
+        return self.objective.generator_terms(scores, crps, real_scores=real_scores)
 
     def _draw(self, draws: int, rng: torch.Generator) -> tuple[Batch, Tensor]:
         generator = self.generator
