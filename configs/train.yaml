@@ -3,6 +3,8 @@ defaults:
   - _self_
   - data: sim_load
   - trainer: cpu
+  - callbacks: none
+  - logger: tensorboard
   - loss: none
   - model: pathgan
   - experiment: null
@@ -59,6 +61,8 @@ loss:
   adversarial: null
   adversarial_weight: 1.0
   penalty_weight: 0.0
+  r1_r2_weight: 0.0  # on the critic's squared slope at real and at fake examples
+  proper: crps  # the score that crps_weight weights: crps, or energy for whole examples
   crps_weight: 0.0
   crps_draws: 4
   # CR-GAN's regularisers, for the models that draw one step at a time.
@@ -85,6 +89,14 @@ trainer:
   num_nodes: 1
   threads: null
   jobs_per_gpu: 1  # in a sweep
+  precision: 32-true  # or bf16-mixed, 16-mixed
+  max_time: null  # DD:HH:MM:SS
+  fast_dev_run: false  # true, or a number of steps: all of a run, at the smallest size
+  profiler: null  # simple, advanced or pytorch
+
+# Lightning's, or your own: each under any name, with its _target_ and its arguments.
+callbacks: {}
+logger: {}
 
 evaluation:
   paths: 100

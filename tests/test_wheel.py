@@ -22,7 +22,9 @@ def test_the_built_wheel_trains_in_an_empty_folder_and_prints_no_warning(tmp_pat
 
     found = python("-c", "from tsgan_lab.running.config import CONFIG_DIR; print(CONFIG_DIR)")
     assert found.startswith(str(site))
-    output = python("-m", "tsgan_lab.train", "trainer.max_steps=3", "data.source.days=40")
+    scripts = next(site.glob("*.dist-info")).joinpath("entry_points.txt").read_text()
+    assert "tsgan = tsgan_lab.__main__:main" in scripts
+    output = python("-m", "tsgan_lab", "train", "trainer.max_steps=3", "data.source.days=40")
     assert "Warning" not in output
     (run,) = (empty / "outputs").iterdir()
     promised = ".hydra train.log tensorboard checkpoints/last.ckpt metrics.json report.html"

@@ -1,5 +1,6 @@
 """What the commands share: `key=value` arguments, help, and errors without a traceback."""
 
+import io
 import logging
 import os
 import sys
@@ -30,6 +31,9 @@ def show_messages() -> None:
 def as_command() -> Iterator[None]:
     """Show the package's messages, and turn an expected failure into one line and an exit code."""
     show_messages()
+    for stream in (sys.stdout, sys.stderr):  # on Windows, a redirected one lacks most letters
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="backslashreplace")
     try:
         yield
     except TsganError as error:

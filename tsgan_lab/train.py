@@ -12,6 +12,8 @@
 For your own file: data.columns, data.time_column, data.timezone, data.na_values, data.context,
 data.split=[0.7,0.1,0.2], data.bounds=[0,null], data.holidays=DE, data.known_covariates=[name].
 Also: seed, trainer.max_steps, hydra.run.dir. Add --cfg job to see every key with its value.
+Lightning: callbacks, logger, trainer.precision, .max_time, .fast_dev_run, .profiler, .devices.
+Hydra: --config-dir FOLDER adds configs of your own, and --info shows where each comes from.
 For a sweep: hydra/launcher=joblib runs jobs side by side; naming hydra.sweep.dir again continues.
 """
 
@@ -24,10 +26,10 @@ def main() -> None:
     from tsgan_lab.running.config import describe_groups
 
     arguments = sys.argv[1:]
-    if wants_help(arguments):
-        print(f"{__doc__}\n{describe_groups()}")
-        return
     with as_command():
+        if wants_help(arguments):
+            print(f"{__doc__}\n{describe_groups()}")
+            return
         from tsgan_lab.running.interrupts import Interrupted
         from tsgan_lab.running.launch import launch
 

@@ -108,6 +108,7 @@ def test_the_critic_sends_no_gradient_to_a_cell_that_was_not_observed():
 def test_a_loss_that_turns_nan_stops_training_and_keeps_the_best_model(hourly, monkeypatch, caplog):
     def train(steps):
         overrides = [f"trainer.max_steps={steps}", "trainer.validate_every=10"]
+        overrides += ["trainer.refit=never"]  # which a diverged model goes without
         overrides += [f"model.method.{o}optimiser.schedule=constant" for o in ("", "critic_")]
         return tsgan_lab.fit(hourly(), "forgan", 4, overrides=overrides)
 
@@ -122,3 +123,13 @@ def test_a_loss_that_turns_nan_stops_training_and_keeps_the_best_model(hourly, m
         model = train(5000)
     assert "NaN or infinite by step 30" in caplog.text
     assert np.array_equal(model.forecast().samples, expected)
+
+
+@pytest.mark.parametrize(
+    ("total", "lengths"), [(1, [0, 1]), (2, [1, 1]), (60, [10, 50]), (1000, [20, 980])]
+)
+def test_a_trainers_total_is_shared_among_the_phases(total, lengths):
+    method = Slope(max_steps=100, first_phase=20)
+    method.stretch(total)
+    assert [method.length(phase) for phase in method.plan] == lengths
+    assert method.finish().generator.value.item() == pytest.approx(total, rel=1e-4)

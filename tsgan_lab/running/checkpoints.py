@@ -1,6 +1,7 @@
 """Checkpoints: tensors and plain values, written whole or not at all."""
 
 import io
+import logging
 import os
 import time
 import zipfile
@@ -10,7 +11,8 @@ from pathlib import Path
 from typing import Any, cast
 
 import torch
-from pytorch_lightning import LightningModule, Trainer
+from pytorch_lightning import Callback, LightningModule, Trainer
+from pytorch_lightning.callbacks import Timer
 
 from tsgan_lab import parallel
 from tsgan_lab.data.writing import replacing
@@ -18,8 +20,10 @@ from tsgan_lab.errors import TsganError
 from tsgan_lab.inference.storage import FORMAT_VERSION
 from tsgan_lab.running.interrupts import Interrupted, Listener
 from tsgan_lab.running.stopwatch import Stopwatch
-from tsgan_lab.training.callbacks import StepCallback
-from tsgan_lab.training.method import Method
+from tsgan_lab.running.trainer.loggers import flush
+from tsgan_lab.training.module import Training
+
+log = logging.getLogger(__name__)
 
 Checkpoint = dict[str, Any]
 
@@ -98,42 +102,92 @@ class CheckpointFiles:
         )
 
 
-class Checkpointing(StepCallback):
-    """Saves at intervals, at the end, and before stopping for a signal. It must come last."""
+class Checkpointing(Callback):
+    """Saves at intervals, at the end, and before stopping for a signal.
+
+    It comes first, and saves as the next step begins: by then, every callback has seen the last.
+    """
 
     def __init__(
-        self, files: CheckpointFiles, every: int, listener: Listener, clock: RunClock
+        self,
+        files: CheckpointFiles,
+        every: int,
+        listener: Listener,
+        clock: RunClock,
+        restored: Checkpoint | None = None,
     ) -> None:
         self.files, self.every, self.listener, self.clock = files, every, listener, clock
+        self.restored = restored or {}
         self.saved_step: int | None = None
+        self.unsaveable: set[str] = set()
+
+    def on_fit_start(self, trainer: Trainer, pl_module: LightningModule) -> None:
+        states = self.restored.get("callbacks", {})
+        for key, callback in _by_key(trainer).items():
+            if key in states:
+                callback.load_state_dict(states[key])
+        progress = trainer.fit_loop.epoch_progress
+        for count in ("ready", "started", "processed", "completed"):
+            for tracker in (progress.current, progress.total):
+                setattr(tracker, count, self.restored.get("epoch", 0))
 
     def on_train_start(self, trainer: Trainer, pl_module: LightningModule) -> None:
-        self.started = time.perf_counter()
+        self.method = cast(Training, pl_module).method
+        self.started, self.first_step = time.perf_counter(), self.method.steps_done
         self.listener.patient = True
 
-    def after_step(self, trainer: Trainer, method: Method) -> None:
+    def on_train_batch_start(self, trainer: Trainer, *_: Any) -> None:
         # A signal may reach one rank only, or each at another step.
-        signum = parallel.largest_over_ranks(self.listener.signum)
-        if signum or method.ended or method.steps_done % self.every == 0:
-            self._save(trainer, method)
+        signum, step = parallel.largest_over_ranks(self.listener.signum), self.method.steps_done
+        if step > self.first_step and (signum or step % self.every == 0):
+            self._save(trainer)
         if signum:
             raise Interrupted(signum)
 
     def on_train_end(self, trainer: Trainer, pl_module: LightningModule) -> None:
+        timer = next((each for each in _by_key(trainer).values() if isinstance(each, Timer)), None)
+        out_of_time = timer is not None and (timer.time_remaining() or 1) < 0
+        # A callback has ended the run. One that ran out of time is held back by its timer alone.
+        if not trainer.strategy.broadcast(self.method.ended or out_of_time):
+            self.method.record.stopped_under = self.method.max_steps
+        self._save(trainer)
         self.listener.patient = False
         if self.listener.signum:
             raise Interrupted(self.listener.signum)
 
-    def _save(self, trainer: Trainer, method: Method) -> None:
+    def _save(self, trainer: Trainer) -> None:
+        method = self.method
         # Losses not yet logged differ by rank. Their mean serves every rank after a resume.
         parallel.average_over_ranks(list(method.record.sums.values()))
         timings = self.clock.readings()
         timings["training_s"] = timings.get("training_s", 0.0) + time.perf_counter() - self.started
 
         def write() -> None:
-            self.files.write(method.snapshot() | {"timings": timings})
-            for logger in trainer.loggers:  # the curves up to here will not be logged again
-                logger.experiment.flush()  # type: ignore[attr-defined]
+            loop = {"epoch": trainer.current_epoch, "callbacks": self._states(trainer)}
+            self.files.write(method.snapshot() | loop | {"timings": timings})
+            flush(trainer.loggers)  # the curves up to here will not be logged again
 
         parallel.from_rank_zero(write)
         self.saved_step = method.steps_done
+
+    def _states(self, trainer: Trainer) -> dict[str, Any]:
+        """One state that `weights_only` refuses would make the whole checkpoint unreadable."""
+        states = {}
+        for key, callback in _by_key(trainer).items():
+            if key in self.unsaveable or not (state := callback.state_dict()):
+                continue
+            try:
+                torch.save(state, content := io.BytesIO())
+                states[key] = torch.load(io.BytesIO(content.getvalue()), weights_only=True)
+            except Exception:
+                self.unsaveable.add(key)
+                log.warning(
+                    "The state of %s holds more than tensors and plain values, so it is not saved, "
+                    "and a resumed run would start it afresh.",
+                    type(callback).__name__,
+                )
+        return states
+
+
+def _by_key(trainer: Trainer) -> dict[str, Callback]:
+    return {each.state_key: each for each in trainer.callbacks}  # type: ignore[attr-defined]

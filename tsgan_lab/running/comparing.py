@@ -16,11 +16,19 @@ from tsgan_lab.report.evidence import Section
 from tsgan_lab.report.page import write_page
 from tsgan_lab.running import folders
 from tsgan_lab.running.config import flatten
-from tsgan_lab.running.job import INCIDENTAL, completed
+from tsgan_lab.running.job import INCIDENTAL, among, completed
 from tsgan_lab.running.sweeps.jobs import read_notes
 
 # Runs that differ only in these are the same entry. The data's fingerprint stands for its path.
-_NO_BEARING = (*INCIDENTAL, "seed", "baselines", "data.path", "trainer.log_every")
+_NO_BEARING = (
+    *INCIDENTAL,
+    "seed",
+    "baselines",
+    "baseline_configs",
+    "report",
+    "data.path",
+    "trainer.log_every",
+)
 _PARTS = ("run", "data", "test", "validation", "origins", "timings")
 
 
@@ -106,7 +114,7 @@ def _read(folder: Path) -> Run:
     settings = {
         key: value
         for key, value in flatten(completed(config)).items()
-        if key not in _NO_BEARING and not key.startswith("report.")
+        if not among(key, _NO_BEARING)
     }
     return Run(metrics, settings)
 

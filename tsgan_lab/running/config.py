@@ -6,26 +6,53 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, cast
 
-from hydra import compose, initialize_config_dir
+from hydra import compose, version
+from hydra._internal.hydra import Hydra
+from hydra._internal.utils import create_config_search_path
+from hydra.core.config_search_path import SearchPathQuery
 from hydra.core.global_hydra import GlobalHydra
+from hydra.core.hydra_config import HydraConfig
 from hydra.errors import HydraException, MissingConfigException, OverrideParseException
 from omegaconf import DictConfig, OmegaConf
 from omegaconf.errors import OmegaConfBaseException
 
+from tsgan_lab import plugins
 from tsgan_lab.errors import TsganError, choices
 
 Config = dict[str, Any]
 
-GROUPS = ("model", "loss", "data", "trainer", "experiment", "sweep")
+GROUPS = ("model", "loss", "data", "trainer", "callbacks", "logger", "experiment", "sweep")
 # A wheel carries the configs inside the package; a checkout has them beside it.
 _PACKAGE = Path(__file__).resolve().parents[1]
 CONFIG_DIR = next(p for p in (_PACKAGE / "configs", _PACKAGE.parent / "configs") if p.is_dir())
-_OPEN_MAPPINGS = ("data.rules",)  # their keys are the user's, and need no + in front
+# The keys under these are the user's, and need no + in front.
+_OPEN_MAPPINGS = ("data.rules.", "callbacks.", "logger.")
 _PATH_KEYS = ("data.path", "resume", "hydra.run.dir", "hydra.sweep.dir")
+
+# `${if_method:name}` switches a report section on, unless that method's folder has been deleted.
+OmegaConf.register_new_resolver(
+    "if_method",
+    lambda name: {} if any((_PACKAGE / "methods" / name).glob("*.py")) else None,
+    replace=True,
+)
+
+
+def config_folders() -> list[Path]:
+    """Ours, then the plugins'. Hydra would pass over the second of two files of one name."""
+    owners = {CONFIG_DIR: "tsgan_lab", **plugins.config_folders()}
+    taken: dict[Path, str] = {}
+    for folder, owner in owners.items() if len(owners) > 1 else ():
+        for file in (path.relative_to(folder) for path in folder.glob("*/**/*.yaml")):
+            if taken.setdefault(file, owner) != owner:
+                raise TsganError(
+                    f"{file.parent.as_posix()}={file.stem} is registered twice, by {taken[file]} "
+                    f"and by the plugin {owner}. Give {folder / file} another name."
+                )
+    return list(owners)
 
 
 def options(group: str) -> list[str]:
-    return sorted(path.stem for path in (CONFIG_DIR / group).glob("*.yaml"))
+    return sorted(path.stem for each in config_folders() for path in each.glob(f"{group}/*.yaml"))
 
 
 def describe_groups() -> str:
@@ -40,14 +67,15 @@ def quote_paths(overrides: Sequence[str]) -> list[str]:
 
     def quoted(override: str) -> str:
         key, _, value = override.partition("=")
-        if key in _OPEN_MAPPINGS or key.startswith(tuple(f"{each}." for each in _OPEN_MAPPINGS)):
+        if key.startswith(_OPEN_MAPPINGS):
             return f"++{override}"
+        if key in ("callbacks", "logger") and value.lower() in ("null", "false"):
+            return f"{key}=none"
         if key not in _PATH_KEYS or re.fullmatch(
             r"['\"].*|null|.*\$\{.*|[A-Za-z][\w/.,-]*", value, re.A
         ):
             return override
-        escaped = re.sub(r"(\\*)('|$)", lambda m: 2 * m[1] + ("\\'" if m[2] else ""), value)
-        return f"{key}='{escaped}'"
+        return f"{key}={in_quotes(value)}"
 
     return [quoted(override) for override in overrides]
 
@@ -63,10 +91,37 @@ def compose_config(overrides: Sequence[str]) -> DictConfig:
 
 def plain(config: DictConfig) -> Config:
     job = OmegaConf.masked_copy(config, [str(key) for key in config if key != "hydra"])
-    try:
+    with resolving(config):
         return cast(Config, OmegaConf.to_container(job, resolve=True, throw_on_missing=True))
+
+
+@contextmanager
+def resolving(config: DictConfig) -> Iterator[None]:
+    """Gives `${hydra:…}` its meaning, which it otherwise has only under Hydra's own `main`."""
+    current = HydraConfig.instance()
+    theirs = current.cfg
+    try:
+        if "hydra" in config:  # a sweep's job comes without, and Hydra has set it
+            current.cfg = cast(Any, config)
+            if OmegaConf.is_missing(config.hydra.runtime, "output_dir"):
+                config.hydra.runtime.output_dir = "${hydra.run.dir}"
+        yield
     except OmegaConfBaseException as error:
         raise TsganError(f"{error.full_key}: {str(error).splitlines()[0]}") from None
+    finally:
+        current.cfg = theirs
+
+
+def search_path(config: DictConfig) -> list[str]:
+    """The override, if any, under which other configs see the folders that `config` saw."""
+    paths = list((config.hydra if "hydra" in config else HydraConfig.get()).searchpath)
+    return [f"hydra.searchpath=[{','.join(map(in_quotes, paths))}]"] if paths else []
+
+
+def in_quotes(text: str) -> str:
+    """As Hydra's grammar wants it."""
+    escaped = re.sub(r"(\\*)('|$)", lambda m: 2 * m[1] + ("\\'" if m[2] else ""), text)
+    return f"'{escaped}'"
 
 
 def flatten(config: Config, prefix: str = "") -> Config:
@@ -78,14 +133,18 @@ def flatten(config: Config, prefix: str = "") -> Config:
 
 
 @contextmanager
-def own_hydra() -> Iterator[None]:
+def own_hydra() -> Iterator[Hydra]:
     """Hydra is a singleton, and the caller may be a Hydra app, or a job of our own sweep."""
+    ours, *others = config_folders()
+    path = create_config_search_path(str(ours))
+    for folder in others:
+        path.prepend("plugin", f"file://{folder}", SearchPathQuery(provider="schema"))
     singleton = GlobalHydra.instance()
     theirs = singleton.hydra
     singleton.clear()
     try:
-        with initialize_config_dir(str(CONFIG_DIR), job_name="train", version_base="1.3"):
-            yield
+        version.setbase("1.3")
+        yield Hydra.create_main_hydra2("train", path)
     finally:
         GlobalHydra.instance().hydra = theirs
 
@@ -106,8 +165,9 @@ def _explain(error: Exception, overrides: Sequence[str]) -> str:
     if unknown is None:
         return first_line
     key = unknown[1]
-    groups = [override for override in overrides if override.partition("=")[0] in GROUPS]
-    known = {*GROUPS, *flatten(plain(compose("train", groups)))}
+    groups = [e for e in overrides if e.partition("=")[0] in (*GROUPS, "hydra.searchpath")]
+    unresolved = OmegaConf.to_container(compose("train", quote_paths(groups)))
+    known = {*GROUPS, *flatten(cast(Config, unresolved))}
     if key in known:
         return f"{key} follows the generator's. Set it under model.generator."
     if elsewhere := sorted((name for name in known if name.endswith(f".{key}")), key=len):

@@ -1,23 +1,15 @@
-"""What goes to TensorBoard beside the curves. Tags are ours alone, and never a user's text."""
+"""What goes to the loggers beside the curves. Tags are ours alone, and never a user's text."""
 
 import warnings
-from pathlib import Path
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
-from pytorch_lightning.loggers import TensorBoardLogger
+from pytorch_lightning.loggers import Logger, TensorBoardLogger
 
 from tsgan_lab.running.config import Config, flatten
-
-
-def open_board(folder: Path, resumed_from: int | None = None) -> TensorBoardLogger:
-    # Points logged after the checkpoint that a run resumes from are about to be logged again.
-    purge = None if resumed_from is None else resumed_from + 1
-    return TensorBoardLogger(
-        folder, name="tensorboard", version="", default_hp_metric=False, purge_step=purge
-    )
 
 
 def log_figure(board: TensorBoardLogger, tag: str, figure: Figure, step: int) -> None:
@@ -30,22 +22,29 @@ def log_figure(board: TensorBoardLogger, tag: str, figure: Figure, step: int) ->
     board.experiment.add_image(tag, pixels, step, dataformats="HWC")
 
 
-def log_result(board: TensorBoardLogger, config: Config, metrics: dict[str, Any]) -> None:
-    """The run's row on the HParams page."""
+def shown_settings(config: Config) -> dict[str, Any]:
     shown = {key: config[key] for key in ("seed", "model", "loss", "trainer")}
     shown["data"] = {key: config["data"][key] for key in ("name", "missing")}
-    settings = {
+    return {
         key: value if isinstance(value, int | float | str) else str(value)
         for key, value in flatten(shown).items()
     }
+
+
+def log_result(loggers: Sequence[Logger], config: Config, metrics: dict[str, Any]) -> None:
+    """The scores and checks; for TensorBoard, as the run's row on the HParams page."""
     name, scores = metrics["run"]["model"], {}
     for split, kinds in (("validation", ["horizon"]), ("test", ["horizon", "one_step"])):
         for kind in kinds if name in metrics[split] else []:
             for key in ("crps", "coverage_90"):
                 tag = f"result/{split}_{'one_step_' if kind == 'one_step' else ''}{key}"
                 scores[tag] = metrics[split][name][kind][key]
-    board.log_hyperparams(settings, scores, step=metrics["run"]["steps"])
-    checks = flatten(metrics["checks"], "checks.")
+    scores = {tag: float(score) for tag, score in scores.items() if score is not None}
+    checks, step = flatten(metrics["checks"], "checks."), metrics["run"]["steps"]
     numbers = {k.replace(".", "/", 1): v for k, v in checks.items() if isinstance(v, float)}
-    board.log_metrics(numbers, metrics["run"]["steps"])
-    board.finalize("success")
+    for logger in loggers:
+        if isinstance(logger, TensorBoardLogger):
+            logger.log_hyperparams(shown_settings(config), scores, step=step)
+            logger.log_metrics(numbers, step)
+        else:
+            logger.log_metrics(scores | numbers, step)

@@ -1,79 +1,147 @@
 """Run a method's steps under Lightning."""
 
 import logging
-import signal
-import threading
 import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from datetime import datetime
+from pathlib import Path
 from typing import cast
 
 import torch
-from pytorch_lightning import Callback, LightningModule, Trainer
-from pytorch_lightning.loggers import TensorBoardLogger
+from pytorch_lightning import Callback, Trainer
+from pytorch_lightning.callbacks import Checkpoint, ProgressBar
+from pytorch_lightning.loggers import Logger, TensorBoardLogger
+from pytorch_lightning.loggers.logger import DummyLogger
 from pytorch_lightning.plugins.environments import LightningEnvironment
+from pytorch_lightning.profilers import AdvancedProfiler, PyTorchProfiler, SimpleProfiler
 from pytorch_lightning.strategies import DDPStrategy
 
 from tsgan_lab import parallel
+from tsgan_lab.randomness import kept_streams
 from tsgan_lab.running.assembly import Trainee
-from tsgan_lab.running.ranks.placement import check_accelerator
+from tsgan_lab.running.folders import fresh_folder
+from tsgan_lab.running.ranks.devices import current_device
 from tsgan_lab.running.settings import TrainerSettings
+from tsgan_lab.running.trainer.callbacks import Guard, build_callbacks, keep_files_in
+from tsgan_lab.running.trainer.loggers import check_loggers, open_loggers
 from tsgan_lab.running.validation import Validation
-from tsgan_lab.training.callbacks import Monitor, Progress
+from tsgan_lab.training.callbacks import Progress
 from tsgan_lab.training.method import Method
+from tsgan_lab.training.module import Training
+from tsgan_lab.training.monitor import Monitor
+
+log = logging.getLogger(__name__)
+
+_PROFILERS = {"simple": SimpleProfiler, "advanced": AdvancedProfiler, "pytorch": PyTorchProfiler}
 
 
 def train_method(
-    trainee: Trainee, board: TensorBoardLogger | None = None, callbacks: Sequence[Callback] = ()
+    trainee: Trainee,
+    loggers: Sequence[Logger] | None = None,
+    callbacks: Sequence[Callback] = (),
+    folder: Path | None = None,
 ) -> None:
     """Take the trainee's steps, validating on the way. A closed form has none."""
-    method, settings = trainee.method, trainee.settings.trainer
-    if method is None:
+    if trainee.method is None or trainee.method.ended:
         return
-    validation = Validation(trainee, board)
+    if parallel.rank() == 0 and not any(isinstance(each, ProgressBar) for each in callbacks):
+        callbacks = [*callbacks, Progress(trainee.fitted.name, trainee.method)]
+    monitor = monitor_of(trainee, loggers or ())
+    run_steps(monitor, trainee.settings.trainer, loggers or (), callbacks, folder)
+
+
+def monitor_of(trainee: Trainee, loggers: Sequence[Logger] = ()) -> Monitor:
+    assert trainee.method is not None
+    settings = trainee.settings.trainer
+    board = next((each for each in loggers if isinstance(each, TensorBoardLogger)), None)
+    validation = Validation(trainee.for_validation(), board)
     every = settings.validate_every or max(50, settings.max_steps // 10)
     validate = validation if validation.possible else None
-    monitor = Monitor(settings.log_every, every, validate, settings.patience)
-    run_steps(method, settings, [monitor, Progress(trainee.fitted.name), *callbacks], board)
+    return Monitor(trainee.method, settings.log_every, every, validate, settings.patience)
+
+
+@contextmanager
+def attachments(trainee: Trainee) -> Iterator[tuple[list[Logger], list[Callback]]]:
+    """The loggers and callbacks of a `fit`. It has a folder only if one of them writes."""
+    settings, callbacks = trainee.settings, build_callbacks(trainee)
+    check_loggers(settings.logger_specs)
+    specs = {} if settings.trainer.fast_dev_run else settings.logger_specs
+    folder = Path("outputs") / f"{datetime.now():%Y-%m-%d_%H-%M-%S}_fit"
+    if specs or any(isinstance(each, Checkpoint) for each in callbacks):
+        folder = fresh_folder(folder)
+        log.info("Logs and checkpoints: %s", folder)
+    keep_files_in(folder, callbacks)
+    with open_loggers(
+        specs, folder, {"model": trainee.fitted.name, "seed": settings.seed}
+    ) as loggers:
+        yield loggers, callbacks
 
 
 def run_steps(
-    method: Method,
+    monitor: Monitor,
     settings: TrainerSettings,
-    callbacks: Sequence[Callback],
-    board: TensorBoardLogger | None,
+    loggers: Sequence[Logger] = (),
+    callbacks: Sequence[Callback] = (),
+    folder: Path | None = None,
 ) -> None:
-    if method.ended:
-        return
-    check_accelerator(settings.accelerator, 1)
-    on_gpu = settings.accelerator == "gpu"
-    gpus = [torch.cuda.current_device()] if on_gpu else []
-    shown = [each for each in callbacks if parallel.rank() == 0 or not isinstance(each, Progress)]
-    # Each step seeds the global streams, which belong to the caller.
-    kind, devices = ("mps", [0]) if settings.accelerator == "mps" else ("cuda", gpus)
-    with _quiet_lightning(), torch.random.fork_rng(devices, device_type=kind):
+    method, device = monitor.method, current_device(settings.accelerator)
+    profiler = None
+    if settings.profiler is not None:
+        profiler = _PROFILERS[settings.profiler](folder, "profile" if folder else None)
+    with _quiet_lightning(), kept_streams(device):
         trainer = Trainer(
-            accelerator="cuda" if on_gpu else settings.accelerator,
-            devices=gpus or 1,
+            accelerator=device.type,
+            devices=[device.index] if device.type == "cuda" else 1,
             num_nodes=parallel.world_size(),
             strategy=_OwnExchange() if parallel.world_size() > 1 else "auto",
             plugins=[_StartedRanks()],
-            max_epochs=1,
-            logger=board or False,
-            callbacks=[_Settle(), *shown],
-            enable_checkpointing=False,
-            enable_progress_bar=False,
+            precision=settings.precision,
+            max_steps=method.steps_done + method.steps_left,
+            max_time=settings.max_time,
+            num_sanity_val_steps=0,
+            log_every_n_steps=settings.log_every,
+            logger=loggers or DummyLogger(),  # some callbacks insist on one, on every rank
+            callbacks=[Guard(callbacks), *callbacks],
+            profiler=profiler,
+            default_root_dir=folder,
+            enable_checkpointing=any(isinstance(each, Checkpoint) for each in callbacks),
+            enable_progress_bar=any(isinstance(each, ProgressBar) for each in callbacks),
             enable_model_summary=False,
             enable_autolog_hparams=False,
             use_distributed_sampler=False,
         )
+        # For callbacks to read. As an argument, it would leave out every phase but the first.
+        trainer.fast_dev_run = settings.fast_dev_run  # type: ignore[attr-defined]
+        _count_from(trainer, method.steps_done)
         try:
-            # A method draws its own batches from (seed, rank, step): Lightning only counts.
-            trainer.fit(method, iter(range(method.steps_left)))
+            trainer.fit(Training(monitor))
         except SystemExit as error:  # Lightning's answer to Ctrl-C would end a notebook's kernel
             if isinstance(error.__context__, KeyboardInterrupt):
                 raise error.__context__ from None
             raise
+
+
+@contextmanager
+def stepping(method: Method, settings: TrainerSettings) -> Iterator[None]:
+    """For calling `advance` without a Trainer, on the run's device and in its precision."""
+    device = current_device(settings.accelerator)
+    method.to(device).use_precision(settings.precision, device)
+    method.series = method.series.to(device)
+    method.on_fit_start()
+    method.generator.train()
+    method.settle()
+    try:
+        with kept_streams(device), torch.enable_grad():
+            yield
+    finally:
+        method.cpu()
+
+
+def _count_from(trainer: Trainer, step: int) -> None:
+    loop = trainer.fit_loop.epoch_loop
+    total = loop.manual_optimization.optim_step_progress.total
+    total.ready = total.completed = loop._batches_that_stepped = step
 
 
 class _StartedRanks(LightningEnvironment):
@@ -103,7 +171,7 @@ class _OwnExchange(DDPStrategy):
 
     def configure_ddp(self) -> None:
         """Start equal: a closed-form fit may round differently on another machine."""
-        module = cast(LightningModule, self.lightning_module)
+        module = cast(Training, self.lightning_module).method
         weights = parallel.from_rank_zero(
             lambda: {name: tensor.cpu() for name, tensor in module.state_dict().items()}
         )
@@ -111,36 +179,19 @@ class _OwnExchange(DDPStrategy):
             module.load_state_dict(weights)
 
 
-class _Settle(Callback):
-    """Put right what Lightning's setup leaves."""
-
-    def __init__(self) -> None:
-        self.on_sigterm = signal.getsignal(signal.SIGTERM)
-
-    def on_train_start(self, trainer: Trainer, pl_module: LightningModule) -> None:
-        # Its handler exits with 0 and without saving, and talks to other ranks out of turn.
-        if threading.current_thread() is threading.main_thread() and self.on_sigterm is not None:
-            signal.signal(signal.SIGTERM, self.on_sigterm)
-        # A checkpoint was restored on the CPU. Loading a state moves it to its weights' device.
-        method = cast(Method, pl_module)
-        for optimiser in method.optimisers.values():
-            optimiser.load_state_dict(optimiser.state_dict())
-        sums = method.record.sums
-        sums.update({tag: total.to(method.device) for tag, total in sums.items()})
-
-
 @contextmanager
 def _quiet_lightning() -> Iterator[None]:
-    """Its banners and tips are about a loop that we do not use."""
-    logs = [logging.getLogger(name) for name in ("pytorch_lightning", "lightning_fabric")]
-    levels = [log.level for log in logs]
+    """Its banners and tips are for those who build the Trainer. Callbacks and profilers speak."""
+    wanted = dict.fromkeys(("pytorch_lightning", "lightning_fabric"), logging.ERROR)
+    wanted |= {f"pytorch_lightning.{part}": logging.INFO for part in ("callbacks", "profilers")}
+    before = {name: logging.getLogger(name).level for name in wanted}
     try:
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", module="pytorch_lightning|lightning_fabric")
             warnings.filterwarnings("ignore", ".*LeafSpec")
-            for log in logs:
-                log.setLevel(logging.ERROR)
+            for name, level in wanted.items():
+                logging.getLogger(name).setLevel(level)
             yield
     finally:
-        for log, level in zip(logs, levels, strict=True):
-            log.setLevel(level)
+        for name, level in before.items():
+            logging.getLogger(name).setLevel(level)

@@ -1,7 +1,9 @@
 """From `resume=RUN`, and what else was typed, to the job that continues the run."""
 
 import copy
+import re
 from collections.abc import Sequence
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -10,8 +12,9 @@ from hydra.errors import HydraException
 
 from tsgan_lab.errors import TsganError
 from tsgan_lab.running import folders
-from tsgan_lab.running.config import Config, compose_config, flatten, plain
-from tsgan_lab.running.job import ADJUSTABLE, DEVICE_KEYS, Job, absolute, completed
+from tsgan_lab.running.config import GROUPS, Config, compose_config, flatten, in_quotes, plain
+from tsgan_lab.running.job import ADJUSTABLE, DEVICE_KEYS, Job, absolute, among, completed
+from tsgan_lab.running.trainer.targets import check_stored, targets_in
 
 
 def resumed_job(typed_folder: str, overrides: Sequence[str]) -> Job:
@@ -19,8 +22,13 @@ def resumed_job(typed_folder: str, overrides: Sequence[str]) -> Job:
     stored = folders.stored_config(folder)
     config = copy.deepcopy(stored)
     for key, value in _changes(folder, stored, overrides).items():
-        group, _, name = key.partition(".")
-        config[group][name] = value
+        *parents, name = key.split(".")
+        node = config
+        for part in parents:
+            node[part] = node.get(part) if isinstance(node.get(part), dict) else {}
+            node = node[part]
+        node[name] = value
+    check_stored(config, _typed_targets(overrides))
     before, now = stored["trainer"]["max_steps"], config["trainer"]["max_steps"]
     if type(now) is not int or now < before:
         raise TsganError(
@@ -52,16 +60,22 @@ def _changes(folder: Path, stored: Config, overrides: Sequence[str]) -> dict[str
     settings, repeated = flatten(completed(stored)), folders.stored_overrides(folder)
     changes: dict[str, Any] = {}
     # A preset comes first, so that single keys win over it.
-    for override in sorted(overrides, key=lambda each: not each.startswith("trainer=")):
+    for override in sorted(
+        overrides, key=lambda each: not each.startswith(("trainer=", "logger="))
+    ):
         key, _, text = override.lstrip("+").partition("=")
         if key == "trainer":
             preset = flatten(plain(compose_config([override])))
             changes |= {name: preset[name] for name in DEVICE_KEYS}
+        elif key.startswith(("hydra.searchpath", "hydra.job.env_set")):
+            continue
+        elif key == "logger":
+            changes[key] = _loggers(stored, [override, *_search_path(overrides)])
         elif key == "data.path":
             changes[key] = absolute(_unquoted(text))
         elif key == "hydra.run.dir" and Path(_unquoted(text)).resolve() == folder.resolve():
             continue
-        elif key in ADJUSTABLE and key != "resume":
+        elif among(key, ADJUSTABLE) and key != "resume":
             changes[key] = _value(override)
         elif override not in repeated and (
             key not in settings or settings[key] != _value(override)
@@ -71,6 +85,27 @@ def _changes(folder: Path, stored: Config, overrides: Sequence[str]) -> dict[str
                 f"start a new run. These may change: {', '.join(ADJUSTABLE[1:])}."
             )
     return changes
+
+
+def _search_path(overrides: Sequence[str]) -> list[str]:
+    return [each for each in overrides if each.startswith("hydra.searchpath=")]
+
+
+def _loggers(stored: Config, overrides: Sequence[str]) -> Config:
+    """A logger's file may name its run after these keys."""
+    settings, keys = flatten(stored), ("model.name", "data.name", "seed")
+    names = [f"{key}={in_quotes(str(settings[key]).replace('$', ''))}" for key in keys]
+    return plain(compose_config([*overrides, *names]))["logger"]
+
+
+def _typed_targets(overrides: Sequence[str]) -> set[str]:
+    """Those that the arguments spell out, and those in the files that they pick."""
+    targets = set(re.findall(r"_target_\s*[=:]\s*['\"]?([\w.]+)", " ".join(overrides)))
+    if picked := [each for each in overrides if each.lstrip("+").partition("=")[0] in GROUPS]:
+        with suppress(TsganError):  # such as a file that has gone since
+            config = plain(compose_config([*picked, *_search_path(overrides)]))
+            targets |= {target for _, target in targets_in(config)}
+    return targets
 
 
 def _value(override: str) -> Any:

@@ -2,32 +2,36 @@
 
 import logging
 import shlex
-import threading
 from collections.abc import Callable, Iterator
-from contextlib import ExitStack, contextmanager, suppress
+from contextlib import ExitStack, contextmanager
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import torch
-from pytorch_lightning.loggers import TensorBoardLogger
+from pytorch_lightning import Callback
+from pytorch_lightning.loggers import Logger, TensorBoardLogger
 
-from tsgan_lab import parallel
+from tsgan_lab import parallel, plugins
 from tsgan_lab.errors import TsganError
 from tsgan_lab.inference import storage
+from tsgan_lab.registry import needing
 from tsgan_lab.report.writing import check_sections
 from tsgan_lab.running import fitting, folders
 from tsgan_lab.running.assembly import Trainee, assemble
 from tsgan_lab.running.checkpoints import Checkpoint, CheckpointFiles, Checkpointing, RunClock
-from tsgan_lab.running.dashboard import log_result, open_board
+from tsgan_lab.running.dashboard import log_result, shown_settings
 from tsgan_lab.running.datasets import load_dataset
 from tsgan_lab.running.interrupts import Interrupted, Listener, listening
 from tsgan_lab.running.job import ADJUSTABLE, Job, check_same_data, digest
 from tsgan_lab.running.judging import Judgement, assemble_baselines, judge, publish
-from tsgan_lab.running.ranks.devices import joined, use_threads
-from tsgan_lab.running.ranks.placement import Place, share_of_threads
-from tsgan_lab.running.ranks.processes import LostRank
+from tsgan_lab.running.loop import train_method
+from tsgan_lab.running.ranks.devices import current_device, joined, use_threads
+from tsgan_lab.running.ranks.launchers import Place
+from tsgan_lab.running.ranks.placement import LostRank, share_of_threads
 from tsgan_lab.running.settings import Settings
+from tsgan_lab.running.trainer.callbacks import build_callbacks, keep_files_in
+from tsgan_lab.running.trainer.loggers import check_loggers, open_loggers
 
 log = logging.getLogger(__name__)
 
@@ -39,7 +43,8 @@ def run(job: Job, place: Place, on_open: Callable[[Path], object] = bool) -> Non
     with listening(Listener()) as listener, ExitStack() as held:
         this = _Run(job, place, listener, held)
         with this.advising():
-            with joined(place, this.settings.trainer.accelerator):
+            trainer = this.settings.trainer
+            with joined(place, trainer.accelerator, trainer.devices) as this.place:
                 trainee, rivals = this.prepare()
                 on_open(this.open(trainee))
                 judgement = this.train_and_judge(trainee, rivals)
@@ -54,12 +59,13 @@ class _Run:
     def __init__(self, job: Job, place: Place, listener: Listener, held: ExitStack) -> None:
         self.clock = RunClock()
         self.settings = Settings.of(job.config)
-        check_sections(self.settings.report.sections)
         self.job, self.place, self.listener, self.held = job, place, listener, held
         self.folder = job.folder
         self.opened = False
         self.resumed_from: int | None = None
-        self.board: TensorBoardLogger | None = None
+        self.restored: Checkpoint | None = None
+        self.loggers: list[Logger] = []
+        self.callbacks: list[Callback] = []
         self.saving: Checkpointing | None = None
 
     @property
@@ -74,7 +80,10 @@ class _Run:
         as_before = start.get("threads") if start.get("ranks") == self.place.ranks else None
         share = share_of_threads(self.job.side_by_side * self.place.local_ranks)
         use_threads(settings.trainer.threads or as_before or share)
-        with self.clock.lap("preparing"):
+        with self.clock.lap("preparing"), needing(start.get("plugins", ()), "this run"):
+            plugins.load()
+            check_sections(settings.report.sections)
+            check_loggers(settings.logger_specs)
             dataset = load_dataset(settings.data, settings.seed)
             if not parallel.same_on_all_ranks((dataset.fingerprint, self.files.owner)):
                 raise TsganError(
@@ -86,6 +95,7 @@ class _Run:
             settings.evaluation.test_origins(dataset, dataset.horizon)  # refuses an empty test
             trainee = assemble(settings, dataset)
             fitting.warn_of_unread_covariates(trainee)
+            self.callbacks = build_callbacks(trainee)
         if resumed:
             self._restore(trainee, checkpoint, start)
         with self.clock.lap("baselines"):
@@ -98,6 +108,8 @@ class _Run:
     def _restore(self, trainee: Trainee, saved: Checkpoint | None, start: dict[str, Any]) -> None:
         self.resumed_from = 0
         if saved is not None and trainee.method is not None:
+            self.restored, own = saved, self.settings.trainer
+            trainee.method.use_precision(own.precision, current_device(own.accelerator))
             try:
                 trainee.method.restore(saved)
             except (RuntimeError, KeyError, ValueError, TypeError):
@@ -117,8 +129,15 @@ class _Run:
         self.opened = True
         if self.place.rank == 0:
             self.held.enter_context(folders.logging_to(self.folder / "train.log"))
-            self.board = self.held.enter_context(_closing(self.folder, self.resumed_from))
         log.info("Run folder: %s", self.folder)
+        keep_files_in(self.folder, self.callbacks)
+        if self.settings.trainer.fast_dev_run:
+            log.warning("trainer.fast_dev_run only tries each part: its scores mean nothing.")
+        elif self.place.rank == 0:
+            curves = trainee.method.record.curves if trainee.method else {}
+            earlier = None if self.resumed_from is None else curves
+            specs, shown = self.settings.logger_specs, shown_settings(self.job.config)
+            self.loggers = self.held.enter_context(open_loggers(specs, self.folder, shown, earlier))
         if self.resumed_from is not None:
             log.info("Resuming from step %d", self.resumed_from)
         return self.folder
@@ -137,6 +156,7 @@ class _Run:
             "fingerprint": trainee.dataset.fingerprint,
             "ranks": self.place.ranks,
             "threads": torch.get_num_threads(),
+            "plugins": sorted({name.partition(".")[0] for name in plugins.active()}),
         }
         folders.claim(folder, job.config, job.overrides, start)
         return folder
@@ -144,24 +164,39 @@ class _Run:
     def train_and_judge(self, trainee: Trainee, rivals: list[Trainee]) -> Judgement:
         settings, clock = self.settings, self.clock
         every = settings.trainer.checkpoint_every
-        self.saving = Checkpointing(self.files, every, self.listener, clock)
+        self.saving = Checkpointing(self.files, every, self.listener, clock, self.restored)
         with clock.lap("training"):
-            trained = fitting.train(trainee, self.board, [self.saving])
+            train_method(trainee, self.loggers, [self.saving, *self.callbacks], self.folder)
+            self._tell_of_training(trainee)
+            trained = fitting.finish(trainee)
+            saved = fitting.model_to_save(trainee, trained.fitted)
         if trainee.method is None:  # a closed form is simply fitted again
             parallel.from_rank_zero(lambda: self.files.write({"global_step": 0}))
-        parallel.from_rank_zero(lambda: storage.save(trained.fitted, self.folder / "model"))
+        parallel.from_rank_zero(lambda: storage.save(saved, self.folder / "model"))
         with clock.lap("baselines"):
             baselines = [fitting.train(rival).fitted for rival in rivals]
         with clock.lap("backtest"):
             validation = fitting.validation_backtest(trainee)
             return judge(settings, trainee.dataset, trained, baselines, validation)
 
+    def _tell_of_training(self, trainee: Trainee) -> None:
+        method, profiler = trainee.method, self.settings.trainer.profiler
+        if method is not None and method.steps_left and method.record.diverged_at is None:
+            cause = "Stopped early" if method.ended else "trainer.max_time is up"
+            steps = method.steps_done, method.record.kept_step
+            log.info("%s after step %d. The weights of step %d are kept.", cause, *steps)
+        for path in sorted(self.folder.glob("fit-profile*.txt")) if profiler else ():
+            if profiler == "simple" and self.place.rank == 0:
+                print(path.read_text(encoding="utf-8"))
+            log.info("Profile: %s", path)
+
     def report(self, trainee: Trainee, judgement: Judgement) -> None:
-        method, folder = trainee.method, self.folder
+        method, folder, keys = trainee.method, self.folder, self.job.config["trainer"]
         facts = {
             "ranks": self.place.ranks,
             "threads": torch.get_num_threads(),
-            "max_steps": self.settings.trainer.max_steps,
+            "max_steps": keys["max_steps"],
+            **{key: keys[key] for key in ("max_time", "fast_dev_run") if keys.get(key)},
             "steps": method.steps_done if method else 0,
             "kept_step": method.record.kept_step if method else None,
             "diverged_at_step": method.record.diverged_at if method else None,
@@ -171,12 +206,12 @@ class _Run:
         judgement = replace(judgement, evidence=evidence)
         metrics = publish(folder, self.settings, judgement, facts, self.clock)
         self.listener.patient = True  # the run counts as finished now, so finish it
-        assert self.board is not None
-        log_result(self.board, self.job.config, metrics)
+        log_result(self.loggers, self.job.config, metrics)
         self.files.previous.unlink(missing_ok=True)
         log.debug("%s", " ".join(metrics["verdict"]))
-        print(f"Curves: tensorboard --logdir {shlex.quote(str(folder))}")
-        print(f"Next:   python -m tsgan_lab.forecast {shlex.quote(f'run={folder}')} plot=fan.png")
+        if any(isinstance(logger, TensorBoardLogger) for logger in self.loggers):
+            print(f"Curves: tensorboard --logdir {shlex.quote(str(folder))}")
+        print(f"Next:   {folders.command_line('forecast', f'run={folder}', 'plot=fan.png')}")
 
     @contextmanager
     def advising(self) -> Iterator[None]:
@@ -203,16 +238,3 @@ class _Run:
                     f"disk space, or move the folder, and continue with: {command}"
                 ) from None
             raise
-
-
-@contextmanager
-def _closing(folder: Path, resumed_from: int | None) -> Iterator[TensorBoardLogger]:
-    """TensorBoard's thread prints a failed write as a traceback, and raises it in ours as well."""
-    hook, board = threading.excepthook, open_board(folder, resumed_from)
-    threading.excepthook = lambda it: None if isinstance(it.exc_value, OSError) else hook(it)
-    try:
-        yield board
-    finally:
-        with suppress(OSError):
-            board.finalize("success")
-        threading.excepthook = hook

@@ -4,18 +4,32 @@ A stored config lacks the keys that came after it, so each default here means th
 The defaults of a new run are in `configs/train.yaml`.
 """
 
-from dataclasses import dataclass
+import re
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from datetime import timedelta
 from typing import Annotated, Any, Literal
 
 from pydantic import Field, NonNegativeInt, PositiveInt
 
+from tsgan_lab.errors import TsganError
 from tsgan_lab.evaluation.origins import BacktestSettings
 from tsgan_lab.losses.objective import Objective
 from tsgan_lab.registry import check_settings
-from tsgan_lab.running.config import Config
+from tsgan_lab.running.config import Config, compose_config, plain
+from tsgan_lab.running.trainer.targets import entries
+from tsgan_lab.training.precision import Precision, check_precision
 
 # A registered name under "name", and that part's own settings.
 Spec = dict[str, Any]
+
+_TENSORBOARD = {
+    "_target_": "pytorch_lightning.loggers.TensorBoardLogger",
+    "name": "tensorboard",
+    "version": "",
+    "default_hp_metric": False,
+}
+_SMALLEST_BACKTEST = BacktestSettings(paths=8, origins=8, one_step_origins=16)
 
 
 @dataclass(frozen=True)
@@ -44,6 +58,10 @@ class TrainerSettings:
     jobs_per_gpu: PositiveInt = 1
     patience: PositiveInt | None = None
     refit: Literal["auto", "never"] = "never"
+    precision: Precision = "32-true"
+    max_time: timedelta | None = None
+    fast_dev_run: bool | NonNegativeInt = False
+    profiler: Literal["simple", "advanced", "pytorch"] | None = None
 
 
 @dataclass(frozen=True)
@@ -62,7 +80,66 @@ class Settings:
     evaluation: BacktestSettings
     baselines: list[str]
     report: ReportSettings
+    callbacks: dict[str, Any] | None = None
+    logger: dict[str, Any] | None = None
+    baseline_configs: dict[str, Config] | None = None  # of those that are not built in
 
     @classmethod
     def of(cls, config: Config) -> "Settings":
-        return cls(**check_settings(cls, config, ""))
+        trainer = dict(config["trainer"])
+        trainer["precision"] = check_precision(trainer.get("precision", 32))
+        trainer["max_time"] = duration(trainer.get("max_time"))
+        config = {"logger": {"tensorboard": _TENSORBOARD}, **config, "trainer": trainer}
+        settings = cls(**check_settings(cls, config, ""))
+        if settings.trainer.patience is not None and settings.trainer.select == "last":
+            raise TsganError(
+                "trainer.patience needs a score to wait for, and trainer.select=last has none. "
+                "Add trainer.select=horizon, or leave it out."
+            )
+        if not settings.trainer.fast_dev_run:
+            return settings
+        few = replace(settings.trainer, max_steps=int(settings.trainer.fast_dev_run))
+        return replace(settings, trainer=few, evaluation=_SMALLEST_BACKTEST)
+
+    @property
+    def callback_specs(self) -> dict[str, Spec]:
+        return entries(vars(self), "callbacks")
+
+    @property
+    def logger_specs(self) -> dict[str, Spec]:
+        return entries(vars(self), "logger")
+
+    def for_baseline(self, name: str) -> "Settings":
+        """What `model=<name>` would give, on this run's devices and within its steps."""
+        written_out = (self.baseline_configs or {}).get(name, {})
+        composed = plain(compose_config([] if written_out else [f"model={name}"]))
+        own = Settings.of(composed | written_out)
+        trainer = replace(
+            self.trainer,
+            max_steps=min(own.trainer.max_steps, self.trainer.max_steps),
+            average=own.trainer.average,
+            select=own.trainer.select,
+            patience=own.trainer.patience,
+            validate_every=own.trainer.validate_every or self.trainer.validate_every,
+            profiler=None,
+        )
+        return replace(
+            self, model=own.model, loss=own.loss, trainer=trainer, callbacks=None, logger=None
+        )
+
+
+def duration(value: object) -> timedelta | None:
+    """`trainer.max_time`, in either of Lightning's spellings."""
+    if value is None:
+        return None
+    if clock := re.fullmatch(r"(\d+):(\d\d):(\d\d):(\d\d)", str(value)):
+        value = dict(
+            zip(("days", "hours", "minutes", "seconds"), map(int, clock.groups()), strict=True)
+        )
+    with suppress(TypeError, OverflowError):
+        if isinstance(value, dict) and (time := timedelta(**value)) > timedelta(0):
+            return time
+    raise TsganError(
+        f"trainer.max_time={value} is not allowed. Write DD:HH:MM:SS, such as 00:01:30:00, or "
+        "{minutes:90}. In a YAML file, put the first in quotes."
+    )

@@ -1,18 +1,19 @@
 """The step that every method shares.
 
 A method lists its phases, and each phase the updates that make up one step. All else is here:
-optimisers, schedules, clipping, the exchange of gradients, averaged weights and randomness.
+optimisers, schedules, clipping, the exchange of gradients, averaged weights, precision and
+randomness. It needs no Lightning, so a plugin that holds a method still loads without it.
 """
 
 import copy
 from abc import ABC, abstractmethod
 from collections.abc import Callable
+from contextlib import nullcontext
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
 import torch
-from pytorch_lightning import LightningModule
 from torch import Tensor, nn
 
 from tsgan_lab import parallel
@@ -22,6 +23,7 @@ from tsgan_lab.inference.sampler import Sampler
 from tsgan_lab.losses.objective import Objective, Terms
 from tsgan_lab.randomness import derive_seed, stream
 from tsgan_lab.training.optimiser import Optimiser
+from tsgan_lab.training.precision import Precision, mixed, narrow_type
 from tsgan_lab.training.record import Record
 
 
@@ -57,7 +59,7 @@ class Phase:
     steps: int | None = None  # `max_steps` caps it, and stands in for None
 
 
-class Method(LightningModule, ABC):
+class Method(nn.Module, ABC):
     """Only the last phase is validated. Each later phase starts from the averaged weights."""
 
     regularises = False  # True if it applies the objective's MMD and multi-step terms
@@ -76,7 +78,6 @@ class Method(LightningModule, ABC):
             )
         if not parts.objective.empty and not self.needs_loss:
             raise TsganError("This model is trained on a loss of its own. Leave out loss=.")
-        self.automatic_optimization = False
         self.generator = parts.generator
         self.critic = parts.critic
         self.objective = parts.objective
@@ -89,9 +90,21 @@ class Method(LightningModule, ABC):
         self.steps_done = 0
         self.phase_index = 0
         self.phase_step = 0
+        self.stretched: dict[str, int] = {}  # the phases' lengths, if a Trainer has set the total
+        self.narrow: torch.dtype | None = None  # in which the losses are computed
+        self.scalers: dict[str, torch.amp.GradScaler] = {}
+        self.on_gradients: Callable[[torch.optim.Optimizer], None] | None = None
 
     @abstractmethod
     def phases(self) -> list[Phase]: ...
+
+    def on_fit_start(self) -> None:
+        """Move to `self.device` whatever the method holds beside parameters and buffers."""
+        self.series = self.series.to(self.device)
+
+    @property
+    def device(self) -> torch.device:
+        return next(self.parameters()).device
 
     @cached_property
     def plan(self) -> list[Phase]:
@@ -106,7 +119,22 @@ class Method(LightningModule, ABC):
         }
 
     def length(self, phase: Phase) -> int:
-        return min(phase.steps or self.max_steps, self.max_steps)
+        return self.stretched.get(phase.name, min(phase.steps or self.max_steps, self.max_steps))
+
+    def stretch(self, steps_left: int) -> None:
+        """End after this many more steps. Before the first, the phases share them in proportion."""
+        if steps_left == self.steps_left:
+            return
+        *earlier, last = self.plan
+        lengths = {phase.name: self.length(phase) for phase in self.plan}
+        if self.steps_done == 0:
+            share = steps_left / self.steps_left
+            for phase in earlier:
+                steps = max(int(steps_left > len(earlier)), int(lengths[phase.name] * share))
+                lengths[phase.name] = min(phase.steps or steps, steps)
+        before = sum(lengths[phase.name] for phase in earlier[self.phase_index :])
+        self.max_steps = lengths[last.name] = max(1, steps_left + self.phase_step - before)
+        self.stretched = lengths
 
     @property
     def steps_left(self) -> int:
@@ -123,18 +151,20 @@ class Method(LightningModule, ABC):
     def in_last_phase(self) -> bool:
         return self.phase_index == len(self.plan) - 1
 
-    def configure_optimizers(self) -> list[torch.optim.Optimizer]:
-        return list(self.optimisers.values())
+    def use_precision(self, precision: Precision, device: torch.device) -> None:
+        self.narrow = narrow_type(precision, device)
+        if self.narrow == torch.float16 and not self.scalers:  # small gradients would round to 0
+            self.scalers = {name: torch.amp.GradScaler(device.type) for name in self.optimisers}
 
-    def on_fit_start(self) -> None:
-        self.series = self.series.to(self.device)
-
-    def training_step(self, batch: int) -> None:
-        self.advance()
+    def settle(self) -> None:
+        """A checkpoint is restored on the CPU. Loading a state moves it to its weights' device."""
+        for optimiser in self.optimisers.values():
+            optimiser.load_state_dict(optimiser.state_dict())
+        self.record.sums = {tag: total.to(self.device) for tag, total in self.record.sums.items()}
 
     def advance(self) -> None:
         """One generator update, with whatever other updates go with it."""
-        if self.phase_step >= self.length(self.plan[self.phase_index]):
+        while self.phase_step >= self.length(self.plan[self.phase_index]):
             self.generator.load_state_dict(self.averaged_generator().state_dict())
             self.phase_index, self.phase_step = self.phase_index + 1, 0
         phase = self.plan[self.phase_index]
@@ -152,21 +182,33 @@ class Method(LightningModule, ABC):
         keys = self.seed, parallel.rank(), self.steps_done
         # Dropout can draw only from the global streams.
         torch.default_generator.manual_seed(derive_seed(*keys, 1))
-        if self.device.type in ("cuda", "mps"):
-            torch.get_device_module(self.device).manual_seed(derive_seed(*keys, 1))
-        return stream(*keys, device=self.device if self.device.type == "cuda" else "cpu")
+        device = self.device
+        if device.type in ("cuda", "mps"):
+            torch.get_device_module(device).manual_seed(derive_seed(*keys, 1))
+        return stream(*keys, device=device if device.type == "cuda" else "cpu")
 
     def _move(self, update: Update, progress: float, rng: torch.Generator) -> None:
         optimiser = self.optimisers[update.name]
         group = optimiser.param_groups[0]
         group["lr"] = update.optimiser.rate(progress)
-        terms = update.loss(rng)
+        with nullcontext() if self.narrow is None else mixed(self.narrow, self.device):
+            terms = update.loss(rng)
+        scaler = self.scalers.get(update.name)
+        loss = terms["loss"] if scaler is None else scaler.scale(terms["loss"])
         # Naming the inputs keeps gradients out of the other networks, without toggling them.
-        terms["loss"].backward(inputs=group["params"])
+        loss.backward(inputs=group["params"])
         parallel.average_over_ranks([p.grad for p in group["params"] if p.grad is not None])
+        if scaler is not None:
+            scaler.unscale_(optimiser)
+        if self.on_gradients is not None:
+            self.on_gradients(optimiser)
         if update.optimiser.clip_norm is not None:
             nn.utils.clip_grad_norm_(group["params"], update.optimiser.clip_norm)
-        optimiser.step()
+        if scaler is None:
+            optimiser.step()
+        else:
+            scaler.step(optimiser)
+            scaler.update()
         for parameter in group["params"]:
             parameter.grad = None
         self.record.add(update.name, terms)
@@ -186,14 +228,29 @@ class Method(LightningModule, ABC):
             kept.copy_(live)
         return self.averaged.eval()
 
-    def snapshot(self) -> dict[str, Any]:
-        """All that a resumed run needs, as tensors and plain values."""
+    def position(self) -> dict[str, Any]:
         return {
-            "state_dict": self.state_dict(),
-            "optimisers": {name: each.state_dict() for name, each in self.optimisers.items()},
             "global_step": self.steps_done,
             "phase_index": self.phase_index,
             "phase_step": self.phase_step,
+            "stretched": self.stretched,
+            "scalers": {name: each.state_dict() for name, each in self.scalers.items()},
+        }
+
+    def go_to(self, position: dict[str, Any]) -> None:
+        self.steps_done = position["global_step"]
+        self.phase_index = position["phase_index"]
+        self.phase_step = position["phase_step"]
+        self.stretched = position.get("stretched", {})
+        self.max_steps = self.stretched.get(self.plan[-1].name, self.max_steps)
+        for name in self.scalers.keys() & position.get("scalers", {}).keys():
+            self.scalers[name].load_state_dict(position["scalers"][name])
+
+    def snapshot(self) -> dict[str, Any]:
+        """All that a resumed run needs, as tensors and plain values."""
+        return self.position() | {
+            "state_dict": self.state_dict(),
+            "optimisers": {name: each.state_dict() for name, each in self.optimisers.items()},
             "record": self.record.snapshot(),
         }
 
@@ -201,7 +258,9 @@ class Method(LightningModule, ABC):
         self.load_state_dict(snapshot["state_dict"])
         for name, optimiser in self.optimisers.items():
             optimiser.load_state_dict(snapshot["optimisers"][name])
-        self.steps_done = snapshot["global_step"]
-        self.phase_index = snapshot["phase_index"]
-        self.phase_step = snapshot["phase_step"]
+        self.go_to(snapshot)
         self.record = Record(**snapshot["record"])
+
+    def __getstate__(self) -> dict[str, Any]:
+        """For a strategy that spawns its ranks. A plan may hold closures, and is made again."""
+        return {key: value for key, value in super().__getstate__().items() if key != "plan"}

@@ -20,6 +20,7 @@ class Record:
     diverged_at: int | None = None
     sums: dict[str, Tensor] = field(default_factory=dict)
     counts: dict[str, int] = field(default_factory=dict)
+    reviewed_at: int | None = None  # the step of the latest validation
     waited: int = 0  # validations since the best one
     stopped_under: int | None = None  # the `max_steps` of a run that was ended early
 
@@ -27,7 +28,7 @@ class Record:
         """Sum on the device: reading a value back at every step would cost more than the step."""
         for name, value in terms.items():
             tag = f"{update}/{name}"
-            self.sums[tag] = value.detach() + self.sums.get(tag, 0.0)
+            self.sums[tag] = value.detach().float() + self.sums.get(tag, 0.0)
             self.counts[tag] = self.counts.get(tag, 0) + 1
 
     def flush(self) -> dict[str, float]:

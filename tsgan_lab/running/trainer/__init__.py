@@ -1,0 +1,1 @@
+"""Lightning's Trainer: a run's own, and the user's."""

@@ -1,0 +1,66 @@
+"""The `callbacks` group, and the callbacks that a run's Trainer always has."""
+
+import signal
+import threading
+from collections.abc import Sequence
+from pathlib import Path
+
+from pytorch_lightning import Callback, LightningModule, Trainer
+from pytorch_lightning.callbacks import EarlyStopping, ModelCheckpoint
+
+from tsgan_lab.errors import TsganError, choices
+from tsgan_lab.running.assembly import Trainee
+from tsgan_lab.running.trainer.targets import build
+from tsgan_lab.running.validation import Validation
+
+
+def build_callbacks(trainee: Trainee) -> list[Callback]:
+    specs = trainee.settings.callback_specs
+    callbacks = {key: build(spec, key, Callback) for key, spec in specs.items()}
+    watching = [key for key, each in callbacks.items() if _watched(each).startswith("validation")]
+    if (
+        watching
+        and trainee.method is not None
+        and not Validation(trainee.for_validation(), None).possible
+    ):
+        raise TsganError(
+            f"{watching[0]} watches a validation score, and there are too few validation rows for "
+            "one. Change data.split, or leave the callback out."
+        )
+    return list(callbacks.values())
+
+
+def keep_files_in(folder: Path, callbacks: list[Callback]) -> None:
+    """Apart from our own `last.ckpt`, a name that Lightning uses too."""
+    for callback in callbacks:
+        if isinstance(callback, ModelCheckpoint) and callback.dirpath is None:
+            callback.dirpath = str((folder / "checkpoints" / "lightning").resolve())
+
+
+def _watched(callback: Callback) -> str:
+    watches = isinstance(callback, EarlyStopping | ModelCheckpoint)
+    return (callback.monitor or "") if watches else ""  # type: ignore[attr-defined]
+
+
+class Guard(Callback):
+    """Puts right what Lightning's setup leaves, and says in one line what it would say in fifty."""
+
+    def __init__(self, callbacks: Sequence[Callback]) -> None:
+        self.on_sigterm = signal.getsignal(signal.SIGTERM)
+        self.strict = [
+            each for each in callbacks if _watched(each) and getattr(each, "strict", True)
+        ]
+
+    def on_train_start(self, trainer: Trainer, pl_module: LightningModule) -> None:
+        # Its handler exits with 0 and without saving, and talks to other ranks out of turn.
+        if threading.current_thread() is threading.main_thread() and self.on_sigterm is not None:
+            signal.signal(signal.SIGTERM, self.on_sigterm)
+
+    def on_validation_end(self, trainer: Trainer, pl_module: LightningModule) -> None:
+        known = trainer.callback_metrics
+        for callback in self.strict:
+            if (tag := _watched(callback)) not in known and not tag.endswith("_epoch"):
+                raise TsganError(
+                    f"{type(callback).__name__} watches {tag!r}, which is not logged. "
+                    f"{choices(tag, known)}"
+                )

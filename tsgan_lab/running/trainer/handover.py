@@ -1,0 +1,188 @@
+"""A model and its data, for the user's own Trainer."""
+
+import copy
+import json
+import logging
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+import safetensors.torch
+import torch
+from pytorch_lightning import LightningDataModule, LightningModule
+from pytorch_lightning.trainer.states import TrainerFn
+from torch import Tensor
+
+from tsgan_lab import parallel
+from tsgan_lab.data.reading import Source
+from tsgan_lab.errors import TsganError
+from tsgan_lab.inference.model import Model
+from tsgan_lab.running import fitting
+from tsgan_lab.running.assembly import Trainee, assemble
+from tsgan_lab.running.loop import monitor_of
+from tsgan_lab.training.module import Training
+from tsgan_lab.training.precision import check_precision
+from tsgan_lab.training.record import Record
+
+log = logging.getLogger(__name__)
+
+
+def lightning(
+    series: Source,
+    model: str | None = None,
+    horizon: int | None = None,
+    seed: int | None = None,
+    overrides: Sequence[str] = (),
+) -> tuple["Module | ClosedForm", "Data"]:
+    """A LightningModule and a LightningDataModule, from the arguments of `fit`.
+
+    After `Trainer(...).fit(module, datamodule=data)`, `module.to_model()` gives the `Model`.
+    """
+    with parallel.alone():
+        trainee = fitting.prepare(series, model, horizon, seed, overrides)
+    if any(each.lstrip("+").startswith(("callbacks", "logger")) for each in overrides):
+        raise TsganError("Give callbacks and loggers to your Trainer, and not as overrides.")
+    module = ClosedForm(trainee) if trainee.method is None else Module(trainee)
+    return module, Data(trainee)
+
+
+class Module(Training):
+    """Where the Trainer has a setting of its own, it takes the place of a `trainer.*` key."""
+
+    def __init__(self, trainee: Trainee) -> None:
+        super().__init__(monitor_of(trainee))
+        self.trainee = trainee
+        self._epoch = self.monitor.validate_every
+
+    def setup(self, stage: str) -> None:
+        super().setup(stage)
+        if stage != TrainerFn.FITTING:
+            return
+        trainer, own = self.trainer, self.trainee.settings.trainer
+        steps = own.max_steps if trainer.max_steps == -1 else max(1, trainer.max_steps)
+        self._change(max_steps=steps, precision=check_precision(trainer.precision))
+        self.monitor = monitor = monitor_of(self.trainee, trainer.loggers)
+        self._epoch = monitor.validate_every
+        monitor.log_every = trainer.log_every_n_steps or steps  # type: ignore[attr-defined]
+        if not trainer.limit_val_batches:
+            monitor.validate = None
+        if self._validates_within_epochs or trainer.check_val_every_n_epoch != 1:
+            monitor.validate_every = None
+
+    @property
+    def _validates_within_epochs(self) -> bool:
+        """Every so many steps, or so much time."""
+        timed = getattr(self.trainer, "_val_check_time_interval", None) is not None
+        return timed or isinstance(self.trainer.val_check_interval, int)
+
+    def _change(self, **keys: Any) -> None:
+        settings = self.trainee.settings
+        changed = replace(settings, trainer=replace(settings.trainer, **keys))
+        self.trainee = replace(self.trainee, settings=changed)
+
+    def train_dataloader(self) -> range:
+        trainer, method = self.trainer, self.method
+        if trainer.max_steps != -1:  # only now is a checkpoint's global_step known
+            method.stretch(max(0, trainer.max_steps - trainer.global_step))
+        if self._validates_within_epochs:  # one epoch, which Lightning wants as long as that
+            steps = max(method.steps_left, int(getattr(trainer, "val_check_interval", 0) or 0))
+        else:
+            steps = replace(self.monitor, validate_every=self._epoch).steps_to_validation()
+        # Lightning skips what a restored epoch has had.
+        had = trainer.fit_loop.epoch_loop.batch_progress.current.ready
+        return range(
+            steps + (had if trainer.fit_loop.restarting else 0) if method.steps_left else 0
+        )
+
+    def get_extra_state(self) -> Tensor:
+        """How far training is, and the kept weights. As part of `state_dict`, they are in every
+        checkpoint, and they come back from the processes that a strategy spawns."""
+        record = self.method.record.snapshot()
+        tensors = {f"{k}.{n}": t for k in ("kept", "sums") for n, t in record.pop(k).items()}
+        facts = self.method.position() | {"record": record, "settings": self._chosen()}
+        tensors["facts"] = _as_tensor(json.dumps(facts).encode())
+        packed = {name: tensor.cpu().contiguous() for name, tensor in tensors.items()}
+        return _as_tensor(safetensors.torch.save(packed))
+
+    def set_extra_state(self, state: Tensor) -> None:
+        tensors = safetensors.torch.load(state.cpu().numpy().tobytes())
+        facts = json.loads(tensors.pop("facts").numpy().tobytes())
+        record = Record(**facts["record"])
+        record.curves = {tag: [(s, v) for s, v in curve] for tag, curve in record.curves.items()}
+        for key, tensor in tensors.items():
+            kind, _, name = key.partition(".")
+            getattr(record, kind)[name] = tensor
+        self.method.record = record
+        self.method.go_to(facts)
+        self._change(**facts["settings"])
+
+    def _chosen(self) -> dict[str, Any]:
+        own = self.trainee.settings.trainer
+        return {"max_steps": own.max_steps, "precision": own.precision}
+
+    def to_model(self) -> Model:
+        """The model that `fit` would make of the training so far. The module can train on."""
+        if self.method.steps_done == 0:
+            raise TsganError("Nothing has been trained. Call Trainer().fit(module, data) first.")
+        with parallel.alone():
+            twin = assemble(self.trainee.settings, self.trainee.dataset)
+            assert twin.method is not None
+            twin.method.restore(copy.deepcopy(self.method.snapshot()))
+            if twin.method.record.reviewed_at != twin.method.steps_done:  # it was cut short
+                monitor_of(twin).review()
+            if twin.method.record.diverged_at is not None:
+                log.warning("%s", fitting.divergence_message(twin))
+            return Model(fitting.finish(twin).fitted)
+
+
+class ClosedForm(LightningModule):
+    """A model that has no steps to take, such as `linear`. A Trainer returns at once."""
+
+    def __init__(self, trainee: Trainee) -> None:
+        super().__init__()
+        self.automatic_optimization = False
+        self.trainee = trainee
+
+    def configure_optimizers(self) -> None:
+        return None
+
+    def training_step(self, batch: Any) -> None:
+        """Lightning insists on one."""
+
+    def train_dataloader(self) -> range:
+        return range(0)
+
+    def to_model(self) -> Model:
+        with parallel.alone():
+            twin = assemble(self.trainee.settings, self.trainee.dataset)
+            return Model(fitting.finish(twin).fitted)
+
+
+class Data(LightningDataModule):
+    """The rows are encoded for one model, whose method draws its own batches from them."""
+
+    def __init__(self, trainee: Trainee) -> None:
+        super().__init__()
+        self.fingerprint = trainee.dataset.fingerprint
+
+    @property
+    def _module(self) -> Module:
+        module = self.trainer.lightning_module if self.trainer else None
+        if not isinstance(module, Module | ClosedForm) or (
+            module.trainee.dataset.fingerprint != self.fingerprint
+        ):
+            raise TsganError(
+                "This datamodule serves the module that tsgan_lab.lightning returned with it. Give "
+                "both to one Trainer; for other data, call tsgan_lab.lightning again."
+            )
+        return module  # type: ignore[return-value]
+
+    def train_dataloader(self) -> range:
+        return self._module.train_dataloader()
+
+    def val_dataloader(self) -> range:
+        return self._module.val_dataloader()
+
+
+def _as_tensor(content: bytes) -> Tensor:
+    return torch.frombuffer(bytearray(content), dtype=torch.uint8)

@@ -1,0 +1,73 @@
+"""When to log and validate, which weights to keep, and when to stop."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from tsgan_lab.inference.sampler import Sampler
+from tsgan_lab.training.method import Method
+
+# Given the averaged generator and the step: the score to minimise, if any, and values to log.
+Validate = Callable[[Sampler, int], tuple[float | None, dict[str, float]]]
+
+SCORE = "validation/score"  # one tag to watch, whichever score picks the weights
+
+
+@dataclass
+class Monitor:
+    """Every interval counts generator updates. All state is in the method's record."""
+
+    method: Method
+    log_every: int
+    validate_every: int | None  # None: only when asked, and after the last step
+    validate: Validate | None
+    patience: int | None = None
+
+    def steps_to_validation(self) -> int:
+        """Only the last phase is validated, so the earlier ones count in."""
+        method, every = self.method, self.validate_every
+        if every is None:
+            return method.steps_left
+        if method.in_last_phase:
+            return min(method.steps_left, every - method.phase_step % every)
+        return method.steps_left - max(0, method.length(method.plan[-1]) - every)
+
+    def after_step(self) -> dict[str, float]:
+        """The values to log now, if any."""
+        method, every = self.method, self.validate_every
+        on_time = every is not None and method.in_last_phase and method.phase_step % every == 0
+        if on_time or method.steps_left == 0:
+            return self.review()
+        return {} if method.steps_done % self.log_every else self._look(validating=False)
+
+    def review(self) -> dict[str, float]:
+        """Validate the present weights, unless that has been done."""
+        record, step = self.method.record, self.method.steps_done
+        if record.reviewed_at == step or record.diverged_at is not None:
+            return {}
+        record.reviewed_at = step
+        return self._look(validating=True)
+
+    def _look(self, validating: bool) -> dict[str, float]:
+        method = self.method
+        step, record = method.steps_done, method.record
+        values = record.flush()
+        generator = method.averaged_generator()
+        losses = [value for tag, value in values.items() if tag.endswith("/loss")]
+        finite = all(map(math.isfinite, losses))
+        if not (finite and all(weights.isfinite().all() for weights in generator.parameters())):
+            record.diverged_at = step
+            return {}
+        score, checks = (
+            self.validate(generator, step) if validating and self.validate else (None, {})
+        )
+        record.note(step, values | checks)
+        watched = next(iter(checks.values()), None) if score is None else score
+        if score is not None and method.in_last_phase:
+            record.waited = 0 if score < record.kept_score else record.waited + 1
+            if self.patience is not None and record.waited >= self.patience:
+                record.stopped_under = method.max_steps
+            record.keep(generator, step, math.inf if math.isnan(score) else score)
+        else:
+            record.keep(generator, step)
+        return values | checks | ({} if watched is None else {SCORE: watched})
