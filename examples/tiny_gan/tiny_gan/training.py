@@ -1,0 +1,51 @@
+"""One step: the critic moves, then the generator."""
+
+import torch
+from pydantic import PositiveInt
+from torch import Tensor
+
+from tsgan_lab.extend import (
+    METHODS,
+    Batch,
+    Method,
+    Optimiser,
+    Parts,
+    Phase,
+    Terms,
+    Update,
+    fair_crps,
+    masked_mean,
+)
+
+
+@METHODS.register("tiny")
+class Tiny(Method):
+    def __init__(self, parts: Parts, batch_size: PositiveInt, optimiser: Optimiser) -> None:
+        super().__init__(parts)
+        self.batch_size, self.optimiser = batch_size, optimiser
+
+    def phases(self) -> list[Phase]:
+        updates = [Update("generator", self.generator, self.optimiser, self.generator_terms)]
+        if self.critic is not None:  # there is none under loss=crps
+            updates.insert(0, Update("critic", self.critic, self.optimiser, self.critic_terms))
+        return [Phase("main", updates)]
+
+    def draw(self, draws: int, rng: torch.Generator) -> tuple[Batch, Tensor]:
+        shape = self.generator.shape
+        batch = self.series.random_batch(self.batch_size, shape.context, shape.horizon, rng)
+        fakes = self.generator.sample(batch.history, shape.horizon, draws, rng)
+        return batch, torch.where(batch.mask, fakes, batch.target)  # gaps must teach nothing
+
+    def critic_terms(self, rng: torch.Generator) -> Terms:
+        assert self.critic is not None
+        with torch.no_grad():
+            batch, fakes = self.draw(1, rng)
+        return self.objective.critic_terms(self.critic, batch.target, fakes[0], 2, rng)
+
+    def generator_terms(self, rng: torch.Generator) -> Terms:
+        batch, fakes = self.draw(self.objective.draws, rng)
+        scores = None if self.critic is None else self.critic(fakes[0])
+        crps = None
+        if self.objective.crps_weight:
+            crps = masked_mean(fair_crps(fakes, batch.target), batch.mask)
+        return self.objective.generator_terms(scores, crps)
