@@ -9,14 +9,16 @@ import torch
 from pydantic import Field, NonNegativeFloat, PositiveFloat
 from torch import nn
 
+from tsgan_lab.training.soap import Soap
+
 Share = Annotated[float, Field(ge=0, lt=1)]
 
 
 @dataclass(frozen=True)
 class Optimiser:
-    name: Literal["adam", "rmsprop", "adadelta", "sgd"] = "adam"
+    name: Literal["adam", "rmsprop", "adadelta", "sgd", "soap"] = "adam"
     lr: PositiveFloat = 1e-3
-    betas: tuple[Share, Share] = (0.9, 0.999)  # Adam's
+    betas: tuple[Share, Share] = (0.9, 0.999)  # Adam's and SOAP's
     weight_decay: NonNegativeFloat = 0.0  # decoupled for Adam, as in AdamW
     schedule: Literal["constant", "cosine", "linear"] = "constant"
     final_lr_share: Share = 0.0  # of `lr`, where a schedule ends
@@ -27,6 +29,8 @@ class Optimiser:
             return torch.optim.AdamW(
                 parameters, self.lr, self.betas, weight_decay=self.weight_decay, fused=True
             )
+        if self.name == "soap":
+            return Soap(parameters, self.lr, self.betas, self.weight_decay)
         kinds = {
             "rmsprop": torch.optim.RMSprop,
             "adadelta": torch.optim.Adadelta,
