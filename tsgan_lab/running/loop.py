@@ -129,13 +129,9 @@ def stepping(method: Method, settings: TrainerSettings) -> Iterator[None]:
     method.to(device).use_precision(settings.precision, device)
     method.series = method.series.to(device)
     method.on_fit_start()
-    method.generator.train()
     method.settle()
-    try:
-        with kept_streams(device), torch.enable_grad():
-            yield
-    finally:
-        method.cpu()
+    with kept_streams(device), torch.enable_grad():
+        yield
 
 
 def _count_from(trainer: Trainer, step: int) -> None:

@@ -38,8 +38,7 @@ def lightning(
 
     After `Trainer(...).fit(module, datamodule=data)`, `module.to_model()` gives the `Model`.
     """
-    with parallel.alone():
-        trainee = fitting.prepare(series, model, horizon, seed, overrides)
+    trainee = fitting.prepare(series, model, horizon, seed, overrides)
     if any(each.lstrip("+").startswith(("callbacks", "logger")) for each in overrides):
         raise TsganError("Give callbacks and loggers to your Trainer, and not as overrides.")
     module = ClosedForm(trainee) if trainee.method is None else Module(trainee)
