@@ -137,12 +137,13 @@ def stored_start(folder: Path) -> dict[str, Any]:
 
 
 def finished_metrics(folder: Path, config: Config) -> dict[str, Any] | None:
-    """None if the run has not finished, or has since been given more steps."""
+    """None if the run has not finished, or has since been given more steps or time."""
     metrics = read_json(folder / "metrics.json")
     if metrics is None or "run" not in metrics:
         return None
-    wanted = config["trainer"]["max_steps"]
-    return metrics if metrics["run"].get("max_steps", wanted) == wanted else None
+    run, trainer = metrics["run"], config["trainer"]
+    same_steps = run.get("max_steps", trainer["max_steps"]) == trainer["max_steps"]
+    return metrics if same_steps and run.get("max_time") == trainer.get("max_time") else None
 
 
 def read_json(path: Path) -> dict[str, Any] | None:
