@@ -28,6 +28,6 @@ def clock_of(index: pd.Index, grid: Grid, seasons: tuple[int, ...]) -> np.ndarra
         elif abs(season * step / _DAY - 365.25) < 4:
             # A day of the month would drift across the borders of equal parts of the year.
             monthly = MONTHS % season == 0
-            share = clock[:, -1] / MONTHS if monthly else (local.dayofyear - 1) / 366
+            share = clock[:, -1] / MONTHS if monthly else (local.day_of_year - 1) / 366
             clock[:, number] = np.floor(share * season + 1e-9)
     return clock

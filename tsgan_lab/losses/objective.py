@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import Annotated, Literal
 
 import torch
-from pydantic import Field, NonNegativeFloat, PositiveFloat, PositiveInt
+from pydantic import Field, NonNegativeFloat, NonNegativeInt, PositiveFloat, PositiveInt
 from torch import Tensor
 
 from tsgan_lab.errors import TsganError
@@ -35,6 +35,7 @@ class Objective:
     generator_steps: PositiveInt = 1
     r1_r2_weight: NonNegativeFloat = 0.0
     proper: Literal["crps", "energy"] = "crps"  # the score that `crps_weight` weights
+    mmd_features: NonNegativeInt = 0  # 0 for the exact kernel on a subsample
 
     def __post_init__(self) -> None:
         if self.multi_step is not None and self.multi_step_order > self.free_steps:
