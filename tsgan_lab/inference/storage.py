@@ -17,6 +17,7 @@ from tsgan_lab.data.collection import Collection
 from tsgan_lab.data.encoder import Encoder
 from tsgan_lab.data.grid import Grid
 from tsgan_lab.data.rules import Rules
+from tsgan_lab.data.transforms import TRANSFORMS
 from tsgan_lab.data.transforms.chain import Chain
 from tsgan_lab.data.windows import Shape
 from tsgan_lab.data.writing import replacing
@@ -25,6 +26,7 @@ from tsgan_lab.inference.fitted import Fitted
 from tsgan_lab.inference.networks import GENERATORS
 from tsgan_lab.inference.sampler import Sampler
 from tsgan_lab.randomness import seeded
+from tsgan_lab.registry import needing
 
 FORMAT_VERSION = 2
 _DESCRIPTION = "model.json"
@@ -46,6 +48,7 @@ def save(fitted: Fitted, folder: Path) -> None:
     description = {
         "format_version": FORMAT_VERSION,
         "written_by": __version__,
+        "plugins": _plugins(fitted),
         **own,
         "earlier": earlier,
         "tail_columns": list(fitted.tail.columns[len(fitted.encoder.columns) :]),
@@ -57,6 +60,14 @@ def save(fitted: Fitted, folder: Path) -> None:
     with replacing(folder / _DESCRIPTION) as text, replacing(folder / _WEIGHTS) as binary:
         text.write_text(json.dumps(description, indent=2, ensure_ascii=False), encoding="utf-8")
         binary.write_bytes(weights)
+
+
+def _plugins(fitted: Fitted) -> list[str]:
+    """Only so that `load` can say which one is missing."""
+    transforms = (spec["name"] for spec in fitted.encoder.chain.specs)
+    return sorted(
+        {*GENERATORS.packages(fitted.generator["name"]), *TRANSFORMS.packages(*transforms)}
+    )
 
 
 def _parts(fitted: Fitted) -> tuple[dict[str, Any], dict[str, Tensor]]:
@@ -111,7 +122,8 @@ def load(folder: Path) -> Fitted:
         weights = (folder / _WEIGHTS).read_bytes()
         if hashlib.sha256(weights).hexdigest() != description["weights_sha256"]:
             raise ValueError(f"{_WEIGHTS} is truncated, or is another model's")
-        return _rebuild(_migrated(description), safetensors.torch.load(weights))
+        with needing(description.get("plugins", ()), f"the model in {folder}"):
+            return _rebuild(_migrated(description), safetensors.torch.load(weights))
     except TsganError:
         raise
     except (OSError, ValueError, KeyError, TypeError, RuntimeError) as error:

@@ -8,7 +8,7 @@ from typing import Any
 
 import torch
 from pytorch_lightning import Callback
-from pytorch_lightning.loggers import TensorBoardLogger
+from pytorch_lightning.loggers import Logger
 
 from tsgan_lab.data.reading import Source
 from tsgan_lab.errors import TsganError
@@ -21,7 +21,7 @@ from tsgan_lab.running.advice import steadier
 from tsgan_lab.running.assembly import Trainee, assemble
 from tsgan_lab.running.config import compose_config, plain
 from tsgan_lab.running.datasets import load_dataset
-from tsgan_lab.running.loop import train_method
+from tsgan_lab.running.loop import attachments, train_method
 from tsgan_lab.running.ranks.devices import current_device, on_its_own
 from tsgan_lab.running.refitting import refit
 from tsgan_lab.running.settings import Settings
@@ -52,7 +52,8 @@ def fit(
     settings = _settings(model, horizon, seed, overrides)
     with on_its_own(settings.trainer):
         trainee = _trainee(series, settings)
-        fitted = train(trainee).fitted
+        with attachments(trainee) as (loggers, callbacks):
+            fitted = train(trainee, loggers, callbacks).fitted
     if trainee.method is not None and trainee.method.record.diverged_at is not None:
         log.warning("%s", divergence_message(trainee))
     return Model(fitted)
@@ -78,7 +79,7 @@ def _settings(
         raise TsganError(f"overrides is a list: write overrides=[{overrides!r}].")
     named = {"model": model, "data.horizon": horizon, "seed": seed}
     arguments = [f"{key}={value}" for key, value in named.items() if value is not None]
-    return Settings.of(plain(compose_config(["data=file", *arguments, *overrides])))
+    return Settings.of(plain(compose_config(["data=file", "logger=none", *arguments, *overrides])))
 
 
 def _trainee(series: Source, settings: Settings) -> Trainee:
@@ -91,9 +92,9 @@ def _trainee(series: Source, settings: Settings) -> Trainee:
 
 
 def train(
-    trainee: Trainee, board: TensorBoardLogger | None = None, callbacks: Sequence[Callback] = ()
+    trainee: Trainee, loggers: Sequence[Logger] | None = None, callbacks: Sequence[Callback] = ()
 ) -> Trained:
-    train_method(trainee, board, callbacks)
+    train_method(trainee, loggers, callbacks)
     return finish(trainee)
 
 

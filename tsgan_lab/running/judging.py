@@ -22,7 +22,6 @@ from tsgan_lab.report.evidence import Evidence
 from tsgan_lab.report.verdict import number, score_table, verdict
 from tsgan_lab.report.writing import build_sections, write_report
 from tsgan_lab.running.assembly import Trainee, assemble
-from tsgan_lab.running.config import compose_config, plain
 from tsgan_lab.running.fitting import Trained
 from tsgan_lab.running.settings import Settings
 from tsgan_lab.running.stopwatch import Stopwatch
@@ -45,22 +44,9 @@ def assemble_baselines(settings: Settings, dataset: Dataset) -> list[Trainee]:
     for name in dict.fromkeys(settings.baselines if len(dataset.test) else []):
         if name == settings.model.name:
             continue
-        own = Settings.of(plain(compose_config([f"model={name}"])))
-        steps = min(own.trainer.max_steps, settings.trainer.max_steps)
-        trainer = replace(
-            settings.trainer,
-            max_steps=steps,
-            average=own.trainer.average,
-            select=own.trainer.select,
-            patience=own.trainer.patience,
-            validate_every=own.trainer.validate_every or settings.trainer.validate_every,
-        )
+        own = settings.for_baseline(name)
         try:
-            baselines.append(
-                assemble(
-                    replace(settings, model=own.model, loss=own.loss, trainer=trainer), dataset
-                )
-            )
+            baselines.append(assemble(own, dataset))
         except TsganError as error:
             log.warning("The baseline %s is left out: %s", name, error)
     return baselines

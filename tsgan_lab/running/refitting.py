@@ -10,8 +10,9 @@ from tsgan_lab.data.encoding import with_more_rows
 from tsgan_lab.inference.fitted import Fitted
 from tsgan_lab.inference.predictor import device_of
 from tsgan_lab.inference.sampler import Sampler
-from tsgan_lab.randomness import derive_seed, kept_streams, seeded
+from tsgan_lab.randomness import derive_seed, seeded
 from tsgan_lab.running.assembly import Trainee, assemble, build_method, training_series
+from tsgan_lab.running.loop import stepping
 from tsgan_lab.training.method import Method
 
 log = logging.getLogger(__name__)
@@ -46,8 +47,7 @@ def refit(trainee: Trainee, fitted: Fitted, end: int) -> Fitted:
             seed = derive_seed(settings.seed, end)
             method = build_method(settings, sampler, series, seed, steps)
             _take_over(method, trained, start, sampler)
-            method.to(device).on_fit_start()
-            with kept_streams(device):
+            with stepping(method, settings.trainer):
                 while method.steps_left:
                     method.advance()
             sampler.load_state_dict(method.averaged_generator().state_dict())
