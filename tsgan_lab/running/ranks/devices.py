@@ -16,6 +16,7 @@ from threadpoolctl import threadpool_limits
 from tsgan_lab import parallel
 from tsgan_lab.errors import TsganError
 from tsgan_lab.inference.devices import count_gpus, find_device
+from tsgan_lab.running.interrupts import hold_signals
 from tsgan_lab.running.ranks.launchers import SLURM, Place, meeting_point
 from tsgan_lab.running.ranks.placement import LostRank, check_accelerator, device_count, kind_of
 from tsgan_lab.running.ranks.waiting import answering_signals
@@ -122,7 +123,11 @@ def _group(place: Place, kind: str) -> Iterator[None]:
     try:
         with answering_signals(place.rank) as wait:
             log.info("Waiting for %d ranks%s", place.ranks, _why_so_many(place))
-            dist.init_process_group(backend, where, _PATIENCE, place.ranks, place.rank)
+            hold_signals(True)  # from this thread, where torch would answer one with a C++ trace
+            try:
+                dist.init_process_group(backend, where, _PATIENCE, place.ranks, place.rank)
+            finally:
+                hold_signals(False)
             wait.may_save = True
             yield
     except RuntimeError as error:

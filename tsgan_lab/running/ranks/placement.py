@@ -7,9 +7,7 @@ from typing import Any
 from tsgan_lab.errors import TsganError
 from tsgan_lab.inference.devices import best_kind, check_present, count_gpus
 from tsgan_lab.running.config import Config
-from tsgan_lab.running.ranks.launchers import Place, given_place
-
-__all__ = ["Place", "given_place"]
+from tsgan_lab.running.ranks.launchers import Place
 
 
 class LostRank(TsganError):
