@@ -7,14 +7,16 @@ from unittest.mock import patch
 import numpy as np
 import pytest
 import torch
+from threadpoolctl import threadpool_info
 
+import tsgan_lab
 from tests.running.small_runs import TRAINED, arrays_of, small_config, trainee_of
 from tsgan_lab import parallel
 from tsgan_lab.inference import predictor
 from tsgan_lab.running import fitting
 from tsgan_lab.running.config import flatten, options
 from tsgan_lab.running.ranks.devices import joined
-from tsgan_lab.running.ranks.placement import Place
+from tsgan_lab.running.ranks.launchers import Place
 from tsgan_lab.running.ranks.processes import process_context
 from tsgan_lab.training.optimiser import Optimiser
 from tsgan_lab.training.record import Record
@@ -164,3 +166,29 @@ def threads_after_training(config, frame):
 
 def test_a_rank_keeps_its_share_of_the_threads(on_two_ranks, hourly):
     assert on_two_ranks(threads_after_training, small_config("model=forgan"), hourly()) == [1, 1]
+
+
+def fit_own_series(frames):
+    overrides = ["trainer.max_steps=3", "evaluation.origins=12", "model.calibration=always"]
+    model = tsgan_lab.fit(frames[parallel.rank()], "gru", 3, overrides=overrides)
+    return model.forecast(paths=2).samples, parallel.world_size()
+
+
+def test_fit_ignores_the_callers_process_group(on_two_ranks, hourly):
+    frames = [hourly(260), hourly(300, seed=1)]
+    for frame, (samples, ranks) in zip(frames, on_two_ranks(fit_own_series, frames), strict=True):
+        np.testing.assert_array_equal(samples, fit_own_series([frame])[0])
+        assert ranks == 2
+
+
+def test_fit_takes_the_threads_that_it_is_told_to_and_gives_them_back(hourly):
+    seen, finish = [], fitting.finish
+
+    def noted(trainee):
+        seen.append({torch.get_num_threads(), *(p["num_threads"] for p in threadpool_info())})
+        return finish(trainee)
+
+    with patch.object(fitting, "finish", noted):
+        for told in ("2", "null"):
+            tsgan_lab.fit(hourly(), "seasonal_naive", 3, overrides=[f"trainer.threads={told}"])
+    assert seen == [{2}, {1}]

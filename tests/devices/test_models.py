@@ -1,0 +1,69 @@
+"""Every model and loss on a GPU: a stand-in everywhere, and a real one where there is one."""
+
+from contextlib import nullcontext
+
+import numpy as np
+import pytest
+
+import tsgan_lab
+from tests.running.small_runs import TRAINED, arrays_of, config_of, small_config, trainee_of
+from tsgan_lab.errors import TsganError
+from tsgan_lab.inference.devices import find_device
+from tsgan_lab.running.config import options
+
+SMALL = ["trainer.max_steps=2", "evaluation.origins=10", "evaluation.one_step_origins=4"]
+SMALL += ["evaluation.paths=4", "model.calibration=always"]
+SIZES = ("batch_size", "targets", "critic_steps")
+
+
+def fit(frame, name, *overrides):
+    method = small_config(f"model={name}", batch=4)["model"]["method"] or {}
+    sizes = [f"model.method.{key}={method[key]}" for key in SIZES if key in method]
+    return tsgan_lab.fit(frame, name, 3, overrides=[*SMALL, *sizes, *overrides])
+
+
+@pytest.mark.parametrize("name", options("model"))
+def test_a_model_trains_validates_calibrates_and_draws_on_the_gpu(
+    gpu, drawn_on, hourly, tmp_path, name
+):
+    (kind, present), frame = gpu, hourly(260, 2, gaps=0.05)
+    with present():
+        model = fit(frame, name, f"trainer={kind}")
+        model.save(tmp_path)
+        samples = model.forecast(paths=6).samples
+        assert np.isfinite(tsgan_lab.load(tmp_path, kind).simulate(30, 2).samples).all()
+        assert drawn_on == {find_device(kind)}
+    on_cpu = tsgan_lab.load(tmp_path).forecast(paths=200 if present is nullcontext else 6).samples
+    if present is nullcontext:  # a real GPU has other noise, of the same distribution
+        samples = model.forecast(paths=200).samples
+        error = np.sqrt((samples.var(0) + on_cpu.var(0)) / 200)
+        assert (
+            abs(samples.mean(0) - on_cpu.mean(0)) <= 5 * error + 0.01 * frame.std().values
+        ).all()
+    else:
+        np.testing.assert_allclose(samples, on_cpu, rtol=1e-5)
+
+
+def trains(name, loss, frame, gpu):
+    kind, present = gpu
+    config = small_config(f"model={name}", steps=1, batch=4)
+    config["loss"] = config_of(f"loss={loss}")["loss"] | {"free_steps": 6}
+    try:
+        method = trainee_of(config, frame).method
+        before = arrays_of(method.generator)
+        with present():
+            method.to(find_device(kind)).on_fit_start()
+            while method.steps_left:
+                method.advance()
+            after = arrays_of(method.generator.cpu())
+    except TsganError:
+        return False
+    assert all(np.isfinite(after[name]).all() for name, _ in method.generator.named_parameters())
+    return any((before[name] != after[name]).any() for name in before)
+
+
+@pytest.mark.parametrize("loss", sorted(set(options("loss")) - {"none"}))
+def test_a_loss_trains_on_the_gpu(gpu, hourly, loss):
+    """With the first model that takes it."""
+    frame = hourly(120, 2, gaps=0.05)
+    assert any(trains(name, loss, frame, gpu) for name in TRAINED)
