@@ -1,13 +1,23 @@
 # Sourced by the other scripts: enters .venv, making or updating it first if need be.
 cd "$(dirname "${BASH_SOURCE[0]}")/.."
 
+enter_venv() {
+    # On Windows, as under Git Bash, a venv has Scripts in place of bin.
+    if [ ! -f "$1/bin/activate" ] && [ ! -f "$1/Scripts/activate" ]; then
+        local python=python3
+        [ "${OS:-}" != Windows_NT ] || python=python
+        "${PYTHON:-$python}" -m venv "$1"
+    fi
+    if [ -f "$1/bin/activate" ]; then source "$1/bin/activate"; else source "$1/Scripts/activate"; fi
+}
+
 use_environment() {
-    local target=$1 stamp=.venv/installed-$2.toml
-    [ -x .venv/bin/python ] || "${PYTHON:-python3}" -m venv .venv
-    source .venv/bin/activate
-    if ! cmp -s pyproject.toml "$stamp"; then
+    local target=$1 stamp=.venv/installed-$2.txt
+    enter_venv .venv
+    if ! cat pyproject.toml constraints.txt | cmp -s - "$stamp"; then
         echo "Installing into .venv; the first time takes a few minutes." >&2
-        python -m pip install --quiet --disable-pip-version-check --editable "$target"
-        cp pyproject.toml "$stamp"
+        python -m pip install --quiet --disable-pip-version-check \
+            --constraint constraints.txt --editable "$target"
+        cat pyproject.toml constraints.txt > "$stamp"
     fi
 }
