@@ -10,6 +10,7 @@ split    the baselines are fitted on the input's first part, and all are scored 
 horizon  steps ahead; by default, as trained
 paths    paths per origin (100)
 seed     by default, the run's
+device   cpu (the default), gpu, cuda:1, mps or auto
 output   a new folder for metrics.json and report.html (under outputs/)
 data.timezone, data.columns, …   how to read the input, where it differs from the training file
 """
@@ -31,10 +32,12 @@ def evaluate(
     seed: NonNegativeInt | None = None,
     output: Path | None = None,
     data: dict[str, Any] | None = None,
+    device: str = "cpu",
 ) -> None:
     from tsgan_lab.running.evaluating import Request, evaluate_saved
 
-    evaluate_saved(run.expanduser(), Request(input, data, split, horizon, paths, seed), output)
+    request = Request(input, data, split, horizon, paths, seed, device)
+    evaluate_saved(run.expanduser(), request, output)
 
 
 if __name__ == "__main__":
