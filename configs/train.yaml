@@ -69,6 +69,7 @@ loss:
   mmd_weight: 0.0  # auto holds the term at mmd_ratio of the generator's own loss
   mmd_ratio: 0.01
   mmd_scale: 0.5  # the sd of the Gaussian kernel
+  mmd_features: 0  # above 0: all points count, through so many random frequencies; else 256 points
   multi_step: null  # match n-step differences of free runs: by mmd, or by a second critic
   multi_step_order: 5
   multi_step_weight: auto  # as for mmd_weight; for the critic, adversarial_weight

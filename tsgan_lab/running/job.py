@@ -40,6 +40,7 @@ LATER_KEYS: Config = {
     "data.collection": False,
     "data.attributes": [],
     **{f"data.rules.{rule}": "auto" for rule in ("nonnegative", "tick", "zeros", "order")},
+    "loss.mmd_features": 0,
     "loss.proper": "crps",
     "loss.r1_r2_weight": 0.0,
     "model.rules": "never",
