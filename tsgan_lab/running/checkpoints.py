@@ -21,6 +21,7 @@ from tsgan_lab.inference.storage import FORMAT_VERSION
 from tsgan_lab.running.interrupts import Interrupted, Listener
 from tsgan_lab.running.stopwatch import Stopwatch
 from tsgan_lab.running.trainer.loggers import flush
+from tsgan_lab.training.callbacks import OwnCallback
 from tsgan_lab.training.module import Training
 
 log = logging.getLogger(__name__)
@@ -102,7 +103,7 @@ class CheckpointFiles:
         )
 
 
-class Checkpointing(Callback):
+class Checkpointing(OwnCallback):
     """Saves at intervals, at the end, and before stopping for a signal.
 
     It comes first, and saves as the next step begins: by then, every callback has seen the last.

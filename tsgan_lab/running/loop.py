@@ -26,7 +26,7 @@ from tsgan_lab.running.settings import TrainerSettings
 from tsgan_lab.running.trainer.callbacks import Guard, build_callbacks, keep_files_in
 from tsgan_lab.running.trainer.loggers import check_loggers, open_loggers
 from tsgan_lab.running.validation import Validation
-from tsgan_lab.training.callbacks import Progress
+from tsgan_lab.training.callbacks import OwnCallback, Progress
 from tsgan_lab.training.method import Method
 from tsgan_lab.training.module import Training
 from tsgan_lab.training.monitor import Monitor
@@ -114,8 +114,9 @@ def run_steps(
         # For callbacks to read. As an argument, it would leave out every phase but the first.
         trainer.fast_dev_run = settings.fast_dev_run  # type: ignore[attr-defined]
         _count_from(trainer, method.steps_done)
+        lean = profiler is None and all(isinstance(each, OwnCallback) for each in callbacks)
         try:
-            trainer.fit(Training(monitor))
+            trainer.fit(Training(monitor, lean))
         except SystemExit as error:  # Lightning's answer to Ctrl-C would end a notebook's kernel
             if isinstance(error.__context__, KeyboardInterrupt):
                 raise error.__context__ from None

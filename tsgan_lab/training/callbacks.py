@@ -1,4 +1,4 @@
-"""The progress bar."""
+"""The progress bar, and the mark of the frame's own callbacks."""
 
 import sys
 from typing import Any
@@ -11,7 +11,11 @@ from tsgan_lab.training.method import Method
 _SHOWN = {"validation/crps": "validation CRPS", "validation/realism": "validation realism"}
 
 
-class Progress(Callback):
+class OwnCallback(Callback):
+    """Reads the step from the method, and so needs none of Lightning's counts of batches."""
+
+
+class Progress(OwnCallback):
     """A bar on a terminal; elsewhere, a line for every tenth of the run."""
 
     def __init__(self, label: str, method: Method) -> None:

@@ -224,6 +224,10 @@ class Method(nn.Module, ABC):
         torch._foreach_lerp_(*self._weights, 1 - decay)
 
     def averaged_generator(self) -> Sampler:
+        """What is validated and saved. A method may give the plain average a costly finish."""
+        return self.plain_average()
+
+    def plain_average(self) -> Sampler:
         for kept, live in zip(self.averaged.buffers(), self.generator.buffers(), strict=True):
             kept.copy_(live)
         return self.averaged.eval()

@@ -9,7 +9,7 @@ from contextlib import ExitStack
 from typing import Any
 
 import torch
-from pytorch_lightning import Callback, LightningModule
+from pytorch_lightning import Callback, LightningModule, Trainer
 from pytorch_lightning.trainer.states import TrainerFn
 from pytorch_lightning.utilities.model_helpers import is_overridden
 
@@ -20,8 +20,15 @@ from tsgan_lab.training.precision import check_precision
 
 
 class Training(LightningModule):
-    def __init__(self, monitor: Monitor) -> None:
+    """Lightning's bookkeeping for a batch takes most of a millisecond, a tenth of a small step.
+
+    So if no callback needs it, `lean` makes a whole epoch one batch, and calls the callbacks
+    between its steps itself.
+    """
+
+    def __init__(self, monitor: Monitor, lean: bool = False) -> None:
         super().__init__()
+        self.lean = lean
         self.automatic_optimization = False
         self.monitor = monitor
         self.method = monitor.method
@@ -45,7 +52,8 @@ class Training(LightningModule):
         return list(self.method.optimisers.values())
 
     def train_dataloader(self) -> range:
-        return range(self.monitor.steps_to_validation())
+        steps = self.monitor.steps_to_validation()
+        return range(min(1, steps) if self.lean else steps)
 
     def val_dataloader(self) -> range:
         return range(self.monitor.validate is not None)
@@ -92,16 +100,29 @@ class Training(LightningModule):
                 "datamodule that tsgan_lab.lightning returned with it."
             )
         trainer, method = self.trainer, self.method
-        if method.steps_left:
-            # The method casts its losses alone: not the optimisers, nor validation.
-            with torch.autocast(self.device.type, enabled=False):
+        # Lightning would count every optimiser's steps, and only through its own wrapper.
+        progress = trainer.fit_loop.epoch_loop.manual_optimization.optim_step_progress
+        steps = self.monitor.steps_to_validation() if self.lean else min(1, method.steps_left)
+        # The method casts its losses alone: not the optimisers, nor validation.
+        with torch.autocast(self.device.type, enabled=False):
+            for step in range(steps):
+                if step and not self._goes_on(trainer, batch):
+                    break
                 method.advance()
-                # Lightning would count every optimiser's steps, and only through its own wrapper.
-                progress = trainer.fit_loop.epoch_loop.manual_optimization.optim_step_progress
                 progress.increment_ready()
                 progress.increment_completed()
                 self._publish(self.monitor.after_step())
         self._stop_if_ended()
+
+    def _goes_on(self, trainer: Trainer, batch: int) -> bool:
+        """What Lightning does between two batches."""
+        if self.method.ended:
+            return False
+        for callback in self._callbacks:
+            callback.on_train_batch_end(trainer, self, None, batch, 0)
+        for callback in self._callbacks:
+            callback.on_train_batch_start(trainer, self, batch, 0)
+        return not trainer.should_stop
 
     def validation_step(self, batch: Any) -> None:
         """At an epoch's end the step has done this already. A Trainer may ask at other times."""

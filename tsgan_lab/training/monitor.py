@@ -52,7 +52,7 @@ class Monitor:
         method = self.method
         step, record = method.steps_done, method.record
         values = record.flush()
-        generator = method.averaged_generator()
+        generator = method.averaged_generator() if validating else method.plain_average()
         losses = [value for tag, value in values.items() if tag.endswith("/loss")]
         finite = all(map(math.isfinite, losses))
         if not (finite and all(weights.isfinite().all() for weights in generator.parameters())):
