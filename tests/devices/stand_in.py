@@ -56,6 +56,7 @@ def stand_in_gpus():
     with ExitStack() as stack:
         stack.enter_context(patch.multiple(torch.cuda, **cuda))
         stack.enter_context(patch.object(torch, "Generator", Generator))
+        stack.enter_context(patch("torch.distributed.is_nccl_available", lambda: False))
         stack.enter_context(patch.dict("os.environ"))  # Lightning sets CUDA's variables
         yield stack.enter_context(mode)
 

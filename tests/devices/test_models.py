@@ -44,6 +44,21 @@ def test_a_model_trains_validates_calibrates_and_draws_on_the_gpu(
         np.testing.assert_allclose(samples, on_cpu, rtol=1e-5)
 
 
+@pytest.mark.parametrize("kind_of_data", ["collection", "covariates"])
+def test_the_default_model_takes_other_data_to_the_gpu(gpu, drawn_on, hourly, kind_of_data):
+    (kind, present), frame = gpu, hourly(260, 3, gaps=0.05)
+    keys, columns = ["data.collection=true"], 3
+    if kind_of_data == "covariates":
+        frame = hourly(260, 3)
+        frame.iloc[-3:, 0] = np.nan
+        keys, columns = ["data.known_covariates=['meter 1']", "data.past_covariates=['meter 2']"], 1
+    with present():
+        model = fit(frame, config_of()["model"]["name"], f"trainer={kind}", *keys)
+        samples = model.forecast(frame, paths=4).samples
+        assert drawn_on == {find_device(kind)}
+    assert samples.shape == (4, 3, columns) and np.isfinite(samples).all()
+
+
 def trains(name, loss, frame, gpu):
     kind, present = gpu
     config = small_config(f"model={name}", steps=1, batch=4)

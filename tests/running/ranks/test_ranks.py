@@ -10,6 +10,7 @@ import torch
 from threadpoolctl import threadpool_info
 
 import tsgan_lab
+from tests.devices.stand_in import stand_in_gpus
 from tests.running.small_runs import TRAINED, arrays_of, small_config, trainee_of
 from tsgan_lab import parallel
 from tsgan_lab.inference import predictor
@@ -192,3 +193,19 @@ def test_fit_takes_the_threads_that_it_is_told_to_and_gives_them_back(hourly):
         for told in ("2", "null"):
             tsgan_lab.fit(hourly(), "seasonal_naive", 3, overrides=[f"trainer.threads={told}"])
     assert seen == [{2}, {1}]
+
+
+def train_on_own_gpu(place, config, frame):
+    with stand_in_gpus(), joined(place, "gpu", config["trainer"]["devices"]):
+        trainee = trainee_of(config, frame)
+        fitted = fitting.train(trainee).fitted
+        crps = fitting.validation_backtest(trainee).brief(fitted.on(trainee.dataset))["crps"]
+        return str(predictor.device_of(fitted.sampler)), arrays_of(fitted.sampler.cpu()), crps
+
+
+def test_each_rank_trains_and_backtests_on_the_gpu_that_is_listed_for_it(pool, tmp_path, hourly):
+    config = small_config("model=forgan", "trainer=gpu", "trainer.devices=[1,0]", steps=2)
+    places = [Place(rank, 2, rank, 2, f"file://{tmp_path}/ranks") for rank in (0, 1)]
+    ours, theirs = pool.map(train_on_own_gpu, places, [config] * 2, [hourly(260)] * 2)
+    assert (ours[0], theirs[0]) == ("cuda:1", "cuda:0")
+    np.testing.assert_equal(ours[1:], theirs[1:])
