@@ -9,11 +9,12 @@ from enum import Enum
 import numpy as np
 import pandas as pd
 
+from tsgan_lab.data.reading.times.cjk import westernised
 from tsgan_lab.data.reading.times.clocks import is_clock
 from tsgan_lab.data.reading.times.dates import DAY, readings
 
 _GAPS = (
-    "|-|--|---|–|—|−|?|??|.|..|...|…|:|/|*|**|***|x|m|mm|na|n/a|n.a.|n.a|n/e|n/d|nd|n.d.|n/v|n.v."
+    "|-|--|---|–|—|−|?|??|.|..|...|…|:|/|*|**|***|****|*****|******|－|―|x|m|mm|na|n/a|n.a.|n.a|n/e|n/d|nd|n.d.|n/v|n.v."
     "|k.a.|k. a.|nan|-nan|<na>|nat|null|(null)|\\n|none|nil|missing|no data|nodata|not available"
     "|#n/a|#na|#nv|#n/b|#n/d|#value!|#wert!|#div/0!|#ref!|#num!|#null!|#name?"
 )
@@ -46,6 +47,7 @@ def kind_of(cell: str, gap_words: Collection[str] = GAP_WORDS) -> Kind:
         return Kind.GAP
     if len(text) > 100:
         return Kind.TEXT
+    text = westernised(text)
     if _PLAIN_NUMBER.fullmatch(text):
         return Kind.NUMBER
     stamp = _STAMP.match(text)

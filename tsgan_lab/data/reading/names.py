@@ -17,6 +17,22 @@ _END = re.compile(r"(?<![a-z])(?:end|ende|ending|bis|to|until|till?|tot|fin|stop
 _BOOKKEEPING = re.compile(r"updat|creat|modif|publi|issue|retriev|revis|export|realtime|cutoff")
 
 
+_CJK_NAMES = {
+    name: word
+    for word, spellings in {
+        "year": "年 西暦 年份 년 연도 년도",
+        "month": "月 月份 월",
+        "day": "日 일",
+        "hour": "時 时 時刻 时刻 小时 時間帯 시 시각",
+        "minute": "分 분",
+        "period": "時刻コード コマ",
+        "time": "時間 时间 시간",
+        "date": "日付 年月日 月日 年月 日時 年月日時 受渡日 日期 날짜 일자 일시",
+    }.items()
+    for name in spellings.split()
+}
+
+
 def fold(name: str) -> str:
     """The form in which two names count as the same."""
     return " ".join(unicodedata.normalize("NFKC", name).casefold().split())
@@ -25,6 +41,8 @@ def fold(name: str) -> str:
 @lru_cache(maxsize=2**15)
 def words(name: str) -> str:
     """A name as lower-case words without accents: `MessDatum_Ende` is `mess datum ende`."""
+    if word := _CJK_NAMES.get(name.strip()):
+        return word
     spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name)
     plain = unicodedata.normalize("NFKD", spaced).encode("ascii", "ignore").decode()
     return " ".join(re.findall(r"[a-z]+|\d+", plain.lower()))

@@ -12,8 +12,10 @@ from tsgan_lab.data.reading.files.decoding import decode
 from tsgan_lab.data.reading.files.delimited import read_delimited
 from tsgan_lab.data.reading.files.frames import as_frame, as_series, read_parquet, table_from_frame
 from tsgan_lab.data.reading.files.json_tables import is_json, read_json
+from tsgan_lab.data.reading.files.named import read_named_format
 from tsgan_lab.data.reading.files.unpacking import File, read_files
 from tsgan_lab.data.reading.files.workbooks import read_workbook
+from tsgan_lab.data.reading.layouts.detectors import with_times_down
 from tsgan_lab.data.reading.names import find, find_all, fold
 from tsgan_lab.data.reading.notes import each_note_once
 from tsgan_lab.data.reading.options import Names, ReadOptions, listed
@@ -111,7 +113,7 @@ def _read_paths(
     alike: dict[tuple[object, ...], list[Table]] = {}
     for source in sources:
         for file in read_files(source):
-            table = _read_table(file, options)
+            table = with_times_down(_read_table(file, options), options)
             key = (*map(fold, table.names), *(column.type for column in table.columns))
             alike.setdefault(key, []).append(table)
     del table, file
@@ -128,7 +130,7 @@ def _read_table(file: File, options: ReadOptions) -> Table:
     text = decode(file, options)
     if is_json(text) or re.search(r"\.jsonl?$", file.name, re.IGNORECASE):
         return read_json(text, file.name)
-    return read_delimited(text, file.name, options)
+    return read_named_format(text, file.name, options) or read_delimited(text, file.name, options)
 
 
 def _read_together(tables: list[Table], options: ReadOptions, roles: Roles) -> list[Records]:
@@ -154,7 +156,7 @@ def _read_frame(frame: pd.DataFrame, options: ReadOptions, roles: Roles) -> Pane
             options = replace(options, time_column=table.names[0], time_format=None)
         if not any(find(name, table.names) for name in listed(options.id_column)):
             options = replace(options, id_column=None)
-    parts = [read_records(table, options, roles)]
+    parts = [read_records(with_times_down(table, options), options, roles)]
     del table
     panel = _regular(parts, options, roles, is_export=False)
     if len(frame) == 1 and isinstance(frame.index, pd.DatetimeIndex) and not options.resample:

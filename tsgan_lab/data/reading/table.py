@@ -64,6 +64,16 @@ class Table:
     """The labelled rows of a header: for each label, the cell above each name."""
     categorical: frozenset[str] = frozenset()
     """The names of the columns that hold levels, even if these look like numbers."""
+    descriptive: frozenset[str] = frozenset()
+    """The names of the columns that describe their rows, and are never values."""
+    above: Sequence[Sequence[str]] = ()
+    """The rows above the data: titles and header."""
+    stated_gaps: tuple[str, ...] = ()
+    """Numbers such as -999 that the file itself declares to be gaps."""
+    value_name: str | None = None
+    """If each column was a row with an id, the name of what they all hold."""
+    id_columns: tuple[str, ...] = ()
+    """And the columns that those ids came from."""
 
     @classmethod
     def join(cls, parts: Sequence[Self]) -> Self:
@@ -73,6 +83,7 @@ class Table:
         columns = zip(*(part.columns for part in parts), strict=True)
         return replace(
             parts[0],
+            stated_gaps=tuple({code for part in parts for code in part.stated_gaps}),
             columns=[_in_one_piece(pieces) for pieces in columns],
             origins=Origins.join([part.origins for part in parts]),
         )
@@ -147,7 +158,7 @@ def mask(flags: pa.Array) -> np.ndarray:
 
 def blank_cells(column: pa.Array) -> np.ndarray:
     if not pa.types.is_string(column.type):
-        return mask(column.is_null())
+        return mask(column.is_null(nan_is_null=True))
     return mask(pc.or_kleene(pc.utf8_is_space(column), pc.equal(column, "")).fill_null(True))
 
 

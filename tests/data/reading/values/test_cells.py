@@ -199,3 +199,17 @@ def test_the_summary_gives_rows_step_span_columns_and_gaps(read, notes):
 def test_only_a_long_empty_end_is_cut(read):
     assert len(read(table(["1", "2"] + ["-"] * 5))) == 7
     assert len(read(table(["1", "2"] + ["-"] * 500))) == 2
+
+
+def test_a_row_without_its_id_is_refused_at_its_line(read):
+    rows = [f"{shop},2024-01-0{day},{day}\n" for shop in "ab" for day in range(1, 8)]
+    rows[9] = rows[9][1:]
+    with pytest.raises(TsganError, match="line 11 has no id in 'shop'"):
+        read("shop,date,y\n" + "".join(rows))
+
+
+def test_a_long_table_without_its_ids_is_not_blamed_on_the_clocks(read):
+    rows = "".join(f"2024-01-0{n % 7 + 1},{n}\n" for n in range(21))
+    with pytest.raises(TsganError, match="3 rows on average, as in a long table") as refusal:
+        read("date,y\n" + rows)
+    assert "timezone" not in str(refusal.value)

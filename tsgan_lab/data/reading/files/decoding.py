@@ -20,6 +20,7 @@ _CODE_PAGES = (
     *("cp1252", "cp1250", "cp1251", "cp1253", "cp1254", "cp1257"),
     *("cp932", "gb18030", "cp949", "cp850", "mac_roman"),
 )
+_CJK_PAGES = ("cp932", "gb18030", "cp949", "cp950")
 # Western text has few accents in a row, and no signs or undefined bytes inside its words.
 _NOT_WESTERN = re.compile(
     rb"[\x80-\xff]{4}|[\x81\x8d\x8f\x90\x9d]"
@@ -89,6 +90,9 @@ def _code_page(content: bytes, expected_names: list[str]) -> str:
         for page in _CODE_PAGES:
             if all(name in sample.decode(page, errors="replace") for name in telling):
                 return page
+    signs = {page: _common_signs(sample, page) for page in _CJK_PAGES}
+    if max(signs.values()) >= 2:
+        return max(signs, key=lambda page: signs[page])
     if not _NOT_WESTERN.search(sample):
         return "cp1252"
     if _POLISH.search(sample) and not re.search(rb"[\x80-\xff]{5}", sample):
@@ -97,3 +101,11 @@ def _code_page(content: bytes, expected_names: list[str]) -> str:
 
     guess = from_bytes(sample, cp_isolation=list(_CODE_PAGES[1:])).best()
     return guess.encoding if guess else "cp1252"
+
+
+def _common_signs(sample: bytes, page: str) -> int:
+    """Tables in Chinese, Japanese or Korean keep using a few signs, which chance hardly gives."""
+    text = sample.decode(page, errors="replace")
+    kana = "ぁ-ヶ" if page == "cp932" else ""
+    found = re.findall(f"[{kana}年月日時时刻期間间付量値值电電実績単位需要년월일시날짜간]", text)
+    return 0 if text.count("\ufffd") > 1 else len(set(found))

@@ -13,7 +13,7 @@ import pyarrow.csv
 
 from tsgan_lab.data.reading import limits
 from tsgan_lab.data.reading.files.separators import SPACES, find_separator, split
-from tsgan_lab.data.reading.layouts.body import HEAD_ROWS, TAIL_ROWS, Layout, Row
+from tsgan_lab.data.reading.layouts.body import HEAD_ROWS, TAIL_ROWS, Layout, Row, is_comment
 from tsgan_lab.data.reading.layouts.headers import column_names
 from tsgan_lab.data.reading.layouts.rows import named_table, stack_rows
 from tsgan_lab.data.reading.options import ReadOptions
@@ -21,6 +21,7 @@ from tsgan_lab.data.reading.table import Origins, Table
 from tsgan_lab.errors import TsganError
 
 _HEAD_BYTES = 2**19
+_LONGEST_HEAD = 20_000
 _TEXT_COLUMNS = 16
 _LONGEST_LINE = 2**24
 
@@ -30,7 +31,10 @@ def read_delimited(text: bytes, source: str, options: ReadOptions) -> Table:
     lines = _head(text, source)
     is_own_output = lines[0].startswith("path,time,")
     separator = "," if is_own_output else find_separator(lines, options, source)
+    aligned = text
     if separator == SPACES:
+        # A code for a gap fills its field, and leaves no space before it.
+        text = re.sub(rb"(\.\d+)(?=-99+\.\d)", rb"\1 ", text)
         text = re.sub(rb"(?m)^[ \t]+|[ \t]+$", b"", text).replace(b"\t", b" ")
         lines = _head(text, source)
     limits.check_shape(
@@ -50,13 +54,12 @@ def read_delimited(text: bytes, source: str, options: ReadOptions) -> Table:
     start = sum(len(line.encode()) + 1 for line in lines[:skipped])
     end = len(text) - text.endswith(b"\n")
     tail = text[max(start, end - _HEAD_BYTES) : end].split(b"\n")[-TAIL_ROWS:]
-    footer = layout.footer_length(
-        [split(line.decode(errors="replace"), separator) for line in tail]
-    )
+    below = [split(line.decode(errors="replace"), separator) for line in tail]
+    footer = layout.footer_length(below)
     stop = end - sum(len(line) + 1 for line in tail[len(tail) - footer :])
     body = memoryview(text)[start : max(start, stop)]
     count = _count_lines(body)
-    width = max(layout.width, len(names or ()))
+    width = max(layout.widest, len(names or ()))
     limits.check_shape(count, width, source)
 
     columns, decimal = None, None
@@ -65,17 +68,21 @@ def read_delimited(text: bytes, source: str, options: ReadOptions) -> Table:
         decimal = "." if columns and pa.float64() in types else None
     columns = columns or _split_even_rows(body, separator, [pa.string()] * layout.width, count)
     if columns is None:
-        rows = _numbered_rows(body, separator, skipped, source)
+        rows = numbered_rows(body, separator, skipped, source)
+        if separator == SPACES:
+            rows = _with_blank_fields(rows, aligned.split(b"\n"), layout.width)
         columns, origins = stack_rows(rows, layout.width, width, source)
     else:
         origins = Origins.of(source, np.arange(count) + skipped + 1)
-    return replace(named_table(names, columns, origins, separator, above), decimal=decimal)
+    table = named_table(names, columns, origins, separator, above, below[len(below) - footer :])
+    return replace(table, decimal=decimal)
 
 
 def _head(text: bytes, source: str) -> list[str]:
     stream = io.BytesIO(text)
     lines: list[str] = []
-    while len(lines) < HEAD_ROWS and (stream.tell() < _HEAD_BYTES or len(lines) < 30):
+    rows = size = 0
+    while rows < HEAD_ROWS and (size < _HEAD_BYTES or rows < 30) and len(lines) < _LONGEST_HEAD:
         line = stream.readline(_LONGEST_LINE)
         if len(line) == _LONGEST_LINE:
             raise TsganError(
@@ -85,6 +92,8 @@ def _head(text: bytes, source: str) -> list[str]:
         if not line:
             break
         lines.append(line.decode().removesuffix("\n"))
+        if not is_comment(lines[-1]):
+            rows, size = rows + 1, size + len(line)
     return lines
 
 
@@ -116,6 +125,25 @@ def _aligned_names(row: Row, line: str, width: int) -> Row:
     """In aligned columns, a single space may lie inside a name."""
     names = re.split(" {2,}", line)
     return names if len(row) > width and "  " in line and len(names) in (width - 1, width) else row
+
+
+def _with_blank_fields(
+    rows: Iterator[tuple[int, Row]], lines: list[bytes], width: int
+) -> Iterator[tuple[int, Row]]:
+    """In aligned columns a gap may be blank. The cells then end where those of a full row do."""
+
+    def ends(line: int) -> list[int]:
+        return [cell.end() for cell in re.finditer(rb"\S+", lines[line - 1])]
+
+    full = None
+    for line, row in rows:
+        if len(row) == width:
+            full = line
+        elif full and 1 < len(row) < width and len(own := ends(line)) == len(row):
+            cells, places = dict(zip(own, row, strict=True)), ends(full)
+            if cells.keys() <= set(places):
+                row = [cells.get(place, "") for place in places]
+        yield line, row
 
 
 def _plain_types(
@@ -168,7 +196,7 @@ def _split_even_rows(
     return [c.combine_chunks() if pa.types.is_string(c.type) else c for c in table.columns]
 
 
-def _numbered_rows(
+def numbered_rows(
     body: memoryview, separator: str, skipped: int, source: str
 ) -> Iterator[tuple[int, Row]]:
     stream = io.TextIOWrapper(io.BytesIO(body), encoding="utf-8", newline="\n")

@@ -10,12 +10,14 @@ import pyarrow.compute as pc
 from tsgan_lab.data.reading import limits
 from tsgan_lab.data.reading.cells import spell
 from tsgan_lab.data.reading.files.unpacking import File
+from tsgan_lab.data.reading.layouts.headings import find_axes
 from tsgan_lab.data.reading.names import (
     find_all,
     make_distinct,
     suggests_time,
     unknown_column,
 )
+from tsgan_lab.data.reading.notes import log, quote_some
 from tsgan_lab.data.reading.options import ReadOptions, listed
 from tsgan_lab.data.reading.table import Origins, Table
 from tsgan_lab.errors import TsganError
@@ -52,6 +54,10 @@ def as_frame(source: object) -> pd.DataFrame:
 
 
 def _from_arrow(table: pa.Table) -> pd.DataFrame:
+    nested = [f.name for f in table.schema if pa.types.is_nested(f.type)]
+    if 0 < len(nested) < table.num_columns:
+        log.info(f"Left out as lists or records: {quote_some(nested)}.")
+        table = table.drop_columns(nested)
     for position, field in enumerate(table.schema):
         if pa.types.is_dictionary(field.type) and pa.types.is_string_view(field.type.value_type):
             # polars' categories, which Arrow cannot hand to pandas as they are
@@ -73,7 +79,12 @@ def as_series(frame: pd.DataFrame, options: ReadOptions) -> pd.DataFrame | None:
             return None
         if options.timezone and str(index.tz) != options.timezone:
             return None
-    elif not isinstance(index, pd.RangeIndex) or index.step < 1 or any(map(suggests_time, names)):
+    elif (
+        not isinstance(index, pd.RangeIndex)
+        or index.step < 1
+        or any(map(suggests_time, names))
+        or any(axis.is_sure and axis.unit != "step" for axis in find_axes(names))
+    ):
         return None
     if set(listed(options.time_column) + listed(options.id_column)) & set(names):
         return None

@@ -5,6 +5,7 @@ import re
 from collections import Counter
 
 from tsgan_lab.data.reading.cells import Kind, kind_of
+from tsgan_lab.data.reading.layouts.body import is_comment
 from tsgan_lab.data.reading.options import ReadOptions
 from tsgan_lab.errors import TsganError
 
@@ -26,18 +27,27 @@ def find_separator(lines: list[str], options: ReadOptions, source: str) -> str:
     """The separator under which the lines with digits fall into most numbers and times."""
     if declared := re.fullmatch(r'"?sep=(.)"?[,;\t]*', lines[0], re.IGNORECASE):
         return declared[1]
-    filled = [line for line in lines if re.search(r"\d", line)] or lines
+    filled = [line for line in lines if re.search(r"\d", line) and not is_comment(line)] or lines
     later = filled[len(filled) // 3 :]
-    sample = [line[:2000] for line in later[:: len(later) // 40 + 1]]
-    scores = {separator: _score(sample, separator) for separator in (*_CANDIDATES, NONE)}
-    if scores["\t"][0]:
-        del scores[SPACES]  # which would also cut dates and digit groups apart
-    best = max(scores, key=lambda separator: scores[separator])
+    best, scores = _best(later)
+    if not scores[best][0] or best == NONE:
+        # A long description may outweigh a short table, whose lines are mostly digits.
+        rows = [line for line in filled if len(re.findall(r"[\d.,;:]", line)) > len(line) / 2]
+        if 1 < len(rows) < len(filled) / 2 and (second := _best(rows))[1][second[0]][0]:
+            later, (best, scores) = rows, second
     if scores[best][1] <= 0:
         return NONE
     if best in (",", SPACES) and _is_one_column(lines, later, best, options, source):
         return NONE
     return best
+
+
+def _best(lines: list[str]) -> tuple[str, dict[str, tuple[bool, int]]]:
+    sample = [line[:2000] for line in lines[:: len(lines) // 40 + 1]]
+    scores = {separator: _score(sample, separator) for separator in (*_CANDIDATES, NONE)}
+    if scores["\t"][0]:
+        del scores[SPACES]  # which would also cut dates and digit groups apart
+    return max(scores, key=lambda separator: scores[separator]), scores
 
 
 def split(line: str, separator: str) -> list[str]:

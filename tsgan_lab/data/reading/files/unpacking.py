@@ -21,6 +21,7 @@ from tsgan_lab.errors import TsganError
 
 _TABLE_ENDINGS = {
     *(".csv", ".tsv", ".txt", ".tab", ".dat", ".json", ".jsonl", ".parquet", ".pq"),
+    *(".epw", ".tsf", ".nem12"),
     *(".xlsx", ".xlsm", ".xls", ".ods", ".zip", ".gz", ".bz2", ".xz", ".tar", ".tgz"),
 }
 _DESCRIPTION = re.compile(r"read_?me|licen[cs]e|metadat|beschreibung|liesmich", re.IGNORECASE)

@@ -9,6 +9,7 @@ from python_calamine import CalamineError, CalamineWorkbook
 
 from tsgan_lab.data.reading import limits
 from tsgan_lab.data.reading.cells import spell
+from tsgan_lab.data.reading.files.named import read_named_format
 from tsgan_lab.data.reading.files.unpacking import File
 from tsgan_lab.data.reading.layouts.rows import table_from_sheet
 from tsgan_lab.data.reading.names import find
@@ -30,7 +31,12 @@ def read_workbook(file: File, options: ReadOptions) -> Table:
             "without a password."
         ) from error
     rows = [[spell(_to_the_second(cell)) for cell in row] for row in cells]
-    return table_from_sheet(rows, f"{file.name}, sheet {quote(name)}", options)
+    source = f"{file.name}, sheet {quote(name)}"
+    if any(row[0].upper() in ("LOCATION", "100", "200") for row in rows[:5] if row):
+        text = "\n".join("\t".join(row) for row in rows).encode()
+        if table := read_named_format(text, source, options):
+            return table
+    return table_from_sheet(rows, source, options)
 
 
 def _check_extent(file: File) -> None:

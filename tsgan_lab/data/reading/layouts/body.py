@@ -3,7 +3,7 @@
 import re
 from collections import Counter
 from collections.abc import Sequence
-from itertools import groupby
+from itertools import groupby, pairwise
 
 from tsgan_lab.data.reading.cells import GAP_WORDS, Kind, kind_of
 from tsgan_lab.data.reading.notes import log, quote_some
@@ -21,6 +21,11 @@ def is_blank(row: Row) -> bool:
     return not any(cell.strip() for cell in row)
 
 
+def is_comment(line: str) -> bool:
+    """Excel's errors, such as #N/A, and numbers such as #1 begin rows of data."""
+    return line.startswith(("#", '"#')) and not re.match(r'"?#(?:[A-Z/0]+[!?]|N/?[A-Z]\b|\d)', line)
+
+
 class Layout:
     """What a row of data looks like in one file, learned from its first rows."""
 
@@ -31,6 +36,11 @@ class Layout:
         filled = [
             n for n, kinds in enumerate(self._kinds) if Kind.NUMBER in kinds or Kind.DATE in kinds
         ]
+        filled = [n for n in filled if not is_comment(head[n][0])] or filled
+        # A row that is mostly dates names the columns.
+        filled = [
+            n for n in filled if self._kinds[n].count(Kind.DATE) < max(6, len(self._kinds[n]) / 2)
+        ] or filled
         if not filled:
             raise no_rows(source, head)
         # Titles come first and footers are short, so the later rows of the usual width tell most.
@@ -42,6 +52,15 @@ class Layout:
         self.time = columns.index(Kind.DATE) if Kind.DATE in columns else None
         self._numbers = [n for n, kind in enumerate(columns) if kind is Kind.NUMBER]
         self._clocks = [n for n, kind in enumerate(columns) if kind is Kind.CLOCK]
+        self._has_labels = columns[0] is Kind.TEXT
+        self._is_ragged = self._has_labels and 2 * len(typical) < len(later)
+        self.widest = max(len(head[n]) for n in filled) if self._is_ragged else self.width
+        """Series in rows may each end where they will."""
+        undated = [kinds for kinds in typical if self._continues_a_day(kinds)]
+        self._has_sparse_dates = 2 * len(undated) > len(typical)
+        rows = [head[n] for n in later[:: len(later) // 50 + 1] if len(head[n]) == self.width]
+        self.filled = {n for n in range(self.width) if any(row[n].strip() for row in rows)}
+        """The columns that hold something in a sample of the rows."""
         self.first_value = self._numbers[0] if self._numbers else self.width - 1
         self.last_value = self._numbers[-1] if self._numbers else self.width - 1
         self.start = self._find_start(options.header, source)
@@ -51,7 +70,9 @@ class Layout:
         length = 0
         for row in reversed(tail):
             kinds = self._kinds_of(row)
-            if self._is_data(kinds) or self._is_damaged_data(row, kinds):
+            is_series = self._has_labels and self.time is None and len(row) >= self.width > 3
+            is_series = is_series and self._values(kinds)[Kind.NUMBER] > 0
+            if is_series or self._is_data(kinds) or self._is_damaged_data(row, kinds):
                 break
             length += 1
         if lines := [
@@ -70,12 +91,19 @@ class Layout:
     def _values(self, kinds: list[Kind]) -> Counter[Kind]:
         return Counter(kinds[n] for n in self._numbers if n < len(kinds))
 
+    def _continues_a_day(self, kinds: list[Kind]) -> bool:
+        """Whether a row has no date, but an hour or a value right after its place."""
+        after = [] if self.time is None else kinds[self.time : self.time + 2]
+        return after in ([Kind.GAP, Kind.NUMBER], [Kind.GAP, Kind.CLOCK])
+
     def _is_data(self, kinds: list[Kind]) -> bool:
         values = self._values(kinds)
+        if self._has_sparse_dates and self._continues_a_day(kinds):
+            return True
         if self.time is not None:
             wide_enough = 2 * len(kinds) > min(self.width, _TELLING_COLUMNS)
             return wide_enough and kinds[self.time : self.time + 1] == [Kind.DATE]
-        whole = len(kinds) >= min(self.width, _TELLING_COLUMNS)
+        whole = len(kinds) >= min(self.width, 4 if self._is_ragged else _TELLING_COLUMNS)
         return whole and 0 < values[Kind.NUMBER] == values.total() - values[Kind.GAP]
 
     def _is_damaged_data(self, row: Row, kinds: list[Kind]) -> bool:
@@ -122,6 +150,10 @@ class Layout:
         if at + 2 >= len(runs) or len(runs[at][1]) > 5:
             return False
         above = [self._head[n] for _, run in runs[:at] for n in run]
+        firsts = self._head[runs[at][1][0]], self._head[runs[at + 2][1][0]]
+        # A block's header comes again, also if it is one of numbers.
+        if firsts[0] == firsts[1] or self._head[runs[at + 1][1][-1]] in above:
+            return False
         return any(
             self._head[n] not in above
             and self._values(self._kinds[n])[Kind.TEXT] > self._values(self._kinds[n])[Kind.NUMBER]
@@ -152,14 +184,29 @@ class Layout:
             return False
         first, second = ([cell.strip() for cell in self._head[n]] for n in rows[:2])
         counts = [int(cell) for cell in first if re.fullmatch(r"\d{1,5}", cell, re.ASCII)]
+        if _are_years(first) and not _are_years(second):
+            return True
         if not counts or counts != list(range(counts[0], counts[0] + len(counts))):
             return False
-        if len(counts) >= 3 and 1800 < counts[0] < 2100 and not first[0].isdigit():
+        # Hours or months across the page, unless the rows below count on in the same way.
+        below = [int(cell) for cell in second if re.fullmatch(r"\d{1,5}", cell, re.ASCII)]
+        counts_on = len(below) > 3 and below[-3:] == list(range(below[-3], below[-3] + 3))
+        if len(counts) >= 12 and counts[0] <= 1 and not first[0].isdigit() and not counts_on:
             return True
         if names_above or counts[0] != 0 or len(counts) < len(first) - 1:
             return False
         whole_numbers = any(cell.strip().isdigit() for n in rows[1:] for cell in self._head[n])
         return len(counts) >= 4 or (not first[0] and second[0] != "") or not whole_numbers
+
+
+def _are_years(row: Row) -> bool:
+    """Whether a label is followed by years, or days such as 20240131, that run one way."""
+    numbers = [cell for cell in row if kind_of(cell) is Kind.NUMBER]
+    if not all(re.fullmatch(r"(?:18|19|20)\d\d(?:[01]\d[0-3]\d)?", cell) for cell in numbers):
+        return False
+    steps = {int(b) - int(a) for a, b in pairwise(numbers)}
+    is_even = steps in ({1}, {-1}) or (len(numbers) > 4 and (min(steps) > 0 or max(steps) < 0))
+    return is_even and not row[0].isdigit()
 
 
 def _usual(kinds: Sequence[Kind]) -> Kind:

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Sequence
+from itertools import pairwise
 
 from tsgan_lab.data.reading.cells import Kind, kind_of
 from tsgan_lab.data.reading.layouts.body import Layout, Row, is_blank
@@ -30,6 +31,11 @@ def column_names(above: Sequence[Row], layout: Layout) -> list[str] | None:
     width = max(len(row) for row in block)
     block = [row + [""] * (width - len(row)) for row in block]
     values = [n for n in range(layout.first_value, width) if any(row[n] for row in block)]
+    # Rows of metadata may be wider than the table, which is then padded to match.
+    held = [n for n in values if n in layout.filled or block[-1][n]]
+    is_padded = bool(held) and all(block[-1][n] for n in held)
+    if is_padded and len(held) < len(values):
+        block, values = [row[: held[-1] + 1] for row in block], held
     named = [row for row in block if not all(_UNIT.fullmatch(row[n]) for n in values)] or block
     time = layout.time or 0
 
@@ -50,7 +56,8 @@ def column_names(above: Sequence[Row], layout: Layout) -> list[str] | None:
         ]
         if not suggests_time(names[time]):
             own = [r for r in block if layout.time is not None or not r[layout.last_value]]
-            names[time] = next((r[time] for r in own if suggests_time(r[time])), names[time])
+            labels = (r[time] for r in own if not re.search(r"\d{4}", r[time]))  # no dated title
+            names[time] = next(filter(suggests_time, labels), names[time])
     else:
         names = _join_levels(named, values)
     if others := [" ".join(row).strip() for row in block if whole and row is not best]:
@@ -109,8 +116,16 @@ def _may_name_columns(cells: list[str], layout: Layout, is_lowest: bool) -> bool
 def _join_levels(block: list[list[str]], values: list[int]) -> list[str]:
     """Join a header whose rows tell the columns apart only together. Merged cells run right."""
     first = values[0]
-    levels = [row[:first] + _filled_right(row[first:]) for row in block[:-1]] + block[-1:]
+    levels = [
+        # A row that repeats its cells has none merged.
+        row
+        if any(a and a == b for a, b in pairwise(row))
+        else row[:first] + _filled_right(row[first:])
+        for row in block[:-1]
+    ] + block[-1:]
     telling = [row for row in levels if len({row[n] for n in values}) > 1] or levels[-1:]
+    if not all(any(row[n] for row in telling) for n in values):
+        telling = [row for row in levels if row not in telling][-1:] + telling
     times = [next((row[n] for row in reversed(block) if row[n]), "") for n in range(first)]
     return times + [
         " ".join(filter(None, parts)) for parts in list(zip(*telling, strict=True))[first:]

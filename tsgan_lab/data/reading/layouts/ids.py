@@ -43,6 +43,7 @@ def find_ids(
             kinds[position] is Kind.NUMBER
             and (
                 _NUMERIC_IDS.search(name)
+                or table.names[position] in table.descriptive
                 or (position == free[0] and len(free) > 1 and not times.is_unique)
             )
         ):
@@ -65,6 +66,21 @@ def find_ids(
         if not left or len(among) == len(candidates):
             break
     return chosen if left <= 0.1 * repeats else []
+
+
+def row_ids(table: Table, among: list[int]) -> list[int]:
+    """The columns that name each row: those of text, and whole numbers if these do not suffice."""
+    kinds = {position: table.kind(position) for position in among[:_MOST_CANDIDATES]}
+    cells = {n: distinct(table.columns[n]) for n, kind in kinds.items() if kind is not Kind.DATE}
+    texts = {n: codes for n, (_, codes) in cells.items() if kinds[n] is Kind.TEXT}
+    whole = {n: codes for n, (labels, codes) in cells.items() if all(map(str.isdigit, labels))}
+    same = np.zeros(len(table), np.int64)
+    chosen, repeats = telling_columns(same, texts)
+    if repeats:
+        chosen, _ = telling_columns(same, texts | whole)
+    if len(chosen) == 1 and "" in cells[chosen[0]][0]:
+        chosen = sorted({*chosen, *[n for n in texts if "" not in cells[n][0]][:1]})
+    return chosen or [*texts, *whole][:1]
 
 
 def telling_columns(key: np.ndarray, candidates: dict[int, np.ndarray]) -> tuple[list[int], int]:

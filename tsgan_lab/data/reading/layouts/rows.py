@@ -1,10 +1,10 @@
 """Build a table from rows of text, whatever kind of file they came from."""
 
+import re
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from itertools import islice
 
-import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
@@ -12,13 +12,14 @@ from tsgan_lab.data.reading import limits
 from tsgan_lab.data.reading.cells import Kind, kind_of
 from tsgan_lab.data.reading.layouts.body import HEAD_ROWS, TAIL_ROWS, Layout, Row, is_blank, no_rows
 from tsgan_lab.data.reading.layouts.headers import column_names, labelled_rows
-from tsgan_lab.data.reading.names import fold, make_distinct, suggests_time
-from tsgan_lab.data.reading.notes import counted, log, quote
+from tsgan_lab.data.reading.names import make_distinct, suggests_time
+from tsgan_lab.data.reading.notes import counted, log, quote, quote_some
 from tsgan_lab.data.reading.options import ReadOptions
-from tsgan_lab.data.reading.table import Origins, Table, distinct, mask
+from tsgan_lab.data.reading.table import Origins, Table, mask
 from tsgan_lab.errors import TsganError
 
 _CELLS_AT_ONCE = 500_000
+_NINES = re.compile(r"(?<![\w.])-99+(?:\.9+|\.0+)?(?!\w|\.\d)")
 
 
 def table_from_sheet(rows: Sequence[Row], source: str, options: ReadOptions) -> Table:
@@ -28,7 +29,7 @@ def table_from_sheet(rows: Sequence[Row], source: str, options: ReadOptions) -> 
     names = None if options.header is False else column_names(rows[: layout.start], layout)
     body = enumerate(rows[layout.start : stop], start=layout.start + 1)
     columns, origins = stack_rows(body, layout.width, layout.width, source, "row")
-    return named_table(names, columns, origins, above=rows[: layout.start])
+    return named_table(names, columns, origins, above=rows[: layout.start], below=rows[stop:])
 
 
 def stack_rows(
@@ -47,6 +48,8 @@ def stack_rows(
                     (is_blank(row[:1]) and len(row) < 2) or row[0].lstrip().startswith("#")
                 ):
                     continue
+                if not is_blank(row[width:]) and width > 1 and _is_prose(row):
+                    row = [" ".join(row)]
                 if not is_blank(row[width:]):
                     raise TsganError(
                         f"{source}, {unit} {line} has {len(row)} cells where the table has "
@@ -71,14 +74,19 @@ def stack_rows(
     return columns, Origins.of(source, lines, unit)
 
 
+def _is_prose(row: Row) -> bool:
+    return all(kind_of(cell) in (Kind.TEXT, Kind.GAP) for cell in row)
+
+
 def named_table(
     names: list[str] | None,
     columns: list[pa.Array],
     origins: Origins,
     separator: str = "",
     above: Sequence[Row] = (),
+    below: Sequence[Row] = (),
 ) -> Table:
-    """Put names to columns, and drop the rows and columns that are mere spacing."""
+    """Put names to columns, and drop the columns that are mere spacing."""
     nothing = no_rows(origins.source, [])
     if not len(origins.line):
         raise nothing
@@ -99,11 +107,10 @@ def named_table(
         label: {name: cells[n] for name, n in zip(own, used, strict=True)}
         for label, cells in labelled_rows(above, labels).items()
     }
-    table = Table(own, [columns[n] for n in used], origins, separator, has_header, about=about)
-    table = table.take(~_remarks(table))
-    if not len(table) or not table.columns:
+    if not used:
         raise nothing
-    return table
+    table = Table(own, [columns[n] for n in used], origins, separator, has_header)
+    return replace(table, about=about, above=above, stated_gaps=_stated_gaps([*above, *below]))
 
 
 def _is_empty(column: pa.Array) -> bool:
@@ -134,25 +141,12 @@ def _fit_names(
     )
 
 
-def _remarks(table: Table) -> np.ndarray:
-    """A mask of headers repeated by joining files, and of lone remarks between the rows."""
-    remarks = np.zeros(len(table), bool)
-    if not table.columns:
-        return remarks
-    first, last = table.columns[0], table.columns[-1]
-    ends = table.names[0], table.names[-1]
-    if table.has_header and pa.types.is_string(last.type) and Kind.TEXT in map(kind_of, ends):
-        rows = np.flatnonzero(mask(pc.match_substring(last, ends[1], ignore_case=True)))
-        some = replace(table, columns=[first.take(rows), last.take(rows)])
-        remarks[rows] = mask(pc.equal(pc.utf8_lower(some.text(1)), ends[1].lower())) & mask(
-            pc.is_in(pc.utf8_lower(some.text(0)), pa.array([fold(ends[0]), ""]))
-        )
-    if len(table.columns) > 1:
-        rows = np.flatnonzero(table.empty_rows(first_column=1))
-        cells, of_row = distinct(first.take(rows))
-        is_text = [not cell[:1].isdigit() and kind_of(cell) is Kind.TEXT for cell in cells]
-        remarks[rows] |= np.array(is_text, bool)[of_row]
-    if remarks.any():
-        where = table.origins.at(remarks.argmax())
-        log.info(f"Left out {counted(int(remarks.sum()), 'row')} of text, the first at {where}.")
-    return remarks
+def _stated_gaps(rows: Sequence[Row]) -> tuple[str, ...]:
+    """Codes of nines that a line around the table calls missing, or that stand alone on one."""
+    codes: list[str] = []
+    for line in (" ".join(row[:50]).strip() for row in rows):
+        if _NINES.fullmatch(line) or re.search(r"(?i)missing|no ?(?:value|data)|fill ?value", line):
+            codes += _NINES.findall(line)
+    if codes:
+        log.info(f"The file says that {quote_some(dict.fromkeys(codes))} marks a gap.")
+    return tuple(codes)

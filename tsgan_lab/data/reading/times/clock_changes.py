@@ -42,12 +42,19 @@ def in_zone(records: Records, timezone: str | None) -> Records:
 
 
 def _faults(records: Records, times: pd.DatetimeIndex) -> bool:
-    repeats = _keys(records, times).duplicated().to_numpy() & times.notna()
-    return bool((times.isna() & ~records.empty_rows()).any() or repeats.any())
+    lost = times.hasnans and (times.isna() & ~records.empty_rows()).any()
+    return bool(lost or (_repeats(records, times) & times.notna()).any())
 
 
-def _keys(records: Records, times: pd.DatetimeIndex) -> pd.DataFrame:
-    return pd.DataFrame({"run": records.runs(), "time": times.asi8})
+def _repeats(records: Records, times: pd.DatetimeIndex) -> np.ndarray:
+    """A mask of the rows whose time has come before in their series and file."""
+    if (np.diff(times.asi8) > 0).all():
+        return np.zeros(len(times), bool)
+    # A stable sort of rows that are nearly in order is much faster than hashing them.
+    order = np.lexsort((times.asi8, runs := records.runs()))
+    repeats = np.zeros(len(times), bool)
+    repeats[order[1:]] = (np.diff(times.asi8[order]) == 0) & (np.diff(runs[order]) == 0)
+    return repeats
 
 
 def _localize(records: Records, wall: pd.DatetimeIndex, zone: str) -> pd.DatetimeIndex:
@@ -58,38 +65,42 @@ def _localize(records: Records, wall: pd.DatetimeIndex, zone: str) -> pd.Datetim
     if not len(twice):
         return first
     runs = records.runs()
-    for (run, _), group in pd.Series(twice).groupby([runs[twice], wall[twice].date]):
-        rows = group.to_numpy()
-        whole_run = wall.asi8[runs == run]
-        if np.sign(np.diff(whole_run)).sum() < 0:
-            rows = rows[::-1]
-        hour = pd.Series(wall.asi8[rows])
-        count = hour.groupby(hour).transform("size")
-        second_pass = hour.groupby(hour).cumcount() >= count / 2
-        # With its twin absent, a row is late if the clock has gone back before it, or if the
-        # file begins with it and goes straight on.
-        begins_here = (
-            count.max() == 1 and hour.iloc[0] == whole_run.min() and whole_run.max() > hour.max()
-        )
-        went_back = (hour.diff() <= 0).cummax()
-        alone = went_back | (begins_here and not went_back.any())
-        summer[rows] = ~second_pass.where(count > 1, alone).to_numpy()
+    ticks = pd.Series(wall.asi8).groupby(runs)
+    earliest, latest = ticks.min(), ticks.max()
+    is_falling = np.sign(ticks.diff()).groupby(runs).sum() < 0
+    for (run, _), rows in pd.Series(twice).groupby([runs[twice], wall[twice].date]).indices.items():
+        rows = twice[rows][:: -1 if is_falling[run] else 1]
+        hour = wall.asi8[rows]
+        summer[rows] = ~_is_second_pass(hour, hour[0] == earliest[run] and latest[run] > hour.max())
     return wall.tz_localize(zone, summer, "NaT")
+
+
+def _is_second_pass(hour: np.ndarray, begins_the_file: bool) -> np.ndarray:
+    """For the rows of one series in one repeated hour, in the order in which they happened."""
+    _, of_row, counts = np.unique(hour, return_inverse=True, return_counts=True)
+    rank = np.empty(len(hour), int)
+    rank[np.argsort(hour, kind="stable")] = np.arange(len(hour))
+    is_later_twin = rank - (np.cumsum(counts) - counts)[of_row] >= counts[of_row] / 2
+    # With its twin absent, a row is late if the clock has gone back before it, or if the
+    # file begins with it and goes straight on.
+    went_back = np.logical_or.accumulate(np.append(False, np.diff(hour) <= 0))
+    is_late = went_back | (begins_the_file and not went_back.any())
+    return np.where(counts[of_row] > 1, is_later_twin, is_late)
 
 
 def _without_timezone(records: Records) -> Records:
     """European changes betray their zone by the hour; others must be named."""
     wall = records.times
-    suspect = near_clock_change(wall)
-    if not suspect.any():
+    if wall.is_normalized:
         return records
-    repeats = _keys(records, wall).duplicated().to_numpy()
+    repeats = _repeats(records, wall)
+    suspect = near_clock_change(wall) if repeats.any() else repeats
     if not (repeats & suspect).any() or (repeats & ~suspect).sum() > (repeats & suspect).sum():
         _mention_skipped_hour(wall)
         return records
     for zone in EUROPEAN_ZONES:
         times = _localize(records, wall, zone)
-        left = _keys(records, times).duplicated().to_numpy() & suspect & times.notna()
+        left = _repeats(records, times) & suspect & times.notna()
         if not left.any() and not (times.isna() & ~records.empty_rows()).any():
             log.warning(
                 f"The times repeat an hour as clocks do in {zone}, so they were read in that zone. "
@@ -104,10 +115,10 @@ def _without_timezone(records: Records) -> Records:
 
 
 def _mention_skipped_hour(wall: pd.DatetimeIndex) -> None:
-    times = wall.unique().sort_values()
+    times = wall if wall.is_monotonic_increasing and wall.is_unique else wall.unique().sort_values()
     if len(times) > 2:
-        steps = times[1:] - times[:-1]
-        after = times[1:][steps == steps.median() + pd.Timedelta(hours=1)]
+        steps = np.diff(times.to_numpy())
+        after = times[1:][steps == np.median(steps) + np.timedelta64(1, "h")]
         after = after[(after.month == 3) & (after.day_of_week == 6) & after.hour.isin((2, 3, 4))]
         if len(after):
             log.warning(

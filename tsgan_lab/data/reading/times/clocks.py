@@ -16,7 +16,7 @@ _CLOCK = re.compile(
     r"(?:[:.m_](?P<second>\d{1,2})(?:[.,:](?P<fraction>\d+))?s?)?"
     r"|(?P<packed>\d{2}|\d{4}))??"
     rf"\s*(?:h|uhr)?\s*(?P<half>{_HALF})?)?"
-    rf"(?:\s*(?:-\s|[–—/]|to|bis|-(?={_TIME}\s*(?:{_HALF}|uhr|h)|\d[:.]))\s*{_TIME}\s*(?:{_HALF}|uhr|h)?)?"
+    rf"(?:\s*(?:-\s|[–—/~]|to|bis|-(?={_TIME}\s*(?:{_HALF}|uhr|h)|\d[:.]))\s*{_TIME}\s*(?:{_HALF}|uhr|h)?)?"
     r"\s*\(?(?:(?P<utc>Z|UTC|GMT)(?![a-z]))?"
     r"\s*(?:(?P<sign>[-+−])(?P<hours>\d{1,2})(?:[:.]?(?P<minutes>\d{2}))?(?::\d{2})?)?\)?"
     r"\s*[(\[]?(?P<zone>[a-z][a-z/_ ]*)?[)\]]?\*?\s*",

@@ -22,6 +22,7 @@ from tsgan_lab.data.reading.times.counters import (
 from tsgan_lab.data.reading.times.numeric import NUMERIC_FORMATS, read_numeric_times
 from tsgan_lab.data.reading.times.parts import add_numbered_clock, dates_from_parts
 from tsgan_lab.data.reading.times.stamps import read_stamps
+from tsgan_lab.data.reading.times.typical import in_one_year
 from tsgan_lab.data.reading.times.zones import from_offsets, from_utc, named_offsets
 from tsgan_lab.errors import TsganError
 
@@ -50,8 +51,11 @@ def read_times(table: Table, kinds: list[Kind], options: ReadOptions) -> Times:
         chosen += [n for n, kind in enumerate(kinds) if kind is Kind.DATE]
     if table.is_own_output and not chosen:
         chosen = [1]
+    elif table.value_name and not chosen:
+        chosen = [0]
 
-    if form != "steps" and (times := _calendar_times(table, kinds, chosen, options)):
+    is_counted = form == "steps" or (table.value_name and table.names[0].startswith("step"))
+    if not is_counted and (times := _calendar_times(table, kinds, chosen, options)):
         return Times(times.index, times.columns + labels)
     counter = chosen[0] if chosen else find_step_counts(table, kinds)
     if counter is not None and kinds[counter] is Kind.NUMBER:
@@ -64,7 +68,7 @@ def _calendar_times(
     table: Table, kinds: list[Kind], chosen: list[int], options: ReadOptions
 ) -> Times | None:
     # A single chosen column may be the date only, with the time of day beside it.
-    beside = chosen if len(chosen) > 1 else list(range(len(kinds)))
+    beside = chosen if len(chosen) > 1 or table.value_name else list(range(len(kinds)))
     clocks = [n for n in beside if kinds[n] is Kind.CLOCK or _is_dotted_clock(table, kinds, n)]
     clock = min(clocks, key=lambda n: names.suggests_end(table.names[n]), default=None)
     dates = _read_dates(table, kinds, chosen, clock, options)
@@ -85,8 +89,10 @@ def _calendar_times(
     if index.tz is None and not index.is_normalized:
         used += [] if clock is None else [clock]
         index = _in_stated_zone(index, table, kinds, used, options.timezone)
+    if len(table.origins.files) == 1 and not table.is_own_output:
+        index = in_one_year(index)
     ends = [n for n, name in enumerate(table.names) if _is_end_time(name)]
-    return Times(index, used if table.is_own_output else used + ends)
+    return Times(index, used if table.is_own_output or table.value_name else used + ends)
 
 
 def _read_dates(
@@ -99,12 +105,16 @@ def _read_dates(
     position = _best_column(table, dated) if dated else None
     # The date of the export, the same on every row, gives way to years or epoch counts.
     may_give_way = not chosen and clock is None and len(table) > 1
-    if position is None or (may_give_way and len(table.columns[position].unique()) == 1):
+    if position is None or (may_give_way and _is_constant(table.columns[position])):
         if parts := dates_from_parts(table, among):
             return parts
         if numeric := find_numeric_dates(table, kinds, chosen, options.time_format):
             return read_numeric_times(table, numeric[0], numeric[1], options), [numeric[0]]
     return None if position is None else (_read_column(table, position, clock, options), [position])
+
+
+def _is_constant(column: pa.Array) -> bool:
+    return len(column[:100].unique()) == 1 and len(column.unique()) == 1
 
 
 def _is_dotted_clock(table: Table, kinds: list[Kind], position: int) -> bool:
@@ -139,6 +149,8 @@ def _in_stated_zone(
 
 
 def _is_end_time(name: str) -> bool:
+    if not re.search("(?i)end|bis|to|til|fin", name):
+        return False
     text = names.words(name)
     return names.suggests_end(name) and (
         text in ("end", "ende", "bis", "to") or bool(re.search("dat[eu]|time|zeit", text))

@@ -96,6 +96,23 @@ def _numbered_period(year: str, letter: str, number: int) -> date | None:
     return _date(year, (number - 1) * months + 1) if months else None
 
 
+def month_number(text: str, digits: bool = False) -> int:
+    """Of a month's name, or with `digits` of its number; 0 for any other text."""
+    if number := re.fullmatch(r"(\d\d?)(?:\.0)? ?([月월]?)", text):
+        return int(number[1]) if (digits or number[2]) and int(number[1]) <= 12 else 0
+    return _month(text) if re.fullmatch(_WORD, text) else 0
+
+
+def within_year(text: str) -> tuple[int, int] | None:
+    """The month and day of a date that lacks its year: March, M03, Q1, 5 Mar."""
+    if month := month_number(text):
+        return month, 1
+    if re.fullmatch(rf"M(?:0\d|1[0-2])|Q0?[1-4]|\d\d?[-. ]+{_WORD}|{_WORD}[- ]\d\d?", text):
+        day = readings(f"{text} 2000")[0]
+        return (day.month, day.day) if day else None
+    return None
+
+
 @cache
 def _month(word: str) -> int:
     start = words(word)

@@ -9,10 +9,18 @@ from pandas.tseries.frequencies import to_offset
 
 from tsgan_lab.data.reading import limits
 from tsgan_lab.data.reading.notes import log
+from tsgan_lab.data.reading.times.opening_hours import advice_on_opening_hours
 from tsgan_lab.errors import TsganError
 
 Locate = Callable[[object], str]
 """Gives the file and line of a time."""
+
+
+_STEPS = {
+    **{step: step for step in ("1s", "10s", "1min", "5min", "10min", "15min", "30min")},
+    **{step: step for step in ("1h", "3h", "6h", "1D")},
+    **{"1W": "7D", "2W": "14D", "1MS": "31D", "2MS": "62D", "1QS": "92D"},
+}
 
 
 class IrregularError(TsganError):
@@ -67,6 +75,8 @@ def check_length(length: int, frame: pd.DataFrame, locate: Locate) -> None:
                 "If the year is mistyped, correct it; or delete the row."
             )
         remedy = "Correct that time, or set resample to a longer step."
+        if share < 0.2 and length > 10**6:
+            remedy = advice_on_opening_hours(index) or remedy
         limits.check_shape(int(length), frame.shape[1], f"{stray}. The grid", remedy)
         if length > max(100 * len(index), 10**6):
             raise IrregularError(f"{stray}. {len(index):,} rows would become {length:,}. {remedy}")
@@ -86,17 +96,30 @@ def _usual_step(ticks: np.ndarray, index: pd.Index, locate: Locate) -> int:
     if phases.any():
         values, counts = np.unique(phases, return_counts=True)
         row = int(np.argmax(phases != values[counts.argmax()]))
-        remedy = "Correct it, or set resample=1h, for example, and aggregate=mean or sum."
-        if not isinstance(index, pd.DatetimeIndex):
-            remedy = "Correct it, or set time_column=false to take the rows as they come."
-        elif index.tz is not None and pd.Timedelta(step, index.unit) > pd.Timedelta(hours=1):
-            remedy += " If the steps follow the wall clock, leave timezone out."
+        remedy = "Correct it, or set time_column=false to take the rows as they come."
+        if isinstance(index, pd.DatetimeIndex):
+            remedy = _advice_on_resampling(index)
+            # A stray time is off the step too, but not every day.
+            days_off = index[phases != values[counts.argmax()]].normalize().nunique()
+            if days_off > max(2, index.normalize().nunique() / 4):
+                remedy = advice_on_opening_hours(index) or remedy
         neighbour = index[row - 1] if row else index[1]
         raise IrregularError(
             f"{locate(index[row])}: the time {index[row]}, next to {neighbour}, is off the step "
             f"that the other rows keep, so the series is irregular. {remedy}"
         )
     return step
+
+
+def _advice_on_resampling(index: pd.DatetimeIndex) -> str:
+    usual = (index[1:] - index[:-1]).median()
+    step = next(
+        (name for name, length in _STEPS.items() if usual <= 1.4 * pd.Timedelta(length)), "1YS"
+    )
+    remedy = f"Correct it, or set resample={step}, with aggregate=mean or sum."
+    if index.tz is not None and pd.Timedelta(hours=1) < usual < pd.Timedelta(days=1):
+        remedy += " If the steps follow the wall clock, leave timezone out."
+    return remedy
 
 
 def _calendar_step(

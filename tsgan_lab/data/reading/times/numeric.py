@@ -9,6 +9,7 @@ from tsgan_lab.data.reading.names import words
 from tsgan_lab.data.reading.notes import log, quote
 from tsgan_lab.data.reading.options import ReadOptions
 from tsgan_lab.data.reading.table import Table
+from tsgan_lab.data.reading.times.cjk import westernised_column
 from tsgan_lab.data.reading.times.dates import readings
 from tsgan_lab.data.reading.times.stamps import read_stamps
 from tsgan_lab.data.reading.times.zones import from_utc
@@ -37,7 +38,7 @@ def numbers_in(table: Table, position: int) -> np.ndarray:
     """A column as plain numbers, with NaN for any other cell."""
     column = table.columns[position]
     if pa.types.is_string(column.type):
-        text = pc.replace_substring(table.text(position), ",", ".")
+        text = pc.replace_substring(westernised_column(table.text(position)), ",", ".")
         column = pc.if_else(
             pc.match_substring_regex(text, r"^-?\d+(\.\d*)?([eE][-+]?\d+)?$"), text, None
         )

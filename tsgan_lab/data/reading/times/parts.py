@@ -8,7 +8,7 @@ import pandas as pd
 from tsgan_lab.data.reading.names import words
 from tsgan_lab.data.reading.notes import log, quote
 from tsgan_lab.data.reading.table import Table, distinct
-from tsgan_lab.data.reading.times.dates import readings
+from tsgan_lab.data.reading.times.dates import month_number, within_year
 from tsgan_lab.data.reading.times.numeric import is_whole, numbers_in
 from tsgan_lab.errors import TsganError
 
@@ -17,12 +17,17 @@ _PART_NAMES = {
     "month": "month|mo|mon|mm|monat|mois|mes|mese|maand",
     "day": "day|dy|dd|tag|jour|dia|giorno|dag",
     "day of year": "doy|day of year",
+    "week": "week|wk|kw|cw|woche|kalenderwoche|semaine|semana|(?:iso|calendar) ?week"
+    "|week (?:no|number)",
     "quarter": "quarter|quartal|qtr",
     "hour": r"(?:\w+ )?(?:hours?|hr|hh|he|stunde|heure|ora|hora|uur|period[eo]?|interval|time|zeit"
     r"|uhrzeit|hhmm|sp)(?: \w+)?",
     "minute": "minutes?|min|mn|mi|mm",
     "second": "seconds?|sec|ss",
 }
+
+
+_MOST_SEARCHED = 12
 
 
 def find_part(table: Table, part: str, among: list[int]) -> int | None:
@@ -32,20 +37,24 @@ def find_part(table: Table, part: str, among: list[int]) -> int | None:
 def dates_from_parts(table: Table, among: list[int]) -> tuple[pd.DatetimeIndex, list[int]] | None:
     """Dates from a column of years and those that refine it, and the columns used."""
     year = find_part(table, "year", among)
-    finer = {part: find_part(table, part, among) for part in ("month", "day of year", "quarter")}
+    if year is None:
+        return None
+    finer = {
+        part: find_part(table, part, among) for part in ("month", "day of year", "week", "quarter")
+    }
+    if finer["month"] is None:
+        finer["month"] = next((n for n in among[:_MOST_SEARCHED] if names_months(table, n)), None)
     part, position = next(((p, n) for p, n in finer.items() if n is not None), ("", None))
-    if year is None or position is None:
+    if position is None:
         return None
     years = numbers_in(table, year)
     years = np.where(years < 100, years + np.where(years >= 69, 1900, 2000), years)
     used = [year, position]
     months = days = np.ones(len(table))
     if part == "month":
-        texts, of_row = distinct(table.text(position))
-        firsts = [
-            readings(f"2000 {text.removesuffix('.0')}")[0] if text else None for text in texts
-        ]
-        months = np.array([first.month if first else np.nan for first in firsts])[of_row]
+        texts, of_row = distinct(table.columns[position])
+        found = [within_year(text) or (month_number(text, digits=True), 1) for text in texts]
+        months, days = np.array(found, float)[of_row].T
         if (day := find_part(table, "day", among)) is not None:
             days, used = numbers_in(table, day), [*used, day]
     elif part == "quarter":
@@ -57,6 +66,8 @@ def dates_from_parts(table: Table, among: list[int]) -> tuple[pd.DatetimeIndex, 
         dates += np.where((counts >= 1) & (counts <= 366), counts - 1, np.nan).astype(
             "timedelta64[D]"
         )
+    elif part == "week":
+        dates = _mondays(table, position, dates)
     if dates.isna().mean() > 0.5:
         return None
     if dates.hasnans:
@@ -64,6 +75,27 @@ def dates_from_parts(table: Table, among: list[int]) -> tuple[pd.DatetimeIndex, 
             dates.isna().argmax(), used[-1], "gives no date with this row's year. Correct it."
         )
     return dates, used
+
+
+def names_months(table: Table, position: int) -> bool:
+    """Or other parts of a year that have names, such as Q1 or 5 Jan."""
+    cells = [cell for cell in distinct(table.columns[position][:500])[0][:60] if cell]
+    named = (cell for cell in cells if not cell[-1].isdigit() or cell[0].isalpha())
+    return sum(within_year(cell) is not None for cell in named) > max(0.8 * len(cells), 1)
+
+
+def _mondays(table: Table, position: int, new_years: pd.DatetimeIndex) -> pd.DatetimeIndex:
+    """Of ISO weeks, the first of which holds 4 January."""
+    weeks = numbers_in(table, position)
+    fourth = new_years + pd.Timedelta(days=3)
+    mondays = fourth + ((weeks - 1) * 7 - fourth.day_of_week.to_numpy()).clip(-99, 999).astype(
+        "timedelta64[D]"
+    )
+    fits = (mondays + pd.Timedelta(days=3)).year == new_years.year
+    if fits.mean() > 0.5 and not fits.all():
+        fault = "is no ISO week of its year. Correct it, or number the rows: time_column=false."
+        raise table.bad_cell(fits.argmin(), position, fault)
+    return mondays.where(fits)
 
 
 def add_numbered_clock(
@@ -135,6 +167,8 @@ def _add_periods(
             f"{table.origins.at(numbers.argmax())}: the day has {top} periods, so the clocks "
             "changed. Set timezone to the file's zone, such as Europe/Berlin."
         )
+    if timezone is None and from_one:
+        _mention_short_day(dates, numbers, per_day)
     if timezone is not None:
         midnights = dates.tz_localize(timezone, ambiguous=True, nonexistent="shift_forward")
         counted_on = midnights + elapsed
@@ -144,3 +178,13 @@ def _add_periods(
         if long_day or (stays_in_day and skips):
             return counted_on
     return dates + elapsed
+
+
+def _mention_short_day(dates: pd.DatetimeIndex, numbers: np.ndarray, per_day: int) -> None:
+    in_spring = (dates.day_of_week == 6) & dates.month.isin((3, 9, 10))
+    tops = pd.Series(numbers[in_spring]).groupby(dates[in_spring]).max()
+    if len(short := tops.index[tops == per_day * 23 // 24]):
+        log.warning(
+            f"{short[0].date()} lacks its last hour, as when clocks go forward. If so, its later "
+            "values stand an hour early: set timezone."
+        )

@@ -9,8 +9,10 @@ from pandas import offsets
 from pandas.api.typing import Resampler
 from pandas.tseries.frequencies import to_offset
 
+from tsgan_lab.data.reading import limits
 from tsgan_lab.data.reading.notes import counted, log
 from tsgan_lab.data.reading.times.grid import IrregularError, Locate, check_length, on_grid
+from tsgan_lab.data.reading.times.opening_hours import is_closed
 from tsgan_lab.errors import TsganError
 
 _UNITS = {
@@ -49,7 +51,9 @@ def resample(
             "Choose a longer step: values are never made up."
         )
     check_length(int((index[-1] - index[0]) / length) + 1, frame, locate)
-    keeps_zone = index.tz is None or isinstance(freq, offsets.Tick) or _has_every_midnight(index)
+    keeps_zone = (
+        index.tz is None or isinstance(freq, offsets.Tick) or _has_every_midnight(index, length)
+    )
     if not keeps_zone:
         log.warning(f"{index.tz} skips or repeats a midnight, so the days carry no zone.")
     bins = (frame if keeps_zone else frame.tz_localize(None)).resample(
@@ -75,8 +79,10 @@ def _whole_sums(frame: pd.DataFrame, bins: Resampler, locate: Locate) -> pd.Data
     return sums.mask(short)
 
 
-def _has_every_midnight(index: pd.DatetimeIndex) -> bool:
-    days = pd.date_range(index[0].date(), index[-1].date() + pd.Timedelta(days=1))
+def _has_every_midnight(index: pd.DatetimeIndex, step: pd.Timedelta) -> bool:
+    """From the start of the first step to the end of the last."""
+    first, last = index[[0, -1]].tz_localize(None)
+    days = pd.date_range(first - step * 1.02, last + step * 1.02, normalize=True)
     return not days.tz_localize(index.tz, ambiguous="NaT", nonexistent="NaT").hasnans
 
 
@@ -98,18 +104,38 @@ def _rows_in_full_bins(
         grid = on_grid(frame.iloc[:, :0], locate).index
     except IrregularError:
         return None
-    if grid.freq is None or len(grid) > 2 * len(frame) or grid.tz != labels.tz:
+    if grid.freq is None:
         return None
-    distances = np.diff(grid.get_indexer(frame.index))
-    # A long run of equal, wider distances is a change of resolution and no loss of rows.
-    if (
-        len(distances) > 12
-        and (np.lib.stride_tricks.sliding_window_view(distances, 12).min(axis=1) > 1).any()
+    seen = frame.index[frame.notna().any(axis=1)]
+    closed = is_closed(grid, seen) if 0 < len(seen) < len(grid) else np.zeros(len(grid), bool)
+    if np.count_nonzero(~closed) > 2 * len(frame) or _changes_resolution(
+        grid[~closed], frame.index
     ):
         return None
     edges = pd.date_range(labels[0], periods=len(labels) + 1, freq=labels.freq)
+    if grid.tz is None or not isinstance(grid.freq, offsets.Tick):
+        edges = edges.tz_localize(None)
+        grid = pd.DatetimeIndex(grid.tz_localize(None), freq=grid.freq)
+    elif edges.tz is None:
+        # A day begins when its date first shows on the clock.
+        edges = edges.tz_localize(grid.tz, np.ones(len(edges), bool), "shift_forward")
+    margin = 400
     if isinstance(grid.freq, offsets.Tick):
-        return np.diff(np.ceil((edges - grid[0]) / pd.Timedelta(grid.freq)))
-    before = pd.date_range(end=grid[0], periods=400, freq=grid.freq)
-    after = pd.date_range(grid[-1], periods=400, freq=grid.freq)
-    return np.diff(before[:-1].append([grid, after[1:]]).searchsorted(edges))
+        counts = np.diff(np.ceil((edges - grid[0]) / pd.Timedelta(grid.freq)))
+        margin = int(counts.max())
+        if not closed.any() or margin > limits.MAX_ROWS // 10:
+            return counts
+    before = pd.date_range(end=grid[0], periods=margin + 1, freq=grid.freq)
+    after = pd.date_range(grid[-1], periods=margin + 1, freq=grid.freq)
+    due = before[:-1].append([grid, after[1:]])
+    if closed.any():
+        log.info("Times of the day or week that never have a value were taken to be closed.")
+        due = due[~is_closed(due, seen)]
+    return np.diff(due.searchsorted(edges))
+
+
+def _changes_resolution(grid: pd.DatetimeIndex, times: pd.DatetimeIndex) -> bool:
+    """A long run of wider distances is no loss of rows."""
+    distances = np.diff(grid.searchsorted(times.tz_localize(None) if grid.tz is None else times))
+    runs = np.lib.stride_tricks.sliding_window_view
+    return len(distances) > 12 and bool((runs(distances, 12).min(axis=1) > 1).any())

@@ -1,5 +1,7 @@
 """Read a column of text as times, in one format from top to bottom."""
 
+import re
+
 import numpy as np
 import pandas as pd
 import pyarrow as pa
@@ -8,6 +10,7 @@ import pyarrow.compute as pc
 from tsgan_lab.data.reading.cells import WEEKDAY
 from tsgan_lab.data.reading.options import ReadOptions
 from tsgan_lab.data.reading.table import Table, distinct, mask
+from tsgan_lab.data.reading.times.cjk import westernised_column
 from tsgan_lab.data.reading.times.clocks import read_clocks
 from tsgan_lab.data.reading.times.dates import DAY, read_dates
 from tsgan_lab.data.reading.times.zones import from_offsets
@@ -28,6 +31,8 @@ _CLOCK_REWRITES = (
     (r"-\d\d[./]\d\d[./]\d{4}[^(]*", " "),
     (r"(\([A-Z]+\)) +\(.*", r"\1"),
 )
+_PLAIN_DAY = r"(?:\d{4}[-/.]\d\d?[-/.]\d\d?|\d\d?[-/.]\d\d?[-/.](?:\d\d){1,2})"
+_PLAIN_CLOCK = r"\d\d?:\d\d(?::\d\d)?(?: [AP]M)?"
 _REMEDY = "Correct it, or give the column's time_format, such as '%d.%m.%Y %H:%M'."
 
 
@@ -36,6 +41,8 @@ def read_stamps(
 ) -> pd.DatetimeIndex:
     """The times in a column, or in a column of dates and one of times of day."""
     text = table.text(position)
+    if "%" not in (options.time_format or ""):
+        text = westernised_column(text)
     if clock_position is not None:
         text = _filled_down(text)
     if options.time_format and "%" in options.time_format:
@@ -51,7 +58,7 @@ def read_stamps(
 
     days, rests = _split(text)
     if clock_position is not None:
-        rests = table.text(clock_position)
+        rests = westernised_column(table.text(clock_position))
     encoded = rests.fill_null("").dictionary_encode()
     clock_texts, clock_of_rest = distinct(_rewrite(encoded.dictionary, _CLOCK_REWRITES))
     clock_of_row = clock_of_rest[encoded.indices.to_numpy()]
@@ -81,10 +88,26 @@ def read_stamps(
 
 def _split(text: pa.Array) -> tuple[pa.Array, pa.Array]:
     """Each stamp's date and what follows it. A month or a quarter is all date."""
+    if plain := _split_at_space(text):
+        return plain
     encoded = text.dictionary_encode()
     stamps = _rewrite(encoded.dictionary, _STAMP_REWRITES)
     days, rests = pc.extract_regex(stamps, _PARTS).flatten()
     return pc.coalesce(days, stamps).take(encoded.indices), rests.take(encoded.indices)
+
+
+def _split_at_space(text: pa.Array) -> tuple[pa.Array, pa.Array] | None:
+    """The quick way for the commonest stamps, which looks only at distinct days and clocks."""
+    if not re.fullmatch(f"{_PLAIN_DAY} {_PLAIN_CLOCK}", text[0].as_py()):
+        return None
+    halves = pc.split_pattern(text, " ", max_splits=1)
+    if pc.min(pc.list_value_length(halves)).as_py() < 2:
+        return None
+    days, clocks = (pc.list_element(halves, n) for n in (0, 1))
+    for cells, pattern in ((days, _PLAIN_DAY), (clocks, _PLAIN_CLOCK)):
+        if not pc.all(pc.match_substring_regex(cells.unique(), f"^{pattern}$")).as_py():
+            return None
+    return days, clocks
 
 
 def _rewrite(text: pa.Array, rules: tuple[tuple[str, str], ...]) -> pa.Array:

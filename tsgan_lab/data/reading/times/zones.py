@@ -68,6 +68,15 @@ def from_offsets(
     return utc
 
 
+def from_standard_time(
+    wall: pd.DatetimeIndex, hours_from_utc: float | None, timezone: str | None
+) -> pd.DatetimeIndex:
+    """For formats whose clock never changes: the times as written, unless a zone is asked for."""
+    if timezone is None or hours_from_utc is None or not abs(hours_from_utc) <= 14:
+        return wall
+    return (wall - pd.Timedelta(hours=hours_from_utc)).tz_localize("UTC").tz_convert(timezone)
+
+
 def from_utc(utc: pd.DatetimeIndex, timezone: str | None) -> pd.DatetimeIndex:
     """Convert to `timezone`. Without one, days that begin at some zone's midnight go there."""
     if timezone is not None:

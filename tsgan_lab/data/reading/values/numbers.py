@@ -2,7 +2,8 @@
 
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from itertools import compress
 
 import numpy as np
 import pandas as pd
@@ -36,7 +37,7 @@ _TIDYING = (
 _WITH_UNIT = rf"^(?P<number>[-+]?[\d.,]*\d{_EXPONENT}){_SPACE}*(?P<unit>{UNIT})$"
 _QUALITY_FLAGS = re.compile(r"[bcdefnprsuz]{1,3}")
 _CODE = re.compile(r"[-+]?(\d+([.,]\d*)?(e[-+]?\d+)?|inf)")
-_CODES_FOR_GAPS = (-999.0, -9999.0, -99999.0, -999.9, -9999.9)
+_CODES_FOR_GAPS = (-999.0, -9999.0, -99999.0, -99.9, -99.99, -999.9, -999.99, -9999.9)
 
 
 @dataclass(frozen=True)
@@ -50,6 +51,8 @@ class _Column:
     """A row such as 1.234, which depends on the mark."""
     plain: np.ndarray | None = None
     """The values, if every cell is a plain number with a decimal point or none."""
+    fits: dict[str, np.ndarray] | None = None
+    """For each decimal mark, the cells that are numbers with it."""
 
 
 def read_numbers(
@@ -63,7 +66,7 @@ def read_numbers(
 
     `witnesses` are not read, but may show the decimal mark where these columns do not.
     """
-    gap_words = [word.strip().lower() for word in listed(options.na_values)]
+    gap_words = [word.strip().lower() for word in (*listed(options.na_values), *table.stated_gaps)]
     gaps = pa.array(sorted(GAP_WORDS.union(gap_words)))
     surveyed = {n: _survey(table, n, gaps, required) for n in positions}
     columns = {n: column for n, column in surveyed.items() if column}
@@ -81,9 +84,29 @@ def read_numbers(
         if np.isinf(values).any():
             fault = "is infinite. Correct it, or add it to na_values to make it a gap."
             raise table.bad_cell(np.isinf(values).argmax(), position, fault)
-    frame = pd.DataFrame(block.T, columns=[table.names[n] for n in columns], copy=False)
-    _warn_of_codes(frame)
-    return frame
+    return pd.DataFrame(block.T, columns=[table.names[n] for n in columns], copy=False)
+
+
+def read_block(table: Table, positions: list[int], options: ReadOptions) -> np.ndarray:
+    """Columns that all hold the same quantity, as [column, row]. Their text is read as one."""
+    is_text = np.array([pa.types.is_string(table.columns[n].type) for n in positions])
+    texts, typed = (list(compress(positions, flags)) for flags in (is_text, ~is_text))
+    numbers = read_numbers(table, typed, options, required=True).to_numpy().T
+    if not texts:
+        return numbers
+    cells = pa.concat_arrays([table.text(n) for n in texts])
+    filled = np.flatnonzero(mask(pc.not_equal(cells, "")))
+    origins = table.origins.take(filled % len(table))
+    stacked = replace(table, names=["value"], columns=[cells.take(filled)], origins=origins)
+    flat = np.full(len(cells), np.nan)
+    try:
+        flat[filled] = read_numbers(stacked, [0], options, required=True)["value"]
+    except TsganError:
+        read_numbers(table, texts, options, required=True)  # which names the cell's own column
+        raise
+    block = np.empty((len(positions), len(table)))
+    block[is_text], block[~is_text] = flat.reshape(len(texts), -1), numbers
+    return block
 
 
 def _survey(table: Table, position: int, gaps: pa.Array, required: bool) -> _Column | None:
@@ -98,7 +121,7 @@ def _survey(table: Table, position: int, gaps: pa.Array, required: bool) -> _Col
         text = pc.if_else(pc.is_in(pc.utf8_lower(text), gaps), None, text)
         plain = _plain_numbers(text)
     if plain is not None:
-        if b"." not in text.buffers()[2].to_pybytes():
+        if not len(text) or b"." not in text.buffers()[2].to_pybytes():
             return _Column(text, plain=plain)
         if any(
             re.fullmatch(r"-?(0\.\d*|\d*\.(\d?\d?|\d{4,}))", c or "") for c in text[:20].to_pylist()
@@ -120,7 +143,7 @@ def _survey(table: Table, position: int, gaps: pa.Array, required: bool) -> _Col
         return None
     points, commas = (fits["."] & ~fits[","]).sum(), (fits[","] & ~fits["."]).sum()
     if points or commas:
-        return _Column(text, "." if points >= commas else ",", plain=plain)
+        return _Column(text, "." if points >= commas else ",", plain=plain, fits=fits)
     either_way = mask(pc.match_substring_regex(text, _EITHER_WAY))
     if not either_way.any():
         return _Column(text, plain=plain)
@@ -200,16 +223,21 @@ def _settle_mark(table: Table, position: int, column: _Column, marks: set[str]) 
 def _convert(table: Table, position: int, column: _Column, mark: str) -> np.ndarray:
     text = column.text
     if not pa.types.is_string(text.type):
-        return text.cast(pa.float64(), safe=False).to_numpy(zero_copy_only=False)
+        numbers = text if text.type == pa.float64() else text.cast(pa.float64(), safe=False)
+        return numbers.to_numpy(zero_copy_only=False)
     if column.plain is not None and mark == ".":
         return column.plain
-    bad = ~mask(pc.match_substring_regex(text, _FITS[mark])) & mask(text.is_valid())
+    bad = ~(column.fits or _fits(text))[mark] & mask(text.is_valid())
     if bad.any():
         raise _not_a_number(table, position, bad, text[bad.argmax()].as_py(), mark)
     if mark == ",":
         swapped = pc.replace_substring(pc.replace_substring(text, ".", ""), ",", ".")
-        text = pc.if_else(pc.match_substring_regex(text, rf"^[-+]?{_SCIENTIFIC}$"), text, swapped)
-    return pc.replace_substring(text, ",", "").cast(pa.float64()).to_numpy(zero_copy_only=False)
+        if b"e" in text.buffers()[2].to_pybytes().lower():
+            is_scientific = pc.match_substring_regex(text, rf"^[-+]?{_SCIENTIFIC}$")
+            swapped = pc.if_else(is_scientific, text, swapped)
+    else:
+        swapped = pc.replace_substring(text, ",", "")
+    return swapped.cast(pa.float64()).to_numpy(zero_copy_only=False)
 
 
 def _not_a_number(table: Table, position: int, bad: np.ndarray, cell: str, mark: str) -> TsganError:
@@ -226,7 +254,7 @@ def _not_a_number(table: Table, position: int, bad: np.ndarray, cell: str, mark:
     return table.bad_cell(bad.argmax(), position, fault)
 
 
-def _warn_of_codes(frame: pd.DataFrame) -> None:
+def warn_of_codes(frame: pd.DataFrame) -> None:
     lowest = np.fmin.reduce(frame.to_numpy(), axis=0)
     for code in _CODES_FOR_GAPS:
         if names := list(frame.columns[lowest == code]):

@@ -9,15 +9,15 @@ import pandas as pd
 
 from tsgan_lab.data.reading import limits, names
 from tsgan_lab.data.reading.cells import Kind
+from tsgan_lab.data.reading.layouts.doubts import refuse_unread_layout
 from tsgan_lab.data.reading.layouts.ids import find_ids, label_rows, named_ids
-from tsgan_lab.data.reading.layouts.shapes import with_times_down
 from tsgan_lab.data.reading.notes import counted, log, quote_some
 from tsgan_lab.data.reading.options import ReadOptions, listed
 from tsgan_lab.data.reading.panel import Roles
 from tsgan_lab.data.reading.table import Origins, Table
 from tsgan_lab.data.reading.times.columns import read_times
 from tsgan_lab.data.reading.values.attributes import Facts, find_facts, read_levels, recoded
-from tsgan_lab.data.reading.values.numbers import read_numbers
+from tsgan_lab.data.reading.values.numbers import read_numbers, warn_of_codes
 from tsgan_lab.errors import TsganError
 
 
@@ -36,6 +36,8 @@ class Records:
     facts: Facts = field(default_factory=dict)
     levels: dict[str, list[str]] = field(default_factory=dict)
     """For each column of `values` that was text, the levels whose positions it holds."""
+    value_name: str | None = None
+    """If each column of `values` is an id, the name of what they all hold."""
 
     def take(self, keep: np.ndarray) -> Self:
         if keep.all():
@@ -64,13 +66,13 @@ class Records:
 
 def read_records(table: Table, options: ReadOptions, roles: Roles) -> Records:
     """Tell times, ids and values apart, and read them."""
-    if options.time_column is None:
-        table = with_times_down(table)
     whole, table = table, table.take(~table.empty_rows())
     if not len(table):
         table = whole
     kinds = [table.kind(position) for position in range(len(table.names))]
     times = read_times(table, kinds, options)
+    if times.index is None and options.time_column is None and options.id_column is None:
+        refuse_unread_layout(table, kinds)
     if times.index is None and len(whole) > len(table):
         log.warning(f"{counted(len(whole) - len(table), 'empty row')} between values became gaps.")
         table = whole
@@ -79,8 +81,8 @@ def read_records(table: Table, options: ReadOptions, roles: Roles) -> Records:
         _positions(roles.attributes, table),
         _positions(roles.covariates, table),
     )
-    ids = named_ids(table, options)
-    if options.id_column is None:
+    ids = [] if table.value_name else named_ids(table, options)
+    if options.id_column is None and not table.value_name:
         candidates = [position for position in free if position not in covariates]
         ids = find_ids(table, kinds, times.index, candidates, attributes)
     free = [position for position in free if position not in ids + attributes]
@@ -92,8 +94,10 @@ def read_records(table: Table, options: ReadOptions, roles: Roles) -> Records:
         raise TsganError(
             f"{quote_some(spent)} labels the rows. Take it out of columns, or set time_column."
         )
-    exact = options.columns is not None and (series is None or None not in found)
-    wanted = asked if exact else [n for n in free if kinds[n] not in (Kind.DATE, Kind.CLOCK)]
+    has_ids = series is not None or table.value_name is not None
+    exact = options.columns is not None and (not has_ids or None not in found)
+    rest = [n for n in free if n in covariates or table.names[n] not in table.descriptive]
+    wanted = asked if exact else [n for n in rest if kinds[n] not in (Kind.DATE, Kind.CLOCK)]
     others = sorted(set(free) - set(wanted))
     values, levels = _read_values(table, wanted, others, covariates, options, exact)
 
@@ -110,7 +114,8 @@ def read_records(table: Table, options: ReadOptions, roles: Roles) -> Records:
         series,
         offered=[table.names[position] for position in free],
         numbered=times.index is None,
-        id_columns=[table.names[position] for position in ids],
+        id_columns=[table.names[position] for position in ids] or list(table.id_columns),
+        value_name=table.value_name,
         facts=find_facts(table, roles.attributes, series, options),
         levels=levels,
     )
@@ -131,6 +136,7 @@ def _read_values(
     coded = {n: got for n in covariates if n in wanted and (got := read_levels(table, n, options))}
     numeric = [position for position in wanted if position not in coded]
     values = read_numbers(table, numeric, options, required=exact, witnesses=others)
+    warn_of_codes(values)
     if not exact:
         if values.empty and not coded:
             _refuse_text_only(table, numeric, options)
@@ -146,6 +152,7 @@ def _series(table: Table, ids: list[int]) -> pd.Categorical | None:
     if not ids:
         return None
     labels, codes = label_rows(table, ids)
+    _refuse_missing_id(table, ids, labels, codes)
     if table.is_own_output and ids == [0]:
         if len(labels) == 1:
             return None
@@ -153,6 +160,20 @@ def _series(table: Table, ids: list[int]) -> pd.Categorical | None:
     by = quote_some(table.names[position] for position in ids)
     log.info(f"A long table of {len(labels):,} series, told apart by {by}.")
     return pd.Categorical.from_codes(codes, names.make_distinct(labels))
+
+
+def _refuse_missing_id(table: Table, ids: list[int], labels: list[str], codes: np.ndarray) -> None:
+    """A whole series may go without a name, such as the total of the others; a few rows may not."""
+    blank = next((code for code, label in enumerate(labels) if not label.strip()), None)
+    if blank is not None and len(labels) > 1:
+        sizes = np.bincount(codes)
+        others = np.delete(sizes, blank)
+        if not others.min() <= sizes[blank] <= others.max():
+            more = f", nor have {sizes[blank] - 1:,} more" if sizes[blank] > 1 else ""
+            raise TsganError(
+                f"{table.origins.at(np.argmax(codes == blank))} has no id in "
+                f"{quote_some(table.names[n] for n in ids)}{more}. Fill it in, or delete the row."
+            )
 
 
 def _refuse_text_only(table: Table, positions: list[int], options: ReadOptions) -> None:
@@ -210,6 +231,7 @@ def join_records(parts: Sequence[Records]) -> Records:
         first.id_columns,
         facts,
         levels,
+        first.value_name,
     )
 
 

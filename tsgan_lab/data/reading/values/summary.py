@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 
 from tsgan_lab.data.reading.notes import counted, log, quote_some
+from tsgan_lab.data.reading.times.opening_hours import advice_on_opening_hours
 from tsgan_lab.errors import TsganError
 
 _LONGEST_EMPTY_END = 100
@@ -48,3 +49,5 @@ def describe(frame: pd.DataFrame, source: str) -> None:
     worst = f", most in {quote_some([gaps.idxmax()])}" if gaps.nunique() > 1 else ""
     tell = log.warning if share > 0.5 else log.info
     tell(f"Gaps: {gaps.sum():,} of {frame.size:,} cells ({share:.1%}){worst}.")
+    if share > 0.2 and (advice := advice_on_opening_hours(index[frame.notna().any(axis=1)])):
+        tell(f"{advice} As it is, the closed hours are gaps, and forecasts of them mean nothing.")

@@ -65,17 +65,31 @@ def _merge_repeats(records: Records, slot: np.ndarray, options: ReadOptions) -> 
         )
         merged = groups.sum(min_count=1) if options.aggregate == "sum" else groups.mean()
         return merged.assign(**{name: groups[name].last() for name in records.levels})
-    remedy = (
-        "If the clocks changed there, set timezone; if the table holds several series, set "
-        "id_column; to combine such rows, set resample."
-        if one_file
-        else "Leave one of the files out, or cut the overlap from the older one."
-    )
+    remedy = "Leave one of the files out, or cut the overlap from the older one."
+    if one_file:
+        remedy = _advice_on_repeats(records, len(values) / groups.ngroups)
     raise TsganError(
         f"{records.origins.at(row)} repeats the time {records.times[row]} of "
         f"{records.origins.at(earlier)} with another value in column "
         f"{quote(values.columns[column])}: {values.iat[row, column]:.10g}, not "
         f"{values.iat[earlier, column]:.10g}. {remedy}"
+    )
+
+
+def _advice_on_repeats(records: Records, rows_a_time: float) -> str:
+    if rows_a_time < 1.3:
+        return (
+            "Correct or delete one of the two rows. If the clocks changed there, set timezone; "
+            "if the table holds several series, set id_column; to combine such rows, set resample."
+        )
+    among = "no column was found that tells"
+    if records.id_columns:
+        among = f"{quote_some(records.id_columns)} does not tell"
+    return (
+        f"A time has {rows_a_time:.2g} rows on average, as in a long table of several series, but "
+        f"{among} them apart. Set id_column to the columns that do (there are "
+        f"{quote_some(records.id_columns + records.offered)}), or export the table again with its "
+        "ids. If the rows are events of one series, set resample and aggregate."
     )
 
 
@@ -86,6 +100,9 @@ def _select(
     have, read = list(frame.columns), list(records.values.columns)
     ids = [] if records.series is None else list(records.series.categories)
     owners: list[Owner] = [(label, name) for label in ids or [None] for name in read]
+    if records.value_name:
+        ids, read = read, [records.value_name]
+        owners = [(label, records.value_name) for label in ids]
     if options.columns is None:
         return frame, dict(zip(have, owners, strict=True))
     in_full = {_label(name, label or "", by_id=False): n for n, (label, name) in enumerate(owners)}
@@ -97,7 +114,8 @@ def _select(
         elif name in in_full:
             picked[name] = in_full[name]
         elif (value := names.find(name, read)) is not None:
-            picked |= {have[n]: n for n in range(value, len(have), len(read))}
+            labels = list(in_full) if records.value_name else have
+            picked |= {labels[n]: n for n in range(value, len(have), len(read))}
         elif (series := names.find(name, ids)) is not None:
             picked |= {have[n]: n for n in range(series * len(read), (series + 1) * len(read))}
         elif name not in records.facts:
