@@ -4,10 +4,15 @@
   python -m tsgan_lab.evaluate run=RUN input=other.csv
   python -m tsgan_lab.evaluate run=RUN input=other.csv split=[0.3,0,0.7] horizon=48 output=check
 
+Or judge synthetic data from any tool against the real data:
+
+  python -m tsgan_lab.evaluate input=real.csv synthetic=fake.csv
+
 run      a run folder, or a model folder
 input    the series; by default, the run's own data
 split    the baselines are fitted on the input's first part, and all are scored on its last
-horizon  steps ahead; by default, as trained
+horizon  steps ahead; by default, as trained. With synthetic=, the windows' length
+synthetic  one long series, a table with a window or path column, or an .npy or .npz array
 paths    paths per origin (100)
 seed     by default, the run's
 device   cpu (the default), gpu, cuda:1, mps or auto
@@ -21,10 +26,11 @@ from typing import Any
 from pydantic import NonNegativeInt, PositiveInt
 
 from tsgan_lab.commands import run_command
+from tsgan_lab.errors import TsganError
 
 
 def evaluate(
-    run: Path,
+    run: Path | None = None,
     input: str | None = None,
     split: tuple[float | None, ...] | None = None,
     horizon: PositiveInt | None = None,
@@ -32,8 +38,23 @@ def evaluate(
     seed: NonNegativeInt | None = None,
     output: Path | None = None,
     data: dict[str, Any] | None = None,
+    synthetic: str | None = None,
     device: str = "cpu",
 ) -> None:
+    if synthetic is not None:
+        if input is None or any(given is not None for given in (run, split, paths, seed)):
+            raise TsganError(
+                "synthetic= is judged against a real file, and takes no run, split, paths or seed. "
+                "Write input=real.csv synthetic=fake.csv."
+            )
+        from tsgan_lab.running.auditing import audit_file
+
+        return audit_file(input, synthetic, horizon, data or {}, output)
+    if run is None:
+        raise TsganError(
+            "run needs a value. Add run=… to the command, or synthetic=… to judge a file."
+        )
+
     from tsgan_lab.running.evaluating import Request, evaluate_saved
 
     request = Request(input, data, split, horizon, paths, seed, device)

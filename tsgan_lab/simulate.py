@@ -1,35 +1,54 @@
-"""Draw long synthetic series, dated from the end of the model's data.
+"""Draw synthetic data: long series that go on from the model's data, or independent windows.
 
   python -m tsgan_lab.simulate run=RUN length=35040 paths=10 output=year.csv
+  python -m tsgan_lab.simulate run=RUN windows=3000 output=windows.parquet
 
 run         a run folder, or a model folder
-length      steps in each series
-paths       how many series (1)
+length      steps in each series; for windows, by default the model's horizon
+paths       how many long series (1)
+windows     how many windows, from anywhere in the data's period, in place of long series
 seed        (0)
 device      cpu (the default), gpu, cuda:1, mps or auto
 covariates  a file of the covariates for those steps, if the model needs any in advance
-output      columns path, time, then yours; .csv, .csv.gz or .parquet (simulation.csv)
+output      .csv, .csv.gz or .parquet, with the columns path or window, time, then yours; or .npz,
+            with the array `samples` [series, step, column] (simulation.csv)
+attributes.NAME   of a collection: draw for members with this attribute
 """
 
 from pathlib import Path
+from typing import Any
 
 from tsgan_lab.commands import run_command
+from tsgan_lab.errors import TsganError
 
 
 def simulate(
     run: Path,
-    length: int,
+    length: int | None = None,
     paths: int = 1,
     seed: int = 0,
     covariates: str | None = None,
     output: Path = Path("simulation.csv"),
+    windows: int | None = None,
+    attributes: dict[str, Any] | None = None,
     device: str = "cpu",
 ) -> None:
+    if windows is not None and paths != 1:
+        raise TsganError("windows= counts the windows, and paths= long series. Give one of them.")
+    if windows is None and length is None:
+        raise TsganError("length needs a value. Add length=… for long series, or windows=3000.")
+
     from tsgan_lab.inference import exporting
     from tsgan_lab.inference.model import load
 
-    exporting.check_outputs([output], None, inputs=[covariates])
-    exporting.write_paths(load(run, device).simulate(length, paths, seed, covariates), output)
+    exporting.check_outputs([output], None, inputs=[covariates], arrays=True)
+    model = load(run, device)
+    if windows is not None:
+        exporting.write_windows(
+            model.windows(windows, length, seed, attributes, covariates), output
+        )
+    elif length is not None:
+        exporting.write_paths(model.simulate(length, paths, seed, covariates, attributes), output)
 
 
 if __name__ == "__main__":

@@ -1,23 +1,36 @@
-"""A forecast as files: paths, quantiles, a fan chart."""
+"""Draws as files: paths, windows, quantiles, a fan chart."""
 
 import logging
 from collections.abc import Sequence
 from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
 
 from tsgan_lab.data.writing import check_writable, replacing, write_table
 from tsgan_lab.errors import TsganError
 from tsgan_lab.inference.forecast import Forecast
+from tsgan_lab.inference.windows import Windows
 
 log = logging.getLogger(__name__)
 
 
 def check_outputs(
-    tables: Sequence[Path | None], plot: Path | None, inputs: Sequence[str | None]
+    tables: Sequence[Path | None],
+    plot: Path | None,
+    inputs: Sequence[str | None],
+    arrays: bool = False,
 ) -> None:
-    """Refuse before any work is done."""
+    """Refuse before any work is done. With `arrays`, a table may also be an .npz file."""
     taken = {Path(name).expanduser().resolve() for name in inputs if name}
     for path in filter(None, tables):
-        check_writable(path)
+        is_array = arrays and _is_array(path) and not path.expanduser().is_dir()
+        try:
+            check_writable(path.with_suffix(".csv") if is_array else path)
+        except TsganError as error:
+            endings = ", .parquet or .npz." if arrays else " or .parquet."
+            raise TsganError(str(error).replace(" or .parquet.", endings)) from None
         if path.expanduser().resolve() in taken:
             raise TsganError(f"{path} is already an input or an output here. Choose another name.")
         taken.add(path.expanduser().resolve())
@@ -26,10 +39,23 @@ def check_outputs(
 
 
 def write_paths(forecast: Forecast, path: Path) -> None:
-    write_table(forecast.to_frame(), path)
+    if _is_array(path):
+        _write_arrays(path, forecast.samples, forecast.columns, {"times": forecast.index})
+    else:
+        write_table(forecast.to_frame(), path)
     paths, steps, _ = forecast.samples.shape
     span = forecast.index[0], forecast.index[-1]
     log.info("Wrote %d × %d steps, from %s to %s, to %s", paths, steps, *span, path)
+
+
+def write_windows(windows: Windows, path: Path) -> None:
+    if _is_array(path):
+        table = pd.DataFrame() if windows.attributes is None else windows.attributes
+        labels = {f"attribute_{name}": pd.Index(column) for name, column in table.items()}
+        _write_arrays(path, windows.samples, windows.columns, {"starts": windows.starts} | labels)
+    else:
+        write_table(windows.to_frame(), path)
+    log.info("Wrote %d windows of %d steps to %s", *windows.samples.shape[:2], path)
 
 
 def write_quantiles(forecast: Forecast, levels: Sequence[float], path: Path) -> None:
@@ -49,3 +75,19 @@ def write_fan(forecast: Forecast, path: Path) -> None:
         forecast.plot(ax=figure.subplots())
         figure.savefig(scratch, format=path.suffix[1:].lower(), dpi=120)
     log.info("Drew the fan chart to %s", path)
+
+
+def _is_array(path: Path) -> bool:
+    return path.suffix.lower() == ".npz"
+
+
+def _write_arrays(
+    path: Path, samples: np.ndarray, columns: list[str], labels: dict[str, pd.Index]
+) -> None:
+    """Times and names are text, so that the file opens without pickle and keeps its zone."""
+    arrays: dict[str, Any] = {"samples": samples, "columns": np.array(columns, dtype=str)}
+    for name, index in labels.items():
+        numbers = index.dtype.kind in "iuf"
+        arrays[name] = index.to_numpy() if numbers else np.array(index.astype(str), dtype=str)
+    with replacing(path.expanduser()) as scratch, scratch.open("wb") as file:
+        np.savez(file, **arrays)

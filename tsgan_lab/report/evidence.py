@@ -53,3 +53,4 @@ class Section:
     blocks: list[str | Figure | pd.DataFrame] = field(default_factory=list)
     metrics: dict[str, Any] = field(default_factory=dict)  # for `checks` in metrics.json
     warnings: list[str] = field(default_factory=list)  # shown under the verdict
+    verdict: list[str] = field(default_factory=list)  # sentences that open the report

@@ -1,12 +1,13 @@
 """The scores in plain words, and as the table that opens a report and closes a run."""
 
 import math
+from collections.abc import Iterable
 
 import numpy as np
 import pandas as pd
 
 from tsgan_lab.evaluation.uncertainty import overlap_of, paired_interval
-from tsgan_lab.report.evidence import Evidence
+from tsgan_lab.report.evidence import Evidence, Section
 
 _COLLAPSED = 0.25  # of spread over error
 _BLOWN_UP = 100.0  # of standardised CRPS
@@ -51,8 +52,15 @@ def score_table(evidence: Evidence) -> pd.DataFrame:
     return pd.DataFrame.from_dict(rows, orient="index")
 
 
-def verdict(evidence: Evidence) -> list[str]:
+def verdict(evidence: Evidence, sections: Iterable[Section] = ()) -> list[str]:
     """Sentences, the most important first."""
+    sentences = [sentence for section in sections for sentence in section.verdict]
+    if evidence.scores:
+        return sentences + _on_forecasts(evidence)
+    return sentences or [f"No rows were held back for a test, so {evidence.name} has no scores."]
+
+
+def _on_forecasts(evidence: Evidence) -> list[str]:
     name, own = evidence.name, evidence.scores[evidence.name]["horizon"]
     if not own["crps_standardised"] < _BLOWN_UP:
         return [f"The paths of {name} blew up in the backtest. Do not use them."]
@@ -70,9 +78,11 @@ def verdict(evidence: Evidence) -> list[str]:
         f"Its 90 % band held {percent(coverage)} of the real values, which is {judgement}."
     )
     if own["spread_over_error"] < _COLLAPSED:
+        had_critic = any(tag.startswith("critic") for tag in evidence.curves)
+        remedy = " Train for longer, or add a CRPS term with loss.crps_weight=1."
         sentences.append(
             "The generator has collapsed: its paths differ from each other far less than from the "
-            "truth. Train for longer, or add a CRPS term with loss.crps_weight=1."
+            f"truth.{remedy * had_critic}"
         )
     if not evidence.model.sampler.conditional:
         sentences.append("It ignores the latest values, so it makes scenarios and not forecasts.")

@@ -19,6 +19,8 @@ from tsgan_lab.report.verdict import moment, score_table, verdict
 
 log = logging.getLogger(__name__)
 
+_OF_THE_TEST = ("fans", "calibration", "questions", "many_columns", "all_scores")
+
 # Settings by section name; None switches a section off.
 Wanted = Mapping[str, Mapping[str, Any] | None]
 
@@ -32,7 +34,7 @@ def check_sections(wanted: Wanted) -> None:
 def build_sections(evidence: Evidence, wanted: Wanted) -> dict[str, Section]:
     sections = {}
     for name, settings in wanted.items():
-        if settings is None:
+        if settings is None or (name in _OF_THE_TEST and not evidence.scores):
             continue
         try:
             # Checks must look at collapsed and blown-up paths too, which libraries complain of.
@@ -63,7 +65,9 @@ def write_report(
             "the data's units: lower is better. A 90 % band should hold 90 % of the real values. "
             "SAD adds up that miss over five bands: 0 is perfect. One-step scores are given the "
             "true history at every step; longer paths run freely.",
-        ],
+        ]
+        if evidence.scores
+        else [],
     )
     if facts.get("diverged at step") is not None:
         scores.warnings.append(
@@ -73,7 +77,9 @@ def write_report(
     about = Section("About this run", [pd.DataFrame({"": pd.Series(facts, dtype=object)})])
     simulated = "simulated data: " if dataset.settings.simulated else ""
     title = f"{evidence.name} on {simulated}{dataset.settings.name}"
-    write_page(path, title, _describe(dataset), verdict(evidence), [scores, *sections, about])
+    leading = [section for section in sections if section.verdict]
+    shown = [*leading, scores, *(section for section in sections if not section.verdict), about]
+    write_page(path, title, _describe(dataset), verdict(evidence, sections), shown)
 
 
 def _describe(dataset: Dataset) -> str:
@@ -82,9 +88,14 @@ def _describe(dataset: Dataset) -> str:
     step = getattr(frame.index, "freqstr", "")
     step = f"1{step}" if step[:1].isalpha() else step
     zone = getattr(frame.index, "tz", None)
+    tested = "none to test"
+    if len(test):
+        tested = (
+            f"{len(test):,} to test, from {moment(test.index[0])} to "
+            f"{moment(test.index[-1])}{f' ({zone})' if zone else ''}"
+        )
     return (
         f"{len(frame):,} rows of {columns}{f', at a step of {step}' if step else ''}: "
         f"{dataset.train_end:,} to train, {dataset.validation_end - dataset.train_end:,} to "
-        f"validate, and {len(test):,} to test, from {moment(test.index[0])} to "
-        f"{moment(test.index[-1])}{f' ({zone})' if zone else ''}."
+        f"validate, and {tested}."
     )

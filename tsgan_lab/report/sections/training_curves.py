@@ -23,6 +23,8 @@ def training_curves(evidence: Evidence) -> Section | None:
         groups["Spread over error (1 is honest)"] = {
             "ratio": curves["validation/spread_over_error"]
         }
+    if "validation/realism" in curves:
+        groups["The judge's edge on held-out windows"] = {"edge": curves["validation/realism"]}
     figure, all_axes = panels(1, len(groups), 2.5)
     for axes, (title, lines) in zip(all_axes, groups.items(), strict=True):
         for label, curve in lines.items():

@@ -1,0 +1,1 @@
+"""How well synthetic windows pass for real ones."""

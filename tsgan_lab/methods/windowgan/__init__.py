@@ -1,0 +1,1 @@
+"""WindowGAN, a generator of whole windows, and its rivals: a Gaussian copula and a flow."""

@@ -1,0 +1,86 @@
+"""How well the model's windows pass for those of the rows that it learnt from."""
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+from pydantic import PositiveInt
+
+from tsgan_lab.data.dataset import Dataset
+from tsgan_lab.data.rules import Rules, find_rules
+from tsgan_lab.errors import TsganError
+from tsgan_lab.evaluation.realism import timegan
+from tsgan_lab.evaluation.realism.audit import WINDOWS, audit, real_windows
+from tsgan_lab.evaluation.realism.cutting import Cut, by_member, closed
+from tsgan_lab.evaluation.realism.rival import RIVAL, rival_windows
+from tsgan_lab.inference.model import Model
+from tsgan_lab.report.evidence import Evidence, Section
+from tsgan_lab.report.realism.words import TITLE, realism_section
+from tsgan_lab.report.sections import SECTIONS
+
+_MOST_CELLS = 3_000_000
+_BENCHMARK_WINDOWS = 20_000
+
+
+@SECTIONS.register("realism")
+def realism(
+    evidence: Evidence, windows: PositiveInt = WINDOWS, length: PositiveInt | None = None
+) -> Section:
+    dataset, fitted = _learnt(evidence), evidence.model
+    series = by_member(dataset.train.to_numpy(), len(dataset.value_names))
+    length = length or dataset.horizon
+    count = min(windows, max(300, _MOST_CELLS // (length * series.shape[2])))
+    try:
+        real = real_windows(series, length, count)
+        drawn = Model(fitted).windows(len(real), length, evidence.test.seed).samples
+    except TsganError as error:
+        return Section(TITLE, [f"The checks were left out. {error}"], {"skipped": str(error)})
+    if not np.isfinite(drawn).all():
+        verdict = [f"The windows of {fitted.name} blew up. Do not use them."]
+        return Section(TITLE, [], {"blew_up": True}, verdict=verdict)
+    copula = None if fitted.name == RIVAL else rival_windows(dataset, len(real), length)
+    rules = fitted.encoder.rules or rules_of(dataset)
+    found = audit(series, real, Cut.independent(drawn), dataset.value_names, rules, copula)
+    return realism_section(found, fitted.name)
+
+
+@SECTIONS.register("timegan_scores")
+def timegan_scores(evidence: Evidence, repeats: PositiveInt = 1, effort: float = 1.0) -> Section:
+    """`effort` scales the paper's numbers of updates, for a quick look."""
+    dataset = _learnt(evidence)
+    series, length = by_member(dataset.train.to_numpy(), len(dataset.value_names)), dataset.horizon
+    every = np.lib.stride_tricks.sliding_window_view(series, length, axis=1).swapaxes(2, 3)
+    whole = np.argwhere(~np.isnan(every[:, :, [0, -1]]).all(3).any(2))
+    member, start = np.random.default_rng(0).permutation(whole)[:_BENCHMARK_WINDOWS].T
+    real = closed(every[member, start])
+    drawn = Model(evidence.model).windows(len(real), length, evidence.test.seed).samples
+    measures = {
+        "discriminative": (timegan.discriminative_score, 2000),
+        "predictive": (timegan.predictive_score, 5000),
+    }
+    scores = {
+        name: [score(real, drawn, seed, max(1, int(effort * steps))) for seed in range(repeats)]
+        for name, (score, steps) in measures.items()
+    }
+    note = (
+        f"The measures of Yoon et al. 2019, on {len(real):,} windows a side; lower is better. "
+        "The first is a small GRU's accuracy less 0.5 at telling them apart, and the second its "
+        "error on real windows after learning from synthetic ones. Both are too weak to rank good "
+        "models."
+    )
+    table = pd.DataFrame(scores).agg(["mean", "min", "max"] if repeats > 1 else ["mean"]).T
+    return Section(
+        "TimeGAN's scores", [note, table], {name: float(np.mean(s)) for name, s in scores.items()}
+    )
+
+
+def rules_of(dataset: Dataset) -> Rules:
+    return find_rules(dataset.train.to_numpy(), dataset.value_names, seasons=dataset.seasons)
+
+
+def _learnt(evidence: Evidence) -> Dataset:
+    """With the rows that the model learnt as training rows; of other data, all of them."""
+    dataset, fitted = evidence.dataset, evidence.model
+    own = fitted.encoder.grid.positions(dataset.frame.index[:2])[0] == 0
+    end = max(fitted.learnt_rows, fitted.encoder.grid.rows) if own else len(dataset.frame)
+    return replace(dataset.training_until(min(end, len(dataset.frame))), seed=evidence.test.seed)
