@@ -22,6 +22,7 @@ class Evidence:
     scores: dict[str, dict[str, Scores]]  # by model, then "horizon" or "one_step"
     calibration: dict[str, Any] = field(default_factory=dict)
     curves: dict[str, list[tuple[int, float]]] = field(default_factory=dict)  # of training
+    whole: Dataset | None = None  # a large collection, of which `dataset` is a sample
 
     @property
     def name(self) -> str:

@@ -12,6 +12,7 @@ from tsgan_lab.data.windows import History, Series, Shape
 from tsgan_lab.inference.networks import GENERATORS
 from tsgan_lab.inference.windows import Times, WindowSampler
 from tsgan_lab.methods.windowgan.backbone import Table, aged_clock
+from tsgan_lab.methods.windowgan.drawing import kept_rows
 from tsgan_lab.methods.windowgan.fitting import matrix_power
 from tsgan_lab.methods.windowgan.quantiles import Quantiles, middle_score
 from tsgan_lab.randomness import normal, stream
@@ -34,7 +35,7 @@ class Copula(WindowSampler):
     def __init__(self, shape: Shape) -> None:
         cells = min(_MOST_CELLS, shape.train_rows * max(1, shape.members) // _ROWS_PER_CELL)
         super().__init__(shape, max(1, min(shape.horizon - 1, cells // shape.columns)))
-        self.kept_rows = min(8, shape.horizon // 3)
+        self.kept_rows = kept_rows(shape)
         self.quantiles = Quantiles()
         for name in ("aged", "start", "slopes", "root"):
             self.register_buffer(name, torch.zeros(0))

@@ -26,6 +26,11 @@ _WARM_UP = 12  # steps that the network draws before a window, after a block of 
 _AT_ONCE = 12_000  # steps, which the processor's cache can hold
 
 
+def kept_rows(shape: Shape) -> int:
+    """How many of the data's last rows a saved model holds: far fewer than a window."""
+    return 2 if shape.members else min(8, shape.horizon // 3)
+
+
 @dataclass(frozen=True)
 class Situation:
     """What a span goes on from. The paths of a group share their times."""
@@ -51,7 +56,7 @@ class ShockSampler(WindowSampler):
         self.block = max(shape.horizon, min(_SHORTEST_BLOCK, rows // LEAST_WINDOWS), LEAD, *day)
         super().__init__(shape, 2 * self.block)
         self.span = min(max(shape.horizon, 2), _LONGEST_SPAN)
-        self.kept_rows = min(8, shape.horizon // 3)
+        self.kept_rows = kept_rows(shape)
         self.backbone = Backbone()
         self.pieces: Pieces | None = None  # for the training method, which takes them away
 
@@ -69,6 +74,12 @@ class ShockSampler(WindowSampler):
             raise TsganError(
                 f"Windows of {horizon} steps need at least {LEAST_WINDOWS * horizon} training rows "
                 f"with values, and there are {rows}. Give more rows, or lower data.horizon."
+            )
+        if self.shape.members and self.shape.train_rows < horizon:
+            raise TsganError(
+                f"Windows of {horizon} steps need members with {horizon} training rows, and these "
+                f"have {self.shape.train_rows}. Lower data.horizon, or train on all rows with "
+                "data.split=[1,0,0]."
             )
         if self.shape.known + self.shape.past > self.shape.calendar + self.shape.attributes:
             log.warning(

@@ -41,7 +41,10 @@ def realism(
     copula = None if fitted.name == RIVAL else rival_windows(dataset, len(real), length)
     rules = fitted.encoder.rules or rules_of(dataset)
     found = audit(series, real, Cut.independent(drawn), dataset.value_names, rules, copula)
-    return realism_section(found, fitted.name)
+    section = realism_section(found, fitted.name)
+    if edges := [edge for _, edge in evidence.curves.get("validation/realism", [])]:
+        section.metrics["validation"] = np.fmin.reduce(edges)  # what a sweep minimises
+    return section
 
 
 @SECTIONS.register("timegan_scores")
@@ -80,7 +83,7 @@ def rules_of(dataset: Dataset) -> Rules:
 
 def _learnt(evidence: Evidence) -> Dataset:
     """With the rows that the model learnt as training rows; of other data, all of them."""
-    dataset, fitted = evidence.dataset, evidence.model
+    dataset, fitted = evidence.whole or evidence.dataset, evidence.model
     own = fitted.encoder.grid.positions(dataset.frame.index[:2])[0] == 0
     end = max(fitted.learnt_rows, fitted.encoder.grid.rows) if own else len(dataset.frame)
     return replace(dataset.training_until(min(end, len(dataset.frame))), seed=evidence.test.seed)
