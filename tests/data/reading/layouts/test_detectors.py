@@ -221,3 +221,43 @@ def test_a_plain_table_of_numbers_has_numbered_rows(read, prefix, width):
     header = [] if prefix is None else [[f"{prefix}{n + bool(prefix)}" for n in range(width)]]
     frame = read(text(*header, *(row[:width] for row in NOISE)))
     assert frame.to_numpy().tolist() == [row[:width] for row in NOISE]
+
+
+def test_columns_may_come_in_reverse(read):
+    rows = [["Year", *MONTHS, "Annual"], *([2000 + n, *counting(12 * n, 12), 7] for n in range(3))]
+    assert_counts(read(text(*map(reversed, rows)))["value"], "2000", "MS", 36)
+    rows = [[f"V{n + 1}" for n in range(9)], ["a", *counting(0, 8)], ["b", *counting(8, 8)]]
+    assert read(text(*map(reversed, rows)))["b"].tolist() == counting(8, 8)
+
+
+def test_a_last_row_that_sums_the_series_is_none_itself(read):
+    rows = [["id", "day 1", "day 2", "day 3"], ["a", 1, 2, 4], ["b", 2, 2, 3]]
+    assert list(read(text(*rows, ["Total", 3, 4, 7]))) == ["a", "b"]
+    assert list(read(text(*rows, ["Total", 9, 9, 9]))) == ["a", "b", "Total"]
+
+
+def test_ids_that_count_up_within_a_year_are_no_months(read):
+    rows = [[2000 + year, region, year + 0.5] for year in range(4) for region in range(1, 11)]
+    frame = read(text(["year", "region", "y"], *rows))
+    assert frame.shape == (4, 10)
+    assert_counts(frame["7"], "2000", "YS", 4)
+
+
+def test_a_period_called_peak_is_no_total(read):
+    rows = [[f"2024-01-0{n + 1}", period, n + 0.5] for n in range(5) for period in ("Base", "Peak")]
+    assert_counts(read(text(["date", "period", "price"], *rows))["Peak"], "2024", "D", 5)
+
+
+def test_an_id_with_a_gap_is_no_subtitle(read):
+    rows = [[name, "" if n == 2 else n] for name in "ab" for n in range(5)]
+    np.testing.assert_array_equal(
+        read(text(["id", "y"], *rows), id_column="id")["b"], [0, 1, np.nan, 3, 4]
+    )
+
+
+def test_hours_under_an_unknown_name_are_doubted_until_time_column_names_them(read, notes):
+    rows = [[f"2024-01-0{n // 24 + 1}", n % 24 + 1, n + 0.5] for n in range(72)]
+    content = text(["date", "tunti", "y"], *rows)
+    read(content)
+    assert "'tunti' was read as 24 ids" in notes.text
+    assert_counts(read(content, time_column=["date", "tunti"])["y"], "2024", "h", 72)

@@ -16,6 +16,7 @@ from tsgan_lab.data.reading.files.separators import SPACES, find_separator, spli
 from tsgan_lab.data.reading.layouts.body import HEAD_ROWS, TAIL_ROWS, Layout, Row, is_comment
 from tsgan_lab.data.reading.layouts.headers import column_names
 from tsgan_lab.data.reading.layouts.rows import named_table, stack_rows
+from tsgan_lab.data.reading.notes import log
 from tsgan_lab.data.reading.options import ReadOptions
 from tsgan_lab.data.reading.table import Origins, Table
 from tsgan_lab.errors import TsganError
@@ -31,6 +32,10 @@ def read_delimited(text: bytes, source: str, options: ReadOptions) -> Table:
     lines = _head(text, source)
     is_own_output = lines[0].startswith("path,time,")
     separator = "," if is_own_output else find_separator(lines, options, source)
+    if separator in ";\t" and all(line.endswith(",") for line in lines if separator in line):
+        # A spreadsheet that expects commas pads the lines with them.
+        text = re.sub(rb"(?m),+$", b"", text)
+        lines = _head(text, source)
     aligned = text
     if separator == SPACES:
         # A code for a gap fills its field, and leaves no space before it.
@@ -49,6 +54,9 @@ def read_delimited(text: bytes, source: str, options: ReadOptions) -> Table:
             for row, n in zip(above, first_lines, strict=False)
         ]
     names = None if options.header is False else column_names(above, layout)
+    if separator == SPACES and names and names[0] == "#" and sum(map(is_comment, lines)) > 1:
+        log.info("The comment's words do not match the columns, which go by their positions.")
+        names = None
 
     skipped = first_lines[layout.start]
     start = sum(len(line.encode()) + 1 for line in lines[:skipped])

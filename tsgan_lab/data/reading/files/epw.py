@@ -100,7 +100,7 @@ def _starts(table: Table, per_hour: int) -> pd.DatetimeIndex:
     parts = {}
     for position, (name, (low, high)) in enumerate(_TIME_FIELDS.items()):
         parts[name] = numbers_in(table, position)
-        if not (good := (parts[name] >= low) & (parts[name] <= high)).all():
+        if not (good := np.isin(parts[name], np.arange(low, high + 1))).all():
             raise table.bad_cell(
                 good.argmin(), position, f"is not from {low} to {high}. Correct it."
             )

@@ -1,6 +1,7 @@
 """Tables whose times run across the page: a day or a year in each row, or a whole series."""
 
 import re
+from collections.abc import Collection
 from dataclasses import replace
 
 import numpy as np
@@ -15,6 +16,7 @@ from tsgan_lab.data.reading.layouts.time_columns import LEADING, YEAR, time_part
 from tsgan_lab.data.reading.notes import counted, log, quote, quote_some
 from tsgan_lab.data.reading.options import ReadOptions, listed
 from tsgan_lab.data.reading.table import Origins, Table, distinct
+from tsgan_lab.data.reading.times.counters import may_keep_time
 from tsgan_lab.data.reading.times.dates import month_number, within_year
 from tsgan_lab.data.reading.times.numeric import numbers_in
 from tsgan_lab.data.reading.times.stamps import read_stamps
@@ -39,9 +41,7 @@ def time_down_and_across(table: Table, options: ReadOptions) -> Table | None:
     if options.time_column is not None:
         return None
     for axis in find_axes(table.names):
-        parts = time_parts(table, before=axis.start) if axis.start else {}
-        is_completed = any(need <= parts.keys() for need in _COMPLETED_BY.get(axis.unit, ()))
-        if is_completed and _is_meant(table, axis, parts, options):
+        if (parts := _completing_parts(table, axis)) and _is_meant(table, axis, parts, options):
             headings = quote_some((table.names[n] for n in axis.labels), 2)
             unit = "time" if axis.unit == "clock" else axis.unit
             if axis.is_sure or table.names[0] in table.descriptive:
@@ -52,6 +52,16 @@ def time_down_and_across(table: Table, options: ReadOptions) -> Table | None:
                     f"time_column={quote(table.names[min(parts.values())])}."
                 )
             return _long(table.take(~table.empty_rows()), axis, parts, options)
+    return None
+
+
+def _completing_parts(table: Table, axis: Axis) -> dict[str, int] | None:
+    """From the columns before the headings, or else from those after them."""
+    after = range(max(axis.labels) + 1, len(table.names))
+    for among in (range(axis.start), after) if axis.unit in _COMPLETED_BY else ():
+        parts = time_parts(table, among)
+        if any(need <= parts.keys() for need in _COMPLETED_BY[axis.unit]):
+            return parts
     return None
 
 
@@ -90,11 +100,17 @@ def _varies_smoothly(block: np.ndarray) -> bool:
 
 def _long(table: Table, axis: Axis, parts: dict[str, int], options: ReadOptions) -> Table:
     limits.check_shape(len(table) * len(axis.labels), 1, table.origins.source)
-    values = read_block(table, list(axis.labels), options).T.ravel()
+    block = read_block(table, list(axis.labels), options).T
     # The 25th hour, the 31st day and the rest of this year have columns, but no values.
-    kept = np.arange(len(values))
-    if axis.unit != "clock" and not np.isnan(values).all():
-        kept = np.flatnonzero(~np.isnan(values))
+    has_value = ~np.isnan(block)
+    if axis.unit == "clock" or not has_value.any():
+        has_value[:] = True
+    in_use = has_value.any(axis=1)
+    table, values, kept = (
+        table.take(in_use),
+        block[in_use].ravel(),
+        np.flatnonzero(has_value[in_use]),
+    )
     rows, across = np.divmod(kept, len(axis.labels))
     *early, last = axis.labels.values()
     if axis.unit in ("clock", "hour", "date"):
@@ -105,7 +121,7 @@ def _long(table: Table, axis: Axis, parts: dict[str, int], options: ReadOptions)
     else:
         times = pa.array(_dates(table, axis, parts, rows, across, options))
         spent = [position for part, position in parts.items() if part != "hour"]
-    sides = [n for n in _beside(table, axis) if n not in spent]
+    sides = [n for n in _beside(table, axis, parts.values()) if n not in spent]
     long = replace(table, columns=[table.columns[n] for n in sides]).take(rows)
     title = "hour" if axis.unit in ("clock", "hour") else "date"
     labels = names.make_distinct([title, VALUE, *(table.names[n] for n in sides)])
@@ -113,10 +129,10 @@ def _long(table: Table, axis: Axis, parts: dict[str, int], options: ReadOptions)
     return replace(long, names=labels, columns=columns, descriptive=frozenset(labels[2:]), about={})
 
 
-def _beside(table: Table, axis: Axis) -> list[int]:
+def _beside(table: Table, axis: Axis, times: Collection[int] = ()) -> list[int]:
     """The columns that describe the rows. Numbers after the times are totals and means."""
     others = [n for n in range(len(table.names)) if n not in axis.labels]
-    totals = {n for n in others if n > axis.start and table.kind(n) is Kind.NUMBER}
+    totals = {n for n in others if n > axis.start and table.kind(n) is Kind.NUMBER} - set(times)
     if totals:
         tell = log.warning if len(totals) >= len(axis.labels) else log.info
         tell(f"Left out beside the times: {quote_some(table.names[n] for n in sorted(totals))}.")
@@ -230,6 +246,9 @@ def series_in_rows(table: Table, options: ReadOptions) -> Table | None:
 
     time, *labels = names.make_distinct(["step" if axis.unit == "step" else "date", *labels])
     block = np.ascontiguousarray(read_block(table, list(axis.labels), options).T)
+    if names.words(labels[-1]) in ("total", "sum") and _is_sum(block[-1], block[:-1]):
+        log.info(f"Left out as the sum of the others: {quote(labels[-1])}.")
+        table, labels, block = table.take(np.arange(len(table) - 1)), labels[:-1], block[:-1]
     about = {
         table.names[n]: dict(zip(labels, table.text(n).to_pylist(), strict=True)) for n in sides
     }
@@ -243,32 +262,43 @@ def series_in_rows(table: Table, options: ReadOptions) -> Table | None:
     )
 
 
+def _is_sum(row: np.ndarray, others: np.ndarray) -> bool:
+    return len(others) > 1 and np.allclose(np.nan_to_num(row), np.nansum(others, axis=0), rtol=1e-3)
+
+
 def _whole_axis(table: Table, axes: list[Axis], options: ReadOptions) -> Axis | None:
     """Headings that are each a whole time, in a table that has none down the side."""
-    parts = time_parts(table, before=min(axes[0].start or 1 if axes else LEADING, LEADING))
-    if dated := [axis for axis in axes if axis.unit in ("date", "year") and len(axis.labels) > 2]:
-        return None if "date" in parts else dated[0]
-    leading = range(min(len(table.names), LEADING))
-    texts = [n for n in leading if table.kind(n) is Kind.TEXT]
     steps = next((axis for axis in axes if axis.unit == "step"), None)
-    asked = [names.find(str(name), table.names) for name in listed(options.id_column)]
+    count = len(table.names)
+    edges = sorted({*range(min(count, LEADING)), *range(max(count - 3, 0), count)})
+    texts = [n for n in edges if table.kind(n) is Kind.TEXT]
+    sides = [n for n in edges if n in texts or not any(n in axis.labels for axis in axes)]
+    parts = time_parts(table, sides)
+    if dated := [axis for axis in axes if axis.unit in ("date", "year") and len(axis.labels) > 2]:
+        return None if parts.get("date", count) < dated[0].start else dated[0]
+    has_times = bool(parts) or any(may_keep_time(table.names[n]) for n in sides)
+    asked = names.find_all(listed(options.id_column), table.names)
     if asked and None not in asked:
         ids = named_ids(table, options)
-        if len(label_rows(table, ids)[0]) < len(table) or (parts and steps is None):
+        if (has_times and (steps is None or len(steps.labels) < 12)) or not _are_distinct(
+            table, ids
+        ):
             return None
-        after = steps.labels if steps else range(max(ids + texts) + 1, len(table.names))
+        after = steps.labels if steps else range(count)
         return _steps([n for n in after if n not in ids + texts], steps)
-    if steps is None or parts or any(names.suggests_time(table.names[n]) for n in texts):
-        return None
-    if any(axis.is_sure for axis in axes if axis.unit != "step") and not steps.is_sure:
+    if steps is None or has_times or (not steps.is_sure and any(axis.is_sure for axis in axes)):
         return None
     columns = [n for n in steps.labels if n not in texts]
-    ids = row_ids(table, [n for n in leading if n < min(columns, default=0)])
-    if not ids or len(columns) < 3 or len(label_rows(table, ids)[0]) < len(table):
+    ids = row_ids(table, [n for n in sides if n in texts or n < steps.start])
+    if not ids or len(columns) < 3 or not _are_distinct(table, ids):
         return None
     # R calls the columns of a table without names V1, V2 and so on, the ids among them.
     is_likely = table.names[ids[0]] == "V1" or len(columns) > len(table)
     return _steps(columns, steps) if steps.is_sure or (is_likely and ids[0] in texts) else None
+
+
+def _are_distinct(table: Table, ids: list[int]) -> bool:
+    return len(label_rows(table, ids)[0]) == len(table)
 
 
 def _steps(columns: list[int], named: Axis | None) -> Axis | None:

@@ -107,7 +107,7 @@ def _suspects(table: Table, key: int, times: list[int], gaps: frozenset[str]) ->
     """The few rows that are worth a look, found a column at a time."""
     found = [np.zeros(0, np.int64)]
     if len(table.names) > 1 and pa.types.is_string(table.columns[0].type):
-        found.append(np.flatnonzero(table.empty_rows(first_column=1)))
+        found.append(_lone_rows(table))
     for position in times:
         column = table.columns[position]
         if not pa.types.is_string(column.type):
@@ -126,6 +126,17 @@ def _suspects(table: Table, key: int, times: list[int], gaps: frozenset[str]) ->
                 found.append(np.flatnonzero(mask(pc.equal(column, table.names[key]))))
         found.append(rows[is_odd])
     return np.unique(np.concatenate(found))
+
+
+def _lone_rows(table: Table) -> np.ndarray:
+    """Those with a first cell only, unless that is a label whose values are gaps."""
+    is_lone = table.empty_rows(first_column=1)
+    rows, first = np.flatnonzero(is_lone), table.columns[0]
+    if not len(rows) or table.kind(0) is not Kind.TEXT:
+        return rows
+    if not table.separator and not pa.types.is_string(table.columns[-1].type):
+        return rows[:0]
+    return rows[~mask(pc.is_in(first.take(rows), first.filter(~is_lone).unique()))]
 
 
 def _has_digits_at_both_ends(column: pa.Array) -> np.ndarray:

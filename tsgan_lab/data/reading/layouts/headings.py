@@ -32,13 +32,13 @@ class Axis:
     unit: str
     """One of clock, hour, day, month, quarter, year, date and step."""
     labels: dict[int, str]
-    """For the position of each column, its time or number."""
+    """For the position of each column, its time or number. Counted ones are in rising order."""
     is_sure: bool = True
     """Whether the names say that they are times. 1 to 12 could also be twelve sensors."""
 
     @property
     def start(self) -> int:
-        return next(iter(self.labels))
+        return min(self.labels)
 
 
 def find_axes(names: list[str]) -> Iterator[Axis]:
@@ -113,7 +113,10 @@ def _counted(names: list[str]) -> Iterator[Axis]:
 
 
 def _longest_run(labels: dict[int, str], cycle: int = 10**9) -> dict[int, str]:
-    """Of numbers that rise by one from each to the next."""
-    pairs = enumerate(labels.items())
-    runs = groupby(pairs, lambda pair: (int(pair[1][1]) - pair[0]) % cycle)
-    return max((dict(item for _, item in run) for _, run in runs), key=len, default={})
+    """Of numbers that rise by one from each to the next, read from the left or from the right."""
+    runs = [
+        dict(item for _, item in run)
+        for items in (labels.items(), reversed(labels.items()))
+        for _, run in groupby(enumerate(items), lambda pair: (int(pair[1][1]) - pair[0]) % cycle)
+    ]
+    return max(runs, key=len, default={})

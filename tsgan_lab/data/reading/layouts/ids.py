@@ -8,6 +8,7 @@ import pandas as pd
 
 from tsgan_lab.data.reading import limits, names
 from tsgan_lab.data.reading.cells import Kind
+from tsgan_lab.data.reading.notes import log, quote
 from tsgan_lab.data.reading.options import ReadOptions, listed
 from tsgan_lab.data.reading.table import Table, distinct
 from tsgan_lab.data.reading.times.zones import near_clock_change
@@ -65,7 +66,30 @@ def find_ids(
         chosen, left = telling_columns(key, {n: candidates[n] for n in among})
         if not left or len(among) == len(candidates):
             break
-    return chosen if left <= 0.1 * repeats else []
+    if left > 0.1 * repeats:
+        return []
+    for position in chosen:
+        _doubt_periods(table, position, times)
+    return chosen
+
+
+def _doubt_periods(table: Table, position: int, times: pd.Index) -> None:
+    """Hours under a name that is not known tell a day's rows apart just as ids do."""
+    name = table.names[position]
+    top = table.text(position, 97).to_pylist()
+    count = len(set(top[:96]))
+    counts_up = any(top[:count] == list(map(str, range(n, n + count))) for n in (0, 1))
+    is_daily = isinstance(times, pd.DatetimeIndex) and times[:97].is_normalized
+    if (
+        is_daily
+        and counts_up
+        and count in (24, 48, 96)
+        and not _NUMERIC_IDS.search(names.words(name))
+    ):
+        log.warning(
+            f"Column {quote(name)} was read as {count} ids. If it counts a day's hours or periods, "
+            "set time_column to the date's column and this one."
+        )
 
 
 def row_ids(table: Table, among: list[int]) -> list[int]:

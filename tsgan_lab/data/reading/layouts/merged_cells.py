@@ -26,8 +26,9 @@ def stated_once(table: Table, options: ReadOptions) -> Table | None:
     sparse = [n for n in range(finest) if _is_mostly_blank(table.columns[n])]
     # A row that holds a date alone heads the rows of its day.
     heads = np.zeros(len(table), bool)
-    if len(times) > 1:
-        heads = table.empty_rows(first_column=finest) & ~table.empty_rows()
+    if len(times) > 1 and 2 * len(table.columns[times[0]].unique()) < len(table):
+        rest = [column for n, column in enumerate(table.columns) if n not in times[:-1]]
+        heads = replace(table, columns=rest).empty_rows() & ~table.empty_rows()
     filled = _filled(table, [n for n in sparse if n in times])
     labels = [n for n in sparse if n not in times and table.kind(n) is Kind.TEXT]
     if labels and not _are_ids(_filled(filled, labels).take(~heads), labels, times):

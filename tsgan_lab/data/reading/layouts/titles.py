@@ -60,7 +60,11 @@ def _lacking_part(table: Table, blocks: int) -> str | None:
     parts = time_parts(table)
     if parts.keys() & {"date", "year"}:
         return None
-    axes = {axis.unit: axis for axis in find_axes(table.names) if axis.start}
+    axes = {
+        axis.unit: axis
+        for axis in find_axes(table.names)
+        if axis.start or (axis.is_sure and len(table) == blocks)
+    }
     if "year" in axes or "date" in axes:
         return None
     if "month" in parts or ("month" in axes and axes["month"].is_sure):

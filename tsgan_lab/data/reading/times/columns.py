@@ -84,7 +84,7 @@ def _calendar_times(
             index = _add_clock(index, table, clock, options.timezone)
         else:
             free = [n for n in beside if n not in used and kinds[n] in (Kind.NUMBER, Kind.TEXT)]
-            index, more = add_numbered_clock(index, table, free, options.timezone)
+            index, more = add_numbered_clock(index, table, free, options.timezone, len(chosen) > 1)
             used += more
     if index.tz is None and not index.is_normalized:
         used += [] if clock is None else [clock]

@@ -60,6 +60,10 @@ def find_step_counts(table: Table, kinds: list[Kind]) -> int | None:
     return 0 if counts_rows and not table.has_header else None
 
 
+def may_keep_time(name: str) -> bool:
+    return suggests_time(name) or words(name) in _STEP_NAMES
+
+
 def has_row_labels(table: Table) -> bool:
     if table.names[0] != "Unnamed: 0":
         return False

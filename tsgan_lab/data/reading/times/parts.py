@@ -20,8 +20,8 @@ _PART_NAMES = {
     "week": "week|wk|kw|cw|woche|kalenderwoche|semaine|semana|(?:iso|calendar) ?week"
     "|week (?:no|number)",
     "quarter": "quarter|quartal|qtr",
-    "hour": r"(?:\w+ )?(?:hours?|hr|hh|he|stunde|heure|ora|hora|uur|period[eo]?|interval|time|zeit"
-    r"|uhrzeit|hhmm|sp)(?: \w+)?",
+    "hour": r"(?:\w+ )?(?:hour(?:s|end(?:ing)?|beginning)?|hr|hh|he|stunde|heure|ora|hora|uur"
+    r"|period[eo]?|interval|time|zeit|uhrzeit|hhmm|sp)(?: \w+)?",
     "minute": "minutes?|min|mn|mi|mm",
     "second": "seconds?|sec|ss",
 }
@@ -99,10 +99,12 @@ def _mondays(table: Table, position: int, new_years: pd.DatetimeIndex) -> pd.Dat
 
 
 def add_numbered_clock(
-    dates: pd.DatetimeIndex, table: Table, among: list[int], timezone: str | None
+    dates: pd.DatetimeIndex, table: Table, among: list[int], timezone: str | None, is_chosen: bool
 ) -> tuple[pd.DatetimeIndex, list[int]]:
     """Add hours 0–23, market periods counted from 1, 1345 or 13.45, or Excel's day fractions."""
     position = find_part(table, "hour", among)
+    if position is None and is_chosen and among:
+        position = among[0]
     if position is None:
         return dates, []
     texts, of_row = distinct(table.text(position))

@@ -140,6 +140,10 @@ def _survey(table: Table, position: int, gaps: pa.Array, required: bool) -> _Col
                 f"Column {quote(table.names[position])} has {numeric:,} numbers among its text. "
                 "To read it, name it in columns and its texts in na_values."
             )
+        elif pc.all(pc.match_substring_regex(text[:50], r"^-?\d+\.\d+[,;]\D")).as_py():
+            log.warning(
+                f"Column {quote(table.names[position])} seems to hold two. Mend the separators."
+            )
         return None
     points, commas = (fits["."] & ~fits[","]).sum(), (fits[","] & ~fits["."]).sum()
     if points or commas:
