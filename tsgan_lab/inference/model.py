@@ -2,8 +2,10 @@
 
 import logging
 import os
+from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -20,6 +22,7 @@ from tsgan_lab.inference.fitted import Fitted
 from tsgan_lab.inference.forecast import Forecast
 from tsgan_lab.inference.inputs import Attributes, gather_inputs
 from tsgan_lab.inference.predictor import Predictor, check_memory
+from tsgan_lab.inference.windows import Windows, WindowSampler, cut_windows, draw_windows
 from tsgan_lab.registry import check_settings
 
 log = logging.getLogger(__name__)
@@ -97,6 +100,31 @@ class Model:
             predictor.simulate(len(frame), length, paths, seed), frame, None
         )
 
+    def windows(
+        self,
+        count: int,
+        length: int | None = None,
+        seed: int = 0,
+        attributes: Mapping[str, Any] | None = None,
+        covariates: Source | None = None,
+        device: Device | None = None,
+    ) -> Windows:
+        """Independent windows from anywhere in the data's period; by default a horizon long.
+
+        A model that can only continue a history cuts them from long runs, and needs `covariates`
+        for those if it reads any in advance.
+        """
+        length = self.horizon if length is None else length
+        check_settings(_request, {"windows": count, "length": length, "seed": seed}, "")
+        model = self._on(device)
+        if isinstance(model._fitted.sampler, WindowSampler):
+            return draw_windows(model._fitted, count, length, seed, attributes)
+
+        def simulate(steps: int, paths: int) -> Forecast:
+            return model.simulate(steps, paths, seed, covariates, attributes)
+
+        return cut_windows(model._fitted, simulate, count, length, seed, attributes)
+
     def _on(self, device: Device | None) -> "Model":
         return self if device is None else Model(self._fitted.to(find_device(device)))
 
@@ -171,6 +199,7 @@ def _request(
     horizon: PositiveInt = 1,
     length: PositiveInt = 1,
     paths: PositiveInt = 1,
+    windows: PositiveInt = 1,
     seed: NonNegativeInt = 0,
 ) -> None:
     """The ranges of a request's numbers."""

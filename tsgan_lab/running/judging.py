@@ -115,7 +115,7 @@ def publish(
     metrics = {
         "run": run,
         "data": _describe(dataset),
-        "verdict": verdict(evidence),
+        "verdict": verdict(evidence, sections.values()),
         "warnings": [warning for section in sections.values() for warning in section.warnings],
         "timings": clock.readings(),
         "versions": versions,
@@ -125,13 +125,17 @@ def publish(
         "checks": {name: section.metrics for name, section in sections.items() if section.metrics},
         "origins": {"validation": judgement.validation_origins, "test": evidence.test.origins},
     }
-    with replacing(folder / "metrics.json") as scratch:
-        scratch.write_text(json.dumps(_jsonable(metrics), indent=1), encoding="utf-8")
+    write_metrics(folder, metrics)
     if evidence.scores:
         print(f"\n{score_table(evidence).map(number).to_string()}\n")
     print("\n".join([*metrics["verdict"], *metrics["warnings"]]))
     print(f"\nReport: {folder / 'report.html'}")
     return metrics
+
+
+def write_metrics(folder: Path, metrics: dict[str, Any]) -> None:
+    with replacing(folder / "metrics.json") as scratch:
+        scratch.write_text(json.dumps(_jsonable(metrics), indent=1), encoding="utf-8")
 
 
 def _describe(dataset: Dataset) -> dict[str, Any]:
