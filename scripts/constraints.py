@@ -33,7 +33,8 @@ def tested() -> list[str]:
     while waiting:
         wanted = waiting.pop()
         name = canonicalize_name(wanted.name)
-        if name == PROJECT["name"] or (name, *sorted(wanted.extras)) in seen:
+        # A venv comes with the pip that suits its Python.
+        if name in (PROJECT["name"], "pip") or (name, *sorted(wanted.extras)) in seen:
             continue
         seen.add((name, *sorted(wanted.extras)))
         installed = distribution(name)
