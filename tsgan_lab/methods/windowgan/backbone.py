@@ -6,7 +6,7 @@ import torch
 from torch import Tensor
 
 from tsgan_lab.data.windows import Series, Shape
-from tsgan_lab.methods.windowgan.dynamics import RATES, Dynamics, running_means, sizes_by
+from tsgan_lab.methods.windowgan.dynamics import Dynamics, running_means, sizes_by
 from tsgan_lab.methods.windowgan.filling import fill
 from tsgan_lab.methods.windowgan.fitting import Tables, group_means, matrix_power, ridge, seen_mean
 from tsgan_lab.methods.windowgan.regimes import Regimes, describe
@@ -17,7 +17,7 @@ from tsgan_lab.randomness import stream
 
 PIECES_PER_REGIME = 5
 _MOST_CELLS = 3_000_000  # of the pieces; a larger table is sampled
-_MOST_SLOPES = 2_000_000
+_MOST_CORRELATIONS = 3_000_000  # of all regimes together
 _MOST_PHASES, _ROWS_PER_PHASE = 96, 20
 _PROFILE_DOUBT = 4.0  # cells' worth of zero that a regime's own daily shape is given
 
@@ -102,7 +102,7 @@ class Backbone(Tables):
         self.aged = torch.tensor(aged)
         self.first_places = table.clock[ages == 0, 0].bincount().float()
         clock = aged_clock(table.clock, ages, 2 * block) if aged else table.clock
-        self._fit_cycle(clock, table.values.shape[1])
+        self._fit_cycle(clock)
         self.map.fit(table.values, table.seen, clock, ages > 0)
         low, high, known = self.map.scores(table.values, table.seen, clock)
         bound = (low < -4.5) & (low < high) | (high > 4.5) & (low < high) | self.map.fixed
@@ -127,7 +127,8 @@ class Backbone(Tables):
         traits = describe(rest[:, own], seen[:, own], known[at[:, own]] & there[:, own])
         series = table.firsts[at[:, block]]
         follows = torch.cat([torch.tensor([False]), series[1:] == series[:-1]])
-        labels = self.regimes.fit(traits, follows, PIECES_PER_REGIME, rng)
+        least = max(PIECES_PER_REGIME, len(traits) * rest.shape[-1] ** 2 // _MOST_CORRELATIONS)
+        labels = self.regimes.fit(traits, follows, least, rng)
         levels = traits[:, : rest.shape[-1]].nan_to_num(0.0)
         starts = at[:, block]
         self.regimes.fit_order(labels, levels, follows, clock[starts, -1], table.attributes[starts])
@@ -192,11 +193,10 @@ class Backbone(Tables):
             mean = mean + profile[clock[..., season].clamp(max=len(profile) - 1)]
         return mean
 
-    def _fit_cycle(self, clock: Tensor, columns: int) -> None:
+    def _fit_cycle(self, clock: Tensor) -> None:
         length = int(clock[:, 0].max()) + 1 if clock.shape[1] > 1 else 1
         length += int(self.aged)  # one more, for all later ages
         most = length if self.aged else min(_MOST_PHASES, len(clock) // _ROWS_PER_PHASE)
-        most = min(most, _MOST_SLOPES // (len(RATES) * columns**2))
         self.cycle = torch.tensor([length, max(1, min(length, most))])
 
     def _fit_calendar(

@@ -95,7 +95,8 @@ class ShockSampler(WindowSampler):
         return self.backbone.start_chances(clock)
 
     def floats_per_path(self, horizon: int) -> int:
-        return (16 * horizon + 16 * self.span) * self.shape.columns + 400 * self.span
+        columns = self.shape.columns
+        return (16 * horizon + 32 * self.span + columns) * columns + 400 * self.span
 
     def windows(self, times: Times, length: int, rng: torch.Generator) -> Tensor:
         backbone, members = self.backbone, times.attributes if self.shape.members else None
@@ -106,11 +107,10 @@ class ShockSampler(WindowSampler):
         clock = self._clock(clock[at], steps)
         scores = backbone.calendar_mean(clock, times.calendar, at, times.attributes[:, None])
         phases = backbone.phases(clock)
+        at_once = max(1, _AT_ONCE // (self.span * -(-self.shape.columns // 16)))
         # Windows that start at the same phase share each step's matrices.
         for phase in phases[:, 0].unique().tolist():
-            for some in (
-                (phases[:, 0] == phase).nonzero()[:, 0].split(max(1, _AT_ONCE // self.span))
-            ):
+            for some in (phases[:, 0] == phase).nonzero()[:, 0].split(at_once):
                 rows = self._fresh(regimes[None, some], phase, length, rng)[0]
                 scores[some] += rows + backbone.means[regimes[some, None], phases[some]]
         return backbone.values(scores, clock, regimes[:, None].expand(-1, length), rng)

@@ -15,6 +15,7 @@ from tsgan_lab.methods.windowgan.fitting import (
 )
 
 RATES = (1.0, 0.7, 0.25, 0.04)
+_NARROW, _SWEEPS = 16, 3
 _PARTNERS = 7  # other columns that each one is regressed on
 _PHASE_DOUBT = 30.0  # rows' worth of the pooled regression that each phase's is given
 _SCALE_DOUBT = 8.0  # rows' worth of 1 that each regime's own factor at a phase is given
@@ -55,11 +56,13 @@ class Dynamics(Tables):
     """row = state · transition + (shock · root) ⊙ scale · mixing.
 
     The regression is shared by all regimes, so that sums between columns hold in each of them.
+    A wide table has one regression for all phases, and only its scales are periodic.
     """
 
-    transition: Tensor  # [phase, state, column]
-    mixing: Tensor  # [phase, column, column], triangular
+    transition: Tensor  # [phase or 1, state, column]
+    mixing: Tensor  # [phase or 1, column, column], triangular
     unmixing: Tensor
+    stepper: Tensor  # [phase, state, state]: `transition` and the running means in one, if narrow
     scale: Tensor  # [regime, phase, column]
     root: Tensor  # [regime, column, column], of the correlation that `mixing` leaves
     inverse_root: Tensor
@@ -76,43 +79,30 @@ class Dynamics(Tables):
     ) -> None:
         """From pieces [piece, row, …]. `shape` counts the regimes and the phases."""
         columns = rows.shape[-1]
-        errors = rows - states[..., :columns] * 0.9
-        moves = (rows - states[..., :columns]) * seen
-        partners = likeness(moves.flatten(0, 1).sign()).topk(min(_PARTNERS, columns - 1)).indices
-        inputs = torch.cat([states, rows], -1).flatten(0, 1)
-        order = phases.flatten().argsort(stable=True)
-        counts = phases.flatten().bincount(minlength=shape[1]).tolist()
-        inputs = inputs[order]
-        for _ in range(2):
-            self.scale = sizes_by(errors, seen, regimes, phases, shape)
-            scale = self.scale[regimes[:, None], phases]
-            # Outliers get the weight of a Huber loss.
-            weights = (seen / scale / (errors.abs() / scale / 3).clamp(min=1).sqrt()).flatten(0, 1)[
-                order
-            ]
-            slopes = torch.zeros(shape[1], inputs.shape[1], columns)
-            for column in seen.any(0).any(0).nonzero()[:, 0].tolist():
-                near = torch.tensor([column, *partners[column].tolist()])
-                past = (torch.arange(len(RATES))[:, None] * columns + near).flatten()
-                used = torch.cat([past, states.shape[-1] + near[near < column]])
-                table = (
-                    inputs[:, [*used.tolist(), states.shape[-1] + column]]
-                    * weights[:, column, None]
-                )
-                slopes[:, used, column] = _regress_by_phase(table.double().split(counts))
-            past_slopes, now_slopes = slopes.split([states.shape[-1], columns], 1)
-            self.unmixing = torch.eye(columns) - now_slopes
+        narrow, errors = columns <= _NARROW, rows - 0.9 * states[..., :columns]
+        signs = ((rows - states[..., :columns]) * seen).flatten(0, 1).sign()
+        partners = likeness(signs).topk(min(_PARTNERS, columns - 1)).indices
+        for _ in range(_SWEEPS):
+            scale = sizes_by(errors, seen, regimes, phases, shape)[regimes[:, None], phases]
+            weights = seen / scale / (errors.abs() / scale / 3).clamp(min=1).sqrt()  # Huber's
+            inputs, count = torch.cat([states, rows], -1), shape[1] if narrow else 1
+            past, now = _slopes(inputs, weights, partners, phases * narrow, count)
+            self.unmixing = torch.eye(columns) - now
             self.mixing = torch.linalg.inv(self.unmixing).contiguous()
-            self.transition = (past_slopes @ self.mixing).contiguous()
+            self.transition = (past @ self.mixing).contiguous()
             # Without a cycle, it is the last phase that goes on for ever.
             _stabilise(self.transition if cyclic else self.transition[-1:])
             errors = self._errors(rows, states, phases)
         self.scale = sizes_by(errors, seen, regimes, phases, shape)
         shocks = (errors / self.scale[regimes[:, None], phases]).clamp(-3, 3) * seen
-        correlation = torch.stack(
-            [_correlation(shocks[regimes == k].flatten(0, 1)) for k in range(shape[0])]
+        by_regime = [_correlation(shocks[regimes == k].flatten(0, 1)) for k in range(shape[0])]
+        self.root, self.inverse_root = (
+            matrix_power(torch.stack(by_regime), p) for p in (0.5, -0.5)
         )
-        self.root, self.inverse_root = (matrix_power(correlation, p) for p in (0.5, -0.5))
+        self.stepper = torch.zeros(0)
+        if narrow:
+            kept = torch.diag(1 - torch.tensor(RATES).repeat_interleave(columns))
+            self.stepper = _into_state(self.transition) + kept
 
     def shocks(self, rows: Tensor, states: Tensor, regimes: Tensor, phases: Tensor) -> Tensor:
         """Of rows [piece, row, column], given the state before each."""
@@ -127,28 +117,51 @@ class Dynamics(Tables):
         A group's paths share their `phases` [group, step]; `regimes` is [group, path].
         """
         with torch.autocast(shocks.device.type, enabled=False):  # errors would add up in 16 bits
-            return self._colour(shocks.float(), state, regimes, phases)
-
-    def _colour(
-        self, shocks: Tensor, state: Tensor, regimes: Tensor, phases: Tensor
-    ) -> tuple[Tensor, Tensor]:
-        errors = shocks @ self.root[regimes] * self.scale[regimes[..., None], phases[:, None]]
-        pushes = errors.permute(2, 0, 1, 3) @ self.mixing[phases.T]
-        rates, rows = shocks.new_tensor(RATES)[:, None], []
-        state = state.unflatten(-1, (len(RATES), -1))
-        for push, transition in zip(
-            pushes.unbind(), self.transition[phases.T].unbind(), strict=True
-        ):
-            rows.append(torch.baddbmm(push, state.flatten(2), transition))
-            state = state.lerp(rows[-1].unsqueeze(2), rates)
-        return torch.stack(rows, 2), state.flatten(2)
+            errors = shocks.float() @ self.root[regimes]
+            errors = (errors * self.scale[regimes[..., None], phases[:, None]]).permute(2, 0, 1, 3)
+            states = []
+            if len(self.stepper):  # one call a step, since here the calls cost more than the sums
+                pushes = errors @ _into_state(self.mixing)[phases.T]
+                for push, stepper in zip(pushes.unbind(), self.stepper[phases.T], strict=True):
+                    states.append(state := torch.baddbmm(push, state, stepper))
+            else:
+                rates = state.new_tensor(RATES).repeat_interleave(shocks.shape[-1])
+                for push in (errors @ self.mixing[0]).unbind():
+                    row = push + state @ self.transition[0]
+                    states.append(state := state.lerp(row.repeat(1, 1, len(RATES)), rates))
+        return torch.stack(states)[..., : shocks.shape[-1]].permute(1, 2, 0, 3), state
 
     def _errors(self, rows: Tensor, states: Tensor, phases: Tensor) -> Tensor:
-        errors = torch.empty_like(rows)
+        errors, phases = torch.empty_like(rows), phases.clamp(max=len(self.transition) - 1)
         for phase in phases.unique().tolist():
             at = phases == phase
             errors[at] = (rows[at] - states[at] @ self.transition[phase]) @ self.unmixing[phase]
         return errors
+
+
+def _into_state(matrices: Tensor) -> Tensor:
+    """Maps to a row, as maps to what that row adds to each running mean."""
+    return torch.cat([rate * matrices for rate in RATES], -1)
+
+
+def _slopes(
+    inputs: Tensor, weights: Tensor, partners: Tensor, phases: Tensor, count: int
+) -> list[Tensor]:
+    """Of each column, on its own and its partners' states, and on the partners before it in the row.
+
+    `inputs` are the states and then the rows. The slopes on each are [phase, input, column].
+    """
+    columns, order = weights.shape[-1], phases.flatten().argsort(stable=True)
+    inputs, weights = (table.flatten(0, 1)[order] for table in (inputs, weights))
+    sizes, state = phases.flatten().bincount(minlength=count).tolist(), len(RATES) * columns
+    slopes = torch.zeros(count, state + columns, columns)
+    for column in weights.any(0).nonzero()[:, 0].tolist():
+        near = torch.tensor([column, *partners[column].tolist()])
+        past = (torch.arange(len(RATES))[:, None] * columns + near).flatten()
+        used = [*past.tolist(), *(state + near[near < column]).tolist()]
+        table = inputs[:, [*used, state + column]] * weights[:, column, None]
+        slopes[:, used, column] = _regress_by_phase(table.double().split(sizes))
+    return list(slopes.split([state, columns], 1))
 
 
 def _regress_by_phase(tables: tuple[Tensor, ...]) -> Tensor:

@@ -26,21 +26,20 @@ class Trunk(nn.Module):
     def __init__(self, shape: Shape, inputs: int, width: int) -> None:
         super().__init__()
         phases = max((*shape.seasons[:1], 2 * shape.horizon if shape.members else 1))
-        self.entry = nn.Linear(inputs, width)
-        self.regimes = nn.Parameter(0.1 * torch.randn(MOST_REGIMES, width))
-        self.phases = nn.Parameter(0.1 * torch.randn(min(phases, _MOST_PHASES), width))
-        self.layers = nn.ModuleList(nn.Linear(2 * width, 2 * width) for _ in _DILATIONS)
-        with torch.no_grad():
-            for layer in (self.entry, *self.layers):
-                layer.get_parameter("weight").mul_(1.5)
+        # The embeddings stand in for biases. Few tensors also make the optimiser's step cheap.
+        self.phases = min(phases, _MOST_PHASES)
+        self.embeddings = nn.Parameter(0.1 * torch.randn(self.phases + MOST_REGIMES, width))
+        self.entry = _linear(inputs, width)
+        self.layers = nn.ModuleList(_linear(2 * width, 2 * width) for _ in _DILATIONS)
 
     def forward(self, inputs: Tensor, situation: Situation, phase_count: int) -> Tensor:
         """[group, path, LEAD + step, input] → [group, path, step, width]."""
-        phases = situation.phases * len(self.phases) // max(phase_count, len(self.phases))
-        regimes = nn.functional.embedding(situation.regimes, self.regimes)[:, :, None]
-        hidden = (
-            self.entry(inputs) + regimes + nn.functional.embedding(phases, self.phases)[:, None]
-        )
+        phases = situation.phases * self.phases // max(phase_count, self.phases)
+        hidden = self.entry(inputs)
+        hidden += nn.functional.embedding(phases, self.embeddings)[:, None]
+        hidden += nn.functional.embedding(self.phases + situation.regimes, self.embeddings)[
+            :, :, None
+        ]
         hidden = nn.functional.silu(hidden)
         for layer, dilation in zip(self.layers, _DILATIONS, strict=True):
             now = hidden[:, :, dilation:]
@@ -77,10 +76,8 @@ class WindowGenerator(ShockSampler):
     def __init__(self, shape: Shape, width: PositiveInt = 40) -> None:
         super().__init__(shape)
         self.trunk = Trunk(shape, (VIEWS + 2) * shape.columns + 3 * _NOISE + 1, width)
-        self.head = nn.Linear(width, 2 * shape.columns)
-        self.blend = nn.Linear(shape.columns, shape.columns, bias=False)
-        for weights in (*self.head.parameters(), self.blend.weight):
-            nn.init.zeros_(weights)
+        self.head = _linear(width, 2 * shape.columns, gain=0.0)
+        self.blend = _linear(shape.columns, shape.columns, gain=0.0)
 
     def shocks(self, situation: Situation, rng: torch.Generator) -> Tensor:
         columns, phases = self.shape.columns, situation.phases[:, LEAD:]
@@ -106,14 +103,20 @@ class WindowCritic(nn.Module):
         super().__init__()
         self.columns = shape.columns
         self.trunk = Trunk(shape, (VIEWS + 1) * shape.columns, width)
-        self.whole = nn.Sequential(nn.Linear(width, width), nn.SiLU(), nn.Linear(width, 1))
-        self.step = nn.Linear(width, 1)
+        self.whole = nn.Sequential(_linear(width, width, 1.0), nn.SiLU(), _linear(width, 1, 1.0))
+        self.step = _linear(width, 1, 1.0)
 
     def forward(self, views: Tensor, situation: Situation, phase_count: int) -> Tensor:
         """[group, path, LEAD + step, view × column] → [group, path, 1 + step]."""
         sizes = (views[..., : self.columns].square() + 0.05).sqrt() - _MEAN_SIZE
         hidden = self.trunk(torch.cat([views, sizes], 3), situation, phase_count)
         return torch.cat([self.whole(3 * hidden.mean(2)), self.step(hidden)[..., 0]], 2).float()
+
+
+def _linear(inputs: int, outputs: int, gain: float = 1.5) -> nn.Linear:
+    layer = nn.Linear(inputs, outputs, bias=False)
+    layer.weight.data *= gain
+    return layer
 
 
 def _extra_noise(size: tuple[int, ...], like: Tensor, rng: torch.Generator) -> Tensor:
