@@ -114,9 +114,7 @@ def _numbered_table(path: Path, keys: list[str], names: Sequence[str]) -> pd.Dat
     """A table that is indexed by its series' numbers; None if it is one series."""
     try:
         parquet = path.suffix.lower() in (".parquet", ".pq")
-        table = (
-            pd.read_parquet(path) if parquet else pd.read_csv(path, float_precision="round_trip")
-        )
+        table = pd.read_parquet(path) if parquet else pd.read_csv(path)
     except (ValueError, OSError):  # the reader knows more dialects, and says what is wrong
         return None
     table = table.rename(columns=lambda name: undo_spreadsheet_safe(str(name)))

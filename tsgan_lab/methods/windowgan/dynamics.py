@@ -95,7 +95,11 @@ class Dynamics(Tables):
             errors = self._errors(rows, states, phases)
         self.scale = sizes_by(errors, seen, regimes, phases, shape)
         shocks = (errors / self.scale[regimes[:, None], phases]).clamp(-3, 3) * seen
-        by_regime = [_correlation(shocks[regimes == k].flatten(0, 1)) for k in range(shape[0])]
+        pooled = _correlation(shocks.flatten(0, 1), torch.eye(columns), 10 + columns)
+        by_regime = [
+            _correlation(shocks[regimes == k].flatten(0, 1), pooled, 10 + 3 * columns)
+            for k in range(shape[0])
+        ]
         self.root, self.inverse_root = (
             matrix_power(torch.stack(by_regime), p) for p in (0.5, -0.5)
         )
@@ -147,7 +151,7 @@ def _into_state(matrices: Tensor) -> Tensor:
 def _slopes(
     inputs: Tensor, weights: Tensor, partners: Tensor, phases: Tensor, count: int
 ) -> list[Tensor]:
-    """Of each column, on its own and its partners' states, and on the partners before it in the row.
+    """Of each column, on its and its partners' states, and on the partners before it in the row.
 
     `inputs` are the states and then the rows. The slopes on each are [phase, input, column].
     """
@@ -192,8 +196,7 @@ def _stabilise(transition: Tensor) -> None:
         transition *= 1 - 0.001 * 1.3 ** min(attempt, 18)
 
 
-def _correlation(shocks: Tensor) -> Tensor:
-    columns = shocks.shape[1]
-    covariance = shocks.T @ shocks + (10 + 2 * columns) * torch.eye(columns)
+def _correlation(shocks: Tensor, prior: Tensor, doubt: float) -> Tensor:
+    covariance = shocks.T @ shocks + doubt * prior
     size = covariance.diagonal().sqrt()
     return covariance / size / size[:, None]

@@ -12,7 +12,7 @@ STUCK, ZERO = 0, 1
 _LEAST_SHARE = 0.001
 _MOST = 0.7  # of the columns, from which a spell counts as the whole row's
 _CHANCE = 1e-3  # a run of repeats that rounding would give less often than this is a spell
-_DOUBT = 1.0  # rows' worth of the whole table's rate that each regime's rate is given
+_DOUBT = 5.0  # rows' worth of the whole table's chance to stay that each regime's is given
 
 
 def find_spells(
@@ -51,11 +51,13 @@ class Spells(Tables):
         counted = torch.cat([~whole.expand_as(spells), torch.ones_like(whole)], -1).flatten(2)
         counted = counted[:, 1:] & counted[:, :-1] & (seen[:, 1:] & seen[:, :-1])[..., None]
         groups = regimes[:, None].expand(counted.shape[:2])
-        now, rates = on[:, 1:].float(), []
-        for before in (~on[:, :-1] & counted, on[:, :-1] & counted):
-            overall = seen_mean(now, before, (0, 1))
-            rates.append(group_means(now, before, groups, count, _DOUBT, overall))
-        self.rates = torch.stack(rates)
+        now, before = on[:, 1:].float(), on[:, :-1] & counted
+        stay = group_means(now, before, groups, count, _DOUBT, seen_mean(now, before, (0, 1)))
+        stay = stay.clamp(max=1 - 0.25 / counted.shape[1])
+        # From the regime's share, which a count of the beginnings would miss where spells are long.
+        share = group_means(now, counted, groups, count).clamp(max=0.9999)
+        begin = (share * (1 - stay) / (1 - share)).clamp(max=1)
+        self.rates = torch.stack([begin, (1 - begin * (1 - share) / share).nan_to_num(0.0)])
 
     def impose(self, values: Tensor, regimes: Tensor, rng: torch.Generator) -> None:
         """Draw spells into values [path, step, column]; `regimes` is [path, step]."""

@@ -1,0 +1,72 @@
+"""The transforms that WindowGAN finds by itself, seen in what it draws."""
+
+import numpy as np
+import pandas as pd
+import pytest
+import torch
+from scipy.signal import lfilter
+
+from tsgan_lab.methods.windowgan.values import ValueMap
+
+
+def fitted_map(values):
+    values = torch.tensor(np.asarray(values), dtype=torch.float32)
+    clock, seen = torch.zeros(len(values), 1, dtype=torch.long), ~values.isnan()
+    found = ValueMap()
+    found.fit(values, seen, clock, torch.arange(len(values)) > 0)
+    return found, values, seen, clock
+
+
+def test_bars_become_logs_gaps_and_a_copy_and_come_back(bars):
+    found, values, seen, clock = fitted_map(bars)
+    assert found.logged.all()
+    assert found.ranked.tolist() == [False, True, True, False, False, False]
+    assert found.fixed.tolist() == [False, False, False, False, True, False]
+    for scores in found.scores(values, seen, clock)[:2]:
+        assert found.values(scores, clock).numpy() == pytest.approx(values.numpy(), rel=2e-3)
+
+
+def test_a_positive_column_whose_moves_do_not_grow_with_it_takes_no_log():
+    noise = np.random.default_rng(0).normal(size=(2000, 1))
+    level = 30 + 25 * np.sin(np.arange(2000) / 100)[:, None]
+    found = fitted_map(np.hstack([level + noise, level * np.exp(0.05 * noise[::-1])]))[0]
+    assert found.logged.tolist() == [False, True]
+
+
+def test_no_bar_is_impossible_in_windows_or_in_a_long_run(untrained, bars):
+    model = untrained(bars)
+    for samples in (model.windows(300).samples, model.simulate(500, paths=4).samples):
+        opens, high, low, close, adjusted, volume = samples.reshape(-1, 6).T
+        assert (high >= np.maximum(opens, close)).all() and (low <= np.minimum(opens, close)).all()
+        assert (adjusted == close).all() and (volume > 0).all() and (volume % 100 == 0).all()
+        touching = (bars.High == bars[["Open", "Close"]].max(axis=1)).mean()
+        assert (high == np.maximum(opens, close)).mean() == pytest.approx(touching, abs=0.06)
+
+
+@pytest.mark.parametrize("model", ["windowgan", "copula"])
+def test_there_is_no_light_at_night_on_the_local_clock(untrained, solar, model):
+    model = untrained(solar, model=model)
+    for table in (model.windows(300).to_frame(), model.simulate(24 * 200).to_frame()):
+        hours = table.time.dt.hour
+        assert (table.power[(hours <= 6) | (hours >= 18)] == 0).all()
+        noon = solar.power[solar.index.hour == 12]
+        assert table.power[hours == 12].mean() == pytest.approx(noon.mean(), rel=0.1)
+
+
+def test_a_sensors_own_steps_stuck_days_and_outages_are_drawn_as_often(untrained):
+    rng = np.random.default_rng(0)
+    values = 0.067 * np.round(lfilter([9], [1, -0.8], rng.normal(size=(4000, 2)), axis=0) + 20)
+    for start in range(100, 4000, 200):
+        values[start : start + 20] = values[start]
+    samples = untrained(pd.DataFrame(values, columns=["a", "b"])).windows(1500).samples
+    assert samples / 0.067 == pytest.approx(np.round(samples / 0.067), abs=1e-3)
+    both_stuck = [(np.diff(x, axis=-2) == 0).all(-1).mean() for x in (samples, values)]
+    assert both_stuck[0] == pytest.approx(both_stuck[1], rel=0.3)
+
+
+def test_zeros_amid_returns_keep_their_share(untrained):
+    rng = np.random.default_rng(0)
+    returns = rng.normal(size=3000) * (rng.random(3000) > 0.3)
+    samples = untrained(pd.Series(returns, name="return")).windows(1000).samples
+    assert (samples == 0).mean() == pytest.approx(0.3, abs=0.03)
+    assert samples.std() == pytest.approx(returns.std(), rel=0.07)
