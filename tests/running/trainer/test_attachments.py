@@ -15,6 +15,7 @@ from tsgan_lab.training.method import Method
 
 RUN = Path("run")
 OFTEN = ["trainer.max_steps=40", "trainer.validate_every=2", "trainer.checkpoint_every=2"]
+OFTEN += ["logger=none", "baselines=[]"]  # a figure for each validation takes longest
 COUNTER = f"+callbacks.mine._target_={__name__}.Counter"
 
 
