@@ -9,16 +9,18 @@ if TYPE_CHECKING:
     from tsgan_lab.data.reading import read_series
     from tsgan_lab.inference.forecast import Forecast
     from tsgan_lab.inference.model import Model, load
+    from tsgan_lab.inference.windows import Windows
     from tsgan_lab.running.fitting import fit
     from tsgan_lab.running.trainer.handover import lightning
 
 __version__ = "0.1.0"
-__all__ = ["Forecast", "Model", "TsganError", "fit", "lightning", "load", "read_series"]
+__all__ = ["Forecast", "Model", "TsganError", "Windows", "fit", "lightning", "load", "read_series"]
 
 # Imported on first use: reading needs no torch, and sampling needs neither Lightning nor Hydra.
 _HOMES = {
     "Forecast": "inference.forecast",
     "Model": "inference.model",
+    "Windows": "inference.windows",
     "fit": "running.fitting",
     "lightning": "running.trainer.handover",
     "load": "inference.model",

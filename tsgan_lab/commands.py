@@ -14,7 +14,7 @@ from tsgan_lab.errors import TsganError
 from tsgan_lab.registry import check_settings
 
 # Values that stay as typed: a folder called 2024 or 1e3 is not a number.
-_PATH_KEYS = ("run", "input", "covariates", "output", "quantiles_output", "plot")
+_PATH_KEYS = ("run", "input", "synthetic", "covariates", "output", "quantiles_output", "plot")
 
 
 def show_messages() -> None:

@@ -63,14 +63,14 @@ def describe_groups() -> str:
 
 
 def quote_paths(overrides: Sequence[str]) -> list[str]:
-    """File names hold brackets, umlauts and `=`, which Hydra's grammar takes only in quotes."""
+    """Spell arguments as Hydra wants them. It takes a file name's brackets only in quotes."""
 
     def quoted(override: str) -> str:
         key, _, value = override.partition("=")
         if key.startswith(_OPEN_MAPPINGS):
             return f"++{override}"
-        if key in ("callbacks", "logger") and value.lower() in ("null", "false"):
-            return f"{key}=none"
+        if (group := key.lstrip("+")) in ("callbacks", "logger") and not value.startswith("{"):
+            return f"{group}={'none' if value.lower() in ('null', 'false') else value}"
         if key not in _PATH_KEYS or re.fullmatch(
             r"['\"].*|null|.*\$\{.*|[A-Za-z][\w/.,-]*", value, re.A
         ):

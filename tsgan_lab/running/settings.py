@@ -4,10 +4,12 @@ A stored config lacks the keys that came after it, so each default here means th
 The defaults of a new run are in `configs/train.yaml`.
 """
 
+import copy
 import re
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from datetime import timedelta
+from functools import cache
 from typing import Annotated, Any, Literal
 
 from pydantic import Field, NonNegativeInt, PositiveInt
@@ -16,7 +18,7 @@ from tsgan_lab.errors import TsganError
 from tsgan_lab.evaluation.origins import BacktestSettings
 from tsgan_lab.losses.objective import Objective
 from tsgan_lab.registry import check_settings
-from tsgan_lab.running.config import Config, compose_config, plain
+from tsgan_lab.running.config import CONFIG_DIR, Config, compose_config, plain
 from tsgan_lab.running.trainer.targets import entries
 from tsgan_lab.training.precision import Precision, check_precision
 
@@ -112,8 +114,8 @@ class Settings:
     def for_baseline(self, name: str) -> "Settings":
         """What `model=<name>` would give, on this run's devices and within its steps."""
         written_out = (self.baseline_configs or {}).get(name, {})
-        composed = plain(compose_config([] if written_out else [f"model={name}"]))
-        own = Settings.of(composed | written_out)
+        # Any model's config serves for the groups that a written-out one lacks, as none is read.
+        own = Settings.of(_config_of("linear" if written_out else name) | written_out)
         trainer = replace(
             self.trainer,
             max_steps=min(own.trainer.max_steps, self.trainer.max_steps),
@@ -126,6 +128,16 @@ class Settings:
         return replace(
             self, model=own.model, loss=own.loss, trainer=trainer, callbacks=None, logger=None
         )
+
+
+def _config_of(model: str) -> Config:
+    built_in = (CONFIG_DIR / "model" / f"{model}.yaml").is_file()
+    return copy.deepcopy((_composed if built_in else _composed.__wrapped__)(model))
+
+
+@cache  # a composition takes a fifth of a second
+def _composed(model: str) -> Config:
+    return plain(compose_config([f"model={model}"]))
 
 
 def duration(value: object) -> timedelta | None:

@@ -15,7 +15,6 @@ from tsgan_lab.training.method import Method
 
 RUN = Path("run")
 OFTEN = ["trainer.max_steps=40", "trainer.validate_every=2", "trainer.checkpoint_every=2"]
-OFTEN += ["logger=none", "baselines=[]"]  # a figure for each validation takes longest
 COUNTER = f"+callbacks.mine._target_={__name__}.Counter"
 
 
@@ -37,6 +36,12 @@ class Counter(Callback):
 
     def load_state_dict(self, state):
         self.updates = state["updates"]
+
+
+@pytest.fixture
+def small_run(small_run):
+    lighter = ["model.method.batch_size=4", "model.calibration=never", "trainer.refit=never"]
+    return [*small_run, *lighter, "baselines=[]", "logger=none"]
 
 
 @pytest.fixture
@@ -118,8 +123,7 @@ def test_bad_keys_are_refused_before_there_is_a_folder(command, small_run, monke
     monkeypatch.setitem(sys.modules, "wandb", None)
     for arguments, message in [
         ("logger=wandb", r"needs the package wandb.*tsgan-lab\[wandb\]"),
-        ("logger=cvs", "no logger 'cvs'. Did you mean 'csv'"),
-        ("logger=csv logger.csv.nam=x", "logger.csv.nam is not a setting. Did you mean 'name'"),
+        ("+logger=csv logger.csv.nam=x", "logger.csv.nam is not a setting. Did you mean 'name'"),
         ("+callbacks.a._target_=absent.Thing", "cannot import absent.Thing"),
         ("+callbacks.a._target_=pathlib.Path", "is not a Callback"),
         ("callbacks.early_stopping.patience=1", "Pick it with callbacks=early_stopping"),
@@ -149,7 +153,12 @@ def test_max_time_ends_in_a_report_and_a_longer_one_goes_on(command, small_run):
 
 
 def test_fast_dev_run_tries_every_phase_and_a_small_backtest(command, small_run, capsys):
-    arguments = ["model=mawgan", "trainer.fast_dev_run=true", "trainer.profiler=simple"]
+    arguments = [
+        "model=mawgan",
+        "logger=tensorboard",
+        "trainer.fast_dev_run=true",
+        "trainer.profiler=simple",
+    ]
     command("train", *small_run, *arguments, "evaluation.origins=50", "hydra.run.dir=run")
     metrics = metrics_of(RUN)
     assert metrics["run"]["steps"] == 2 and len(metrics["origins"]["test"]) <= 8

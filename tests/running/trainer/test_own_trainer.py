@@ -16,7 +16,7 @@ from tsgan_lab.running.trainer.handover import Module
 pytestmark = pytest.mark.filterwarnings("ignore")
 
 SMALL = ["data.context=8", "model.method.batch_size=8", "model.method.targets=4"]
-SMALL += ["trainer.validate_every=4"]
+SMALL += ["trainer.validate_every=4", "model.generator.hidden=4"]
 
 
 def trainer(**settings):
