@@ -153,6 +153,8 @@ def split_dataset(
         train, validation, test = defaults.default_split(len(frame), horizon, with_test)
         if many and train < horizon:  # short series: better to learn them than to validate
             train, validation = train + validation, 0
+        if many and train < (settings.context or 1) + 2:  # each is one window: nothing to test
+            train, test = len(frame), 0
     else:
         train, validation, test = defaults.split_rows(len(frame), settings.split)
     needed = (settings.context or 1) + 2 if many else (settings.context or 4) + horizon + 8

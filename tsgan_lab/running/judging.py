@@ -62,6 +62,7 @@ def judge(
     models = {fitted.name: fitted for fitted in [trained.fitted, *baselines]}
     # The report draws little, and its sections need not know of devices.
     reported = {name: fitted.to(torch.device("cpu")) for name, fitted in models.items()}
+    whole = dataset
     if dataset.collection is not None and dataset.frame.shape[1] > _MOST_COLUMNS:
         dataset = trained.fitted.narrowed(dataset, _MOST_COLUMNS)[1]
         validation = validation and replace(validation, dataset=dataset)
@@ -73,7 +74,7 @@ def judge(
 
     test, one_step = backtest(dataset.horizon), backtest(1)
     if len(test.origins) == 0:
-        return Judgement(Evidence(dataset, reported, test, {}), {}, [])
+        return Judgement(Evidence(dataset, reported, test, {}, whole=whole), {}, [])
     log.info("Backtesting %s from %d origins", ", ".join(models), len(test.origins))
     scores = {name: _scores(fitted, test, one_step) for name, fitted in models.items()}
     validated, calibration = {}, dict(trained.calibration)
@@ -87,7 +88,8 @@ def judge(
         calibration["test_before"] = paths = test.brief(before)
         calibration["one_step_before"] = paths if dataset.horizon == 1 else one_step.brief(before)
     origins = [] if validation is None else validation.origins.tolist()
-    return Judgement(Evidence(dataset, reported, test, scores, calibration), validated, origins)
+    evidence = Evidence(dataset, reported, test, scores, calibration, whole=whole)
+    return Judgement(evidence, validated, origins)
 
 
 def _scores(fitted: Fitted, test: Backtest, one_step: Backtest) -> dict[str, Any]:
