@@ -10,4 +10,4 @@ data:
   split: [0.625, 0.125, 0.25]
 report:
   sections:
-    ar3_study: {}
+    ar3_study: ${if_method:mawgan}
