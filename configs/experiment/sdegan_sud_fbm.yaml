@@ -1,11 +1,9 @@
 # @package _global_
-# Di Persio et al. 2024, the fractional model, which differs in its sizes and one rate as well.
+# Di Persio et al. 2024, the fractional model, with the widths of the authors' code.
 defaults:
   - sdegan_sud
+  - _self_
 
 model:
   # The paper's R/S procedure on our residuals; its 0.3522 comes from residuals that leak.
-  generator: {state_size: 1, width: 1, initial_noise: 1, noise: 1, hurst: rescaled_range}
-  critic: {state_size: 1, width: 1}
-  method:
-    optimiser: {lr: 1.0e-1}
+  generator: {state_size: 1, width: 17, noise: 1, hurst: rescaled_range}

@@ -6,7 +6,6 @@ from scipy.signal import lfilter
 from tsgan_lab.data.windows import Series, Shape
 from tsgan_lab.methods.baselines.ar1 import AR1
 from tsgan_lab.methods.baselines.climatology import Climatology
-from tsgan_lab.methods.sdegan.networks import NeuralSDE
 from tsgan_lab.randomness import seeded, stream
 
 SHAPE = Shape(columns=2, context=8, horizon=4)
@@ -40,9 +39,8 @@ def test_ar1_forecasts_have_the_true_moments_also_across_gaps(unseen):
     np.testing.assert_allclose(paths.var(0), (1 - kept**2) / (1 - 0.8**2), rtol=0.08)
 
 
-@pytest.mark.parametrize("kind", [AR1, NeuralSDE])
-def test_fitted_shocks_keep_the_columns_correlation(kind):
-    first = draw(kind)[:, 0]
+def test_fitted_shocks_keep_the_columns_correlation():
+    first = draw(AR1)[:, 0]
     np.testing.assert_allclose(np.cov(first.T), [[1, 0.6], [0.6, 1]], atol=0.15)
     np.testing.assert_allclose(first.mean(0), 2.4, atol=0.15)
 

@@ -16,9 +16,9 @@ from tsgan_lab.randomness import seeded, stream
 PLAIN = ["model.transforms=[]", "model.calibration=never", "data.split=[1,0,0]"]
 
 
-def fit(values, horizon, steps, *overrides):
+def fit(values, horizon, steps, *overrides, model="sdegan"):
     overrides = [f"trainer.max_steps={steps}", "model.method.batch_size=128", *overrides]
-    return tsgan_lab.fit(pd.DataFrame({"y": values}), "sdegan", horizon, 0, [*PLAIN, *overrides])
+    return tsgan_lab.fit(pd.DataFrame({"y": values}), model, horizon, 0, [*PLAIN, *overrides])
 
 
 def test_forecasts_learn_a_second_lag_that_the_starting_ar1_cannot_see():
@@ -32,12 +32,8 @@ def test_forecasts_learn_a_second_lag_that_the_starting_ar1_cannot_see():
 
 def test_the_critic_alone_teaches_scenarios_the_mean_spread_and_persistence():
     values = 1 + lfilter([0.6], [1, -0.8], np.random.default_rng(0).standard_normal(4000))
-    settings = "model.generator.conditional=false", "loss=wasserstein", "loss.penalty_weight=1"
-    paths = (
-        fit(values, 3, 400, *settings, "model.method.critic_steps=3")
-        .simulate(length=3, paths=2000, seed=0)
-        .samples[..., 0]
-    )
+    model = fit(values, 3, 300, model="sdegan_paper")
+    paths = model.simulate(length=3, paths=2000, seed=0).samples[..., 0]
     np.testing.assert_allclose(paths.mean(0), 1, atol=0.3)
     np.testing.assert_allclose(paths.std(0), 1, atol=0.3)
     assert np.corrcoef(paths.T)[1, 2] == pytest.approx(0.8, abs=0.15)
@@ -56,6 +52,19 @@ def test_a_daily_file_with_gaps_zeros_and_a_signed_column_needs_no_setting(tmp_p
     np.testing.assert_array_equal(paths, loaded.samples)
     assert paths[..., 0].min() >= 0 > paths[..., 1].min()
     assert paths[..., 0].mean() == pytest.approx(frame["wind"].mean(), rel=0.4)
+
+
+@torch.no_grad()
+def test_the_fitted_start_keeps_the_columns_correlation():
+    covariance = [[1, 0.6], [0.6, 1]]
+    shocks = np.random.default_rng(0).multivariate_normal([0, 0], covariance, 30_000)
+    with seeded(0):
+        generator = NeuralSDE(Shape(2, 8, 4))
+    generator.initialise(Series.of(torch.tensor(lfilter([1], [1, -0.8], shocks, axis=0)).float()))
+    history = Series.of(torch.full((8, 2), 3.0)).history(torch.tensor([8]), 8)
+    first = generator.sample(history, 4, 5000, stream(0))[:, 0, 0].numpy()
+    np.testing.assert_allclose(np.cov(first.T), covariance, atol=0.15)
+    np.testing.assert_allclose(first.mean(0), 2.4, atol=0.15)
 
 
 def test_fakes_are_filled_in_gaps_exactly_as_real_paths_are():

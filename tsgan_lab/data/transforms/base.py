@@ -21,6 +21,7 @@ class Transform(ABC):
     """Built from plain settings. All that `fit` learns goes into `fitted`, which is saved."""
 
     lookback = 0  # rows before an origin that `inverse` needs; read after `fitted` is set
+    leaks = False  # True if it reads later rows, so that its scores are not those of forecasts
 
     def __init__(self) -> None:
         self.fitted: dict[str, np.ndarray] = {}
@@ -37,7 +38,8 @@ class Transform(ABC):
         """Undo `forward` on samples [path, batch, step, column] at positions [batch, step].
 
         `before` [batch, lookback, column] is this transform's input just before each origin, with
-        NaN for gaps and for rows that the history lacks.
+        NaN for gaps and for rows that the history lacks. For one that `leaks`, it runs on through
+        the steps and `lookback` rows more.
         """
 
     def for_training(self, rows: Rows) -> np.ndarray:

@@ -46,7 +46,9 @@ class Chain:
         """Samples [path, origin, step, column] back in the user's units."""
         positions = first_position + origins[:, None] + np.arange(samples.shape[2])
         for step, values in zip(reversed(self.steps), reversed(inputs), strict=True):
-            rows = origins[:, None] + np.arange(-step.lookback, 0)
-            before = np.where(rows[..., None] >= 0, values[rows.clip(0)], np.nan)
+            end = samples.shape[2] + step.lookback if step.leaks else 0
+            rows = origins[:, None] + np.arange(-step.lookback, end)
+            inside = (rows >= 0) & (rows < len(values))
+            before = np.where(inside[..., None], values[rows.clip(0, len(values) - 1)], np.nan)
             samples = step.inverse(samples, positions, before)
         return samples

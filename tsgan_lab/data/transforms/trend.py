@@ -1,7 +1,4 @@
-"""Trends that use no later row.
-
-Di Persio et al. (2024) subtract a centred rolling mean, which holds the days to be forecast.
-"""
+"""Trends that use no later row. The centred one that does is in `leak`."""
 
 import numpy as np
 from pydantic import NonNegativeFloat, PositiveInt

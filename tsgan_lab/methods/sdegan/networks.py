@@ -4,6 +4,9 @@ Di Persio, Fraccarolo and Veronese (2024), after Kidger et al. (2021). For H ≠
 as a discrete one with exact fractional increments, since Itô's integral does not apply.
 """
 
+from collections.abc import Callable
+from functools import partial
+
 import numpy as np
 import torch
 from pydantic import PositiveInt
@@ -24,6 +27,12 @@ _LONGEST_SOLVE = 32
 # Bounded inputs bound the neural term, so that a free run cannot blow up.
 _LARGEST_INPUT = 4.0
 _MOST_HURST_COLUMNS = 16
+
+
+def end_to_end(draw: Callable[[int, int], Tensor], count: int, horizon: int, span: int) -> Tensor:
+    """[count, horizon, column], of independent scenarios `draw(count, rows)` of `span` rows."""
+    scenarios = draw(count * -(-horizon // span), min(horizon, span))
+    return scenarios.reshape(count, -1, scenarios.shape[-1])[:, :horizon]
 
 
 @GENERATORS.register("sdegan")
@@ -96,7 +105,8 @@ class NeuralSDE(Sampler):
         if self.conditional:
             rows = self._forecast(history, horizon, paths, rng)
         else:
-            rows = self._scenarios(paths * len(history.values), horizon, rng)
+            count, scenarios = paths * len(history.values), partial(self._scenarios, rng=rng)
+            rows = end_to_end(scenarios, count, horizon, self.span)
         return rows.unflatten(0, (paths, -1))
 
     def floats_per_path(self, horizon: int) -> int:
@@ -110,12 +120,9 @@ class NeuralSDE(Sampler):
         scaled = increments * step ** float(self.hurst)
         return self.readout(euler(self.field, self.initial(inputs), scaled, step))
 
-    def _scenarios(self, count: int, horizon: int, rng: torch.Generator) -> Tensor:
-        """Past the trained horizon, independent scenarios are laid end to end."""
-        solves = count * -(-horizon // self.span)
-        inputs = normal((solves, self.initial_noise), self.hurst, rng)
-        increments = self._increments(solves, min(horizon, self.span) - 1, self.noise, rng)
-        return self.solve(inputs, increments).view(count, -1, self.shape.columns)[:, :horizon]
+    def _scenarios(self, count: int, rows: int, rng: torch.Generator) -> Tensor:
+        inputs = normal((count, self.initial_noise), self.hurst, rng)
+        return self.solve(inputs, self._increments(count, rows - 1, self.noise, rng))
 
     def _forecast(self, history: History, horizon: int, paths: int, rng: torch.Generator) -> Tensor:
         earlier = history.values[:, :-1].expand(paths, -1, -1, -1)

@@ -9,6 +9,7 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from tsgan_lab.data.transforms.harmonics import Harmonics
+from tsgan_lab.data.transforms.leak import WARNING, CentredTrendLeak
 from tsgan_lab.data.transforms.normal_scores import NormalScores
 from tsgan_lab.data.transforms.outliers import Outliers
 from tsgan_lab.data.transforms.power import Log, Power
@@ -34,6 +35,8 @@ def decomposition(evidence: Evidence) -> Section:
         axes.set_title(str(title))
     introduction = f"The last {len(stages):,} training rows, on their way to what the model sees."
     section = Section("Decomposition", [" ".join([introduction, *notes]), figure])
+    if any(step.leaks for step in evidence.model.encoder.chain.steps):
+        section.warnings.append(WARNING)
     residual = stages.iloc[:, -1].to_numpy()
     observed = residual[~np.isnan(residual)]
     if len(observed) >= MINIMUM_LENGTH and np.ptp(observed) > 1e-9:
@@ -60,6 +63,8 @@ def _stages(evidence: Evidence) -> tuple[pd.DataFrame, list[str]]:
             stages["Normal scores"] = after
         elif isinstance(step, LinearTrend | RollingTrend):
             stages["Rolling trend" if step.lookback else "Linear trend"] = before - after
+        elif isinstance(step, CentredTrendLeak):
+            stages["Centred trend, which leaks"] = before - after
         elif isinstance(step, Harmonics):
             stages["Seasons"] = before - after
             periods = [f"{1 / frequency:.5g}" for frequency in step.fitted["frequencies"]]

@@ -29,6 +29,10 @@ def with_gaps(fake: Tensor, real: Batch) -> Tensor:
     return torch.cat([real.history.values[:, -1:], fake], 1).gather(1, last_seen)
 
 
+def fitting_batch(wanted: int, rows: int, columns: int) -> int:
+    return min(wanted, max(_LEAST_PATHS, _MOST_CELLS // (rows * columns)))
+
+
 @METHODS.register("sdegan")
 class SDEGAN(Method):
     generator: NeuralSDE
@@ -42,8 +46,9 @@ class SDEGAN(Method):
         critic_optimiser: Optimiser,
     ) -> None:
         super().__init__(parts)
-        cells = self.generator.span * self.generator.shape.columns
-        self.batch_size = min(batch_size, max(_LEAST_PATHS, _MOST_CELLS // cells))
+        self.batch_size = fitting_batch(
+            batch_size, self.generator.span, self.generator.shape.columns
+        )
         self.series.origins(self.generator.context, self.generator.span)  # refuses a short series
         self.updates = [Update("generator", self.generator, optimiser, self.generator_terms)]
         if self.critic is not None:
