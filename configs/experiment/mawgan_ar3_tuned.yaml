@@ -17,5 +17,7 @@ model:
     moment_weight: 0.0  # 100 rows fix the moments no better than the critic does
     optimiser: {lr: 1.0e-3}
   calibration: never
+  rules: never
 trainer:
   max_steps: 800
+  refit: never

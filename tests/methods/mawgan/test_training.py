@@ -14,6 +14,7 @@ from tsgan_lab.errors import TsganError
 from tsgan_lab.losses.objective import Objective
 from tsgan_lab.methods.mawgan.moments import match_moments, moment_drift
 from tsgan_lab.methods.mawgan.networks import Layout, MaWGANCritic, MaWGANSampler
+from tsgan_lab.methods.mawgan.stacked import StackedMlp
 from tsgan_lab.methods.mawgan.training import MaWGAN
 from tsgan_lab.randomness import seeded, stream
 from tsgan_lab.training.method import Parts
@@ -28,7 +29,9 @@ def ar1(rows, columns=1, gaps=0.4, coefficient=0.8):
     return np.where(rng.random(values.shape) < gaps, np.nan, values)
 
 
-def method_on(series, steps=4, lag=2, objective=WASSERSTEIN, start=True, separate=False, batch=16):
+def method_on(
+    series, steps=4, lag=2, objective=WASSERSTEIN, start=True, separate=False, batch=16, pause=0
+):
     shape = Shape(series.values.shape[1], lag, 1, train_rows=len(series))
     with seeded(0):
         generator = MaWGANSampler(shape, lag, 32, separate, start)
@@ -36,7 +39,7 @@ def method_on(series, steps=4, lag=2, objective=WASSERSTEIN, start=True, separat
     generator.initialise(series)
     optimiser = Optimiser(lr=5e-3, betas=(0.5, 0.9), schedule="linear")
     parts = Parts(generator, critic, objective, series, 0, steps, 0.0)
-    return MaWGAN(parts, batch, 2, 1, True, 1.0, optimiser, optimiser)
+    return MaWGAN(parts, batch, 2, 1, True, 1.0, optimiser, optimiser, pause)
 
 
 def trained(method):
@@ -114,6 +117,31 @@ def test_the_critic_teaches_a_skew_that_the_gaussian_start_lacks():
     assert drawn.std() == pytest.approx(1, abs=0.15)
 
 
+def test_a_tanh_network_is_tanh_between_its_two_layers():
+    with seeded(0):
+        network, inputs = StackedMlp(2, 3, 5, 4, "tanh"), torch.randn(2, 6, 3)
+    torch.testing.assert_close(network(inputs), network.output(network.hidden(inputs).tanh()))
+
+
+def test_only_the_forecaster_moves_while_the_critic_pauses():
+    method = method_on(series_of(ar1(100)), pause=2)
+    moved = []
+    while method.steps_left:
+        before = method.critic.network.output.weight.clone()
+        method.advance()
+        moved.append(not method.critic.network.output.weight.equal(before))
+    assert moved == [True] * 4 + [False] * 2 + [True] * 4
+
+
+def test_the_papers_networks_learn_an_ar1_with_gaps_from_random_weights():
+    quick = ["model.generator.lag=2", "data.split=[1,0,0]", "trainer.max_steps=300"]
+    quick += ["model.method={batch_size:64,critic_pause:0}"]
+    model = tsgan_lab.fit(pd.DataFrame(ar1(3000)), "mawgan_paper", 1, overrides=quick)
+    paths = model.simulate(length=500, paths=10).samples[..., 0]
+    assert paths.std() == pytest.approx(1, abs=0.25)
+    assert np.mean([acf(path, nlags=1)[1] for path in paths]) == pytest.approx(0.8, abs=0.12)
+
+
 def test_moment_drift_sees_shift_scale_and_slope_but_not_shape():
     noise, past = torch.randn(2, 1, 200_000, 1, generator=stream(0))
     assert moment_drift(noise, torch.full_like(noise, 0.5)) == pytest.approx(0.3125, abs=0.01)
@@ -187,7 +215,11 @@ def test_the_default_lag_spans_a_season_where_the_data_allows(columns, seasons, 
 
 @pytest.mark.parametrize(
     ("override", "reason"),
-    [("loss=crps", "adversarial"), ("model.critic.lag=2", "generator's lag")],
+    [
+        ("loss=crps", "adversarial"),
+        ("model.critic.lag=2", "generator's lag"),
+        ("model.generator.noise=uniform", "gaussian_start=false"),
+    ],
 )
 def test_settings_that_cannot_train_are_refused(override, reason, hourly):
     with pytest.raises(TsganError, match=reason):

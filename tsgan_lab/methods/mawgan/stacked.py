@@ -32,9 +32,15 @@ class StackedMlp(nn.Module):
         self, fits: int, inputs: int, hidden: int, outputs: int, activation: Activation = "relu"
     ) -> None:
         super().__init__()
-        self.activation = torch.relu_ if activation == "relu" else torch.tanh_
+        self.activation = activation
         self.hidden = StackedLinear(fits, inputs, hidden)
         self.output = StackedLinear(fits, hidden, outputs)
 
     def forward(self, inputs: Tensor) -> Tensor:  # [fit, batch, inputs] -> [fit, batch, outputs]
-        return self.output(self.activation(self.hidden(inputs)))
+        first, second = self.hidden, self.output
+        if self.activation == "relu":
+            return second(first(inputs).relu_())
+        # tanh x = 2 σ(2 x) - 1, and on a CPU the sigmoid takes a third of the time.
+        halves = torch.baddbmm(first.bias, inputs, first.weight, beta=2, alpha=2).sigmoid_()
+        bias = second.bias - second.weight.sum(1, keepdim=True)
+        return torch.baddbmm(bias, halves, second.weight, alpha=2)
