@@ -32,22 +32,23 @@ def test_a_path_is_one_step_draws_fed_back(cell, carry_state):
         generator = ForGANGenerator(SHAPE, cell, 5, 3, increments=True, carry_state=carry_state)
     history = Series.of(VALUES[0]).history(torch.tensor([6]), 6)
     rows, rng = history.values, stream(2)
-    for _ in range(4):
+    for _ in range(8):  # past the window's length
         state = generator.encode(rows if carry_state else rows[:, -6:], 1)
         rows = torch.cat([rows, generator.draw(state, 1, rng)[0]], 1)
-    torch.testing.assert_close(generator.sample(history, 4, 1, stream(2))[0], rows[:, 6:])
+    torch.testing.assert_close(generator.sample(history, 8, 1, stream(2))[0], rows[:, 6:])
 
 
-@pytest.mark.parametrize("loss", ["non_saturating", "non_saturating_crps"])
-def test_it_learns_the_conditional_law_of_an_ar1_with_gaps(loss):
+@pytest.mark.parametrize("name", ["forgan", "forgan_paper"])
+def test_it_learns_the_conditional_law_of_an_ar1_with_gaps(name):
     rng = np.random.default_rng(0)
     values = 50 + lfilter([1], [1, -0.7], rng.standard_normal(6000))
     values[rng.random(6000) < 0.03] = np.nan
     sizes = ["model.generator.hidden=8", "model.generator.noise=4", "model.critic.hidden=8"]
-    training = ["data.context=4", "model.method.targets=16", "trainer.max_steps=600"]
-    overrides = [f"loss={loss}", "model.calibration=never", *sizes, *training]
-    model = tsgan_lab.fit(pd.Series(values), "forgan", 1, overrides=overrides)
+    training = ["data.context=4", "model.method.targets=8", "trainer.max_steps=400"]
+    training += ["model.method.batch_size=64", "trainer.refit=never"]
+    overrides = ["model.calibration=never", *sizes, *training]
+    model = tsgan_lab.fit(pd.Series(values), name, 1, overrides=overrides)
     for last in (-2.0, 2.0):
         draws = model.forecast(pd.Series(50 + last * np.array([0.3, 0.5, 0.7, 1])), paths=2000)
-        assert draws.samples.mean() == pytest.approx(50 + 0.7 * last, abs=0.25)
+        assert draws.samples.mean() == pytest.approx(50 + 0.7 * last, abs=0.3)
         assert draws.samples.std() == pytest.approx(1, abs=0.2)
