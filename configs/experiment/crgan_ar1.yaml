@@ -9,3 +9,10 @@ data:
   source: {length: 560000}
   context: 100
   split: [400000, 0, null]  # the paper has no validation
+model:  # the process forgets all but its last row
+  generator: {hidden: 16}
+  method: {batch_size: 64, targets: 12, warm_up: 1, pretraining_steps: 200}
+loss:
+  mmd_weight: 60.0
+trainer:
+  max_steps: 1200

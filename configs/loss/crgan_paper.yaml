@@ -1,4 +1,5 @@
 adversarial: non_saturating
-mmd_weight: auto
-mmd_scale: 0.2
-free_steps: 50
+mmd_weight: 20.0
+mmd_scale: 0.5
+mmd_features: 32
+free_steps: 20

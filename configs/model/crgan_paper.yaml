@@ -1,5 +1,6 @@
 # @package _global_
-# Yeo, Li and Gifford 2022. The rates, the lengths and the heads' width are our choices.
+# Yeo, Li and Gifford 2022: their networks, pre-training and losses, at a laptop's size.
+# Their size is 'model.generator={hidden:128,layers:2,head:128}', which the critic follows.
 defaults:
   - crgan
   - _self_
@@ -7,20 +8,26 @@ defaults:
 
 baselines: [seasonal_naive, linear, gaussian_rnn_paper]
 model:
-  transforms: [{name: min_max}]
-  generator: {cell: gru, hidden: 128, layers: 2, head: 128, output: sigmoid, feedback: 1.0}
-  critic: {cell: gru, hidden: 128, layers: 2, head: 128}
+  generator: {cell: gru, hidden: 32, layers: 1, head: 32, output: range, feedback: 1.0}
+  critic:
+    cell: gru
+    hidden: ${model.generator.hidden}
+    layers: ${model.generator.layers}
+    head: ${model.generator.head}
   method:
-    batch_size: 100
-    targets: 100
-    warm_up: 1
-    optimiser: {lr: 2.0e-4, betas: [0.9, 0.999], final_lr_share: 0.05, clip_norm: null}
-    critic_optimiser: {lr: 2.0e-4, betas: [0.9, 0.999], final_lr_share: 0.05}
+    batch_size: 24
+    targets: 40
+    warm_up: 20
+    free_start: 24
+    optimiser: {name: soap, lr: 2.0e-3, betas: [0.0, 0.95], clip_norm: null}
+    critic_optimiser: {name: soap, lr: 5.0e-3, betas: [0.0, 0.95]}
     pretraining: mse
-    pretraining_optimiser: {lr: 1.0e-3, betas: [0.9, 0.999], clip_norm: null}
+    pretraining_steps: 400
+    pretraining_optimiser: {name: soap, lr: 1.0e-2, betas: [0.9, 0.95], clip_norm: null}
   calibration: never
+  rules: never
 trainer:
-  max_steps: 40000
-  average: 0.0
+  max_steps: 1000
   select: last
   validate_every: null
+  refit: never

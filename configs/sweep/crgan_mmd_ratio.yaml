@@ -4,4 +4,5 @@ hydra:
   mode: MULTIRUN
   sweeper:
     params:
+      loss.mmd_weight: auto
       loss.mmd_ratio: 0.0001,0.002,0.01,0.1,0.4,2

@@ -5,4 +5,4 @@ hydra:
   sweeper:
     params:
       experiment: crgan_mackey_glass,crgan_lorenz
-      loss: crgan_paper,crgan_paper_m1,crgan_paper_d1,crgan_paper_m5,crgan_paper_d5
+      loss: crgan_paper,crgan_paper_m1,crgan_paper_d1,crgan_paper_m5,crgan_paper_d5,crgan_paper_m10,crgan_paper_d10

@@ -6,5 +6,5 @@ hydra:
     params:
       model: crgan
       data: mackey_glass,lorenz
-      loss: crgan,crgan_m1,crgan_d1,crgan_m5,crgan_d5
+      loss: crgan,crgan_m1,crgan_d1,crgan_m5,crgan_d5,crgan_m10,crgan_d10
       model.calibration: never

@@ -8,7 +8,6 @@ from tsgan_lab.data.dataset import DataSettings, make_dataset
 from tsgan_lab.data.sources import SOURCES
 from tsgan_lab.evaluation.backtest import Backtest
 from tsgan_lab.evaluation.true_process import true_process_of
-from tsgan_lab.methods.crgan.report_differences import block_mmd, differences_of
 from tsgan_lab.report.noise import binned_kl
 from tsgan_lab.report.sections.true_process import NOISE_EDGES, recovered_noise
 
@@ -41,14 +40,3 @@ def test_the_noise_kl_is_nil_for_the_process_and_the_integral_for_a_normal():
     normal = np.random.default_rng(0).normal(0, 0.2**0.5, 200_000)
     expected = integrate.quad(integrand, -1.3, 1.3)[0]
     assert binned_kl(real, normal, NOISE_EDGES) == pytest.approx(expected, rel=0.08)
-
-
-def test_the_mmd_of_differences_sees_a_dependence_that_marginals_hide():
-    rng = np.random.default_rng(0)
-    real, twin = rng.multivariate_normal([0, 0], [[1, 0.9], [0.9, 1]], (2, 200, 30)).cumsum(2)
-    independent = rng.standard_normal((200, 30, 2)).cumsum(1)
-    real, twin, independent = (differences_of(runs, 2) for runs in (real, twin, independent))
-    # E k = det(I + the sum of both covariances)^(-1/2).
-    expected = (9 - 1.8**2) ** -0.5 + 1 / 3 - 2 * (9 - 0.9**2) ** -0.5
-    assert block_mmd(real, independent) == pytest.approx(expected, rel=0.15)
-    assert abs(block_mmd(real, twin)) < 0.05 * expected

@@ -1,8 +1,8 @@
 """The consistency regularisers of Yeo, Li and Gifford 2022 (section 2.3.2), for recursive models.
 
-Departures: an MMD is taken on a random subsample, as its cost is quadratic; its kernel widens with
-the root of the number of columns; and n-step differences are in units of their usual size. So one
-kernel scale serves any series.
+Departures: an MMD is taken through random features or on a subsample, as its cost is quadratic; its
+kernel widens with the root of the number of columns; and n-step differences are in units of their
+usual size. So one kernel scale serves any series.
 """
 
 import math
@@ -16,7 +16,7 @@ from tsgan_lab.data.windows import Series
 from tsgan_lab.errors import TsganError
 from tsgan_lab.inference.sampler import Sampler
 from tsgan_lab.losses.adversarial import generator_loss, masked_mean
-from tsgan_lab.losses.mmd import paired_mmd
+from tsgan_lab.losses.mmd import paired_mmd, sequence_mmd
 from tsgan_lab.losses.objective import Objective, Terms
 
 _MMD_POINTS = 256
@@ -37,14 +37,10 @@ class WeightedMMD(nn.Module):
         self.register_buffer("running", torch.zeros(2))  # the generator's loss, and the MMD
 
     def forward(self, fake: Tensor, real: Tensor, own_loss: Tensor, rng: torch.Generator) -> Terms:
-        """Pools paired rows [..., column]. The ratio is the paper's equation 43."""
-        fake, real = fake.flatten(0, -2), real.flatten(0, -2)
-        order = torch.randperm(len(real), generator=rng, device=rng.device)
-        chosen = order[:_MMD_POINTS].to(real.device)
-        scale = self.objective.mmd_scale * math.sqrt(real.shape[1])
-        mmd = paired_mmd(fake[chosen], real[chosen], scale)
+        """Pools paired rows [batch, time, column]. The ratio is the paper's equation 43."""
+        mmd, plain = self._estimates(fake, real, rng)
         # A Wasserstein loss has no fixed sign.
-        sizes = torch.stack([own_loss, mmd]).detach().abs()
+        sizes = torch.stack([own_loss, plain]).detach().abs().float()
         parallel.average_over_ranks([sizes])
         # Both means start at 0, so their quotient needs no correction for that.
         usual_loss, usual_mmd = self.running.lerp_(sizes, 1 - _MEMORY).clamp(min=1e-9)
@@ -58,6 +54,17 @@ class WeightedMMD(nn.Module):
             f"{self.name}_weight": weight,
             f"{self.name}_loss_ratio": weight * usual_mmd / usual_loss,
         }
+
+    def _estimates(self, fake: Tensor, real: Tensor, rng: torch.Generator) -> tuple[Tensor, Tensor]:
+        """One to descend on, and the plain one, which is never negative, for the ratio."""
+        scale = self.objective.mmd_scale * math.sqrt(real.shape[-1])
+        if self.objective.mmd_features and len(real) > 1:
+            return sequence_mmd(fake, real, scale, self.objective.mmd_features, rng)
+        fake, real = fake.flatten(0, -2), real.flatten(0, -2)
+        order = torch.randperm(len(real), generator=rng, device=rng.device)
+        chosen = order[:_MMD_POINTS].to(real.device)
+        mmd = paired_mmd(fake[chosen], real[chosen], scale)
+        return mmd, mmd
 
 
 class MultiStep(nn.Module):
@@ -74,6 +81,7 @@ class MultiStep(nn.Module):
             )
         self.objective = objective
         self.batch_size = batch_size
+        self.context = context  # true rows before a free run
         self.order = order = objective.multi_step_order
         size = (train.values[order:] - train.values[:-order]).square().mean(0).sqrt()
         self.register_buffer("unit", torch.where(size > 1e-6, size, 1.0))
@@ -94,7 +102,7 @@ class MultiStep(nn.Module):
     ) -> tuple[Tensor, Tensor, Tensor]:
         """Fake and real differences, [batch, time, column], and which rows hold an observed one."""
         steps, order = self.objective.free_steps, self.order
-        batch = train.random_batch(self.batch_size, generator.context, steps, rng)
+        batch = train.random_batch(self.batch_size, self.context, steps, rng)
         last = batch.history.values[:, -1:]
         run = generator.sample(batch.history, steps, 1, rng)[0]
         paths = torch.stack([torch.cat([last, rows], 1) for rows in (run, batch.target)])
@@ -118,7 +126,8 @@ class MultiStep(nn.Module):
             return self.mmd(fake, real, own_loss, rng)
         kind, weight = self.objective.adversarial, self.objective.multi_step_weight
         assert kind is not None
-        loss = masked_mean(generator_loss(kind, self.critic(fake)), seen)
+        real_scores = self.critic(real) if self.objective.paired else None
+        loss = masked_mean(generator_loss(kind, self.critic(fake), real_scores), seen)
         # The paper gives both critics the same say.
         weight = self.objective.adversarial_weight if weight == "auto" else weight
         return {"loss": weight * loss, "multi_step_adversarial": loss}

@@ -44,8 +44,19 @@ def test_crgan_learns_two_peaks_where_the_gaussian_rnn_puts_its_mode_between_the
     assert valley["crgan"] < 0.11 and valley["gaussian_rnn"] > 0.15
 
 
+def test_the_papers_generator_learns_an_ar1_on_its_own_loss():
+    small = ["model.generator={hidden:8,head:16}", "data.context=2", "data.split=[1,0,0]"]
+    quick = ["model.method={batch_size:64,targets:4,pretraining_steps:30}", "trainer.max_steps=250"]
+    quick += ["model.method.optimiser.lr=0.005", "loss.mmd_weight=3"]
+    model = tsgan_lab.fit(simulate_bigaussian_ar1(8000), "crgan_paper", 1, 0, [*small, *quick])
+    for last in (-0.7, 0.7):
+        draws = next_rows(model, [last])
+        assert draws.mean() == pytest.approx(0.8 * last, abs=0.12)
+        assert draws.std() == pytest.approx(0.2**0.5, rel=0.2)
+
+
 def test_the_adaptive_weight_holds_the_loss_ratio():
-    method = method_of("model=forgan", "loss=crgan", "loss.mmd_ratio=0.1")
+    method = method_of("model=forgan", "loss=crgan", "loss.mmd_weight=auto", "loss.mmd_ratio=0.1")
     for _ in range(40):
         method.advance()
     means = method.record.flush()

@@ -90,7 +90,7 @@ class CRGANGenerator(GaussianRNN):
         if self.output == "sigmoid" and (self.limits - 0.5).abs().max() > 0.501:
             raise TsganError(
                 "A sigmoid output stays within [0, 1], and the training values do not. "
-                "Scale them with model.transforms=[min_max], or set model.generator.output=linear."
+                "Set model.generator.output=range, or 'model.transforms=[{name:min_max}]'."
             )
 
     def draw(self, state: Tensor, draws: int, rng: torch.Generator) -> Tensor:

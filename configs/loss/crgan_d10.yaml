@@ -1,0 +1,7 @@
+defaults:
+  - crgan
+  - _self_
+
+multi_step: critic
+multi_step_order: 10
+generator_steps: 2
