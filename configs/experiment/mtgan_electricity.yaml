@@ -7,3 +7,7 @@ defaults:
 data:
   context: 168
   split: [null, 0, 24]  # the last day is the test, and nothing validates
+model:
+  rules: never
+trainer:
+  refit: never

@@ -7,3 +7,7 @@ defaults:
 data:
   context: 294  # two skips and the kernel
   split: [null, 0, 144]  # the last day is the test, and nothing validates
+model:
+  rules: never
+trainer:
+  refit: never

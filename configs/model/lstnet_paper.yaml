@@ -13,7 +13,9 @@ model:
     targets: 1
     optimiser: {name: adam, lr: 1.0e-3}
   calibration: never
+  rules: never
 trainer:
   max_steps: 2000
   average: 0.0
   select: last
+  refit: never

@@ -18,6 +18,7 @@ model:
     highway: 24
     noise: 32
     bounded: true
+    highway_pace: 1.0
   critic:
     name: mtgan
     layers: ${model.generator.layers}
@@ -29,7 +30,9 @@ model:
     optimiser: {name: adam, lr: 1.0e-3}
     critic_optimiser: {name: adam, lr: 1.0e-3}
   calibration: never
+  rules: never
 trainer:
   max_steps: 2000
   average: 0.0
   select: last
+  refit: never

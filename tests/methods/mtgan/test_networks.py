@@ -73,6 +73,22 @@ def test_sampling_equals_drawing_one_row_at_a_time(name):
     assert generator.point_forecast == torch.equal(sampled[0], sampled[1])
 
 
+@pytest.mark.parametrize("bounded", [False, True])
+@torch.no_grad()
+def test_a_bounded_path_outlasts_a_highway_that_doubles_every_row(bounded):
+    spec = {"name": "mtgan", "layers": LAYERS, "highway": 1, "bounded": bounded}
+    generator = GENERATORS.build(spec, "model.generator", SHAPE).eval()
+    generator.initialise(Series.of(torch.linspace(-1, 1, 240).view(80, 3)))
+    generator.highway.weight.fill_(2)
+    for weights in (generator.highway.bias, *generator.dense.parameters()):
+        weights.zero_()
+    generator.from_noise.weight.zero_()
+    # The second history lies above the training rows, and sets its own limit.
+    history = history_of(torch.tensor([0.25, 3.0])[:, None, None].expand(2, 12, 3))
+    last = generator.sample(history, 20, 1, stream(0))[0, :, -1, 2]
+    assert last.tolist() == ([2, 6] if bounded else [0.25 * 2**20, 3 * 2**20])
+
+
 def test_lstnet_is_its_dense_layer_plus_a_highway_shared_by_the_columns():
     lstnet = build("lstnet")
     values = torch.randn(2, 24, 3)

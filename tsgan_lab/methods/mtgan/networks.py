@@ -1,7 +1,7 @@
 """MTGAN's generator and critic as Kawashima and Rokui describe them."""
 
 import torch
-from pydantic import PositiveInt
+from pydantic import PositiveFloat, PositiveInt
 from torch import Tensor, nn
 from torch.nn import functional
 
@@ -21,6 +21,9 @@ class MtganGenerator(LstNet):
 
     The noise is concatenated, as in ForGAN. Its columns of the dense layer are a matrix of their
     own, so that the others are applied once for all draws.
+
+    `highway_pace` multiplies the highway's learning rate, under an optimiser whose steps ignore the
+    gradient's size. At one rate for all, its few weights are the last to arrive.
     """
 
     point_forecast = False
@@ -32,8 +35,11 @@ class MtganGenerator(LstNet):
         highway: PositiveInt = 24,
         noise: PositiveInt = 32,
         bounded: bool = False,
+        highway_pace: PositiveFloat = 1.0,
     ) -> None:
         super().__init__(shape, layers, highway, bounded)
+        self.highway_pace = highway_pace
+        self.highway.weight.data /= highway_pace
         self.from_noise = nn.Linear(noise, shape.columns, bias=False)
         bound = (self.layers.width + noise) ** -0.5  # as if it were one layer
         nn.init.uniform_(self.from_noise.weight, -bound, bound)

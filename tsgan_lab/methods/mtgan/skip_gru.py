@@ -3,7 +3,7 @@
 import torch
 from torch import Tensor, nn
 
-from tsgan_lab.inference.recurrence import Activation, gru_states, is_faster
+from tsgan_lab.inference.recurrence import Activation, gru_states
 
 
 class SkipGru(nn.Module):
@@ -29,7 +29,7 @@ class SkipGru(nn.Module):
         """
         if memory is None:
             memory = inputs.new_zeros(len(inputs), self.skip, self.hidden)
-        if is_faster(inputs) and inputs.shape[1] > 2 * self.skip:
+        if inputs.device.type == "cpu" and inputs.shape[1] > 2 * self.skip:
             return torch.cat([memory, self._by_phase(inputs, memory)], dim=1)
         states = [memory]
         # The rows of one period do not depend on each other, so they are taken together.
@@ -66,4 +66,4 @@ class SkipGru(nn.Module):
         reset, update = torch.sigmoid(input_gates + state_gates).chunk(2, dim=-1)
         candidate = torch.addcmul(input_candidate, reset, state_candidate)
         candidate = candidate.relu() if self.activation == "relu" else candidate.tanh()
-        return torch.lerp(before, candidate, update)
+        return torch.lerp(before, candidate.to(before), update.to(before))  # as under autocast
