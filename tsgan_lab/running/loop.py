@@ -87,7 +87,7 @@ def run_steps(
 ) -> None:
     method, device = monitor.method, current_device(settings.accelerator)
     profiler = None
-    if settings.profiler is not None:
+    if settings.profiler is not None and parallel.rank() == 0:
         profiler = _PROFILERS[settings.profiler](folder, "profile" if folder else None)
     with _quiet_lightning(), kept_streams(device):
         trainer = Trainer(
@@ -114,7 +114,7 @@ def run_steps(
         # For callbacks to read. As an argument, it would leave out every phase but the first.
         trainer.fast_dev_run = settings.fast_dev_run  # type: ignore[attr-defined]
         _count_from(trainer, method.steps_done)
-        lean = profiler is None and all(isinstance(each, OwnCallback) for each in callbacks)
+        lean = not settings.profiler and all(isinstance(each, OwnCallback) for each in callbacks)
         try:
             trainer.fit(Training(monitor, lean))
         except SystemExit as error:  # Lightning's answer to Ctrl-C would end a notebook's kernel
