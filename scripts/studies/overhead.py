@@ -24,7 +24,8 @@ from tsgan_lab.running.trainer.loggers import open_loggers
 from tsgan_lab.training.callbacks import OwnCallback, Progress
 from tsgan_lab.training.method import Method
 
-MODELS = ("crgan", "mawgan", "pathgan")  # the cost is per step, so small steps show it most
+# The cost is per step, so small steps show it most. True adds an empty callback.
+CASES = [("pathgan", False), ("crgan", False), ("mawgan", False), ("crgan", True), ("mawgan", True)]
 PERIOD = 200  # steps: each holds one checkpoint and one end of an epoch
 PERIODS = 4
 TURN = 10  # steps
@@ -45,6 +46,8 @@ class TakingTurns(OwnCallback):
         started = time.process_time()
         while self.bare.steps_done < step:
             self.bare.advance()
+            if self.bare.steps_done == self.framed.record.reviewed_at:
+                self.bare.averaged_generator()  # MaWGAN finishes it at some cost, for validation
         self.in_bare += time.process_time() - started
         if step % PERIOD == TURN:  # the first turn warms up
             self.marks.append((time.process_time(), self.in_bare))
@@ -85,32 +88,33 @@ def overhead(model: str, users_callback: bool) -> Metrics:
 
 def write(lab: Lab) -> str:
     rows = []
-    for model in MODELS:
-        row = {"Model": f"`{model}`"}
-        for heading, users_callback in {"The frame adds": False, "With a callback": True}.items():
-            name = f"{model}_callback" if users_callback else model
-            result = lab.measure(name, partial(overhead, model, users_callback))
-            assert result["same_weights"], f"{model}: the two loops did not do the same work"
-            percent = result["percent"]
-            error = statistics.stdev(percent) / len(percent) ** 0.5
-            row.setdefault("A bare step", f"{result['bare_ms']:.1f} ms")
-            row[heading] = f"{statistics.mean(percent):.1f} ± {error:.1f} %"
-        rows.append(row)
-    return f"""# The frame's cost
-
-Processor time of training in a run, over that of a bare loop around `Method.advance`.
+    for model, users_callback in CASES:
+        name = f"{model}_callback" if users_callback else model
+        result = lab.measure(name, partial(overhead, model, users_callback))
+        assert result["same_weights"], f"{model}: the two loops did not do the same work"
+        percent = result["percent"][:-1]  # the last stretch has a validation that the twin lacks
+        error = statistics.stdev(percent) / len(percent) ** 0.5
+        rows.append(
+            {
+                "Model": f"`{model}`{', with a callback' if users_callback else ''}",
+                "The bare loop, per step": f"{result['bare_ms']:.0f} ms",
+                "The frame adds": f"{statistics.mean(percent):.1f} ± {error:.1f} %",
+            }
+        )
+    return f"""Processor time of training in a run, over that of a bare loop around `Method.advance`.
 
 {table(rows)}
 
 - The frame is Lightning's loop, the progress line, TensorBoard every 20 steps, the check for divergence,
-  and a checkpoint and the end of an epoch every {PERIOD} steps. Validation's own draws are left out, as any
-  loop would have to make them.
+  and a checkpoint and the end of an epoch every {PERIOD} steps. Validation itself is left out, as any loop
+  would have to pay for it.
 - Lightning's bookkeeping is paid once an epoch, unless a callback or a profiler of yours needs it at every
-  step. The last column has an empty callback; a [Trainer of your own](../lightning.md) pays it too.
+  step. That is one or two milliseconds a step, which a [Trainer of your own](../lightning.md) pays too.
 - Each model has its default settings, on `sim_load`, on one thread of an AMD EPYC.
 - The two loops train twins in one process and take turns every {TURN} steps, so that a change in the
   machine's speed meets both. They end with the same weights.
-- ± is the standard error over {PERIODS} stretches of {PERIOD} steps, with one seed.
+- ± is the standard error over {PERIODS - 1} stretches of {PERIOD} steps, with one seed. Other work ran on the
+  machine meanwhile.
 
 `python scripts/results.py overhead` measures it again.
 """
