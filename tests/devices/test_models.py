@@ -62,7 +62,7 @@ def test_the_default_model_takes_other_data_to_the_gpu(gpu, drawn_on, hourly, ki
 def trains(name, loss, frame, gpu):
     kind, present = gpu
     config = small_config(f"model={name}", steps=1, batch=4)
-    config["loss"] = config_of(f"loss={loss}")["loss"] | {"free_steps": 6}
+    config["loss"] = config_of(f"loss={loss}")["loss"] | {"free_steps": 10}
     try:
         method = trainee_of(config, frame).method
         before = arrays_of(method.generator)
