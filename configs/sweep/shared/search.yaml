@@ -1,5 +1,5 @@
 # @package _global_
-# What every search has in common: Optuna minimises the validation CRPS.
+# What every search has in common: Optuna minimises the validation CRPS, or else realism.
 defaults:
   - override /hydra/sweeper: optuna
 

@@ -14,6 +14,7 @@ from tsgan_lab.running import folders
 from tsgan_lab.running.config import compose_config, options, plain
 from tsgan_lab.running.settings import Settings
 from tsgan_lab.running.sweeps.arguments import axes_of, config_loader, values_of
+from tsgan_lab.running.sweeps.jobs import Note, _score
 
 SWEEP = Path("sweep")
 needs_plugins = pytest.mark.skipif(
@@ -156,6 +157,12 @@ def test_the_shipped_sweeps_name_settings_that_exist(name):
     assert choices
     for end in (0, -1):
         Settings.of(plain(compose_config([values[end] for values in choices])))
+
+
+def test_a_job_that_was_selected_for_realism_is_searched_on_that():
+    metrics = {"validation": {}, "checks": {"realism": {"validation": 0.25}}}
+    note = Note("job", "seed=0", "", "finished", *_score(metrics))
+    assert float(note) == 0.25 and str(note).endswith("validation realism 0.25")
 
 
 def test_every_trained_model_has_a_search_space():

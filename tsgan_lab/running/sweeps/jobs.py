@@ -35,7 +35,8 @@ class Note:
     attempt: str  # which call of the sweep
     state: State
     cause: str = ""
-    score: float | None = None  # validation CRPS
+    score: float | None = None  # on validation rows; lower is better
+    measure: str = "CRPS"
 
     def __float__(self) -> float:
         """What Optuna minimises."""
@@ -44,7 +45,7 @@ class Note:
         return self.score
 
     def __str__(self) -> str:
-        score = "" if self.score is None else f", validation CRPS {self.score:.4g}"
+        score = "" if self.score is None else f", validation {self.measure} {self.score:.4g}"
         cause = f": {self.cause}" if self.state == "failed" else ""
         return f"{self.name} ({self.label}) {self.state}{score}{cause}".replace(" ()", "", 1)
 
@@ -158,10 +159,14 @@ def _file_name(text: str) -> str:
     return re.sub(r"[^\w=+-]", "_", text)[-150:]
 
 
-def _score(metrics: dict[str, Any] | None) -> tuple[str, float | None]:
-    """Why there is no score, or the score. Columns of different units are standardised."""
+def _score(metrics: dict[str, Any] | None) -> tuple[str, float | None, str]:
+    """Why there is no score, or the score and its name. CRPS of several columns is standardised."""
+    # A model that is selected for realism holds out windows of its own, and has no such CRPS.
+    realism = (metrics or {}).get("checks", {}).get("realism", {}).get("validation")
+    if realism is not None:
+        return "", realism, "realism"
     scores = metrics["validation"].get(metrics["run"]["model"]) if metrics else None
     if metrics is None or scores is None:
-        return "there are no validation rows", None
+        return "there are no validation rows", None, "CRPS"
     score = scores["horizon"]["crps_standardised" if metrics["data"]["columns"][1:] else "crps"]
-    return "its paths blew up" if score is None else "", score
+    return "its paths blew up" if score is None else "", score, "CRPS"

@@ -41,7 +41,7 @@ def continued_study(sweeper: DictConfig, folder: Path, settings: Sequence[str]) 
                 raise
     if study.get_trials(states=(TrialState.COMPLETE,)):
         best = " ".join(f"{key}={value}" for key, value in study.best_params.items())
-        print(f"\nBest validation CRPS, {study.best_value:.4g}, with: {best}")
+        print(f"\nBest validation score, {study.best_value:.4g}, with: {best}")
 
 
 def _check_same_search(study: optuna.Study, settings: Sequence[str], folder: Path) -> None:
