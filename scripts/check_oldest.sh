@@ -6,6 +6,7 @@ set -euo pipefail
 source "$(dirname "$0")/environment.sh"
 venv=${1:-.venv-oldest}
 enter_venv "$venv"
+echo "*" > "$venv/.gitignore"
 python scripts/constraints.py oldest > "$venv/oldest.txt"
 python -m pip install --quiet --disable-pip-version-check --no-compile \
     --constraint "$venv/oldest.txt" --editable . pytest
