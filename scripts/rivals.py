@@ -1,6 +1,6 @@
 """Train a rival library's model on one series, and draw from the given origins.
 
-This runs in an environment of its own and imports nothing of tsgan_lab. scripts/studies/pathgan.py
+This runs in an environment of its own and imports nothing of tsgan_lab. The study smard_rivals
 makes that environment from rivals-requirements.txt, writes the task and scores the samples.
 
     python scripts/rivals.py deepar|nhits task.npz samples.npz

@@ -1,2 +1,3 @@
 name: linear
-generator: {name: linear}
+generator: {name: local_linear}
+transforms: [{name: offset}]  # level and scale come from each history

@@ -19,6 +19,8 @@ _LIMITS = (0.5, 4.0)
 _LEAST_SAD_OVER_ERROR = 2.0
 _LEAST_SAD_GAIN = 0.05
 _CRPS_LOSS_PER_SAD = 0.1
+_MOST_DISAGREEMENT = 1.8  # between the factors of the two halves
+_MOST_ZEROS = 0.1
 
 
 @dataclass(frozen=True)
@@ -45,16 +47,19 @@ def calibrate(predictor: Predictor, validation: Backtest, steps: Backtest) -> Ca
     if not np.ptp(outcome.samples, axis=0).any():
         return None
     halves = slice(0, count // 2), slice(count // 2, count)
-    rescaled = np.empty_like(outcome.samples)
+    rescaled, by_half = np.empty_like(outcome.samples), []
     for fitted_on, applied_to in (halves, halves[::-1]):
         factors = fit_factors(Outcome(outcome.samples[:, fitted_on], outcome.truth[fitted_on]))
         rescaled[:, applied_to] = rescale_spread(outcome.samples[:, applied_to], factors)
+        by_half.append(factors)
     sad_before, crps_before = _quality(outcome)
     sad_after, crps_after = _quality(Outcome(rescaled, outcome.truth))
     gain = sad_before - sad_after
     helps = gain > _LEAST_SAD_GAIN and crps_after < crps_before * (1 + _CRPS_LOSS_PER_SAD * gain)
     error = _sad_error(outcome, overlap)
     helps &= sad_before > _LEAST_SAD_OVER_ERROR * error
+    # One shift of level among the validation rows says nothing of how wide other bands should be.
+    helps &= abs(np.log(by_half[0] / by_half[1]).mean()) < np.log(_MOST_DISAGREEMENT)
     held_out = {
         "coverage_sad_error": error,
         "coverage_sad_before": sad_before,
@@ -104,7 +109,9 @@ def _in_model_space(predictor: Predictor, validation: Backtest) -> Outcome:
     free &= np.ptp(encoder.train_range[:, kept], axis=0) > 0
     free &= values > predictor.lowest()[kept] + 1e-5
     if predictor.encoded.keeper is not None:
-        free &= (real != 0) | ~predictor.encoded.keeper.resting[kept]
+        # Leaving out the zeros of a column that has many would keep only its surprises.
+        rare = (real == 0).mean((0, 1)) < _MOST_ZEROS
+        free &= ((real != 0) & rare) | ~predictor.encoded.keeper.resting[kept]
     return Outcome(np.concatenate(samples, 1), np.where(mask & free, values, np.nan))
 
 

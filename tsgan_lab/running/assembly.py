@@ -21,8 +21,9 @@ from tsgan_lab.training.method import Method, Parts
 
 log = logging.getLogger(__name__)
 
-_VALIDATION_CELLS = 60_000
-_LEAST_COLUMNS = 64
+_VALIDATION_CELLS = 40_000
+_LEAST_COLUMNS = 16
+_ORIGINS = 10
 
 
 @dataclass(frozen=True)
@@ -36,11 +37,18 @@ class Trainee:
 
     def for_validation(self) -> "Trainee":
         """Of many series, as few as give a sound score: it is taken again and again."""
-        dataset = self.dataset
-        origins = self.settings.evaluation.validation_origins(dataset, dataset.horizon, 100)
-        most = max(_LEAST_COLUMNS, _VALIDATION_CELLS // max(1, len(origins) * dataset.horizon))
-        fitted, dataset = self.fitted.narrowed(dataset, most)
-        return replace(self, fitted=fitted, dataset=dataset)
+        most = max(_LEAST_COLUMNS, _VALIDATION_CELLS // (_ORIGINS * self.dataset.horizon))
+        width = self.dataset.frame.shape[1]
+        if width < _LEAST_COLUMNS or not (
+            self.dataset.collection or self.fitted.sampler.columnwise
+        ):
+            return self
+        fitted, dataset = self.fitted.narrowed(self.dataset, most)
+        origins = max(_ORIGINS, _VALIDATION_CELLS // (min(most, width) * dataset.horizon))
+        evaluation = replace(
+            self.settings.evaluation, origins=origins, one_step_origins=4 * _ORIGINS
+        )
+        return Trainee(replace(self.settings, evaluation=evaluation), dataset, fitted, self.method)
 
 
 def assemble(settings: Settings, dataset: Dataset) -> Trainee:

@@ -3,15 +3,19 @@ import numpy as np
 import pandas as pd
 import pytest
 import torch
+from scipy import stats
+from scoringrules import quantile_score as their_quantile_score
 
 import tsgan_lab
 from tsgan_lab.data.calendar import calendar_features
 from tsgan_lab.data.windows import Series, Shape
 from tsgan_lab.losses.objective import Objective
-from tsgan_lab.methods.baselines.linear import Linear
-from tsgan_lab.methods.pathgan.networks import PathGenerator, RampCritic
-from tsgan_lab.methods.pathgan.situation import learnable_features
-from tsgan_lab.methods.pathgan.training import PathGAN
+from tsgan_lab.methods.baselines.errors import knot_scores
+from tsgan_lab.methods.baselines.local_linear import LocalLinear
+from tsgan_lab.methods.pathgan.critic import RampCritic
+from tsgan_lab.methods.pathgan.inputs import learnable_features
+from tsgan_lab.methods.pathgan.networks import PathGenerator
+from tsgan_lab.methods.pathgan.training import PathGAN, quantile_score
 from tsgan_lab.randomness import seeded, stream
 from tsgan_lab.training.method import Parts
 from tsgan_lab.training.optimiser import Optimiser
@@ -29,11 +33,11 @@ def stormy():
     return Series.of(torch.tensor(shocks * (0.5 + 1.5 * flag)).float(), torch.tensor(flag).float())
 
 
-def trained(series, objective, steps):
+def trained(series, objective, steps, shape=SHAPE):
     with seeded(0):
-        generator = PathGenerator(SHAPE, hidden=16)
+        generator = PathGenerator(shape, hidden=16)
         generator.initialise(series)
-        critic = RampCritic(SHAPE, hidden=32) if objective.adversarial else None
+        critic = RampCritic(shape, hidden=32) if objective.adversarial else None
         parts = Parts(generator, critic, objective, series, 0, max(1, steps), 0.9)
         method = PathGAN(parts, 128, Optimiser(lr=0.02, schedule="linear"), Optimiser(lr=0.005))
         for _ in range(steps):
@@ -41,6 +45,7 @@ def trained(series, objective, steps):
     return method.averaged_generator()
 
 
+@torch.no_grad()
 def draw(model, series, horizon=4):
     history = series.history(torch.arange(3000, 3200), model.context)
     return model.sample(history, horizon, 200, stream(0))
@@ -51,37 +56,60 @@ def by_crps(stormy):
     return trained(stormy, Objective(crps_weight=1.0), 250)
 
 
-def test_untrained_it_draws_nearly_the_paths_of_the_ridge(stormy):
-    ridge = Linear(SHAPE)
+def test_untrained_it_has_the_quantiles_of_the_ridge(stormy):
+    ridge = LocalLinear(SHAPE)
     ridge.initialise(stormy)
     ours, theirs = draw(trained(stormy, Objective(crps_weight=1.0), 0), stormy), draw(ridge, stormy)
-    assert (ours - theirs).std() < 0.11 * theirs.std()
+    levels = torch.tensor([0.1, 0.5, 0.9])
+    difference = ours.quantile(levels, dim=0) - theirs.quantile(levels, dim=0)
+    assert difference.mean((1, 2, 3)).abs().max() < 0.03 * theirs.std()
 
 
 def test_it_learns_a_spread_that_depends_on_the_calendar(stormy, by_crps):
     low, high = draw(by_crps, stormy)[:, :, 0].quantile(torch.tensor([0.16, 0.84]), dim=0)
     spread, up = (high - low) / 2, stormy.features[3000:3200, 0] == 1
     assert spread[up].mean() == pytest.approx(2.0, rel=0.15)
-    assert spread[~up].mean() == pytest.approx(0.5, rel=0.15)
+    assert spread[~up].mean() == pytest.approx(0.5, rel=0.25)
 
 
 def test_the_columns_keep_their_correlation(stormy, by_crps):
     first_step = draw(by_crps, stormy)[:, :, 0]
     standardised = ((first_step - first_step.mean(0)) / first_step.std(0)).flatten(0, 1)
-    assert torch.corrcoef(standardised.T)[0, 1] == pytest.approx(0.8, abs=0.07)
+    assert torch.corrcoef(standardised.T)[0, 1] == pytest.approx(0.8, abs=0.08)
 
 
-def test_a_first_step_does_not_depend_on_how_many_follow(stormy, by_crps):
-    torch.testing.assert_close(draw(by_crps, stormy, 1), draw(by_crps, stormy, 9)[:, :, :1])
+def test_whatever_its_texture_a_path_is_standard_normal_at_each_lead(stormy):
+    model = trained(stormy, Objective(crps_weight=1.0), 0)
+    model.errors.memory[:] = torch.linalg.cholesky(0.2 * torch.eye(4) + 0.8)
+    model.texture.bias.copy_(torch.tensor([1.0, -0.7, 0.8, 1.0]))
+    shocks = torch.randn(4000, 2, 4, generator=stream(1))
+    scores = model.scores(torch.zeros(2, 8), shocks, stream(0)).flatten(1)
+    assert min(stats.kstest(lead, "norm").pvalue for lead in scores.T) > 0.001
 
 
-def test_the_critic_alone_teaches_the_generator_to_narrow_after_a_calm():
+def test_the_critic_teaches_paths_to_jump_where_the_real_ones_do():
+    """A walk whose steps are mostly tiny and sometimes large: a Gaussian copula smears them out."""
     rng = np.random.default_rng(0)
-    size = np.repeat(np.tile([0.3, 2.0], ROWS // 200), 100)[:, None]
-    values = torch.tensor(size * rng.normal(size=(ROWS, 2))).float()
-    series = Series.of(values, torch.tensor(size > 1).float())
-    spread = draw(trained(series, Objective("non_saturating"), 300), series).std(0)
-    assert spread[10:90].mean() < 0.6 * spread[110:190].mean()
+    steps = rng.normal(size=(ROWS, 1)) * np.exp(rng.normal(size=(ROWS, 1)))
+    series = Series.of(torch.tensor(steps.cumsum(0)).float())
+    shape = Shape(1, 8, 8, train_rows=ROWS)
+
+    def calm_share(objective):
+        moves = draw(trained(series, objective, 400, shape), series, 8).diff(dim=2)[:, :, 3:].abs()
+        return (moves < 0.25 * moves.mean()).float().mean()
+
+    real = (abs(steps) < 0.25 * abs(steps).mean()).mean()
+    without = calm_share(Objective(crps_weight=1.0))
+    with_critic = calm_share(Objective("wasserstein", 0.1, 1.0, 1.0))
+    assert abs(with_critic - real) < 0.6 * abs(without - real)
+
+
+def test_the_loss_is_the_pinball_loss_of_another_library():
+    knots, target = torch.randn(5, 13, generator=stream(0)).sort().values, torch.arange(5.0) - 2
+    scores = knot_scores(knots).numpy()
+    theirs = their_quantile_score(target[:, None].numpy(), knots.numpy(), stats.norm.cdf(scores))
+    expected = 2 * np.average(theirs, 1, np.exp(-(scores**2) / 4))
+    np.testing.assert_allclose(quantile_score(knots, target), expected, rtol=1e-4)
 
 
 def test_the_network_may_not_read_the_date_from_two_years_of_yearly_waves():

@@ -1,4 +1,4 @@
-"""Direct ridge regression with resampled error paths: a baseline, and PathGAN's starting point."""
+"""`model=linear` as models and runs of format 1 have it. New ones use `local_linear`."""
 
 from collections.abc import Callable
 from dataclasses import dataclass

@@ -36,12 +36,12 @@ def fit_ridge(lags: Lags, series: Cases, usable: Tensor, rng: torch.Generator) -
         search = (int(lead) + 1).bit_count() == 1
         zero = torch.zeros_like(pooled[:1, :, 0, 1:])
         if search:
-            pooled_penalty = _best_penalty(pooled, zero)
-        weight = _solve(pooled, zero, pooled_penalty)
+            pooled_penalty = best_penalty(pooled, zero)
+        weight = solve(pooled, zero, pooled_penalty)
         if groups > 1:
             if search:
-                own_penalty = _best_penalty(moments, weight)
-            weight = _solve(moments, weight, own_penalty)
+                own_penalty = best_penalty(moments, weight)
+            weight = solve(moments, weight, own_penalty)
         weights.append(weight.float())
     return torch.stack(weights, 2)
 
@@ -71,18 +71,18 @@ def _some(count: int, most: int, rng: torch.Generator) -> Tensor:
     return ((torch.arange(most) + jitter) * (count / most)).long().clamp_max(count - 1)
 
 
-def _solve(moments: Tensor, prior: Tensor, penalty: float) -> Tensor:
+def solve(moments: Tensor, prior: Tensor, penalty: float) -> Tensor:
     """From moments of [regressors, target] by fold and group, to [fold + 1, group, regressor]."""
     total = moments.sum(0, keepdim=True)
     moments = torch.cat([total - moments, total])
     gram, cross = moments[..., :-1, :-1], moments[..., :-1, -1]
-    ridge = penalty * total.diagonal(dim1=-2, dim2=-1)[..., :-1] + 1e-8
+    ridge = penalty * total.diagonal(dim1=-2, dim2=-1)[..., :-1].clamp(min=0) + 1e-8
     return torch.linalg.solve(gram + ridge.diag_embed(), cross + ridge * prior)
 
 
-def _best_penalty(moments: Tensor, prior: Tensor) -> float:
+def best_penalty(moments: Tensor, prior: Tensor) -> float:
     def held_out_error(penalty: float) -> float:
-        weight = _solve(moments, prior, penalty)[:-1]
+        weight = solve(moments, prior, penalty)[:-1]
         residual = torch.nn.functional.pad(weight, (0, 1), value=-1.0)
         errors = torch.einsum("fgi,fgij,fgj->g", residual, moments, residual)
         return float(errors.clamp_min(1e-12).log().sum())  # so that each group counts alike

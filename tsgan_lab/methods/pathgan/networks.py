@@ -1,62 +1,99 @@
-"""PathGAN, this project's own model: a whole path in one pass, and a critic of its ramps."""
+"""PathGAN, this project's own model: a whole path in one pass, from any history's own scale."""
 
-import math
+from dataclasses import dataclass
+from typing import Annotated
 
 import torch
-from pydantic import PositiveInt
+from pydantic import Field, PositiveInt
 from torch import Tensor, nn
-from torch.nn.functional import dropout, pad, silu
+from torch.nn.functional import silu
 
 from tsgan_lab.data.windows import Series, Shape
-from tsgan_lab.inference.networks import CRITICS, GENERATORS
-from tsgan_lab.methods.baselines.lags import Cases
-from tsgan_lab.methods.baselines.linear import HeldOut, Linear
-from tsgan_lab.methods.pathgan.situation import (
+from tsgan_lab.inference.networks import GENERATORS
+from tsgan_lab.methods.baselines.cases import Cases
+from tsgan_lab.methods.baselines.errors import KNOTS, quantile_at
+from tsgan_lab.methods.baselines.local_linear import HeldOut, LocalLinear
+from tsgan_lab.methods.baselines.reading import (
+    PER_SEASON,
     VOLATILITIES,
-    Situation,
-    Squash,
-    describe,
-    input_widths,
-    learnable_features,
+    Leads,
+    Origin,
+    compress,
+    is_zero,
 )
+from tsgan_lab.methods.pathgan.inputs import Clip, learnable_features
+from tsgan_lab.randomness import normal, stream, uniform
 
-RUN = 8  # consecutive leads that the critic judges together
-CONTROLS = 6
-DROPOUT = 0.2
 LOG_SCALE_BOUND = 4.0
+EXPERT_BOUND = 6.0
+LEAST_GAP = 0.02  # between knots, in units of the ridge's error: ties leave none to stretch
+TEXTURES = 4
+SHORT_HISTORIES = 0.04  # the share of training cases that are cut to a few rows
 
 
-@GENERATORS.register("pathgan")
-class PathGenerator(Linear):
-    """Bends the ridge's error paths to suit the situation.
+@dataclass(frozen=True)
+class Situation:
+    """All that the network reads. A value is `base + unit × (a knot of the fan)`."""
 
-    The noise is two resampled error paths e and e', which bring the dependence over time and
-    between columns with them. For each lead a network sets six controls, and the path is
+    base: Tensor  # [case, lead], the ridge's forecast
+    unit: Tensor  # [case, lead], its mean absolute error
+    leads: Tensor
+    groups: Tensor  # [case]
+    at_origin: Tensor  # [case, input]
+    at_leads: Tensor  # [case, lead, input]
+    experts: Tensor  # [case, lead, expert]: simple forecasts, in units, to choose among
 
-        centre + size · (shift + exp(scale) · (b + skew·|b|)),
-        where b is e + blend·e' + rough·Δe, with its tails raised or lowered by a power.
 
-    The controls start at zero, where the model is all but `linear`. They do not depend on the
-    noise, so more paths cost almost nothing, and a lead costs nothing unless it is asked for.
+@GENERATORS.register("quantile_pathgan")
+class PathGenerator(LocalLinear):
+    """Reshapes the ridge's forecast to suit the situation, in two parts.
+
+    The fan is a quantile function for each lead. The texture says how one path moves within it,
+    through a copula whose margins stay standard normal whatever it learns. So a critic can shape
+    the paths and cannot spoil their calibration. Both start at `linear`.
     """
 
-    readable: Tensor  # [known feature]
+    draws_zeros = True
+    refit_effort = (0.6, 0.7)
 
-    def __init__(self, shape: Shape, hidden: PositiveInt = 64) -> None:
+    readable: Tensor  # [known feature]
+    origin_blur: Tensor  # [input]
+    lead_blur: Tensor  # [input]
+    outwards: Tensor  # [gap, knot]: sums the gaps from the middle knot outwards
+
+    def __init__(
+        self,
+        shape: Shape,
+        hidden: PositiveInt = 64,
+        dropout: Annotated[float, Field(ge=0, lt=1)] = 0.1,
+    ) -> None:
         super().__init__(shape)
-        lagged, state, at_leads = input_widths(self.lags)
-        self.squash_lagged, self.squash_state = Squash(lagged), Squash(state)
-        self.squash_leads = Squash(at_leads)
+        reader, trunk, self.dropout = self.reader, 3 * hidden, dropout
+        at_origin, state, at_leads = reader.widths
+        seasons = len(reader.seasons)
+        self.candidates = 3 + PER_SEASON * seasons
+        experts, at_leads = self.candidates + 4, at_leads + 5 + 5 * seasons
+        self.squash_origin, self.squash_leads = Clip(at_origin + state), Clip(at_leads)
         self.register_buffer("readable", torch.zeros(shape.known))
-        self.read_origin = nn.Linear(lagged + state + shape.known, 2 * hidden)
-        self.column_code = nn.Parameter(torch.zeros(shape.columns, 2 * hidden))
-        self.summarise = nn.Linear(2 * hidden, hidden)
-        self.read_lead = nn.Linear(at_leads + shape.known * (1 + bool(self.lags.cycles)), hidden)
-        self.read_volatility = nn.Linear(VOLATILITIES, hidden + CONTROLS, bias=False)
-        self.gate = nn.Linear(hidden, 2 * hidden)
-        self.head = nn.Linear(hidden, CONTROLS)
-        self.skip = nn.Linear(at_leads, CONTROLS, bias=False)
-        for layer in (self.head, self.skip, self.read_volatility):
+        above = torch.ones(KNOTS - 1, KNOTS).triu(1)
+        self.register_buffer("outwards", above - above[:, KNOTS // 2, None], persistent=False)
+        for name, parts in {
+            "origin_blur": [(shape.known, 0.0), (at_origin, 2.0), (state, 1.0)],
+            "lead_blur": [(at_leads, 0.5), (shape.known, 0.0)],
+        }.items():
+            sizes = torch.cat([torch.full((width,), size) for width, size in parts])
+            self.register_buffer(name, sizes, persistent=False)
+        self.read_origin = nn.Linear(at_origin + state + shape.known, trunk)
+        self.column_code = nn.Parameter(torch.zeros(reader.width, trunk))
+        self.deepen = nn.Linear(trunk, trunk)
+        self.summarise = nn.Linear(trunk, 3 * hidden)
+        self.lead_code = nn.Parameter(torch.zeros(2, reader.span, hidden))
+        self.read_lead = nn.Linear(at_leads + shape.known, hidden)
+        self.mix = nn.Linear(hidden, hidden)
+        self.head = nn.Linear(hidden, 2 + KNOTS - 1 + experts)
+        self.direct = nn.Linear(state, 1, bias=False)
+        self.texture = nn.Linear(VOLATILITIES, TEXTURES)
+        for layer in (self.head, self.direct, self.texture):
             for weights in layer.parameters():
                 nn.init.zeros_(weights)
         self.held_out: HeldOut | None = None  # waits here for the training method to take it
@@ -64,96 +101,148 @@ class PathGenerator(Linear):
     @torch.no_grad()
     def initialise(self, train: Series) -> None:
         self.held_out = held_out = self.fit(train)
-        self.readable = learnable_features(train.features[: len(train)], self.shape.calendar)
-        span = self.lags.span
-        leads = torch.linspace(0, span - 1, min(span, 32), device=train.values.device).long()
-        cases = held_out.random_cases(1024, torch.Generator().manual_seed(0))
-        typical = self.situation(cases, leads, held_out.weight(cases, leads))
-        self.squash_lagged.fit(typical.lagged)
-        self.squash_state.fit(typical.state)
-        self.squash_leads.fit(typical.at_leads)
+        self.readable = learnable_features(
+            train.features[: min(len(train), 200_000)], self.shape.calendar
+        )
+        span = self.reader.span
+        leads = torch.linspace(0, span - 1, min(span, 16)).long()
+        cases, _ = self.training_cases(held_out, 2048, stream(0))
+        origin = self.reader.origin(cases)
+        ahead = self.reader.at_leads(cases, origin, leads)
+        centre = self.centre(origin, ahead, held_out.weight(cases, leads))
+        self.squash_origin.fit(_at_origin(origin))
+        size = self.size(cases, origin, leads)
+        self.squash_leads.fit(self._at_leads(origin, ahead, centre, size, leads))
 
     def refit(self, train: Series) -> None:
         self.held_out = self.fit(train)
 
-    def draw(self, cases: Cases, leads: Tensor, weight: Tensor, picks: Tensor) -> Tensor:
-        return self.bend(cases, leads, self.situation(cases, leads, weight), picks)
+    def training_cases(
+        self, held_out: HeldOut, count: int, rng: torch.Generator
+    ) -> tuple[Cases, Tensor]:
+        """About `count` cases, and their tracks. Some are cut short, as a new series would be."""
+        width, tracks = self.reader.width, held_out.tracks
+        cases, drawn = tracks.draw(-(-count // width), rng, warm_up=2)
+        lot, length = uniform((2, len(drawn)), tracks.chance, rng).repeat_interleave(width, 1)
+        rows = cases.rows - cases.first
+        # Where the rows are fewer than the context, their number would give away the date.
+        kept = (rows * (0.3 + length).clamp(max=1)).where(rows < self.context, rows)
+        kept = (32**length).where(lot < SHORT_HISTORIES, kept).long().clamp(min=1)
+        cases.first.copy_(cases.first.maximum(cases.rows - kept))
+        return cases, drawn
 
-    def situation(self, cases: Cases, leads: Tensor, weight: Tensor) -> Situation:
-        return describe(self.lags, self.error_size, cases, leads, weight)
-
-    def bend(
-        self, cases: Cases, leads: Tensor, situation: Situation, picks: Tensor, blur: float = 0.0
+    def draw(
+        self, cases: Cases, origin: Origin, weight: Tensor, shocks: Tensor, rng: torch.Generator
     ) -> Tensor:
-        """[draw, case, lead]. In training, noise of size `blur` hides the history's detail."""
-        shift, scale, skew, tails, blend, rough = self._controls(cases, leads, situation, blur)
-        errors = self.noise(cases, int(leads.max()) + 1, picks)
-        error, other = errors.index_select(3, leads)
-        change = error - errors[0].index_select(2, (leads - 1).clamp_min(0))
-        # The score is even in `blend`, so it would never move from exactly zero.
-        mixed = error + (blend + 0.1) * other + rough * change
-        # Errors pooled over calm and wild times have heavier tails than either. The power runs from
-        # -0.9 to 0.3, which keeps the order of the draws and lets no outlier explode.
-        power = 1.2 * (3 * tails + math.log(3)).sigmoid() - 0.9
-        bent = mixed * (power * (0.4 + 0.4 * mixed.abs()).log()).exp()
-        scale = (LOG_SCALE_BOUND * (scale / LOG_SCALE_BOUND).tanh()).exp()
-        paths = situation.centre + situation.size * (
-            shift + scale * (bent + skew.tanh() * bent.abs())
-        )
-        return paths.maximum(self.floor[cases.columns, None])
+        leads = torch.arange(shocks.shape[2], device=shocks.device)
+        situation = self.situation(cases, origin, leads, weight)
+        errors = quantile_at(self.fan(situation), self.scores(origin.state, shocks, rng))
+        paths = situation.base.addcmul(situation.unit, errors)
+        return paths.maximum(torch.where(origin.rests, 0.0, -torch.inf))
 
-    def _controls(self, cases: Cases, leads: Tensor, situation: Situation, blur: float) -> Tensor:
-        """[control, case, lead]."""
-        lagged, state = self.squash_lagged(situation.lagged), self.squash_state(situation.state)
-        at_leads = blurred = self.squash_leads(situation.at_leads)
-        volatility, direct = self.read_volatility(state[:, :VOLATILITIES]).tensor_split(
-            [-CONTROLS], 1
+    def situation(self, cases: Cases, origin: Origin, leads: Tensor, weight: Tensor) -> Situation:
+        ahead = self.reader.at_leads(cases, origin, leads)
+        groups, scale = cases.columns % len(self.weight), origin.scaling.scale
+        centre, size = self.centre(origin, ahead, weight), self.size(cases, origin, leads)
+        known = cases.known(torch.cat([self.reader.offsets[:1], leads])) * self.readable
+        at_leads = self.squash_leads(self._at_leads(origin, ahead, centre, size, leads))
+        return Situation(
+            ahead.base + scale * centre,
+            scale * size,
+            leads,
+            groups,
+            torch.cat([known[:, 0], self.squash_origin(_at_origin(origin))], 1),
+            torch.cat([at_leads, known[:, 1:]], 2),
+            self._experts(origin, ahead, centre, size),
         )
+
+    def fan(self, situation: Situation, blur: float = 0.0) -> Tensor:
+        """[case, lead, knot]: the quantiles of the ridge's error, in its units.
+
+        In training, noise of size `blur` hides the detail by which a case could be recognised.
+        """
+        at_origin, at_leads = situation.at_origin, situation.at_leads
         if blur:
-            lagged = lagged + 2 * blur * torch.randn_like(lagged)
-            state = state + blur * torch.randn_like(state)
-            blurred = at_leads + 0.5 * blur * torch.randn_like(at_leads[:, :1])
+            at_origin = at_origin + blur * self.origin_blur * _noise(at_origin)
+            at_leads = at_leads + blur * self.lead_blur * _noise(at_leads[:, :1])
+        trunk = self.read_origin(at_origin) + self.column_code[situation.groups]
+        trunk = silu(trunk)
+        if self.training:  # as dropout does, at a fifth of its cost
+            trunk = (
+                trunk * (torch.rand_like(trunk) + 1 - self.dropout).floor_() / (1 - self.dropout)
+            )
+        bias, gain, own = self.summarise(trunk + silu(self.deepen(trunk))).chunk(3, 1)
+        code, direction = self.lead_code.index_select(1, situation.leads)
+        hidden = bias[:, None].addcmul(self.read_lead(at_leads) + code, 1 + gain[:, None])
+        hidden = silu(hidden)
+        outputs = self.head(hidden + silu(self.mix(hidden))).float()
+        shift, scale, gaps, gates = outputs.split([1, 1, KNOTS - 1, situation.experts.shape[2]], 2)
 
-        def known(offsets: Tensor) -> Tensor:
-            return cases.known(offsets) * self.readable
+        chosen = (gates * situation.experts).sum(2) + own @ direction.T
+        direct = self.direct(situation.at_origin[:, -self.direct.in_features :])[:, None]
+        stretch = (scale + 0.3 * direct + gaps).clamp(-LOG_SCALE_BOUND, LOG_SCALE_BOUND).exp()
+        usual = self.errors.knots[situation.groups, None]
+        middle = usual[..., KNOTS // 2, None] + shift + 0.3 * chosen[..., None]
+        with torch.autocast(middle.device.type, enabled=False):
+            return middle + (usual.diff(dim=2).clamp(min=LEAST_GAP) * stretch) @ self.outwards
 
-        origin = torch.cat([lagged, state, known(self.lags.recent[:1])[:, 0]], 1)
-        origin = silu(self.read_origin(origin) + self.column_code[cases.columns])
-        origin = self.summarise(dropout(origin, DROPOUT, blur > 0)) + volatility
-        inputs = [blurred, known(leads)]
-        if self.lags.cycles:
-            inputs.append(known(self.lags.seasonal[leads, 0]))
-        hidden = silu(self.read_lead(torch.cat(inputs, 2)) + origin[:, None])
-        gate, signal = self.gate(hidden).chunk(2, 2)
-        kept = dropout(torch.ones_like(origin), DROPOUT, blur > 0)  # the same units at every lead
-        hidden = (hidden + silu(gate) * signal) * kept[:, None]
-        controls = self.head(hidden) + 0.3 * (self.skip(at_leads) + direct[:, None])
-        return controls.permute(2, 0, 1).contiguous()
+    def scores(self, state: Tensor, shocks: Tensor, rng: torch.Generator) -> Tensor:
+        """Normal scores like `shocks` [draw, case, step]: where in its fan each path lies.
 
+        The shocks get random sizes, which makes some ramps jumps, and weights that rise or fall
+        with the lead. Their sum is rescaled to variance 1 and blended with white noise.
+        """
+        volatility = (state[:, :VOLATILITIES] / 2).tanh()
+        jumpy, tilt, unsteady, white = self.texture(volatility).float().tanh().T[..., None]
+        sizes, roughness = normal((2, *shocks.shape), shocks, rng)
+        ahead = torch.arange(shocks.shape[2], device=shocks.device).log1p()
+        # A path is the same for either sign of `jumpy`, `unsteady` or `white`: start off zero.
+        tilt = tilt + (0.1 + unsteady) * normal((*shocks.shape[:2], 1), shocks, rng)
+        weights = ((0.1 + jumpy) * sizes + tilt * ahead).exp()
+        variances = self.errors.remembered(weights.square(), power=2)
+        smooth = self.errors.remembered(weights * shocks) * variances.rsqrt()
+        # In units of the least shock, so that a smooth series is not drowned.
+        share = (0.1 + white) * self.errors.memory.diagonal(dim1=1, dim2=2).amin()
+        return (smooth + share * roughness) * (1 + share.square()).rsqrt()
 
-@CRITICS.register("pathgan")
-class RampCritic(nn.Module):
-    """Judges a short run of steps: how it starts and moves, given the forecast and volatility."""
-
-    def __init__(self, shape: Shape, hidden: PositiveInt = 64) -> None:
-        super().__init__()
-        self.layers = nn.Sequential(
-            nn.Linear(4 * RUN + VOLATILITIES, hidden),
-            nn.LeakyReLU(0.2),
-            nn.Linear(hidden, hidden),
-            nn.LeakyReLU(0.2),
-            nn.Linear(hidden, 1),
+    def _experts(self, origin: Origin, ahead: Leads, centre: Tensor, size: Tensor) -> Tensor:
+        recent = origin.regressors[:, : self.reader.recent]
+        levels = recent[:, :1], recent.mean(1, keepdim=True), -origin.anchor / origin.scaling.scale
+        rivals = torch.stack(
+            [torch.zeros_like(centre), *(each.expand_as(centre) for each in levels)]
         )
+        parts = (
+            ahead.regressors[:3],
+            ahead.regressors[3 : self.candidates] - centre,
+            rivals - centre,
+        )
+        experts = torch.cat(parts).div_(size).clamp_(-EXPERT_BOUND, EXPERT_BOUND)
+        return experts.permute(1, 2, 0).contiguous()
 
-    def forward(self, volatility: Tensor, expected: Tensor, surprises: Tensor) -> Tensor:
-        """[case, volatility], [case, run, step] and [n, case, run, step] → [n, case, run]."""
-        # Roughness is a matter of sizes, so the critic is handed those as well as the signs.
-        views = [
-            expected.expand_as(surprises),
-            surprises,
-            surprises.abs(),
-            (expected + surprises).abs(),
-        ]
-        inputs = pad(torch.stack(views, -2), (0, RUN - surprises.shape[-1])).flatten(-2)
-        inputs = torch.cat([inputs, volatility[:, None].expand(*inputs.shape[:-1], -1)], -1)
-        return self.layers(inputs / (1 + inputs.abs() / 8))[..., 0]
+    def _at_leads(
+        self, origin: Origin, ahead: Leads, centre: Tensor, size: Tensor, leads: Tensor
+    ) -> Tensor:
+        steps = (leads + 1.0).expand_as(centre)
+        sizes = [centre, ahead.base / origin.scaling.scale + centre]
+        plain = [steps, steps.log(), 1 / steps]
+        for of_season in self.reader.of_seasons():
+            # How earlier cycles behaved at this time: their extremes, scatter, zeros and presence.
+            misses, seen = ahead.followed[of_season] - centre, ahead.seen[of_season]
+            sizes += [misses.amin(0), misses.amax(0)]
+            count, zeros = seen.sum(0), (is_zero(ahead.values[of_season]) * seen).sum(0)
+            plain += [
+                (misses.abs().mean(0) / size + 0.05).log(),
+                zeros / count.clamp(min=1),
+                seen[0],
+            ]
+        sized = torch.cat([ahead.regressors, torch.stack(sizes)]) / size
+        return torch.cat([compress(sized), torch.stack(plain)]).permute(1, 2, 0)
+
+
+def _noise(like: Tensor) -> Tensor:
+    """Of variance 1. Uniform noise is quicker to draw than normal."""
+    return (torch.rand_like(like) - 0.5) * 12**0.5
+
+
+def _at_origin(origin: Origin) -> Tensor:
+    return torch.cat([compress(origin.regressors), origin.state], 1)

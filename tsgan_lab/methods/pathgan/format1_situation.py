@@ -1,17 +1,17 @@
-"""What PathGAN's generator is told about a forecast before any noise enters."""
+"""What the generator of format 1 is told about a forecast before any noise enters."""
 
 from dataclasses import dataclass
 
 import torch
-from torch import Tensor, nn
+from torch import Tensor
 
 from tsgan_lab.methods.baselines.lags import Cases, Lags
 from tsgan_lab.methods.baselines.linear import regress
+from tsgan_lab.methods.baselines.reading import compress
 
 WINDOWS = (2, 8, 24, 96)  # rows over which recent volatility and gaps are measured
 PROBES = 48  # rows sampled for the volatility of longer stretches
 VOLATILITIES = len(WINDOWS) + 4
-INPUT_BOUND = 4.0
 
 
 @dataclass(frozen=True)
@@ -58,9 +58,9 @@ def describe(
     return Situation(
         centre,
         size,
-        _compress(at_origin / mean_size),
+        compress(at_origin / mean_size),
         _state(lags, cases, step_size, mean_size),
-        torch.cat([_compress(at_leads / size[..., None]), torch.stack(own, 2)], 2),
+        torch.cat([compress(at_leads / size[..., None]), torch.stack(own, 2)], 2),
     )
 
 
@@ -85,44 +85,3 @@ def _state(lags: Lags, cases: Cases, step_size: Tensor, mean_size: Tensor) -> Te
 
 def _log_size(changes: Tensor, unit: Tensor) -> Tensor:
     return (changes.abs().mean(-1) / unit + 0.05).log()
-
-
-def _compress(values: Tensor) -> Tensor:
-    """Like asinh, which is several times slower."""
-    return values.abs().log1p().copysign(values)
-
-
-class Squash(nn.Module):
-    """Standardises inputs and bounds them softly, so that no outlier or long run runs away."""
-
-    mean: Tensor
-    gain: Tensor
-
-    def __init__(self, width: int) -> None:
-        super().__init__()
-        self.register_buffer("mean", torch.zeros(width))
-        self.register_buffer("gain", torch.ones(width))
-
-    def fit(self, inputs: Tensor) -> None:
-        deviation, self.mean = torch.std_mean(inputs.flatten(0, -2), 0, correction=0)
-        # An input that never varied in training has untrained weights, so it is switched off.
-        self.gain = (1 / (INPUT_BOUND * deviation)).where(deviation > 1e-5, 0.0)
-
-    def forward(self, inputs: Tensor) -> Tensor:
-        return ((inputs - self.mean) * self.gain).tanh() * INPUT_BOUND
-
-
-def learnable_features(features: Tensor, calendar: int) -> Tensor:
-    """1 for each known feature that the network may read, and 0 for the others.
-
-    It may not read one that never varies, nor a calendar feature with many values that each recur
-    only a few times, such as the time of year in two years of data: that gives away the date, and
-    the network would learn the training rows by heart. The profile still uses it.
-    """
-    readable = features.new_zeros(features.shape[1])
-    for place, feature in enumerate(features.T):
-        spells = feature.unique_consecutive()
-        values = len(spells.unique())
-        dates = place < calendar and values > 32 and len(spells) < 12 * values
-        readable[place] = values > 1 and not dates
-    return readable

@@ -1,0 +1,187 @@
+"""Six tasks of GIFT-Eval (Aksu et al. 2024) at the defaults, beside two libraries and the published.
+
+Each fit runs in a process of its own, on one thread, so that its time and memory are its own:
+
+    python scripts/studies/gift_eval.py FOLDER TASK MODEL SEED
+"""
+
+import json
+import os
+import statistics
+import subprocess
+import sys
+import time
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+LEVELS = np.arange(1, 10) / 10
+PATHS = 400
+PUBLISHED = {
+    "auto_arima": "AutoARIMA",
+    "deepar": "DeepAR",
+    "PatchTST": "PatchTST",
+    "tft": "TFT",
+    "TiRex": "TiRex, pre-trained",
+    "chronos-2": "Chronos-2, pre-trained",
+}
+Scores = dict[str, Any]
+
+
+@dataclass(frozen=True)
+class Task:
+    name: str
+    table: pd.DataFrame
+    horizon: int
+    windows: int
+    season: int
+    published: dict[str, dict[str, float]]
+
+    @property
+    def origins(self) -> range:
+        return range(len(self.table) - self.windows * self.horizon, len(self.table), self.horizon)
+
+
+def read_task(folder: Path, name: str) -> Task:
+    spec = json.loads((folder / "tasks.json").read_text(encoding="utf-8"))[name]
+    table = pd.read_csv(folder / spec["file"], index_col=0, parse_dates=True)
+    sizes = (spec[key] for key in ("horizon", "windows", "season", "published"))
+    return Task(name.partition("/")[0], table, *sizes)
+
+
+def score(task: Task, quantiles_at: Callable[[int], np.ndarray]) -> Scores:
+    """`quantiles_at(origin)` is [level, step, series]."""
+    pinball, size, scaled, held = 0.0, 0.0, [], []
+    levels = LEVELS[:, None, None]
+    for origin in task.origins:
+        truth = task.table.iloc[origin : origin + task.horizon].to_numpy()
+        misses = truth - quantiles_at(origin)
+        pinball += 2 * np.nansum(np.maximum(levels * misses, (levels - 1) * misses)) / len(LEVELS)
+        size += np.nansum(np.abs(truth))
+        scale = task.table.iloc[:origin].diff(task.season).abs().mean().to_numpy()
+        scaled.append(np.abs(misses[len(LEVELS) // 2]) / np.where(scale > 0, scale, np.nan))
+        held.append(((misses[0] >= 0) & (misses[-1] <= 0))[~np.isnan(truth)])
+    return {
+        "wql": pinball / size,
+        "mase": float(np.nanmean(scaled)),
+        "coverage_80": float(np.concatenate(held).mean()),
+    }
+
+
+def seasonal_naive(task: Task, origin: int) -> np.ndarray:
+    season = task.table.iloc[:origin].ffill().to_numpy()[-task.season :]
+    return np.tile(season[np.arange(task.horizon) % task.season], (len(LEVELS), 1, 1))
+
+
+def fit_and_score(task: Task, model: str, seed: int) -> Scores:
+    import tsgan_lab
+    from tsgan_lab.running.stopwatch import Stopwatch
+
+    fit, clock, started = tsgan_lab.fit, Stopwatch(), time.process_time()
+    fitted = fit(task.table.iloc[: task.origins[0]], model, task.horizon, seed)
+    cost = {"fit_s": time.process_time() - started, "memory_gb": clock.readings()["peak_memory_gb"]}
+
+    def quantiles_at(origin: int) -> np.ndarray:
+        paths = fitted.forecast(task.table.iloc[:origin], paths=PATHS, seed=seed).samples
+        return np.quantile(paths, LEVELS, axis=0)
+
+    return score(task, quantiles_at) | cost
+
+
+def run_ours(folder: Path, name: str, model: str, seed: int) -> Scores:
+    command = [sys.executable, __file__, folder, name, model, str(seed)]
+    one_thread = os.environ | {"OMP_NUM_THREADS": "1"}
+    return json.loads(subprocess.check_output(command, env=one_thread).splitlines()[-1])
+
+
+def run_rival(task: Task, rival: str, seconds: float, folder: Path) -> Scores:
+    from studies.smard_rivals import ROOT, rivals_python
+
+    given, output = folder / f"{task.name}_task.npz", folder / f"{task.name}_{rival}.npz"
+    sizes = {"horizon": task.horizon, "season": task.season, "seconds": seconds}
+    np.savez(given, values=task.table.to_numpy(float), origins=task.origins, **sizes)
+    script = ROOT / "scripts" / "rivals_many.py"
+    subprocess.run([rivals_python(), script, rival, given, output], check=True)
+    with np.load(output) as result:
+        by_origin = dict(zip(task.origins, result["quantiles"], strict=True))
+        return score(task, by_origin.get) | {"version": result["version"].item()}
+
+
+def write(lab: Any) -> str:
+    from lab import SEEDS, table
+
+    folder = lab.data_dir / "gift_eval"
+    rows: dict[str, dict[str, Scores]] = {}
+    naive, costs = {}, []
+    for name in json.loads((folder / "tasks.json").read_text(encoding="utf-8")):
+        task = read_task(folder, name)
+        naive[task.name] = task.published["seasonal_naive"]
+        ours = score(task, partial(seasonal_naive, task))["mase"]
+        if abs(ours / naive[task.name]["mase"] - 1) > 0.01:
+            sys.exit(
+                f"Seasonal naive has a MASE of {ours:.4f} on {name}, unlike the published one."
+            )
+
+        def measure(label: str, work: Callable[[], Scores], task: Task = task) -> Scores:
+            return lab.measure(f"{task.name}_{label}", work)
+
+        runs = [
+            measure(f"pathgan_{s}", partial(run_ours, folder, name, "pathgan", s)) for s in SEEDS
+        ]
+        costs += runs
+        seconds = max(run["fit_s"] for run in runs)
+        ets, nhits = (
+            measure(rival, partial(run_rival, task, rival, seconds, lab.folder))
+            for rival in ("autoets", "nhits")
+        )
+        results = {
+            "**`pathgan`**": {key: statistics.mean(run[key] for run in runs) for key in runs[0]},
+            "`linear`": measure("linear", partial(run_ours, folder, name, "linear", 0)),
+            f"StatsForecast {ets['version']} AutoETS": ets,
+            f"NeuralForecast {nhits['version']} NHITS": nhits,
+            **{f"*{label}*": task.published[key] for key, label in PUBLISHED.items()},
+        }
+        for label, scores in results.items():
+            rows.setdefault(label, {})[task.name] = scores
+
+    def relative(key: str) -> str:
+        lines = []
+        for label, by_task in rows.items():
+            ratios = {name: scores[key] / naive[name][key] for name, scores in by_task.items()}
+            ratios["Geometric mean"] = statistics.geometric_mean(ratios.values())
+            lines.append({"": label} | {name: f"{ratio:.3f}" for name, ratio in ratios.items()})
+        return table(lines)
+
+    def plain(label: str, key: str, digits: int, title: str) -> dict[str, str]:
+        return {"": title} | {name: f"{s[key]:.{digits}f}" for name, s in rows[label].items()}
+
+    first, *others = list(rows)[:4]
+    facts = [
+        plain(label, "coverage_80", 2, f"The 80 % band holds: {label}")
+        for label in [first, *others]
+    ]
+    facts.append(plain(first, "fit_s", 0, "Seconds to fit `pathgan`"))
+    slowest, largest = (max(run[key] for run in costs) for key in ("fit_s", "memory_gb"))
+    return f"""
+Weighted quantile loss (WQL) over seasonal naive's. Lower is better; *italics* are published figures.
+
+{relative("wql")}
+
+The median's MASE over seasonal naive's:
+
+{relative("mase")}
+
+{table(facts)}
+
+The slowest fit took {slowest:.0f} s of one thread, and the largest {largest:.1f} GB.
+"""
+
+
+if __name__ == "__main__":
+    where, which, kind, number = sys.argv[1:]
+    print(json.dumps(fit_and_score(read_task(Path(where), which), kind, int(number))))

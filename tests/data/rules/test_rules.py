@@ -1,0 +1,110 @@
+import logging
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import tsgan_lab
+from tsgan_lab.data.rules import RuleSettings, find_rules
+from tsgan_lab.data.rules.keeping import Keeper
+from tsgan_lab.data.rules.zeros import chance_of_zero, padding
+
+
+@pytest.fixture
+def rng():
+    return np.random.default_rng(0)
+
+
+def kept(history, samples, given=None, seasons=()):
+    """Samples [path, step, column] after the rules that `history` shows."""
+    rules = find_rules(history, given=given, seasons=seasons, horizon=samples.shape[1])
+    samples = samples[:, None].copy()
+    keeper = Keeper.on(rules, history, seasons, samples.shape[2])
+    keeper.apply(samples, np.array([len(history)]), 0, own_zeros=False, joint=True)
+    return samples[:, 0]
+
+
+@pytest.mark.parametrize("tick", [1, 5, 100, 0.25, 0.01, 0.002])
+def test_a_tick_is_found_and_drawn_values_read_as_the_files_would(rng, tick):
+    history = np.array([[float(f"{n * tick:.3f}")] for n in rng.integers(-300, 300, 200)])
+    assert find_rules(history).tick[0] == pytest.approx(tick)
+    drawn = kept(history, rng.normal(0, 50 * tick, (50, 4, 1))).ravel()
+    assert all(value == float(f"{round(value / tick) * tick:.3f}") for value in drawn)
+
+
+def test_continuous_values_have_no_rule(rng):
+    assert find_rules(rng.normal(size=(300, 3))).describe(["a", "b", "c"]) == []
+
+
+def test_a_floor_keeps_the_mean_that_clipping_would_raise(rng):
+    drawn = rng.normal(0.5, 2, (4000, 3, 1))
+    mended = kept(rng.exponential(0.5, (500, 1)), drawn)
+    assert mended.min() >= 0 and drawn.clip(0).mean() > 2 * drawn.mean()
+    np.testing.assert_allclose(mended.mean(0), drawn.mean(0))
+
+
+def test_a_floor_that_held_by_chance_does_not_cap_a_series_heading_past_it(rng):
+    balance = pd.Series(np.linspace(600, 10, 300) + rng.normal(0, 1, 300), name="balance")
+    forecast = tsgan_lab.fit(balance, "linear", 20).forecast()
+    assert forecast.mean().iloc[-1, 0] == pytest.approx(10 - 20 * 590 / 299, abs=8)
+
+
+def test_a_history_that_breaks_a_rule_lifts_it_unless_it_was_given(rng):
+    train, history = rng.poisson(2, (300, 1)).astype(float), rng.normal(size=(300, 1))
+
+    def after(given):
+        samples = rng.normal(size=(50, 1, 3, 1))
+        keeper = Keeper.on(find_rules(train, given=given), history, (), 3)
+        keeper.apply(samples, np.array([300]), 0, own_zeros=False, joint=True)
+        return samples.min() >= 0, (samples == samples.round()).all()
+
+    assert after(None) == (False, False)
+    assert after(RuleSettings(nonnegative=True, tick=1)) == (True, True)
+
+
+def test_bars_keep_their_order_and_volume_is_ordered_with_nothing(rng):
+    close = 100 + rng.normal(0, 1, 600).cumsum()
+    start, reach = close + rng.normal(0, 1, 600), rng.exponential(0.5, (2, 600))
+    high, low = np.maximum(start, close) + reach[0], np.minimum(start, close) - reach[1]
+    history = np.stack([start, high, low, close, rng.lognormal(12, 1, 600)], 1)
+    pairs = {(upper, lower) for upper, lower, _ in find_rules(history).order}
+    assert pairs == {(1, 0), (1, 2), (1, 3), (0, 2), (3, 2)}
+    drawn = history[-1] + rng.normal(0, 3, (200, 5, 5))
+    mended = kept(history, drawn)
+    assert (mended[..., 1] == mended[..., :4].max(2)).all()
+    assert (mended[..., 2] == mended[..., :4].min(2)).all()
+    np.testing.assert_array_equal(mended[..., [0, 3]], drawn[..., [0, 3]])
+
+
+def test_the_chance_of_a_zero_is_that_of_a_known_process(rng):
+    by_weekday = np.array([0.1, 0.1, 0.3, 0.3, 0.5, 1, 1])
+    values = (rng.random((1400, 20)) >= np.tile(by_weekday, 200)[:, None]) * 3.0
+    weights = find_rules(values, seasons=(7,), horizon=7).zero_weights
+    chance = chance_of_zero(values, np.arange(700, 1400, 7), np.arange(7), (7,), weights)
+    np.testing.assert_allclose(chance.mean((0, 2)), by_weekday, atol=0.08)
+
+
+def test_signed_values_keep_their_closed_days(rng):
+    history = rng.normal(size=(700, 1)) * np.tile([1, 1, 1, 1, 1, 0, 0], 100)[:, None]
+    drawn = kept(history, rng.normal(size=(100, 7, 1)), seasons=(7,))[..., 0]
+    assert (drawn == 0).mean(0).tolist() == [0, 0, 0, 0, 0, 1, 1] and drawn.min() < 0
+
+
+def test_only_zeros_that_later_rows_cannot_explain_are_padding(rng):
+    launched = np.r_[np.zeros(100), rng.poisson(9, 40) + 1]
+    sparse = np.r_[np.zeros(20), rng.random(120) < 0.1]
+    assert padding(np.stack([launched, sparse, np.zeros(140)], 1)).tolist() == [100, 0, 0]
+
+
+def test_rules_are_logged_saved_and_open_to_override(rng, caplog, tmp_path):
+    table = pd.DataFrame({"a": rng.poisson(2, 200), "b": rng.poisson(2, 200)})
+    with caplog.at_level(logging.INFO):
+        overrides = ["data.rules.tick={b:0.5}", "data.rules.order=[[a,b]]"]
+        tsgan_lab.fit(table, "linear", 3, overrides=overrides).save(tmp_path)
+    assert "whole numbers: 'a'" in caplog.text and "'a' ≥ 'b'" in caplog.text
+    a, b = np.moveaxis(tsgan_lab.load(tmp_path).forecast().samples, 2, 0)
+    assert set(b.ravel() % 1) == {0, 0.5} and (a >= b).all()
+    free = tsgan_lab.fit(table, "linear", 3, overrides=["model.rules=never"]).forecast().samples
+    assert (free != free.round()).all()
+    with pytest.raises(tsgan_lab.TsganError, match="names 'c', not a column"):
+        tsgan_lab.fit(table, "linear", 3, overrides=["data.rules.zeros={c:true}"])
