@@ -15,7 +15,7 @@ model:
     critic_optimiser: {name: adam, lr: 2.0e-3, betas: [0.5, 0.99], schedule: linear, final_lr_share: 0.1}
   transforms: [{name: offset}]  # level and scale come from each history
 trainer:
-  max_steps: 1300
+  max_steps: 1200
   average: 0.99
   validate_every: 100
   patience: 3

@@ -17,6 +17,8 @@ from tsgan_lab.training.method import Method
 
 log = logging.getLogger(__name__)
 
+_HARMLESS = 1.025  # a validation score over the best one
+
 
 def refit(trainee: Trainee, fitted: Fitted, end: int) -> Fitted:
     """`fitted`, having learnt every row before `end`. Its calibration stays.
@@ -42,7 +44,7 @@ def refit(trainee: Trainee, fitted: Fitted, end: int) -> Fitted:
         with torch.no_grad():
             sampler.refit(series)
         start = copy.deepcopy(sampler.state_dict())
-        steps = round(sampler.refit_effort[0] * _steps_kept(trained))
+        steps = round(sampler.refit_effort[0] * _useful_steps(trained))
         if steps:
             seed = derive_seed(settings.seed, end)
             method = build_method(settings, sampler, series, seed, steps)
@@ -61,9 +63,17 @@ def refit(trainee: Trainee, fitted: Fitted, end: int) -> Fitted:
     )
 
 
-def _steps_kept(method: Method) -> int:
-    """Of the last phase, which alone is validated."""
-    return max(0, method.record.kept_step - (method.steps_done - method.phase_step))
+def _useful_steps(method: Method) -> int:
+    """Of the last phase, which alone is validated: as many as did no clear harm.
+
+    A few validation rows stop a run early by chance, so a short count is raised.
+    """
+    record = method.record
+    scores = record.curves.get("validation/crps", [])
+    best = dict(scores).get(record.kept_step, 0.0)
+    last = max([record.kept_step, *(step for step, score in scores if score < _HARMLESS * best)])
+    useful = max(0, last - (method.steps_done - method.phase_step))
+    return max(useful, min(2 * useful, method.length(method.plan[-1]) // 2))
 
 
 def _take_over(

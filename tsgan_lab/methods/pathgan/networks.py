@@ -28,6 +28,7 @@ LOG_SCALE_BOUND = 4.0
 EXPERT_BOUND = 6.0
 LEAST_GAP = 0.02  # between knots, in units of the ridge's error: ties leave none to stretch
 TEXTURES = 4
+TEXTURE_PACE = 12.0  # the texture moves seldom, and must settle before validation stops the fan
 SHORT_HISTORIES = 0.04  # the share of training cases that are cut to a few rows
 
 
@@ -54,7 +55,7 @@ class PathGenerator(LocalLinear):
     """
 
     draws_zeros = True
-    refit_effort = (0.6, 0.7)
+    refit_effort = (0.5, 0.7)
 
     readable: Tensor  # [known feature]
     origin_blur: Tensor  # [input]
@@ -193,7 +194,9 @@ class PathGenerator(LocalLinear):
         with the lead. Their sum is rescaled to variance 1 and blended with white noise.
         """
         volatility = (state[:, :VOLATILITIES] / 2).tanh()
-        jumpy, tilt, unsteady, white = self.texture(volatility).float().tanh().T[..., None]
+        jumpy, tilt, unsteady, white = (
+            (TEXTURE_PACE * self.texture(volatility / 4)).float().tanh().T[..., None]
+        )
         sizes, roughness = normal((2, *shocks.shape), shocks, rng)
         ahead = torch.arange(shocks.shape[2], device=shocks.device).log1p()
         # A path is the same for either sign of `jumpy`, `unsteady` or `white`: start off zero.

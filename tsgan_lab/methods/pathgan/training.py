@@ -107,7 +107,11 @@ class PathGAN(Method):
         if self.critic is not None:
             # The critic comes second, to learn from the paths that the generator has just drawn.
             terms, every = self.critic_terms, self.critic_every
-            updates.append(Update("critic", self.critic, self.critic_optimiser, terms, every=every))
+            updates.append(
+                Update(
+                    "critic", self.critic, self.critic_optimiser, terms, max(1, every - 1), every
+                )
+            )
         return [Phase("adversarial", updates, self.steps)]
 
     def generator_terms(self, rng: torch.Generator) -> Terms:
