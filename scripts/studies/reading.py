@@ -11,12 +11,15 @@ import numpy as np
 import pandas as pd
 import psutil
 import pyarrow as pa
+import pyarrow.csv
 from lab import Lab, Metrics, seconds_of, table
 
 from tsgan_lab.data.reading import read_series
 from tsgan_lab.data.writing import write_table
 
 ROWS = (100_000, 1_000_000)
+THREADS = (1, 2)
+IDS, DAYS = 10_000, 730
 
 
 def made_up(rows: int, columns: int, step: str) -> pd.DataFrame:
@@ -29,18 +32,16 @@ def time_wide() -> Metrics:
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder) / "wide.csv"
         write_table(made_up(17_544, 862, "h"), path)
-        # In turns, so that other work on the machine slows both alike.
-        turns = [
-            [seconds_of(partial(read, path), 1) for read in (pd.read_csv, read_series)]
-            for _ in range(5)
-        ]
-        theirs, ours = np.median(turns, axis=0)
-        return {
-            "megabytes": path.stat().st_size / 1e6,
-            "pandas_s": theirs,
-            "ours_s": ours,
-            "threads": pa.cpu_count(),
-        }
+        seconds = {}
+        for threads in THREADS:
+            pa.set_cpu_count(threads)
+            # In turns, so that other work on the machine slows both alike.
+            turns = [
+                [seconds_of(partial(read, path), 1) for read in (pd.read_csv, read_series)]
+                for _ in range(5)
+            ]
+            seconds[str(threads)] = np.median(turns, axis=0).tolist()
+        return {"megabytes": path.stat().st_size / 1e6, "seconds": seconds}
 
 
 def write_long(path: Path, rows: int, german: bool) -> None:
@@ -57,6 +58,7 @@ def write_long(path: Path, rows: int, german: bool) -> None:
 
 def cost_of_reading(path: Path, warm_up: Path, timezone: str | None) -> Metrics:
     """Run in a new process, so that no memory is left over from earlier work."""
+    pa.set_cpu_count(1)
     read_series(warm_up, timezone=timezone)
     process, finished = psutil.Process(), threading.Event()
     sizes = [process.memory_info().rss]
@@ -71,6 +73,11 @@ def cost_of_reading(path: Path, warm_up: Path, timezone: str | None) -> Metrics:
     return {"seconds": seconds, "megabytes": (max(sizes) - sizes[0]) / 1e6}
 
 
+def in_new_process(path: Path, warm_up: Path, timezone: str | None = None) -> Metrics:
+    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
+        return pool.submit(cost_of_reading, path, warm_up, timezone).result()
+
+
 def time_growth(german: bool) -> Metrics:
     costs = {}
     with tempfile.TemporaryDirectory() as folder:
@@ -78,9 +85,33 @@ def time_growth(german: bool) -> Metrics:
         write_long(warm_up, 2000, german)
         for rows in ROWS:
             write_long(path, rows, german)
-            with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
-                zone = "Europe/Berlin" if german else None
-                costs[str(rows)] = pool.submit(cost_of_reading, path, warm_up, zone).result()
+            zone = "Europe/Berlin" if german else None
+            turns = [in_new_process(path, warm_up, zone) for _ in range(3)]
+            costs[str(rows)] = pd.DataFrame(turns).median().to_dict()
+    return costs
+
+
+def time_collections() -> Metrics:
+    sales = np.random.default_rng(0).poisson(5, (IDS, DAYS))
+    ids, days = [f"item_{n}" for n in range(IDS)], pd.date_range("2022", periods=DAYS).astype(str)
+    shapes = {
+        "A column for each id": {"date": days, **dict(zip(ids, sales, strict=True))},
+        "A row for each id": {"id": ids, **dict(zip(days, sales.T, strict=True))},
+        "Long: id, date, value": {
+            "id": pa.array(ids).take(np.arange(sales.size) // DAYS),
+            "date": pa.array(days).take(np.arange(sales.size) % DAYS),
+            "sales": sales.ravel(),
+        },
+    }
+    costs = {}
+    with tempfile.TemporaryDirectory() as folder:
+        path, warm_up = Path(folder) / "sales.csv", Path(folder) / "short.csv"
+        write_long(warm_up, 2000, german=False)
+        for shape, columns in shapes.items():
+            pyarrow.csv.write_csv(
+                pa.table(columns), path, pyarrow.csv.WriteOptions(quoting_style="none")
+            )
+            costs[shape] = {**in_new_process(path, warm_up), "file": path.stat().st_size / 1e6}
     return costs
 
 
@@ -101,18 +132,46 @@ def write(lab: Lab) -> str:
     wide = lab.measure("time_wide", time_wide)
     clean = lab.measure("time_growth_clean", lambda: time_growth(german=False))
     german = lab.measure("time_growth_german", lambda: time_growth(german=True))
-    ours, theirs = wide["ours_s"], wide["pandas_s"]
+    collections = lab.measure("time_collections", time_collections)
+    against_pandas = [
+        {
+            "Threads": threads,
+            "`read_series`": f"{ours:.2f} s",
+            "`pandas.read_csv`": f"{theirs:.2f} s",
+            "Ratio": f"{ours / theirs:.2f}",
+        }
+        for threads, (theirs, ours) in wide["seconds"].items()
+    ]
+    shapes = [
+        {
+            "Shape": shape,
+            "File": f"{cost['file']:.0f} MB",
+            "Time": f"{cost['seconds']:.1f} s",
+            "Added memory": f"{cost['megabytes']:.0f} MB",
+        }
+        for shape, cost in collections.items()
+    ]
     rows = [
         growth_row("ISO times, plain numbers", clean),
         growth_row("Local times with clock changes, `1.000,25`", german),
     ]
     return f"""
-On generated files.
+## A wide table
 
-A clean CSV of 17,544 × 862 ({wide["megabytes"]:.0f} MB) takes `read_series` {ours:.2f} s
-(threads: {wide["threads"]}) and `pandas.read_csv` {theirs:.2f} s: a ratio of
-{ours / theirs:.2f}. The target is at most 2. Ten times the rows should cost about ten times
-as much, or less:
+A clean CSV of 17,544 × 862 ({wide["megabytes"]:.0f} MB); the median of five turns. pandas uses one thread,
+and leaves the times as text.
+
+{table(against_pandas)}
+
+## Ten times the rows
+
+One thread; the median of three new processes.
 
 {table(rows)}
+
+## {IDS:,} series of {DAYS} days
+
+One thread; timed once, in a new process.
+
+{table(shapes)}
 """

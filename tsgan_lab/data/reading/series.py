@@ -4,9 +4,10 @@ import os
 import re
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
-from typing import TypeAlias
+from typing import Any, Protocol, TypeAlias
 
 import pandas as pd
+import pyarrow as pa
 
 from tsgan_lab.data.reading.files.decoding import decode
 from tsgan_lab.data.reading.files.delimited import read_delimited
@@ -30,7 +31,14 @@ from tsgan_lab.data.reading.values.summary import describe, without_padding
 from tsgan_lab.data.reading.values.widening import Owner, widen
 from tsgan_lab.errors import TsganError
 
-Source: TypeAlias = str | os.PathLike[str] | pd.DataFrame | pd.Series
+
+class ArrowTable(Protocol):
+    """A table of polars, pyarrow or any other library that speaks Arrow."""
+
+    def __arrow_c_stream__(self, requested_schema: Any = None) -> Any: ...
+
+
+Source: TypeAlias = str | os.PathLike[str] | pd.DataFrame | pd.Series | ArrowTable
 
 
 def read_series(
@@ -50,10 +58,10 @@ def read_series(
     sheet: str | int | None = None,
     id_column: Names | None = None,
 ) -> pd.DataFrame:
-    """Read a file, folder, glob, DataFrame or Series as floats on a regular, rising index.
+    """Read a file, folder, glob or table (pandas, polars, Arrow) as floats on a regular index.
 
-    The index holds times, with `freq` set unless there is only one, or else integers. Gaps are
-    NaN. What was read is logged to "tsgan_lab.data". The source is never changed.
+    The index rises, and holds times, with `freq` set unless there is only one, or else integers.
+    Gaps are NaN. What was read is logged to "tsgan_lab.data". The source is never changed.
 
     Args:
         columns: The columns to keep; spaces and letter case do not matter. Default: all numbers.
@@ -68,7 +76,7 @@ def read_series(
         encoding: The code page of a text that is not Unicode.
         header: Whether a row names the columns.
         sheet: A workbook's sheet, by name or by position from 0.
-        id_column: The column or columns that tell a long table's series apart.
+        id_column: The column or columns that tell the series of a long table, or in rows, apart.
     """
     options = ReadOptions(
         columns=columns,
@@ -119,6 +127,7 @@ def _read_paths(
     del table, file
     parts = [part for tables in alike.values() for part in _read_together(tables, options, roles)]
     del alike
+    pa.default_memory_pool().release_unused()  # the text's, which Arrow would keep for itself
     return _regular(parts, options, roles, is_export=True)
 
 

@@ -108,7 +108,8 @@ class Table:
     def text(self, position: int, rows: int | None = None) -> pa.Array:
         """A column, or its first `rows`, as trimmed text, with "" for an empty cell."""
         cells = _in_one_piece([self.columns[position][:rows]]).cast(pa.string())
-        return pc.utf8_trim_whitespace(cells).fill_null("")
+        cells = pc.utf8_trim_whitespace(cells)
+        return cells.fill_null("") if cells.null_count else cells
 
     def kind(self, position: int) -> Kind:
         """What most of a few cells, spread over the column, look like."""

@@ -201,7 +201,12 @@ def _split_even_rows(
         return None
     if table.num_rows != count:
         return None
-    return [c.combine_chunks() if pa.types.is_string(c.type) else c for c in table.columns]
+    columns = table.columns
+    del table  # so that each column's pieces are freed as soon as they are joined
+    for position, kind in enumerate(types):
+        if pa.types.is_string(kind):
+            columns[position] = columns[position].combine_chunks()
+    return columns
 
 
 def numbered_rows(
