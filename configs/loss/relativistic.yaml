@@ -1,3 +1,3 @@
 # The pairing loss with both zero-centred penalties, after Huang et al. 2024.
 adversarial: relativistic
-r1_r2_weight: 0.01
+r1_r2_weight: 0.02

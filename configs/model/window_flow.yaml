@@ -6,13 +6,13 @@ model:
     name: window_flow
     batch_size: 32
     hold_out: true
-    optimiser: {name: soap, lr: 6.0e-3, betas: [0.9, 0.99], schedule: linear, final_lr_share: 0.02}
+    optimiser: {name: soap, lr: 6.0e-3, betas: [0.9, 0.99], weight_decay: 0.05, schedule: linear, final_lr_share: 0.02}
   transforms: []
   rules: auto
   calibration: never
 trainer:
-  max_steps: 3600  # about the processor time of model=windowgan
+  max_steps: 2400  # about the processor time of model=windowgan
   select: realism
-  validate_every: 900
+  validate_every: 800
 report:
   sections: {realism: {}, synthetic_checks: null}

@@ -37,7 +37,9 @@ def test_training_learns_what_the_backbone_cannot(model):
 
 
 def test_the_shared_pass_gives_the_generator_its_ordinary_gradient(hourly):
-    method = prepare(hourly(400, 2, gaps=0.1), "windowgan", 12, 0, []).method
+    method = prepare(
+        hourly(400, 2, gaps=0.1), "windowgan", 12, 0, ["model.method.marginal_weight=0"]
+    ).method
     generator, head = method.generator, method.generator.head.weight
     (shared,) = torch.autograd.grad(method.generator_terms(stream(1))["loss"], head)
 

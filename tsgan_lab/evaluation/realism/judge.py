@@ -73,8 +73,8 @@ def judge(real: Cut, synthetic: Cut, columns: Sequence[str]) -> Judged:
 
 def real_against_real(real: Cut, columns: Sequence[str]) -> float:
     """What chance and drift give: alternate stretches stand in for the synthetic side."""
-    halves = [real.where(real.stretches % 2 == side) for side in (0, 1)]
-    return judge(*halves, columns).score if all(map(can_judge, halves)) else np.nan
+    even, odd = (real.where(real.stretches % 2 == side) for side in (0, 1))
+    return judge(even, odd, columns).score if can_judge(even) and can_judge(odd) else np.nan
 
 
 def edge_on_held_out(real: np.ndarray, synthetic: np.ndarray, held: np.ndarray) -> float:

@@ -36,8 +36,8 @@ def fill(low: Tensor, high: Tensor, known: Tensor, places: Tensor, rng: torch.Ge
                     sd = (rest[rows, column] - inputs[rows] @ weights).square().mean().sqrt() + 1e-6
                 rows = is_open[:, column] & half
                 centre = inputs[rows] @ weights
-                ends = ((end[rows, column] - centre) / sd for end in (low, high))
-                rest[rows, column] = centre + sd * _normal_between(*ends, rng=rng)
+                least, most = ((end[rows, column] - centre) / sd for end in (low, high))
+                rest[rows, column] = centre + sd * _normal_between(least, most, rng)
     return torch.where(is_open, rest + means, scores)
 
 

@@ -33,13 +33,13 @@ class Order(Tables):
         followers, above, below = [], [], []
         # Columns with few relations lead: Open and Close before High and Low.
         for column in (related + columns * copies).argsort(stable=True).tolist():
-            lower, upper = over[column] & placed, over[:, column] & placed
+            floors, ceilings = over[column] & placed, over[:, column] & placed
             if copies[column]:
-                lower = upper = lower & upper
-            if lower.any() or upper.any():
+                floors = ceilings = floors & ceilings
+            if floors.any() or ceilings.any():
                 followers.append(column)
-                above.append(lower)
-                below.append(upper)
+                above.append(floors)
+                below.append(ceilings)
             placed[column] = True
         self.followers = torch.tensor(followers, dtype=torch.long)
         self.above, self.below = (
@@ -56,25 +56,19 @@ class Order(Tables):
     def gaps(self, values: Tensor, seen: Tensor) -> tuple[Tensor, Tensor]:
         gaps, known = values.clone(), seen.clone()
         for column, above, below in zip(self.followers, self.above, self.below, strict=True):
-            floor, ceiling = _bounds(values, above, below)
-            own = values[..., column]
-            if floor is not None and ceiling is not None:
-                gap = ((own - floor) / (ceiling - floor)).nan_to_num(0.0).clamp(0, 1)
-            else:
-                gap = own - floor if floor is not None else ceiling - own
-            gaps[..., column] = gap.clamp(min=0)
+            origin, unit = _ruler(values, above, below)
+            gaps[..., column] = (
+                ((values[..., column] - origin) / unit).nan_to_num(0, 0, 0).clamp(min=0)
+            )
             known[..., column] &= seen[..., above | below].all(-1)
         return gaps, known
 
     def rebuild(self, gaps: Tensor) -> Tensor:
         values = gaps.clone()
         for column, above, below in zip(self.followers, self.above, self.below, strict=True):
-            floor, ceiling = _bounds(values, above, below)
-            gap = gaps[..., column].clamp(min=0)
-            if floor is not None and ceiling is not None:
-                values[..., column] = floor + gap.clamp(max=1) * (ceiling - floor)
-            else:
-                values[..., column] = floor + gap if floor is not None else ceiling - gap
+            origin, unit = _ruler(values, above, below)
+            gap = gaps[..., column].clamp(0, 1 if above.any() and below.any() else None)
+            values[..., column] = origin + unit * gap
         return values
 
     def enforce(self, values: Tensor) -> None:
@@ -86,6 +80,15 @@ class Order(Tables):
 def _bounds(values: Tensor, above: Tensor, below: Tensor) -> tuple[Tensor | None, Tensor | None]:
     floor = values[..., above].amax(-1) if above.any() else None
     return floor, values[..., below].amin(-1) if below.any() else None
+
+
+def _ruler(values: Tensor, above: Tensor, below: Tensor) -> tuple[Tensor, Tensor | float]:
+    """Where a follower's gap is counted from, and in what unit."""
+    floor, ceiling = _bounds(values, above, below)
+    if floor is not None:
+        return floor, 1.0 if ceiling is None else ceiling - floor
+    assert ceiling is not None
+    return ceiling, -1.0
 
 
 def _binds(upper: Tensor, lower: Tensor) -> bool:

@@ -1,11 +1,10 @@
 """WindowGAN's training, and its flow's. Each fake span goes on from the rows before a real one."""
 
 from dataclasses import replace
-from functools import partial
 
 import numpy as np
 import torch
-from pydantic import PositiveInt
+from pydantic import NonNegativeFloat, PositiveInt
 from torch import Tensor
 
 from tsgan_lab.errors import TsganError
@@ -23,6 +22,7 @@ from tsgan_lab.training.optimiser import Optimiser
 
 WHOLE = 0.3  # the weight of the critic's score for a whole span; its steps' scores share the rest
 PENALTY_EVERY = 4
+PLENTY, MOST_CAUTION = 100_000, 8.0  # cells from which the settings apply as given; see `_cautious`
 _USUAL_SPAN, _LEAST_BATCH = 24, 6
 _VALIDATION_CELLS = 170_000
 
@@ -44,12 +44,19 @@ class ShockMethod(Method):
         super().__init__(parts)
         span = generator.span
         self.cases = Cases.of(pieces, span, bool(generator.backbone.aged), hold_out)
+        cells = int(pieces.seen[:, generator.block : 2 * generator.block].sum())
+        self.caution = min(max(1.0, PLENTY / max(cells, 1)), MOST_CAUTION)
         # An update costs the same for any length of window.
         scaled = batch_size * _USUAL_SPAN // max(span, _USUAL_SPAN // 2)
         self.batch_size = max(scaled, min(batch_size, _LEAST_BATCH))
 
     def on_fit_start(self) -> None:
         self.cases = self.cases.to(self.device)
+
+    def _cautious(self, optimiser: Optimiser) -> Optimiser:
+        """The networks can learn a small table by heart, so it gets more decay and a lower rate."""
+        rate, decay = optimiser.lr / self.caution ** (1 / 3), optimiser.weight_decay * self.caution
+        return replace(optimiser, lr=rate, weight_decay=decay)
 
     @property
     def holds_out_windows(self) -> bool:
@@ -83,11 +90,13 @@ class WindowGAN(ShockMethod):
         batch_size: PositiveInt,
         optimiser: Optimiser,
         critic_optimiser: Optimiser,
+        marginal_weight: NonNegativeFloat = 0.0,
         hold_out: bool = True,
     ) -> None:
         super().__init__(parts, WindowGenerator, batch_size, hold_out)
-        self.optimiser = optimiser
-        self.critic_optimiser = critic_optimiser
+        self.optimiser = self._cautious(optimiser)
+        self.critic_optimiser = self._cautious(critic_optimiser)
+        self.marginal_weight = marginal_weight
         self.latest: tuple[Tensor, Tensor, Tensor, Situation] | None = None
 
     def phases(self) -> list[Phase]:
@@ -108,6 +117,12 @@ class WindowGAN(ShockMethod):
         terms: Terms = {"loss": real.new_zeros(())}
         if objective.crps_weight:
             terms = objective.generator_terms(None, self._proper_score(fakes, real, seen))
+        if self.marginal_weight:
+            marginals = _marginal_distance(real, fakes)
+            terms |= {
+                "loss": terms["loss"] + self.marginal_weight * marginals,
+                "marginals": marginals,
+            }
         if self.critic is None:
             return terms
         assert objective.adversarial is not None
@@ -138,11 +153,11 @@ class WindowGAN(ShockMethod):
                     scores = self._score(situation, both)
                 (slope,) = torch.autograd.grad((scores * roots).sum(), both, create_graph=True)
                 terms["r1_r2"] = slope.square().sum((2, 3)).mean()
-                loss = loss + PENALTY_EVERY * objective.r1_r2_weight * terms["r1_r2"]
+                loss = loss + PENALTY_EVERY * self.caution * objective.r1_r2_weight * terms["r1_r2"]
             if objective.penalty_weight:
-                score = partial(self._score, situation)
+                real, fake = both.detach().split(1, 1)
                 penalty = gradient_penalty(
-                    lambda x: (score(x) * roots).sum(2), *both.split(1, 1), 2, rng
+                    lambda x: (self._score(situation, x) * roots).sum(2), real, fake, 2, rng
                 )
                 terms["penalty"] = penalty.mean()
                 loss = loss + PENALTY_EVERY * objective.penalty_weight * terms["penalty"]
@@ -168,7 +183,7 @@ class FlowMatching(ShockMethod):
         self, parts: Parts, batch_size: PositiveInt, optimiser: Optimiser, hold_out: bool = True
     ) -> None:
         super().__init__(parts, WindowFlow, batch_size, hold_out)
-        self.optimiser = optimiser
+        self.optimiser = self._cautious(optimiser)
 
     def phases(self) -> list[Phase]:
         return [Phase("flow", [Update("generator", self.generator, self.optimiser, self.terms)])]
@@ -193,6 +208,18 @@ def _repeated(situation: Situation, paths: int) -> Situation:
     return replace(
         situation, **{name: p.expand(-1, paths, *p.shape[2:]) for name, p in parts.items()}
     )
+
+
+def _marginal_distance(real: Tensor, fakes: Tensor) -> Tensor:
+    """The squared Wasserstein distance of each column's shocks, and of its deviations.
+
+    The critic alone leaves them several per cent too narrow.
+    """
+    channels = 2 * real.shape[3] // VIEWS
+    real, fake = (
+        views[:, 0, LEAD:, :channels].flatten(0, 1).T.sort().values for views in (real, fakes)
+    )
+    return (real - fake).square().mean()
 
 
 def _weights(spans: Spans) -> Tensor:
