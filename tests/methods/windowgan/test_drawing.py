@@ -59,7 +59,7 @@ def test_a_forecast_goes_on_from_a_price_far_beyond_the_training_rows(untrained,
     history = bars * [3, 3, 3, 3, 3, 1]
     close = untrained(bars).forecast(history, paths=200).samples[..., 3] / history.Close.iloc[-1]
     assert np.median(close[:, 0]) == pytest.approx(1, abs=0.02)
-    assert np.median(close[:, -1]) == pytest.approx(1, abs=0.12)
+    assert np.median(close[:, -1]) == pytest.approx(1, abs=0.07)
 
 
 def test_windows_cover_the_whole_period_with_the_level_of_their_time(untrained, bars):

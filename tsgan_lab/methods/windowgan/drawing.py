@@ -220,7 +220,8 @@ class ShockSampler(WindowSampler):
         regimes = backbone.regimes.nearest(describe(rest, seen, seen))
         rows = rest - backbone.means[regimes[:, None], phases]
         level = seen_mean(rows, seen, 1)
-        usual = 2 * backbone.spread[regimes].mean(1)
+        # A level that wanders, as a price does, is not pulled back to its regime's at all.
+        usual = 2 * backbone.spread[regimes].mean(1) * (1 - backbone.memory**self.context)
         excess = level - level.clamp(-usual, usual)
         # A gap holds the deviation before it, and the rows before the first value hold its level.
         steps = torch.arange(shape[1], device=rows.device)[:, None]

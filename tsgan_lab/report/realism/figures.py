@@ -67,6 +67,8 @@ def stylised_facts(audit: Audit) -> Figure:
             pairs = traits.move_correlations(real), traits.move_correlations(windows)
             axes.plot(*pairs, ".", color=COLOURS[side])
     tails.set(title="Tails", xlabel="size of a move, in mean real moves", ylabel="share above")
+    tails.yaxis.set_major_formatter("{x:g}")
+    tails.minorticks_off()
     clustering.set(title="Volatility clustering", xlabel="lag", ylabel="ACF of move sizes")
     for axes in cross:
         axes.axline((0, 0), slope=1, color=TRUTH_COLOUR, lw=0.8)
