@@ -10,9 +10,13 @@ data:
   context: 100
   split: [400000, 0, null]  # the paper has no validation
 model:  # the process forgets all but its last row
-  generator: {hidden: 16}
-  method: {batch_size: 64, targets: 12, warm_up: 1, pretraining_steps: 200}
-loss:
-  mmd_weight: 60.0
+  generator: {hidden: 16, head: 48}
+  method:
+    batch_size: 64
+    targets: 16
+    warm_up: 1
+    pretraining_steps: 200
+    optimiser: {name: adam, betas: [0.5, 0.99]}
+    critic_optimiser: {name: adam, lr: 4.0e-3, betas: [0.5, 0.99]}
 trainer:
-  max_steps: 1200
+  max_steps: 4000

@@ -1,6 +1,8 @@
-# The critic learns the noise's shape and CRPS the dynamics; the marginal MMD is the paper's.
+# CRPS learns the dynamics; the critic and the paper's marginal MMD learn the noise's shape.
 adversarial: non_saturating
 adversarial_weight: 0.3
 crps_weight: 1.0
 crps_draws: 2
-mmd_weight: auto
+mmd_weight: 60.0
+mmd_scale: 0.12  # in sds of the error: narrow enough to see the gap between two peaks
+mmd_features: 32

@@ -28,6 +28,5 @@ model:
   rules: never
 trainer:
   max_steps: 1000
-  select: last
   validate_every: null
   refit: never

@@ -119,6 +119,12 @@ class OneStepGAN(Method):
         assert self.multi_step is not None
         return self.multi_step.critic_terms(self.generator, self.series, rng)
 
+    def marginal_terms(
+        self, real: Sequences, fake: Tensor, own_loss: Tensor, rng: torch.Generator
+    ) -> Terms:
+        assert self.marginal is not None
+        return self.marginal(real.with_gaps(fake), real.target, own_loss, rng)
+
     def generator_terms(self, rng: torch.Generator) -> Terms:
         real, fakes = self.drawn(self.objective.draws, rng)
         scores = real_scores = crps = None
@@ -133,7 +139,7 @@ class OneStepGAN(Method):
         terms = self.objective.generator_terms(scores, crps, real.mask.any(-1), real_scores)
         own_loss, extras = terms["loss"], []
         if self.marginal is not None:
-            extras.append(self.marginal(real.with_gaps(fakes[0]), real.target, own_loss, rng))
+            extras.append(self.marginal_terms(real, fakes[0], own_loss, rng))
         if self.multi_step is not None:
             extras.append(
                 self.multi_step.generator_terms(self.generator, self.series, own_loss, rng)

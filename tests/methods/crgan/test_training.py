@@ -56,7 +56,9 @@ def test_the_papers_generator_learns_an_ar1_on_its_own_loss():
 
 
 def test_the_adaptive_weight_holds_the_loss_ratio():
-    method = method_of("model=forgan", "loss=crgan", "loss.mmd_weight=auto", "loss.mmd_ratio=0.1")
+    adaptive = ["loss.mmd_weight=auto", "loss.mmd_ratio=0.1"]
+    adaptive += ["loss.mmd_scale=0.5", "loss.mmd_features=0"]
+    method = method_of("model=forgan", "loss=crgan", *adaptive)
     for _ in range(40):
         method.advance()
     means = method.record.flush()
@@ -70,7 +72,8 @@ def test_both_critics_move_once_in_two_generator_updates(model):
     extra = (
         "model.method.pretraining_steps=0" if model == "crgan" else "model.method.critic_steps=1"
     )
-    method = method_of(f"model={model}", "loss=crgan_d5", "loss.free_steps=5", extra)
+    counting = "model.method.optimiser.name=adam"
+    method = method_of(f"model={model}", "loss=crgan_d5", "loss.free_steps=5", extra, counting)
     for _ in range(4):
         method.advance()
     moves = {

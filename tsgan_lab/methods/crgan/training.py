@@ -6,7 +6,7 @@ real and fake, so the optimum is the paper's; but noise that is small beside the
 """
 
 import math
-from dataclasses import replace
+from dataclasses import dataclass
 from typing import Literal
 
 import torch
@@ -17,6 +17,7 @@ from tsgan_lab.losses.adversarial import masked_mean
 from tsgan_lab.losses.objective import Terms
 from tsgan_lab.methods.crgan.networks import CRGANCritic, CRGANGenerator
 from tsgan_lab.methods.crgan.training_gaussian_rnn import likelihood_terms
+from tsgan_lab.randomness import integers
 from tsgan_lab.training import METHODS
 from tsgan_lab.training.method import Parts, Phase, Update
 from tsgan_lab.training.one_step import OneStepGAN, Sequences
@@ -26,11 +27,19 @@ from tsgan_lab.training.optimiser import Optimiser
 _MOST_PASSES = 60
 
 
+@dataclass(frozen=True)
+class Errors(Sequences):
+    """Targets in the generator's own units, and the state that set those, without a gradient."""
+
+    state: Tensor
+
+
 @METHODS.register("crgan")
 class CRGAN(OneStepGAN):
     """`warm_up` true rows precede a sequence's first target, and `free_start` a free run.
 
-    `None` stands for the context.
+    `None` stands for the context. After `most_passes` over the data in the adversarial phase, an
+    error generator's mean and sd stay as they are, and only the shape of its noise learns on.
     """
 
     generator: CRGANGenerator
@@ -48,6 +57,7 @@ class CRGAN(OneStepGAN):
         pretraining_steps: NonNegativeInt,
         pretraining_optimiser: Optimiser,
         free_start: PositiveInt | None = None,
+        most_passes: PositiveInt | None = None,
     ) -> None:
         super().__init__(parts, batch_size, targets, 1, optimiser, critic_optimiser)
         self.warm_up = min(warm_up or self.warm_up, self.warm_up)
@@ -57,6 +67,7 @@ class CRGAN(OneStepGAN):
         steps_per_pass = len(self.series) / (batch_size * self.targets)
         self.pretraining_steps = min(pretraining_steps, math.ceil(_MOST_PASSES * steps_per_pass))
         self.pretraining_optimiser = pretraining_optimiser
+        self.dynamics_steps = math.inf if most_passes is None else most_passes * steps_per_pass
 
     def phases(self) -> list[Phase]:
         networks = nn.ModuleList([self.generator] + ([] if self.critic is None else [self.critic]))
@@ -78,10 +89,32 @@ class CRGAN(OneStepGAN):
         if self.generator.output != "error":
             return super().drawn(draws, rng)
         real = self.sequences(rng)
-        state = self.generator.encode(real.inputs, self.targets)
-        fakes = self.generator.draw(state, draws, rng)
+        learning = torch.is_grad_enabled() and self.phase_step < self.dynamics_steps
+        with torch.set_grad_enabled(learning):
+            state = self.generator.encode(real.inputs, self.targets)
         mean, sd, _ = self.generator.unpack(state.detach())
-        return replace(real, target=(real.target - mean) / sd), (fakes - mean) / sd
+        errors = Errors(real.inputs, (real.target - mean) / sd, real.mask, state.detach())
+        return errors, self._drawn_errors(state, draws, rng)
+
+    def marginal_terms(
+        self, real: Sequences, fake: Tensor, own_loss: Tensor, rng: torch.Generator
+    ) -> Terms:
+        """On errors, the MMD through features is for the noise's shape, so it moves the head alone.
+
+        It takes one column a step: among many, a narrow kernel finds no two points close.
+        """
+        if not (isinstance(real, Errors) and self.objective.mmd_features):
+            return super().marginal_terms(real, fake, own_loss, rng)
+        columns = fake.shape[-1]
+        column = integers(columns, (1,), fake, rng)
+        one = Sequences(real.inputs, real.target[..., column], real.mask[..., column])
+        fake = self._drawn_errors(real.state, 1, rng)[0][..., column]
+        terms = super().marginal_terms(one, fake, own_loss, rng)
+        return terms | {"loss": terms["loss"] / columns}
+
+    def _drawn_errors(self, state: Tensor, draws: int, rng: torch.Generator) -> Tensor:
+        mean, sd, _ = self.generator.unpack(state.detach())
+        return (self.generator.draw(state, draws, rng) - mean) / sd
 
     def error_scale(self) -> Tensor | float:
         return 1.0 if self.generator.output == "error" else super().error_scale()
