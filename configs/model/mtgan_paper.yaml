@@ -1,5 +1,6 @@
 # @package _global_
-# Kawashima and Rokui's model. They give no sizes or rates; these are from Lai et al. 2018.
+# Kawashima and Rokui's networks and loss. They give no sizes or rates; these are ours.
+# Those of Lai et al. 2018 are 'model.generator.layers={channels:100,hidden:100}'.
 defaults:
   - override /loss: least_squares
 
@@ -9,8 +10,8 @@ model:
     name: mtgan
     layers:
       kernel: 6
-      channels: 100
-      hidden: 100
+      channels: 32
+      hidden: 32
       skip: null
       skip_hidden: 5
       activation: relu
@@ -18,21 +19,20 @@ model:
     highway: 24
     noise: 32
     bounded: true
-    highway_pace: 1.0
+    paced: true
   critic:
     name: mtgan
     layers: ${model.generator.layers}
   method:
-    name: one_step
-    batch_size: 128
-    targets: 1
+    name: mtgan
+    batch_size: 12
+    targets: 32
     critic_steps: 1
-    optimiser: {name: adam, lr: 1.0e-3}
-    critic_optimiser: {name: adam, lr: 1.0e-3}
+    optimiser: {name: soap, lr: 2.5e-3, betas: [0.0, 0.95], schedule: cosine}
+    critic_optimiser: {name: soap, lr: 4.0e-3, betas: [0.0, 0.95], schedule: cosine}
   calibration: never
   rules: never
 trainer:
-  max_steps: 2000
-  average: 0.0
-  select: last
+  max_steps: 900
+  validate_every: 150
   refit: never

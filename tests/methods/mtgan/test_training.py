@@ -32,7 +32,11 @@ def test_the_papers_loss_alone_learns_that_two_columns_move_against_each_other()
     layers = "model.generator.layers={kernel:1,channels:16,hidden:16,dropout:0}"
     small = [layers, "model.generator.highway=1", "model.generator.noise=4", "data.context=3"]
     quick = ["trainer.max_steps=300", "trainer.average=0.95", "model.method.batch_size=64"]
-    rates = ["model.method.optimiser.lr=0.005", "model.method.critic_optimiser.lr=0.01"]
+    quick += ["model.method.targets=1", "model.generator.paced=false", "trainer.select=last"]
+    rates = [
+        f"model.method.{key}={{name:adam,lr:{rate},betas:[0.9,0.999],schedule:constant}}"
+        for key, rate in {"optimiser": 0.005, "critic_optimiser": 0.01}.items()
+    ]
     fitted = tsgan_lab.fit(frame, "mtgan_paper", horizon=1, overrides=[*small, *quick, *rates])
     drawn = fitted.forecast(frame, paths=2000, seed=0).samples[:, 0]
     assert np.corrcoef(drawn.T)[0, 1] == pytest.approx(-0.9, abs=0.15)

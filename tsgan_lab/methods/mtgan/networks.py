@@ -1,7 +1,7 @@
 """MTGAN's generator and critic as Kawashima and Rokui describe them."""
 
 import torch
-from pydantic import PositiveFloat, PositiveInt
+from pydantic import PositiveInt
 from torch import Tensor, nn
 from torch.nn import functional
 
@@ -13,6 +13,7 @@ from tsgan_lab.methods.mtgan.lstnet_layers import Layers, LstNetLayers
 from tsgan_lab.randomness import normal
 
 CRITIC_HIGHWAY = 24
+WIDE = 200  # columns, from which on the highway keeps up
 
 
 @GENERATORS.register("mtgan")
@@ -22,8 +23,9 @@ class MtganGenerator(LstNet):
     The noise is concatenated, as in ForGAN. Its columns of the dense layer are a matrix of their
     own, so that the others are applied once for all draws.
 
-    `highway_pace` multiplies the highway's learning rate, under an optimiser whose steps ignore the
-    gradient's size. At one rate for all, its few weights are the last to arrive.
+    With `paced`, on a narrow table the layers learn at `rate_share` of the optimiser's rate, and
+    the highway at its inverse. All columns share the highway, so with few of them its gradient is
+    noisy, and the layers would take its work over with a fit that does not last a free run.
     """
 
     point_forecast = False
@@ -35,11 +37,12 @@ class MtganGenerator(LstNet):
         highway: PositiveInt = 24,
         noise: PositiveInt = 32,
         bounded: bool = False,
-        highway_pace: PositiveFloat = 1.0,
+        paced: bool = False,
     ) -> None:
         super().__init__(shape, layers, highway, bounded)
-        self.highway_pace = highway_pace
-        self.highway.weight.data /= highway_pace
+        self.rate_share = min(1.0, shape.columns / WIDE) ** 0.5 if paced else 1.0
+        self.highway_pace = self.rate_share**-2
+        self.highway.weight.data /= self.highway_pace
         self.from_noise = nn.Linear(noise, shape.columns, bias=False)
         bound = (self.layers.width + noise) ** -0.5  # as if it were one layer
         nn.init.uniform_(self.from_noise.weight, -bound, bound)

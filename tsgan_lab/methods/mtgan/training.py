@@ -1,4 +1,6 @@
-"""Point forecasts of the next row, trained on its squared error."""
+"""MTGAN's training at rates that follow the table's width, and that of its point forecasts."""
+
+from dataclasses import replace
 
 import torch
 from pydantic import PositiveInt
@@ -6,14 +8,26 @@ from pydantic import PositiveInt
 from tsgan_lab.inference.sampler import StepGenerator
 from tsgan_lab.losses.adversarial import masked_mean
 from tsgan_lab.losses.objective import Terms
+from tsgan_lab.methods.mtgan.networks import MtganGenerator
 from tsgan_lab.training import METHODS
 from tsgan_lab.training.method import Method, Parts, Phase, Update
+from tsgan_lab.training.one_step import OneStepGAN
 from tsgan_lab.training.optimiser import Optimiser
+
+
+@METHODS.register("mtgan")
+class MTGAN(OneStepGAN):
+    def phases(self) -> list[Phase]:
+        share = self.generator.rate_share if isinstance(self.generator, MtganGenerator) else 1.0
+        paced = replace(self.optimiser, lr=share * self.optimiser.lr)
+        (phase,) = super().phases()
+        *critics, generator = phase.updates
+        return [replace(phase, updates=[*critics, replace(generator, optimiser=paced)])]
 
 
 @METHODS.register("point")
 class PointForecast(Method):
-    """`targets` rows of each sequence are scored, each given the true rows before it."""
+    """On the squared error of `targets` rows a sequence, each given the true rows before it."""
 
     generator: StepGenerator
     needs_loss = False
