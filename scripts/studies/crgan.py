@@ -1,120 +1,67 @@
-"""CR-GAN on the three systems of Yeo, Li and Gifford 2022."""
+"""`model=crgan` on the three systems of Yeo, Li and Gifford 2022, and on noises that they lack."""
 
-import statistics
 from functools import partial
-from pathlib import Path
 
-from lab import Lab, Metrics, cost, mean_sd, only_sections, pick, seconds_of, table, target
+import numpy as np
+import pandas as pd
+from lab import Lab, Metrics, mean_sd, table
+from scipy.signal import lfilter
+from trials import FEW_STEPS, mean, trials
 
 import tsgan_lab
+from tsgan_lab.data.sources.bigaussian_ar1 import COEFFICIENT, NOISE_SD
+from tsgan_lab.report.noise import binned_kl
 
+SEEDS = (0,)
 SYSTEMS = {"mackey_glass": "Mackey-Glass", "lorenz": "Lorenz"}
-# Each variant's override, and the paper's SAD on Mackey-Glass.
-VARIANTS = {
-    "Gaussian RNN": ("model=gaussian_rnn", 0.232),
-    "CR-GAN": ("loss=crgan", 0.113),
-    "M5": ("loss=crgan_m5", 0.028),
-    "D5": ("loss=crgan_d5", 0.035),
+ROWS, EDGES = 100_000, np.linspace(-2, 2, 81)
+# The weights, centres and sds of a mix of normals, before it is scaled.
+MIXES = {
+    "lopsided": ([0.75, 0.25], [-0.25, 0.75], [0.15, 0.2]),
+    "three-peaked": ([0.25, 0.5, 0.25], [-0.6, 0.0, 0.6], [0.1, 0.1, 0.1]),
 }
-LEAN = ("baselines=[]", "evaluation.one_step_origins=1000")
 
 
 def write(lab: Lab) -> str:
-    ar1 = ("model=crgan", "data=bigaussian_ar1")
-    noise_only = (*LEAN, *only_sections("true_process={seed:0}"))
-    with_mmd = lab.seeds("ar1", *ar1, seeds=[0]) + lab.seeds("ar1", *ar1, *noise_only, seeds=[1, 2])
-    runs = {system: _on_system(lab, system) for system in SYSTEMS}
-    without = lab.seeds("ar1_no_mmd", *ar1, *noise_only, "loss.mmd_weight=0")
-    variants = [_variant_row(lab, name) for name in VARIANTS]
-    sampling = lab.measure("time_sampling", partial(_sampling, lab.folder / "lorenz_0"))["seconds"]
-
-    kl = "checks.true_process.noise_kl"
-    mean_kl = _mean(with_mmd, f"{kl}.crgan")
-    targets = [target("AR(1): KL of the noise", "≤ 0.005", f"{mean_kl:.4f}", mean_kl <= 0.005)]
-    for system, (ours, rival) in runs.items():
-        sad = _mean(ours, "test.crgan.horizon.coverage_sad")
-        crps = _mean(ours, "test.crgan.horizon.crps_standardised")
-        crps /= _mean(rival, "test.gaussian_rnn.horizon.crps_standardised")
-        name = SYSTEMS[system]
-        targets += [
-            target(f"{name}: SAD", "≤ 0.05", f"{sad:.3f}", sad <= 0.05),
-            target(f"{name}: CRPS over the Gaussian RNN's", "≤ 1", f"{crps:.3f}", crps <= 1),
-        ]
-    targets.append(target("1000 paths of 500 steps", "≤ 5 s", f"{sampling:.1f} s", sampling <= 5))
-    noise = [
-        ("`model=crgan`", mean_sd(with_mmd, f"{kl}.crgan", 4), "0.0011"),
-        ("… `loss.mmd_weight=0`", mean_sd(without, f"{kl}.crgan", 4), "0.1425"),
-        ("`gaussian_rnn`, seed 0", mean_sd(with_mmd[:1], f"{kl}.gaussian_rnn", 4), ""),
-        ("The true process", mean_sd(with_mmd, f"{kl}.true_process", 4), ""),
-    ]
+    noises = {
+        name: [lab.measure(f"{name}_{seed}", partial(noise_kl, name, seed)) for seed in SEEDS]
+        for name in (*MIXES, "skewed")
+    }
+    rows = [{"Noise": name, "KL": mean_sd(runs, "kl", 4)} for name, runs in noises.items()]
+    ar1 = "model=crgan", "data=bigaussian_ar1", FEW_STEPS
+    runs = trials(lab, "ar1", *ar1, sections=["true_process"], seeds=SEEDS)
+    kl = mean_sd(runs, "checks.true_process.noise_kl.crgan", 4)
     return f"""
-`model=crgan` on 400,000 simulated rows of each system. With its three baselines and the report, a run
-costs at most {cost([with_mmd[0], *(ours[0] for ours, _ in runs.values())])} (target: 600 s, 2 GB).
+{table([{"Noise": "two equal peaks, `data=bigaussian_ar1`", "KL": kl}, *rows])}
 
-{table(targets)}
+Free runs of 500 steps from 300 origins, 39 paths each:
 
-{table([dict(zip(("AR(1)", "KL of the noise", "The paper"), row, strict=True)) for row in noise])}
-
-Free runs of 500 steps, 300 origins × 100 paths. Both models are calibrated where that helps.
-
-{table([row for system, pair in runs.items() for row in _system_rows(system, *pair)])}
-
-The paper's variants on Mackey-Glass at the laptop settings, seed 0, with `model.calibration=never`:
-
-{table(variants)}
+{table([_system_row(lab, system) for system in SYSTEMS])}
 """
 
 
-def _on_system(lab: Lab, system: str) -> tuple[list[Metrics], list[Metrics]]:
-    """Seed 0 of CR-GAN is the whole run that a user gets."""
-    ours, lean = ("model=crgan", f"data={system}"), (*LEAN, *only_sections())
-    return (
-        lab.seeds(system, *ours, seeds=[0]) + lab.seeds(system, *ours, *lean, seeds=[1, 2]),
-        lab.seeds(f"{system}_rnn", "model=gaussian_rnn", f"data={system}", *lean),
-    )
+def noise_kl(name: str, seed: int) -> Metrics:
+    """Of an AR(1) with this noise: fresh noise against that recovered from free runs."""
+    rng = np.random.default_rng(seed)
+    if name in MIXES:
+        weights, centres, sds = map(np.array, MIXES[name])
+        peaks = rng.choice(len(weights), 3 * ROWS, p=weights)
+        noise = rng.normal(centres[peaks], sds[peaks])
+    else:
+        noise = rng.gamma(2.0, size=3 * ROWS)
+    noise = NOISE_SD * (noise - noise.mean()) / noise.std()
+    series = pd.Series(lfilter([1], [1, -COEFFICIENT], noise[:ROWS]))
+    runs = tsgan_lab.fit(series, "crgan", 20, seed).simulate(200, 1000, seed).samples[..., 0]
+    recovered = runs[:, 1:] - COEFFICIENT * runs[:, :-1]
+    return {"kl": binned_kl(noise[ROWS:], recovered.ravel(), EDGES)}
 
 
-def _mean(runs: list[Metrics], path: str) -> float:
-    return statistics.mean(pick(run, path) for run in runs)
-
-
-def _system_rows(system: str, ours: list[Metrics], rival: list[Metrics]) -> list[Metrics]:
-    sources = {
-        "`crgan`": (ours, "test.crgan.horizon"),
-        "`gaussian_rnn`": (rival, "test.gaussian_rnn.horizon"),
-        "`linear`, seed 0": (ours[:1], "test.linear.horizon"),
-        "The true process, seed 0": (ours[:1], "checks.true_process"),
-    }
-    return [
-        {
-            "System": SYSTEMS[system],
-            "Model": label,
-            "CRPS": mean_sd(runs, f"{path}.crps", 4),
-            "SAD": mean_sd(runs, f"{path}.coverage_sad"),
-            "Its sampling error": f"{_mean(runs, f'{path}.coverage_sad_error'):.3f}",
-        }
-        for label, (runs, path) in sources.items()
-    ]
-
-
-def _variant_row(lab: Lab, name: str) -> Metrics:
-    override, published = VARIANTS[name]
-    model = [] if override.startswith("model=") else ["model=crgan"]
-    settings = (*model, override, "data=mackey_glass", "model.calibration=never")
-    run = lab.train(f"raw_{override.partition('=')[2]}", *settings, *LEAN, *only_sections())
-    validation, test = (
-        run[rows][run["run"]["model"]]["horizon"] for rows in ("validation", "test")
-    )
+def _system_row(lab: Lab, system: str) -> Metrics:
+    overrides = "model=crgan", f"data={system}", "evaluation.paths=39", FEW_STEPS
+    runs = trials(lab, system, *overrides, seeds=SEEDS)
     return {
-        "Variant": name,
-        "Validation CRPS": f"{validation['crps']:.4f}",
-        "Validation SAD": f"{validation['coverage_sad']:.3f}",
-        "Test CRPS": f"{test['crps']:.4f}",
-        "Test SAD": f"{test['coverage_sad']:.3f}",
-        "The paper's SAD": f"{published:.3f}",
+        "System": SYSTEMS[system],
+        "CRPS": mean_sd(runs, "test.horizon.crps", 4),
+        "SAD": mean_sd(runs, "test.horizon.coverage_sad"),
+        "Its sampling error": f"{mean(runs, 'test.horizon.coverage_sad_error'):.3f}",
     }
-
-
-def _sampling(run: Path) -> Metrics:
-    model = tsgan_lab.load(run)
-    return {"seconds": seconds_of(lambda: model.forecast(horizon=500, paths=1000))}

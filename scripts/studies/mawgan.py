@@ -1,12 +1,13 @@
-"""MaWGAN: the paper's AR(3) study, stacking, a long series with gaps, and interpolating first."""
+"""MaWGAN: the AR(3) study from a fitted start, stacking, a long series with gaps, and interpolating first."""
 
 import time
 from functools import partial
 
 import numpy as np
 import pandas as pd
-from lab import SEEDS, Lab, Metrics, cost, pick, table, target
+from lab import SEEDS, Lab, Metrics, cost, pick, table
 from scipy.signal import lfilter
+from trials import ALONE
 
 import tsgan_lab
 from tsgan_lab.data.missing import hide_at_random
@@ -38,23 +39,16 @@ def write(lab: Lab) -> str:
             "load", lambda: gaps_or_lines(load_smard().resample("h").sum())
         ),
     }
-    paper = lab.train("paper", "experiment=mawgan_ar3")
+    gain = FITS * speed["single_s"] / speed["stacked_s"]
+    acf, sd = max(run["acf"] for run in long), max(abs(run["sd"] - 1) for run in long)
     return f"""
-The AR data is simulated, and the settings were
-chosen on other simulated series than these.
+`{TUNED}` ({cost([tuned])}) on all 30 series, seed 0; ± is a 95 % interval
+over the series. Stacked, its 210 fits run {gain:.1f} times as fast as one by one.
 
-{table(_targets(tuned, speed, long))}
+{table(_study_rows(tuned))}
 
-### The AR(3) study
-
-`{TUNED}` ({cost([tuned])}) and the paper's own settings,
-`experiment=mawgan_ar3` ({cost([paper])}), each on all 30 series.
-One seed; ± is a 95 % interval over the series.
-
-{table(_study_rows(tuned, paper))}
-
-The paper gives 0.809 ± 0.058 and a mean coefficient score of 0.0027 for the fitted AR(3), and says
-that its GAN has a higher Likeness than that and changes little up to 40 % missing.
+On three stationary AR files of 4000 rows with 40 % blank, `model=mawgan` has an ACF error at lags 1–5
+of at most {acf:.3f}, and an sd error of at most {100 * sd:.1f} % (means of 20 runs of {FREE_STEPS} steps).
 
 ### Masked training against interpolating first
 
@@ -94,7 +88,7 @@ def long_series(lab: Lab, seed: int) -> Metrics:
     path = lab.folder / f"long_{seed}.csv"
     times = pd.date_range("2020-01-01", periods=len(real), freq="h", name="time")
     pd.DataFrame(values, times, ["value"]).to_csv(path)
-    model = tsgan_lab.fit(path, model="mawgan", horizon=1, seed=seed)
+    model = tsgan_lab.fit(path, model="mawgan", horizon=1, seed=seed, overrides=ALONE)
     return _free_run_errors(model.simulate(FREE_STEPS, 20).samples, real)[0]
 
 
@@ -106,7 +100,7 @@ def gaps_or_lines(frame: pd.DataFrame) -> Metrics:
     for seed in SEEDS:
         gappy = train.mask(hide_at_random((TRAIN_ROWS, 1), MISSING, seed)[:, 0])
         columns |= {f"masked {seed}": gappy, f"interpolated {seed}": gappy.interpolate()}
-    overrides = ["model.generator.separate_columns=true", "data.split=[1,0,0]"]
+    overrides = ["model.generator.separate_columns=true", "data.split=[1,0,0]", *ALONE]
     model = tsgan_lab.fit(pd.DataFrame(columns), "mawgan", horizon=1, overrides=overrides)
 
     complete = pd.DataFrame(dict.fromkeys(columns, series))
@@ -128,37 +122,11 @@ def _free_run_errors(paths: np.ndarray, real: np.ndarray) -> list[Metrics]:
     return pd.DataFrame(errors).to_dict("records")
 
 
-def _targets(tuned: Metrics, speed: Metrics, long: list[Metrics]) -> list[Metrics]:
-    study, timings = pick(tuned, "checks.ar3_study"), tuned["timings"]
-    levels = [study[f"missing_{level}"] for level in LEVELS]
-    likeness = min(level["likeness"] for level in levels[:5])
-    nearest = (
-        min(level["nearest_window"] for level in levels) / study["fitted_ar"]["nearest_window"]
-    )
-    whole, gappy = (levels[at]["median_coefficient_score"] for at in (0, 4))
-    gain = FITS * speed["single_s"] / speed["stacked_s"]
-    minutes, memory = timings["total_s"] / 60, timings["peak_memory_gb"]
-    acf, sd = max(run["acf"] for run in long), max(abs(run["sd"] - 1) for run in long)
-    rows = [
-        ("Lowest mean Likeness, 0 to 40 % missing", "≥ 0.80", f"{likeness:.3f}", likeness >= 0.8),
-        ("Nearest window over the AR's, lowest level", "≥ 0.5", f"{nearest:.2f}", nearest >= 0.5),
-        ("Median coefficient score, 0 % missing", "≤ 0.02", f"{whole:.4f}", whole <= 0.02),
-        ("The same, 40 % missing", "≤ 0.05", f"{gappy:.4f}", gappy <= 0.05),
-        ("Stacked against 210 × one fit, 40 steps a stage", "≥ 15×", f"{gain:.1f}×", gain >= 15),
-        ("The whole study, wall time", "≤ 15 min", f"{minutes:.1f} min", minutes <= 15),
-        ("Its memory", "≤ 2 GB", f"{memory:.1f} GB", memory <= 2),
-        ("Three AR files of 4000 rows, 40 % blank: worst ACF error at lags 1–5, mean of 20 runs "
-         "of 2000 steps", "≤ 0.08", f"{acf:.3f}", acf <= 0.08),
-        ("Their worst sd error", "≤ 10 %", f"{100 * sd:.1f} %", sd <= 0.1),
-    ]  # fmt: skip
-    return [target(*row) for row in rows]
-
-
-def _study_rows(tuned: Metrics, paper: Metrics) -> list[Metrics]:
+def _study_rows(tuned: Metrics) -> list[Metrics]:
     names = {f"missing_{level}": f"{level} % missing" for level in LEVELS}
     rows = []
     for key, name in (names | {"fitted_ar": "Fitted AR(3)", "true": "True process"}).items():
-        ours, theirs = (pick(run, f"checks.ar3_study.{key}") for run in (tuned, paper))
+        ours = pick(tuned, f"checks.ar3_study.{key}")
         rows.append(
             {
                 "": name,
@@ -166,9 +134,6 @@ def _study_rows(tuned: Metrics, paper: Metrics) -> list[Metrics]:
                 "Coefficient score, median": f"{ours['median_coefficient_score']:.4f}",
                 "mean": f"{ours['coefficient_score']:.4f} ± {ours['coefficient_score_95']:.4f}",
                 "Nearest window": f"{ours['nearest_window']:.3f}",
-                "Paper's settings: Likeness": "{likeness:.2f} ± {likeness_95:.2f}".format(**theirs),
-                "median score": f"{theirs['median_coefficient_score']:.3f}",
-                "blown up / died out": f"{theirs['blew_up']:.0%} / {theirs['died_out']:.0%}",
             }
         )
     return rows

@@ -6,11 +6,13 @@ from functools import partial
 from typing import Any
 
 from lab import Lab, Metrics, cost, mean_sd, pick, seconds_of, table
+from trials import ALONE
 
 HURSTS = [h / 10 for h in range(1, 10)]
 SIZES = (91, 365, 730, 1825)
 SERIES = 100  # for each H and size
 SCORES_ONLY = (
+    *ALONE,
     "baselines=[]",
     *(
         f"report.sections.{name}=null"
@@ -132,10 +134,6 @@ def row(label: str, runs: Sequence[Metrics], model: str = "sdegan") -> dict[str,
     return {"": label, **{title: mean_sd(runs, *where) for title, where in shown.items()}}
 
 
-def quoted(label: str, *cells: str) -> dict[str, str]:
-    return {"": label, **dict(zip(paths_of(""), cells, strict=False))}
-
-
 def paired(first: Sequence[Metrics], second: Sequence[Metrics], measure: str) -> str:
     path, digits = paths_of("sdegan")[measure]
     gaps = [pick(b, path) - pick(a, path) for a, b in zip(first, second, strict=True)]
@@ -169,50 +167,37 @@ def published_hurst(lab: Lab) -> Metrics:
 
 
 def write(lab: Lab) -> str:
-    forecasts = lab.seeds("default", "model=sdegan", "data=sud_wind")
+    forecasts = lab.seeds("default", "model=sdegan", "data=sud_wind", *ALONE)
     speed = lab.measure("speed", update_seconds)
     errors = lab.measure("hurst", hurst_errors)
     authors = published_hurst(lab)
     brownian = lab.seeds("brownian", *SCENARIOS, *SCORES_ONLY)
     fractional = lab.seeds("fractional", *SCENARIOS, *SCORES_ONLY, "model.generator.hurst=0.3522")
-    paper = [lab.train("paper", "experiment=sdegan_sud")]
-    paper_fbm = [lab.train("paper_fbm", "experiment=sdegan_sud_fbm")]
     logs = {
         name: [lab.train(f"{name}_logs", f"model={name}", "data=sud_wind", LOGS, *SCORES_ONLY)]
         for name in ("ar1", "climatology")
     }
-    later = [lab.train("later", "model=sdegan", "data=sud_wind", "data.split=[2191,365,null]")]
-    ours = pick(paper_fbm[0], "checks.decomposition.hurst")
-    targets = [
-        quoted("Target", "≤ 460, better < 450", "≤ 385", "", "≤ 12", "", "≤ 0.10"),
+    rest = "data.split=[2191,365,null]"
+    later = [lab.train("later", "model=sdegan", "data=sud_wind", rest, *ALONE)]
+    no_leak = lab.train("no_leak", "experiment=sdegan_sud", "trainer.max_steps=1", *SCORES_ONLY)
+    ours = pick(no_leak, "checks.decomposition.hurst")
+    scores = [
         row("`model=sdegan`", forecasts),
         *(row(f"`{name}`", forecasts, name) for name in ("ar1", "climatology", "linear")),
         *(row(f"`{name}` on logs, linear trend, seed 0", logs[name], name) for name in logs),
-    ]
-    papers = [
-        quoted("The paper, Brownian (with its leak)", "", "", "", "", "13.4", "0.104", "3.31"),
-        row("`experiment=sdegan_sud`", paper),
-        quoted("The paper, fractional (with its leak)", "", "", "", "", "14.3", "0.109", "3.07"),
-        row("`experiment=sdegan_sud_fbm`", paper_fbm),
     ]
     return f"""
 SUD wind in MWh, 1–7 days ahead from every day of
 October–December 2021, 100 paths; mean ± sd over seeds 0–2. MMD and DTW use the
 {pick(forecasts[0], "checks.residual_paths.windows")} test weeks without a gap.
 
-{table(targets)}
+{table(scores)}
 
-A run of `model=sdegan data=sud_wind` takes {cost(forecasts)} (target: 300 s, 2 GB).
+A run of `model=sdegan data=sud_wind` takes {cost(forecasts)}.
 
 The rest of the file, January–October 2022, with all of 2021 to validate, seed 0:
 
 {table([row(f"`{name}`", later, name) for name in ("sdegan", "ar1", "climatology", "linear")])}
-
-### At the paper's settings
-
-{table(papers)}
-
-One seed each.
 
 ### Fractional noise
 
@@ -231,7 +216,6 @@ and Whittle {authors["whittle"]:.2f}. On residuals without the leak they give
 {ours["rescaled_range"]:.2f} and {ours["whittle"]:.2f}. Whittle reads the day-to-day persistence as long memory.
 
 RMSE on exact fractional noise, H = 0.1, 0.2, … 0.9, from {SERIES} series each (the paper: 1000).
-The target for Whittle is 0.04 at 1825 points.
 
 {hurst_table(errors)}
 
@@ -239,5 +223,5 @@ The target for Whittle is 0.04 at 1825 points.
 
 One update of critic and generator at the paper's sizes, batch 128, takes {1000 * speed["own"]:.1f} ms,
 against {1000 * speed["libraries"]:.1f} ms for the same networks through torchsde and torchcde:
-{speed["libraries"] / speed["own"]:.2f} times as fast (target: 1.5).
+{speed["libraries"] / speed["own"]:.2f} times as fast.
 """

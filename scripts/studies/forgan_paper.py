@@ -1,0 +1,30 @@
+"""ForGAN's own networks and loss on the SMARD load, one step ahead."""
+
+from lab import Lab, Metrics, mean_sd, table
+from trials import UNWATCHED, training_time, trials
+
+# Training does not read the horizon.
+ONE_STEP = ("data.horizon=1", "evaluation.stride=1", UNWATCHED)
+RUNS = {"forgan_smard": (0,), "forgan_smard_increments": (0,)}
+SCORES = {
+    "CRPS": ("crps", 1),
+    "90 % coverage": ("coverage_90", 2),
+    "RMSE per draw": ("rmse_per_draw.mean", 0),
+    "MAE per draw": ("mae_per_draw.mean", 0),
+    "MAPE per draw, %": ("mape_per_draw.mean", 2),
+    "Histogram KL": ("histogram_kl", 4),
+}
+
+
+def write(lab: Lab) -> str:
+    return table([_row(lab, name) for name in RUNS])
+
+
+def _row(lab: Lab, name: str) -> Metrics:
+    runs = trials(lab, name, f"experiment={name}", *ONE_STEP, seeds=RUNS[name])
+    return {
+        "`experiment=`": f"`{name}`",
+        **{title: mean_sd(runs, f"test.one_step.{key}", n) for title, (key, n) in SCORES.items()},
+        "Seeds": len(runs),
+        "Training": training_time(runs),
+    }

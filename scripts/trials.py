@@ -1,0 +1,58 @@
+"""Runs inside the calling process, for studies that need many of them and only some scores."""
+
+import statistics
+import time
+from collections.abc import Sequence
+from functools import partial
+
+from lab import SEEDS, Lab, Metrics, pick
+
+from tsgan_lab.report.writing import build_sections
+from tsgan_lab.running import fitting
+from tsgan_lab.running.assembly import Trainee, assemble
+from tsgan_lab.running.config import compose_config, plain
+from tsgan_lab.running.datasets import load_dataset
+from tsgan_lab.running.judging import judge
+from tsgan_lab.running.settings import Settings
+
+# For a model that keeps its last weights, validating on the way changes nothing.
+UNWATCHED = "trainer.validate_every=1000000"
+# The method alone: no further training on the validation rows, and no floors or ticks.
+ALONE = ("trainer.refit=never", "model.rules=never")
+FEW_STEPS = "evaluation.one_step_origins=20"
+
+
+def prepared(*overrides: str) -> Trainee:
+    settings = Settings.of(plain(compose_config(overrides)))
+    return assemble(settings, load_dataset(settings.data, settings.seed))
+
+
+def trial(overrides: Sequence[str], sections: Sequence[str] = ()) -> Metrics:
+    """The model's `test` scores and the `checks` that `train` would write, without baselines."""
+    trainee, started = prepared(*overrides), time.process_time()
+    trained, settings = fitting.train(trainee), trainee.settings
+    seconds = time.process_time() - started
+    evidence = judge(settings, trainee.dataset, trained, [], None).evidence
+    made = build_sections(evidence, {name: settings.report.sections[name] for name in sections})
+    return {
+        "test": evidence.scores[evidence.name],
+        "checks": {name: section.metrics for name, section in made.items()},
+        "training_s": seconds,
+    }
+
+
+def trials(
+    lab: Lab, name: str, *overrides: str, sections: Sequence[str] = (), seeds: Sequence[int] = SEEDS
+) -> list[Metrics]:
+    return [
+        lab.measure(f"{name}_{seed}", partial(trial, [*overrides, f"seed={seed}"], sections))
+        for seed in seeds
+    ]
+
+
+def mean(runs: Sequence[Metrics], path: str) -> float:
+    return statistics.mean(pick(run, path) for run in runs)
+
+
+def training_time(runs: Sequence[Metrics]) -> str:
+    return f"{mean(runs, 'training_s'):.0f} s"
