@@ -25,7 +25,14 @@ def size_correlation(values):
 def test_training_learns_what_the_backbone_cannot(model):
     table = shared_bursts()
     small = ["model.generator.width=16", "trainer.max_steps=150"]
-    small += ["model.critic.width=16"] * (model == "windowgan")
+    if model == "windowgan":  # so few updates need less restraint
+        small += [
+            "model.critic.width=16",
+            "loss.r1_r2_weight=0.001",
+            "model.method.marginal_weight=0",
+        ]
+        small += [f"model.method.{key}.weight_decay=0" for key in ("optimiser", "critic_optimiser")]
+        small += [f"model.method.{key}.lr=0.014" for key in ("optimiser", "critic_optimiser")]
     method = prepare(table, model, 12, 0, small).method
     real, before, _ = method.held_out_windows(method.averaged_generator())
     while method.steps_left:

@@ -1,7 +1,7 @@
 """The discriminative and predictive scores of Yoon et al. 2019, which papers quote.
 
 Both use a GRU with half as many states as there are columns, batches of 128 and Adam at its
-defaults, on windows [window, step, column] that are scaled to the real data's range.
+defaults, on windows [window, step, column] that are scaled to lie from 0 to 1.
 """
 
 from collections.abc import Callable
@@ -76,4 +76,6 @@ def predictive_score(
 
 def _scaled(real: np.ndarray, synthetic: np.ndarray) -> list[Tensor]:
     low, span = real.min((0, 1)), np.ptp(real, axis=(0, 1))
+    if real.min() >= 0 and real.max() <= 1:  # the paper leaves its sine waves as they are
+        low, span = 0.0, 1.0
     return [torch.tensor((side - low) / (span + 1e-7)).float() for side in (real, synthetic)]
