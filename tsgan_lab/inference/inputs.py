@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import Any, TypeAlias
 
@@ -61,9 +62,12 @@ def read_for(
     except TsganError:
         # The file may lack some of the training file's names; `separate` says if that matters.
         names = {"columns", "time_column", "id_column", "sheet"}
-        if not names & (stored.keys() - options.keys()):
-            raise
-        return read(**{key: value for key, value in stored.items() if key not in names} | options)
+        if names & (stored.keys() - options.keys()):
+            return read(**{k: v for k, v in stored.items() if k not in names} | options)
+        if encoder.grid.freq is None:  # it learnt numbered rows, whatever the table looks like
+            with suppress(TsganError):
+                return read(**stored | {"time_column": False} | options)
+        raise
 
 
 def gather_inputs(

@@ -1,5 +1,6 @@
 """From the `data.*` keys to a dataset."""
 
+from contextlib import suppress
 from dataclasses import fields, replace
 from pathlib import Path
 from typing import Any
@@ -48,6 +49,17 @@ def load_dataset(
         panel = read_panel(source, ReadOptions(**options), settings.attributes, covariates)
         return make_dataset(panel, settings, seed, with_test)
     return make_dataset(read_series(source, **options), settings, seed, with_test)
+
+
+def load_as_begun(data: dict[str, Any], seed: int, fingerprint: str | None) -> Dataset:
+    """A run's data. Format 1 numbered the rows of some tables that are now dated or refused."""
+    if fingerprint is not None and data["path"] is not None and data["time_column"] is None:
+        for keys in (data, data | {"time_column": False}):
+            with suppress(TsganError):
+                dataset = load_dataset(keys, seed)
+                if dataset.fingerprint == fingerprint:
+                    return dataset
+    return load_dataset(data, seed)
 
 
 def _source(data: dict[str, Any]) -> str | pd.DataFrame:

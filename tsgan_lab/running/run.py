@@ -21,7 +21,7 @@ from tsgan_lab.running import fitting, folders
 from tsgan_lab.running.assembly import Trainee, assemble
 from tsgan_lab.running.checkpoints import Checkpoint, CheckpointFiles, Checkpointing, RunClock
 from tsgan_lab.running.dashboard import log_result, shown_settings
-from tsgan_lab.running.datasets import load_dataset
+from tsgan_lab.running.datasets import load_as_begun
 from tsgan_lab.running.interrupts import Interrupted, Listener, listening
 from tsgan_lab.running.job import ADJUSTABLE, Job, check_same_data, digest
 from tsgan_lab.running.judging import Judgement, assemble_baselines, judge, publish
@@ -84,7 +84,7 @@ class _Run:
             plugins.load()
             check_sections(settings.report.sections)
             check_loggers(settings.logger_specs)
-            dataset = load_dataset(settings.data, settings.seed)
+            dataset = load_as_begun(settings.data, settings.seed, start.get("fingerprint"))
             if not parallel.same_on_all_ranks((dataset.fingerprint, self.files.owner)):
                 raise TsganError(
                     "The ranks differ in their data or settings. Give each the same command, and "
