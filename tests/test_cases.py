@@ -23,7 +23,9 @@ def paths(request):
 def test_a_shift_of_level_is_followed(paths):
     week = paths("level_shift")
     assert week.mean() == pytest.approx(160, abs=4)
-    assert np.diff(np.quantile(week, [0.25, 0.75])) < 8  # the noise has an sd of 3
+    assert (
+        np.ptp(np.quantile(week, [0.25, 0.75], axis=0), axis=0).mean() < 8
+    )  # the noise has an sd of 3
 
 
 def test_a_shop_ten_times_the_size_gets_bands_ten_times_as_wide_and_a_warning(paths, caplog):

@@ -1,5 +1,6 @@
 """Every model, every loss and every YAML."""
 
+import re
 from copy import deepcopy
 from functools import cache
 
@@ -54,9 +55,11 @@ def test_train_save_load_forecast_and_simulate(hourly, tmp_path, name, columns, 
 def test_every_loss_trains_the_model_or_is_refused_with_a_remedy(hourly, name):
     frame, trained = hourly(200, 2, gaps=0.1), []
     for loss in options("loss"):
+        if name != "crgan" and re.fullmatch(r"crgan_(paper_.+|[md]10?)", loss):
+            continue  # they differ from crgan_m5 and crgan_d5 only in their numbers
         config = deepcopy(config_of(f"model={name}") | {"loss": config_of(f"loss={loss}")["loss"]})
         config["data"]["horizon"], config["trainer"]["max_steps"] = 4, 1
-        config["loss"]["free_steps"] = 6
+        config["loss"]["free_steps"] = max(6, config["loss"]["multi_step_order"])
         (config["model"]["method"] or {}).update(small_batches(name))
         settings = Settings.of(config)
         try:

@@ -110,7 +110,12 @@ def update_with(config, frame, given=None):
     return np.concatenate(moves), draws
 
 
-@pytest.mark.parametrize("choice", [*TRAINED, "forgan loss=wasserstein", "crgan loss=crgan_d5"])
+# PathGAN spreads a batch evenly over time and weighs each case against the batch's median, so two
+# half batches are not one whole.
+JOINED = [name for name in TRAINED if name != "pathgan"]
+
+
+@pytest.mark.parametrize("choice", [*JOINED, "forgan loss=wasserstein", "crgan loss=crgan_d5"])
 def test_two_ranks_make_the_update_of_the_joined_batch(on_two_ranks, hourly, choice):
     def config(batch):
         config = small_config(*f"model={choice}".split(), steps=1, batch=batch)
