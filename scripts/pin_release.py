@@ -5,12 +5,14 @@
 It only ever adds to tests/stored/, so tests/test_release.py keeps checking every earlier release.
 """
 
+import dataclasses
 import inspect
 import json
 import shutil
 import subprocess
 import sys
 import tempfile
+from collections.abc import Collection
 from importlib import import_module
 from pathlib import Path
 
@@ -18,17 +20,22 @@ import numpy as np
 import pandas as pd
 
 import tsgan_lab
+from tsgan_lab import extend
 from tsgan_lab.inference.storage import FORMAT_VERSION
 from tsgan_lab.running.config import GROUPS, compose_config, flatten, options, plain
 
 STORED = Path(__file__).resolve().parents[1] / "tests" / "stored"
 SERIES = STORED / "series.csv"
+KINDS = ("forecast", "simulation", "windows")
 ZONE = "Europe/Berlin"
 SIZES = ("hidden", "head", "channels", "width", "state_size", "noise", "batch_size", "targets")
 SMALL = ["trainer.max_steps=4", "evaluation.paths=8", "evaluation.origins=12"]
+HOOKS = ("__init__", "initialise", "calibrate", "refit", "sample", "simulate", "encode", "draw")
+HOOKS += ("score", "phases", "fit", "forward", "inverse")
 # Between them, these store every optional part of the format.
 EXTRAS = {
     "pathgan": ["data.holidays=DE", "data.past_covariates=[wind]", "model.calibration=always"],
+    "linear": ["data.rules.order=[[load,wind]]"],
     "sdegan": ["model.generator.hurst=0.35", "data.bounds=[0,null]"],
     "ar1": ["model.transforms=[{name:log},{name:outliers},{name:linear_trend},{name:standard}]"],
 }
@@ -36,16 +43,26 @@ EXTRAS = {
 
 def public_surface() -> dict[str, list[str]]:
     """The arguments of each public callable, in order; each group's choices and their keys."""
-    callables = {name: getattr(tsgan_lab, name) for name in ("fit", "load", "read_series")}
+    callables = {
+        name: getattr(tsgan_lab, name) for name in ("fit", "lightning", "load", "read_series")
+    }
     for name in ("forecast", "simulate", "evaluate", "compare"):
         callables[f"-m {name}"] = getattr(import_module(f"tsgan_lab.{name}"), name)
-    surface = {"names": sorted(tsgan_lab.__all__)}
-    for kind in (tsgan_lab.Model, tsgan_lab.Forecast):
+    surface = {"names": sorted(tsgan_lab.__all__), "extend": sorted(extend.__all__)}
+    for kind in (tsgan_lab.Model, tsgan_lab.Forecast, tsgan_lab.Windows):
         members = {*dir(kind), *inspect.get_annotations(kind)}
         surface[kind.__name__] = sorted(name for name in members if not name.startswith("_"))
         for name, member in inspect.getmembers(kind, inspect.isfunction):
             if not name.startswith("_"):
                 callables[f"{kind.__name__}.{name}"] = member
+    for name in extend.__all__:  # a plugin builds these, or overrides their methods
+        part = getattr(extend, name)
+        if inspect.isfunction(part) or dataclasses.is_dataclass(part):
+            callables[f"extend.{name}"] = part
+        elif inspect.isclass(part):
+            members = inspect.getmembers(part, inspect.isfunction)
+            ours = [(key, each) for key, each in members if each.__module__.startswith("tsgan_lab")]
+            callables |= {f"extend.{name}.{key}": each for key, each in ours if key in HOOKS}
     for name, function in callables.items():
         surface[f"{name}()"] = list(inspect.signature(function).parameters)
     shared = keys_of("data=file", "model=seasonal_naive")
@@ -60,12 +77,14 @@ def keys_of(*overrides: str) -> set[str]:
     return set(flatten(plain(compose_config(overrides))))
 
 
-def samples_of(model: tsgan_lab.Model) -> dict[str, np.ndarray]:
+def samples_of(model: tsgan_lab.Model, wanted: Collection[str] = KINDS) -> dict[str, np.ndarray]:
     history = tsgan_lab.read_series(SERIES, timezone=ZONE).iloc[:-7]
-    return {
-        "forecast": model.forecast(history, horizon=6, paths=3, seed=1).samples,
-        "simulation": model.simulate(length=6, paths=2, seed=2).samples,
+    draws = {
+        "forecast": lambda: model.forecast(history, horizon=6, paths=3, seed=1),
+        "simulation": lambda: model.simulate(length=6, paths=2, seed=2),
+        "windows": lambda: model.windows(3, seed=3),
     }
+    return {kind: draws[kind]().samples for kind in wanted}
 
 
 def write_series() -> None:
@@ -87,6 +106,27 @@ def store_model(name: str, folder: Path) -> None:
     model = tsgan_lab.fit(SERIES, name, horizon=4, overrides=[*tiny(name), *EXTRAS.get(name, [])])
     model.save(folder)
     np.savez(folder / "expected.npz", **samples_of(model))
+
+
+def store_shops(folder: Path) -> None:
+    """A collection with attributes, a covariate that is text, and every kind of value rule."""
+    rng, days = np.random.default_rng(0), pd.date_range("2024-01-01", periods=70)
+    shop = np.repeat(np.arange(4), len(days))
+    table = pd.DataFrame(
+        {"day": np.tile(days, 4), "shop": [f"s{n}" for n in shop], "area": 10.0 + shop}
+    )
+    table["kind"], table["offer"] = (
+        np.where(shop % 2, "a", "b"),
+        rng.choice(["no", "yes"], len(shop)),
+    )
+    table["visits"] = rng.poisson(4 + shop) * (table.day.dt.day_of_week < 6)
+    table["sales"] = rng.binomial(table.visits, 0.7)
+    table.loc[table.day > days[-7], ["visits", "sales"]] = np.nan
+    keys = ["data.collection=true", "data.attributes=[kind,area]", "data.known_covariates=[offer]"]
+    sizes = [key for key in tiny("pathgan") if "timezone" not in key]
+    model = tsgan_lab.fit(table, "pathgan", horizon=4, overrides=[*keys, *sizes])
+    model.save(folder)
+    np.savez(folder / "expected.npz", **samples_of(model, ["simulation"]))
 
 
 def store_run(folder: Path) -> None:
@@ -113,6 +153,8 @@ def main() -> None:
     for name in options("model"):
         if not (release / name).exists():
             store_model(name, release / name)
+    if not (release / "shops").exists():
+        store_shops(release / "shops")
     if not (release / "run").exists():
         store_run(release / "run")
     pinned = STORED / f"public_{tsgan_lab.__version__}.json"

@@ -30,7 +30,7 @@ def commands(code):
 @pytest.mark.parametrize(
     ("page", "written"),
     [
-        ("README.md", ["paths.csv", "fan.png", "year.csv"]),
+        ("README.md", ["paths.csv", "fan.png", "year.csv", "windows.parquet"]),
         ("docs/data.md", ["paths.csv", "fan.png"]),
         ("docs/api.md", ["my-model/model.json"]),
     ],

@@ -22,7 +22,7 @@ def stored(pattern):
 
 def assert_draws(folder, expected):
     with np.load(expected) as arrays:
-        for name, samples in samples_of(tsgan_lab.load(folder)).items():
+        for name, samples in samples_of(tsgan_lab.load(folder), list(arrays)).items():
             # Processors round differently.
             np.testing.assert_allclose(samples, arrays[name], rtol=1e-3, err_msg=name)
 
@@ -30,6 +30,13 @@ def assert_draws(folder, expected):
 @stored("*/*/expected.npz")
 def test_a_stored_model_draws_what_it_drew(folder):
     assert_draws(folder, folder / "expected.npz")
+
+
+@stored("format_1/*/expected.npz")
+def test_a_model_of_format_1_is_saved_in_todays_format_and_draws_the_same(folder, tmp_path):
+    tsgan_lab.load(folder).save(tmp_path)
+    assert json.loads((tmp_path / "model.json").read_text())["format_version"] == FORMAT_VERSION
+    assert_draws(tmp_path, folder / "expected.npz")
 
 
 @stored("*/run/metrics.json")
@@ -51,7 +58,7 @@ def test_a_checkpoint_of_a_later_format_is_refused_as_such(command):
 
 
 def test_every_model_is_stored():
-    kept = {folder.name for folder in STORED.glob("format_*/*")}
+    kept = {folder.name for folder in (STORED / f"format_{FORMAT_VERSION}").iterdir()}
     assert set(options("model")) <= kept, "Run scripts/pin_release.py"
 
 

@@ -13,7 +13,7 @@ if TYPE_CHECKING:
     from tsgan_lab.running.fitting import fit
     from tsgan_lab.running.trainer.handover import lightning
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 __all__ = ["Forecast", "Model", "TsganError", "Windows", "fit", "lightning", "load", "read_series"]
 
 # Imported on first use: reading needs no torch, and sampling needs neither Lightning nor Hydra.
