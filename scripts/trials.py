@@ -12,7 +12,7 @@ from tsgan_lab.running import fitting
 from tsgan_lab.running.assembly import Trainee, assemble
 from tsgan_lab.running.config import compose_config, plain
 from tsgan_lab.running.datasets import load_dataset
-from tsgan_lab.running.judging import judge
+from tsgan_lab.running.scoring.judging import judge
 from tsgan_lab.running.settings import Settings
 
 # For a model that keeps its last weights, validating on the way changes nothing.

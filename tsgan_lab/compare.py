@@ -28,7 +28,7 @@ def compare(
     output = output and output.expanduser()
     if output and output.suffix.lower() not in ("", *_ENDINGS) and not output.is_dir():
         raise TsganError(f"Cannot write {output}: end it with .csv, .parquet or .html.")
-    from tsgan_lab.running.comparing import compare_folders
+    from tsgan_lab.running.scoring.comparing import compare_folders
 
     extras = metrics.split(",") if isinstance(metrics, str) else metrics or []
     compare_folders([Path(folder).expanduser() for folder in folders], extras, output)

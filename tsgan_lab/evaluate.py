@@ -47,7 +47,7 @@ def evaluate(
                 "synthetic= is judged against a real file, and takes no run, split, paths or seed. "
                 "Write input=real.csv synthetic=fake.csv."
             )
-        from tsgan_lab.running.auditing import audit_file
+        from tsgan_lab.running.scoring.auditing import audit_file
 
         return audit_file(input, synthetic, horizon, data or {}, output)
     if run is None:
@@ -55,7 +55,7 @@ def evaluate(
             "run needs a value. Add run=… to the command, or synthetic=… to judge a file."
         )
 
-    from tsgan_lab.running.evaluating import Request, evaluate_saved
+    from tsgan_lab.running.scoring.evaluating import Request, evaluate_saved
 
     request = Request(input, data, split, horizon, paths, seed, device)
     evaluate_saved(run.expanduser(), request, output)

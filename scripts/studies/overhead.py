@@ -13,14 +13,14 @@ from lab import Lab, Metrics, table
 from pytorch_lightning import Callback
 
 from tsgan_lab.running.assembly import Trainee, assemble
-from tsgan_lab.running.checkpoints import CheckpointFiles, Checkpointing, RunClock
 from tsgan_lab.running.config import compose_config, plain
 from tsgan_lab.running.datasets import load_dataset
 from tsgan_lab.running.interrupts import Listener
-from tsgan_lab.running.loop import monitor_of, run_steps
 from tsgan_lab.running.ranks.devices import use_threads
 from tsgan_lab.running.settings import Settings
+from tsgan_lab.running.trainer.checkpoints import CheckpointFiles, Checkpointing, RunClock
 from tsgan_lab.running.trainer.loggers import open_loggers
+from tsgan_lab.running.trainer.loop import monitor_of, run_steps
 from tsgan_lab.training.callbacks import OwnCallback, Progress
 from tsgan_lab.training.method import Method
 

@@ -48,7 +48,7 @@ def test_evaluate_scores_the_model_and_its_baselines_on_the_device(
     gpu, drawn_on, command, monkeypatch
 ):
     kind, present = gpu
-    monkeypatch.setattr("tsgan_lab.running.evaluating.publish", lambda *_: None)
+    monkeypatch.setattr("tsgan_lab.running.scoring.evaluating.publish", lambda *_: None)
     arguments = f"run={STORED / 'forgan'}", f"input={STORED.parent / 'series.csv'}", "paths=4"
     with present():
         command("evaluate", *arguments, f"device={kind}")

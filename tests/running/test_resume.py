@@ -22,10 +22,10 @@ from tests.running.small_runs import (
     weights_of,
 )
 from tsgan_lab.running import fitting, folders
-from tsgan_lab.running.checkpoints import CheckpointFiles, Checkpointing, RunClock
 from tsgan_lab.running.config import flatten
 from tsgan_lab.running.interrupts import Interrupted, Listener
 from tsgan_lab.running.job import ADJUSTABLE, as_begun, completed, digest
+from tsgan_lab.running.trainer.checkpoints import CheckpointFiles, Checkpointing, RunClock
 from tsgan_lab.training.method import Method
 
 RUN = Path("run")

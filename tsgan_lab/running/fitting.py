@@ -21,10 +21,10 @@ from tsgan_lab.running.advice import steadier
 from tsgan_lab.running.assembly import Trainee, assemble
 from tsgan_lab.running.config import compose_config, plain
 from tsgan_lab.running.datasets import load_dataset
-from tsgan_lab.running.loop import attachments, train_method
 from tsgan_lab.running.ranks.devices import current_device, on_its_own
 from tsgan_lab.running.refitting import refit
 from tsgan_lab.running.settings import Settings
+from tsgan_lab.running.trainer.loop import attachments, train_method
 
 log = logging.getLogger(__name__)
 

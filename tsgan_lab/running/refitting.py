@@ -12,7 +12,7 @@ from tsgan_lab.inference.predictor import device_of
 from tsgan_lab.inference.sampler import Sampler
 from tsgan_lab.randomness import derive_seed, seeded
 from tsgan_lab.running.assembly import Trainee, assemble, build_method, training_series
-from tsgan_lab.running.loop import stepping
+from tsgan_lab.running.trainer.loop import stepping
 from tsgan_lab.training.method import Method
 
 log = logging.getLogger(__name__)

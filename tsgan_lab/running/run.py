@@ -19,19 +19,24 @@ from tsgan_lab.registry import needing
 from tsgan_lab.report.writing import check_sections
 from tsgan_lab.running import fitting, folders
 from tsgan_lab.running.assembly import Trainee, assemble
-from tsgan_lab.running.checkpoints import Checkpoint, CheckpointFiles, Checkpointing, RunClock
-from tsgan_lab.running.dashboard import log_result, shown_settings
 from tsgan_lab.running.datasets import load_as_begun
 from tsgan_lab.running.interrupts import Interrupted, Listener, listening
 from tsgan_lab.running.job import ADJUSTABLE, Job, check_same_data, digest
-from tsgan_lab.running.judging import Judgement, assemble_baselines, judge, publish
-from tsgan_lab.running.loop import train_method
 from tsgan_lab.running.ranks.devices import current_device, joined, use_threads
 from tsgan_lab.running.ranks.launchers import Place
 from tsgan_lab.running.ranks.placement import LostRank, share_of_threads
+from tsgan_lab.running.scoring.judging import Judgement, assemble_baselines, judge, publish
 from tsgan_lab.running.settings import Settings
 from tsgan_lab.running.trainer.callbacks import build_callbacks, keep_files_in
+from tsgan_lab.running.trainer.checkpoints import (
+    Checkpoint,
+    CheckpointFiles,
+    Checkpointing,
+    RunClock,
+)
+from tsgan_lab.running.trainer.dashboard import log_result, shown_settings
 from tsgan_lab.running.trainer.loggers import check_loggers, open_loggers
+from tsgan_lab.running.trainer.loop import train_method
 
 log = logging.getLogger(__name__)
 

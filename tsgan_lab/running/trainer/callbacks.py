@@ -11,7 +11,7 @@ from pytorch_lightning.callbacks import EarlyStopping, ModelCheckpoint
 from tsgan_lab.errors import TsganError, choices
 from tsgan_lab.running.assembly import Trainee
 from tsgan_lab.running.trainer.targets import build
-from tsgan_lab.running.validation import Validation
+from tsgan_lab.running.trainer.validation import Validation
 
 
 def build_callbacks(trainee: Trainee) -> list[Callback]:

@@ -19,7 +19,7 @@ from tsgan_lab.errors import TsganError
 from tsgan_lab.inference.model import Model
 from tsgan_lab.running import fitting
 from tsgan_lab.running.assembly import Trainee, assemble
-from tsgan_lab.running.loop import monitor_of
+from tsgan_lab.running.trainer.loop import monitor_of
 from tsgan_lab.training.module import Training
 from tsgan_lab.training.precision import check_precision
 from tsgan_lab.training.record import Record

@@ -20,8 +20,8 @@ from tsgan_lab.running import fitting
 from tsgan_lab.running.config import Config, compose_config, plain
 from tsgan_lab.running.datasets import load_as_begun
 from tsgan_lab.running.folders import check_free, fresh_folder, stored_config, stored_start
-from tsgan_lab.running.judging import assemble_baselines, judge, publish
 from tsgan_lab.running.ranks.devices import keys_for, on_its_own
+from tsgan_lab.running.scoring.judging import assemble_baselines, judge, publish
 from tsgan_lab.running.settings import Settings
 from tsgan_lab.running.stopwatch import Stopwatch
 

@@ -25,7 +25,7 @@ from tsgan_lab.running.ranks.devices import current_device
 from tsgan_lab.running.settings import TrainerSettings
 from tsgan_lab.running.trainer.callbacks import Guard, build_callbacks, keep_files_in
 from tsgan_lab.running.trainer.loggers import check_loggers, open_loggers
-from tsgan_lab.running.validation import Validation
+from tsgan_lab.running.trainer.validation import Validation
 from tsgan_lab.training.callbacks import OwnCallback, Progress
 from tsgan_lab.training.method import Method
 from tsgan_lab.training.module import Training

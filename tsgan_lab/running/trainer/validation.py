@@ -12,7 +12,7 @@ from tsgan_lab.inference.fan import style
 from tsgan_lab.inference.sampler import Sampler
 from tsgan_lab.report.plots import fan_grid
 from tsgan_lab.running.assembly import Trainee
-from tsgan_lab.running.dashboard import log_figure
+from tsgan_lab.running.trainer.dashboard import log_figure
 
 _PATHS = 24
 _ORIGINS = 100

@@ -1,0 +1,1 @@
+"""Score trained models: after a run, on request, or against each other."""
