@@ -97,7 +97,9 @@ def write_series() -> None:
 
 def tiny(name: str) -> list[str]:
     settings = flatten(plain(compose_config([f"model={name}"]))["model"], "model.")
-    sizes = [key for key, size in settings.items() if key.endswith(SIZES) and size]
+    sizes = [
+        key for key, size in settings.items() if key.endswith(SIZES) and type(size) is int and size
+    ]
     sizes = [key for key in sizes if ".critic." not in key or ".layers." not in key]  # a reference
     return [*(f"{key}={min(settings[key], 4)}" for key in sizes), *SMALL, f"data.timezone={ZONE}"]
 

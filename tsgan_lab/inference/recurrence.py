@@ -83,7 +83,7 @@ class _Gru(torch.autograd.Function):
     @staticmethod
     @once_differentiable
     @torch.amp.custom_bwd(device_type="cpu")
-    def backward(context: Any, gradient: Tensor) -> tuple[Tensor | None, ...]:
+    def backward(context: Any, gradient: Tensor) -> tuple[Tensor | None, ...]:  # type: ignore[override]
         inputs, on_input, on_state, gates, candidates, states = context.saved_tensors
         rows, hidden, _ = candidates.shape
         reset, keep, recalled = gates.split(hidden, 1)
