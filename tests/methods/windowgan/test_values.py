@@ -70,3 +70,14 @@ def test_zeros_amid_returns_keep_their_share(untrained):
     samples = untrained(pd.Series(returns, name="return")).windows(1000).samples
     assert (samples == 0).mean() == pytest.approx(0.3, abs=0.03)
     assert samples.std() == pytest.approx(returns.std(), rel=0.07)
+
+
+def test_rush_hours_stay_on_working_days(untrained):
+    index = pd.date_range("2024-01-01", periods=168 * 24, freq="h")
+    rng, working = np.random.default_rng(0), index.day_of_week < 5
+    flow = 3 * working * (index.hour > 6) + rng.normal(0, 0.3, len(index))
+    rush = working & np.isin(index.hour, [8, 9, 17]) & (rng.random(len(index)) < 0.6)
+    table = untrained(pd.Series(flow + 20 * rush, index, name="flow")).windows(400).to_frame()
+    weekend = table.flow[table.time.dt.day_of_week >= 5]
+    assert weekend.std() == pytest.approx(0.3, rel=0.15)
+    assert (table.flow > 10).mean() == pytest.approx(rush.mean(), rel=0.3)

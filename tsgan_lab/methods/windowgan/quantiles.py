@@ -21,7 +21,7 @@ class Quantiles(Tables):
     ends: Tensor  # [2, place, column]: scores beyond these give a tied lowest or highest value
 
     def fit(self, values: Tensor, seen: Tensor, clock: Tensor) -> None:
-        self.season = torch.tensor(_telling_season(values, seen, clock))
+        self.season = torch.tensor(telling_season(values, seen, clock))
         places = self._places(clock).numpy()
         levels = torch.special.ndtr(torch.linspace(-REACH, REACH, KNOTS).double()).numpy()
         self.table = torch.zeros(places.max() + 1, values.shape[1], KNOTS)
@@ -89,7 +89,7 @@ def _score(table: Tensor, cells: Tensor, right: bool) -> Tensor:
     return ((knot + part) * _GAP - REACH).clamp(-REACH - 1, REACH + 1)
 
 
-def _telling_season(values: Tensor, seen: Tensor, clock: Tensor) -> int:
+def telling_season(values: Tensor, seen: Tensor, clock: Tensor) -> int:
     """The season whose places say most about the ranks, and about which cells are at the floor."""
     ordered = values.T.contiguous()
     ranks = torch.searchsorted(ordered.sort().values, ordered).T.float()

@@ -118,7 +118,7 @@ class WindowGAN(ShockMethod):
         if objective.crps_weight:
             terms = objective.generator_terms(None, self._proper_score(fakes, real, seen))
         if self.marginal_weight:
-            marginals = _marginal_distance(real, fakes)
+            marginals = _marginal_distance(real, fakes, bool(backbone.aged))
             terms |= {
                 "loss": terms["loss"] + self.marginal_weight * marginals,
                 "marginals": marginals,
@@ -210,16 +210,18 @@ def _repeated(situation: Situation, paths: int) -> Situation:
     )
 
 
-def _marginal_distance(real: Tensor, fakes: Tensor) -> Tensor:
+def _marginal_distance(real: Tensor, fakes: Tensor, by_step: bool) -> Tensor:
     """The squared Wasserstein distance of each column's shocks, and of its deviations.
 
-    The critic alone leaves them several per cent too narrow.
+    The critic alone leaves them several per cent too narrow. Where a step is an age, each is also
+    taken alone: a member's first rows, which decide its course, would be lost among the others.
     """
     channels = 2 * real.shape[3] // VIEWS
-    real, fake = (
-        views[:, 0, LEAD:, :channels].flatten(0, 1).T.sort().values for views in (real, fakes)
-    )
-    return (real - fake).square().mean()
+    real, fake = (views[:, 0, LEAD:, :channels] for views in (real, fakes))
+    sides = [(real.flatten(0, 1), fake.flatten(0, 1)), *[(real, fake)] * by_step]
+    return torch.stack(
+        [(a.sort(0).values - b.sort(0).values).square().mean() for a, b in sides]
+    ).sum()
 
 
 def _weights(spans: Spans) -> Tensor:

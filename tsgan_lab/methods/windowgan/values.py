@@ -6,10 +6,11 @@ from torch import Tensor
 from tsgan_lab.methods.windowgan.fitting import Tables, group_means, seen_mean
 from tsgan_lab.methods.windowgan.lattice import Lattice
 from tsgan_lab.methods.windowgan.order import Order
-from tsgan_lab.methods.windowgan.quantiles import Quantiles
+from tsgan_lab.methods.windowgan.quantiles import Quantiles, telling_season
 
 _PILE = 0.005  # the share of cells at a column's lowest or highest value that marks a bound
 _FEW_VALUES = 12
+_UNEVEN = 6.0  # the spread at the widest places of a week over that at the narrowest
 _LOG_MARGIN = 0.02  # nats a cell by which logs must win, since they bend sums of columns
 
 
@@ -47,6 +48,9 @@ class ValueMap(Tables):
         few = (self.lattice.points.diff() > 0).sum(1) < _FEW_VALUES
         self.ranked = (piles > (_PILE * known.sum(0)).clamp(min=2)) | few & (self.lattice.steps > 0)
         self.ranked[self.order.followers] = True
+        for column in range(len(self.ranked)) if clock.shape[1] > 2 else ():
+            own = gaps[:, column, None], known[:, column, None]
+            self.ranked[column] |= _spread_is_weekly(*own, clock)
         self.ranked &= ~self.fixed
         if self.ranked.any():
             self.quantiles.fit(gaps[:, self.ranked], known[:, self.ranked], clock)
@@ -77,6 +81,18 @@ class ValueMap(Tables):
 
     def _logs(self, values: Tensor) -> Tensor:
         return torch.where(self.logged, values.maximum(self.least).log(), values)
+
+
+def _spread_is_weekly(values: Tensor, seen: Tensor, clock: Tensor) -> bool:
+    """As in rush hours. Beyond a mean, the later parts follow only the shortest season."""
+    season = telling_season(values, seen, clock)
+    if season < 1:
+        return False
+    places = clock[:, season]
+    count = int(places.max()) + 1
+    sizes = (values - group_means(values, seen, places, count)[places]).abs()
+    narrow, wide = group_means(sizes, seen, places, count).quantile(torch.tensor([0.1, 0.95]))
+    return bool(wide > _UNEVEN * narrow)
 
 
 def _gain_of_logs(values: Tensor, seen: Tensor, clock: Tensor, follows: Tensor) -> Tensor:
