@@ -13,12 +13,14 @@ from tsgan_lab.inference.networks import GENERATORS
 from tsgan_lab.inference.windows import Times, WindowSampler
 from tsgan_lab.methods.windowgan.backbone import Table, aged_clock
 from tsgan_lab.methods.windowgan.drawing import kept_rows
+from tsgan_lab.methods.windowgan.filling import fill
 from tsgan_lab.methods.windowgan.fitting import matrix_power
 from tsgan_lab.methods.windowgan.quantiles import Quantiles, middle_score
 from tsgan_lab.randomness import normal, stream
 
 _MOST_CELLS = 1000  # that a row is regressed on; a wide or long window gets fewer lags
 _ROWS_PER_CELL = 4
+_ANY_SCORE = 12.0  # a range of scores this wide tells nothing
 
 
 @GENERATORS.register("copula")
@@ -52,9 +54,10 @@ class Copula(WindowSampler):
         )
         self.quantiles.fit(table.values, table.seen, clock)
         low, high = self.quantiles.scores(table.values, clock)
-        share = torch.rand(low.shape, generator=stream(0))
-        spread = torch.special.ndtri(torch.special.ndtr(low).lerp(torch.special.ndtr(high), share))
-        scores = spread.clamp(low, high) * table.seen
+        # Random scores for a night's zeros would dilute the day's correlations.
+        told = table.seen & (high - low < _ANY_SCORE)
+        scores = fill(low, high, told, torch.zeros_like(table.firsts), stream(0))
+        scores = scores / scores.square().mean(0).sqrt().clamp(min=1e-6)
         covariance = self._covariance(scores, table)
         past = self.context * self.shape.columns
         self.start = matrix_power(covariance[:past, :past], 0.5)
@@ -99,20 +102,18 @@ class Copula(WindowSampler):
     def _covariance(self, scores: Tensor, table: Table) -> Tensor:
         """Of `context + 1` rows. Padding each series with zeros makes the process stable."""
         lags, columns = self.context, scores.shape[1]
-        seen = table.seen.double().mean(0).clamp(min=1e-6)
         scores, blocks = scores.double(), []
         for lag in range(lags + 1):
             same = (table.ages[lag:] >= lag)[:, None]
             products = (scores[: len(scores) - lag] * same).T @ scores[lag:]
             # Short members would lose their long lags to the padding.
             blocks.append(products / (same.sum().clamp(min=1) if self.aged else len(scores)))
-        by_lag = torch.stack(blocks) / seen / seen[:, None]
-        by_lag[0].diagonal().mul_(seen)
+        by_lag = torch.stack(blocks)
         apart = torch.arange(lags + 1) - torch.arange(lags + 1)[:, None]
         grid = torch.where(
             (apart >= 0)[..., None, None], by_lag[apart.abs()], by_lag[apart.abs()].mT
         )
         covariance = grid.transpose(1, 2).reshape((lags + 1) * columns, -1)
-        # Gaps can leave it indefinite. Adding to the diagonal keeps it a stationary process's.
+        # Short members can leave it indefinite. Adding to the diagonal keeps it stationary.
         shift = 1e-6 + 1.05 * (-torch.linalg.eigvalsh(covariance)[0]).clamp(min=0)
         return (covariance + shift * torch.eye(len(covariance))) / (1 + shift)
