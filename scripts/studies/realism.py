@@ -70,11 +70,12 @@ TABLES: dict[str, Callable[[Path], pd.DataFrame]] = {
 }
 # How many seeds of each form.
 PLAN = {
-    "Stocks": [2, 1, 0, 0],
-    "ETTh1": [1, 1, 0, 0],
-    "Solar": [1, 0, 0, 0],
-    "Exchange returns": [1, 0, 0, 0],
-    "Kiel weather": [1, 0, 0, 0],
+    "Stocks": [2, 1, 0, 1],
+    "ETTh1": [2, 1, 1, 1],
+    "Solar": [1, 0, 0, 1],
+    "Exchange returns": [1, 0, 0, 1],
+    "Traffic": [1, 0, 0, 1],
+    "Kiel weather": [1, 0, 0, 1],
 }
 
 
