@@ -90,6 +90,7 @@ def score_row(label: str, scores: list[Metrics], steps: list[Metrics] | None = N
     }
     if "questions" in scores[0]:
         row["Steepest ramp"] = mean_sd(scores, "questions.steepest_ramp.generated", 0)
+        row["Its CRPS"] = mean_sd(scores, "questions.steepest_ramp.crps", 1)
     return row | ({"One-step CRPS": mean_sd(steps, "crps", 1)} if steps else {})
 
 
@@ -100,7 +101,7 @@ def run_row(label: str, runs: list[Metrics], name: str = "pathgan") -> Metrics:
 
 def write(lab: Lab) -> str:
     default = lab.seeds("default", *SMARD, *only_sections())
-    no_critic = lab.seeds("no_critic", *SMARD, "loss=crps", *SCORES_ONLY)
+    no_critic = lab.seeds("no_critic", *SMARD, "loss=crps", *SCORES_ONLY, seeds=[0])
     draw_readme_chart(lab.folder / "default_0")
     sampling = lab.measure("time_sampling", partial(time_sampling, lab.folder / "default_0"))
     year = lab.measure("year", partial(check_year, lab.folder / "default_0"))
@@ -108,7 +109,8 @@ def write(lab: Lab) -> str:
     scores = [
         run_row("**`model=pathgan`**", default),
         score_row(
-            "… no critic, `loss=crps`", [run["test"]["pathgan"]["horizon"] for run in no_critic]
+            "… no critic, `loss=crps`, seed 0",
+            [run["test"]["pathgan"]["horizon"] for run in no_critic],
         ),
         run_row("`linear`", default, "linear"),
         run_row("`seasonal_naive`", default, "seasonal_naive"),
