@@ -121,8 +121,8 @@ def test_two_ranks_make_the_update_of_the_joined_batch(on_two_ranks, hourly, cho
         config = small_config(*f"model={choice}".split(), steps=1, batch=batch)
         # These terms are no means over examples, and are computed on each rank's own batch.
         config["loss"]["mmd_weight"] = 0.0
-        if "moment_weight" in config["model"]["method"]:
-            config["model"]["method"]["moment_weight"] = 0.0
+        for key in {"moment_weight", "marginal_weight"} & set(config["model"]["method"]):
+            config["model"]["method"][key] = 0.0
         return config
 
     frame = hourly(260, 2)
