@@ -121,6 +121,21 @@ class LocalLinear(Sampler):
         )
 
     def sample(self, history: History, horizon: int, paths: int, rng: torch.Generator) -> Tensor:
+        return self._run(history, horizon, paths, rng, held=False)
+
+    def simulate(self, history: History, length: int, paths: int, rng: torch.Generator) -> Tensor:
+        """A slight bias would add up over hundreds of horizons, so the level is held in reach."""
+        return self._run(history, length, paths, rng, held=True)
+
+    def _pull(self, origin: Origin, steps: int) -> Tensor:
+        """[case, step]: nothing near the usual level, and all of the farthest departure seen."""
+        reach = self.limits[self.reader.level_regressor] * origin.scaling.scale
+        share = (origin.anchor / reach.clamp(min=1e-30)).square().clamp(max=1)
+        return origin.anchor * share * torch.arange(1, steps + 1, device=reach.device) / steps
+
+    def _run(
+        self, history: History, horizon: int, paths: int, rng: torch.Generator, held: bool
+    ) -> Tensor:
         reader, (batch, _, width) = self.reader, history.values.shape
         device, span = history.values.device, self.reader.span
         columns = torch.arange(width, device=device) if history.columns is None else history.columns
@@ -138,7 +153,10 @@ class LocalLinear(Sampler):
                     part, scalings if scalings is None else Scaling(*scalings[:, at])
                 )
                 weight = weight[part.columns] if len(weight) > 1 else weight
-                drawn.append(self.draw(part, origin, weight, shocks[:, at], rng))
+                block = self.draw(part, origin, weight, shocks[:, at], rng)
+                if held and start:
+                    block = block - self._pull(origin, span)[:, :steps] * (block != 0)
+                drawn.append(block)
                 found.append(torch.stack(list(vars(origin.scaling).values())))
             blocks.append(torch.cat(drawn, 1).flatten(0, 1))
             if start + span < horizon:

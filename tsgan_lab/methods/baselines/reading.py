@@ -122,6 +122,7 @@ class Reader(nn.Module):
             self.register_buffer(name, table, persistent=False)
         self.register_buffer("window_size", torch.ones(shape.columns))
         self.register_buffer("typical", torch.ones(2, shape.columns))
+        self.level_regressor = self.recent + blocks.shape[1] + 4 * len(self.seasons)  # the anchor
         self.drivers = max(1, min(self.recent, 48 // max(1, shape.past)))
 
     @property
