@@ -22,11 +22,11 @@ model:
     optimiser: {name: soap, lr: 2.0e-3, betas: [0.0, 0.95], clip_norm: null}
     critic_optimiser: {name: soap, lr: 5.0e-3, betas: [0.0, 0.95]}
     pretraining: mse
-    pretraining_steps: 400
+    pretraining_steps: 1500
     pretraining_optimiser: {name: soap, lr: 1.0e-2, betas: [0.9, 0.95], clip_norm: null}
   calibration: never
   rules: never
 trainer:
-  max_steps: 1000
+  max_steps: 2000
   validate_every: null
   refit: never

@@ -13,6 +13,6 @@ model:
   calibration: never
   rules: never
 trainer:
-  max_steps: 1000
+  max_steps: 2000
   select: last
   refit: never

@@ -4,7 +4,7 @@ from functools import partial
 
 import numpy as np
 import pandas as pd
-from lab import Lab, Metrics, mean_sd, table
+from lab import SEEDS, Lab, Metrics, mean_sd, table
 from scipy.signal import lfilter
 from trials import FEW_STEPS, mean, trials
 
@@ -12,7 +12,6 @@ import tsgan_lab
 from tsgan_lab.data.sources.bigaussian_ar1 import COEFFICIENT, NOISE_SD
 from tsgan_lab.report.noise import binned_kl
 
-SEEDS = (0,)
 SYSTEMS = {"mackey_glass": "Mackey-Glass", "lorenz": "Lorenz"}
 ROWS, EDGES = 100_000, np.linspace(-2, 2, 81)
 # The weights, centres and sds of a mix of normals, before it is scaled.
@@ -29,7 +28,7 @@ def write(lab: Lab) -> str:
     }
     rows = [{"Noise": name, "KL": mean_sd(runs, "kl", 4)} for name, runs in noises.items()]
     ar1 = "model=crgan", "data=bigaussian_ar1", FEW_STEPS
-    runs = trials(lab, "ar1", *ar1, sections=["true_process"], seeds=SEEDS)
+    runs = trials(lab, "ar1", *ar1, sections=["true_process"])
     kl = mean_sd(runs, "checks.true_process.noise_kl.crgan", 4)
     return f"""
 {table([{"Noise": "two equal peaks, `data=bigaussian_ar1`", "KL": kl}, *rows])}
@@ -58,7 +57,7 @@ def noise_kl(name: str, seed: int) -> Metrics:
 
 def _system_row(lab: Lab, system: str) -> Metrics:
     overrides = "model=crgan", f"data={system}", "evaluation.paths=39", FEW_STEPS
-    runs = trials(lab, system, *overrides, seeds=SEEDS)
+    runs = trials(lab, system, *overrides)
     return {
         "System": SYSTEMS[system],
         "CRPS": mean_sd(runs, "test.horizon.crps", 4),

@@ -2,7 +2,7 @@
 
 from functools import partial
 
-from lab import Lab, Metrics, mean_sd, table
+from lab import SEEDS, Lab, Metrics, mean_sd, table
 from trials import UNWATCHED, prepared
 
 from tsgan_lab.evaluation.backtest import Backtest
@@ -10,8 +10,7 @@ from tsgan_lab.report.noise import binned_kl
 from tsgan_lab.report.sections.true_process import NOISE_EDGES, recovered_noise
 from tsgan_lab.running import fitting
 
-SEEDS = (0,)
-SYSTEMS = {"crgan_mackey_glass": "Mackey-Glass", "crgan_lorenz": "Lorenz"}
+SYSTEMS = {"crgan_mackey_glass": ("Mackey-Glass", SEEDS), "crgan_lorenz": ("Lorenz", SEEDS[:1])}
 # Each variant's overrides, and the paper's SAD on the two systems.
 VARIANTS = {
     "Gaussian RNN": ("model=gaussian_rnn_paper loss=none", "0.232", "0.155"),
@@ -27,6 +26,7 @@ LEAN = ("evaluation.origins=150", "evaluation.paths=39")
 
 
 def write(lab: Lab) -> str:
+    variants = [_variant_row(lab, name) for name in VARIANTS]
     noise = [
         _noise_row(lab, "ar1", "0.0011"),
         _noise_row(lab, "ar1_no_mmd", "0.1425", "loss.mmd_weight=0"),
@@ -34,10 +34,9 @@ def write(lab: Lab) -> str:
     return f"""
 {table(noise)}
 
-Free runs of 500 steps from 150 origins, 39 paths each, without calibration or feedback; seed 0.
-The ± is SAD's sampling error.
+Free runs of 500 steps from 150 origins, 39 paths each, without calibration or feedback.
 
-{table([_variant_row(lab, name) for name in VARIANTS])}
+{table(variants)}
 """
 
 
@@ -71,12 +70,13 @@ def _noise_row(lab: Lab, name: str, published: str, *overrides: str) -> Metrics:
 def _variant_row(lab: Lab, name: str) -> Metrics:
     overrides, *published = VARIANTS[name]
     row = {"Variant": name}
-    for (experiment, system), theirs in zip(SYSTEMS.items(), published, strict=True):
+    for (experiment, (system, seeds)), theirs in zip(SYSTEMS.items(), published, strict=True):
         measure = partial(free_runs, f"experiment={experiment}", *overrides.split())
-        run = lab.measure(f"{experiment}_{name.replace(' ', '_')}", measure)
+        job = f"{experiment}_{name.replace(' ', '_')}"
+        runs = [lab.measure(f"{job}_{seed}", partial(measure, f"seed={seed}")) for seed in seeds]
         row |= {
-            f"{system}: SAD": f"{run['coverage_sad']:.3f} ± {run['coverage_sad_error']:.3f}",
-            f"{system}: CRPS": f"{run['crps']:.3g}",
+            f"{system}: SAD": mean_sd(runs, "coverage_sad"),
+            f"{system}: CRPS": mean_sd(runs, "crps"),
             f"{system}: the paper's SAD": theirs,
         }
     return row

@@ -5,7 +5,6 @@ from trials import FEW_STEPS, UNWATCHED, training_time, trials
 
 # Fits are independent, so two of the seven levels can be run alone.
 TWO_LEVELS = ("experiment=mawgan_ar3", "data.source.copies=2", "data.missing=[0.0,0.4]")
-SEEDS = (0, 1)
 ROWS = {
     "missing_0": "No gaps",
     "missing_40": "40 % missing",
@@ -24,7 +23,7 @@ SCORES = {
 
 def write(lab: Lab) -> str:
     lean = UNWATCHED, FEW_STEPS, "evaluation.origins=2"
-    runs = trials(lab, "two_levels", *TWO_LEVELS, *lean, sections=["ar3_study"], seeds=SEEDS)
+    runs = trials(lab, "two_levels", *TWO_LEVELS, *lean, sections=["ar3_study"])
     return f"""
 `{" ".join(TWO_LEVELS)}`: all 30 series, with 100 synthetic
 series each; mean ± sd over {len(runs)} seeds. The 60 fits train in {training_time(runs)}.
