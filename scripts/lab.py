@@ -100,12 +100,6 @@ def seconds_of(work: Callable[[], object], repeats: int = 3) -> float:
     return statistics.median(times)
 
 
-def target(measure: str, wanted: str, measured: str, met: bool | None = None) -> dict[str, str]:
-    """A row of a table of targets."""
-    outcome = "" if met is None else "met" if met else "**missed**"
-    return {"Measure": measure, "Target": wanted, "Measured": measured, "": outcome}
-
-
 def table(rows: Sequence[Mapping[str, object]]) -> str:
     head = list(dict.fromkeys(key for row in rows for key in row))
     lines = [head, ["---"] * len(head), *([row.get(key, "") for key in head] for row in rows)]

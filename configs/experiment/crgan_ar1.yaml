@@ -19,4 +19,4 @@ model:  # the process forgets all but its last row
     optimiser: {name: adam, betas: [0.5, 0.99]}
     critic_optimiser: {name: adam, lr: 4.0e-3, betas: [0.5, 0.99]}
 trainer:
-  max_steps: 4000
+  max_steps: 8000

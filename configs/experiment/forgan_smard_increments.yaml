@@ -11,6 +11,8 @@ model:
     batch_size: 32
     targets: 32
     warm_up: 8
+    critic_steps: 1
+    optimiser: {lr: 2.0e-3}
     critic_optimiser: {lr: 1.0e-2}
 trainer:
   max_steps: 1800

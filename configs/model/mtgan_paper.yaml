@@ -22,14 +22,22 @@ model:
     paced: true
   critic:
     name: mtgan
-    layers: ${model.generator.layers}
+    layers:
+      kernel: ${model.generator.layers.kernel}
+      channels: 128  # the generator learns a column only through a channel that sees it
+      hidden: ${model.generator.layers.hidden}
+      skip: ${model.generator.layers.skip}
+      skip_hidden: ${model.generator.layers.skip_hidden}
+      activation: ${model.generator.layers.activation}
+      dropout: 0.0
   method:
     name: mtgan
     batch_size: 12
     targets: 32
     critic_steps: 1
-    optimiser: {name: soap, lr: 2.5e-3, betas: [0.0, 0.95], schedule: cosine}
-    critic_optimiser: {name: soap, lr: 4.0e-3, betas: [0.0, 0.95], schedule: cosine}
+    # Without decay, both networks learn a short table by heart.
+    optimiser: {name: soap, lr: 4.0e-3, betas: [0.0, 0.95], weight_decay: 0.5, schedule: cosine}
+    critic_optimiser: {name: soap, lr: 4.0e-3, betas: [0.0, 0.95], weight_decay: 3.0, schedule: cosine}
   calibration: never
   rules: never
 trainer:

@@ -5,7 +5,7 @@ from trials import UNWATCHED, training_time, trials
 
 # Training does not read the horizon.
 ONE_STEP = ("data.horizon=1", "evaluation.stride=1", UNWATCHED)
-RUNS = {"forgan_smard": (0,), "forgan_smard_increments": (0,)}
+EXPERIMENTS = ("forgan_smard", "forgan_smard_increments")
 SCORES = {
     "CRPS": ("crps", 1),
     "90 % coverage": ("coverage_90", 2),
@@ -17,14 +17,13 @@ SCORES = {
 
 
 def write(lab: Lab) -> str:
-    return table([_row(lab, name) for name in RUNS])
+    return table([_row(lab, name) for name in EXPERIMENTS])
 
 
 def _row(lab: Lab, name: str) -> Metrics:
-    runs = trials(lab, name, f"experiment={name}", *ONE_STEP, seeds=RUNS[name])
+    runs = trials(lab, name, f"experiment={name}", *ONE_STEP)
     return {
         "`experiment=`": f"`{name}`",
         **{title: mean_sd(runs, f"test.one_step.{key}", n) for title, (key, n) in SCORES.items()},
-        "Seeds": len(runs),
         "Training": training_time(runs),
     }

@@ -6,7 +6,6 @@ from trials import ALONE, FEW_STEPS, training_time, trials
 
 MODELS = ("mtgan_paper", "forgan_paper", "lstnet_paper", "gru")
 POINT_FORECASTS = ("lstnet_paper", "gru")
-SEEDS = (0,)
 FORGAN = (
     "model.generator={hidden:32,noise:32}",
     "model.method={batch_size:12,targets:32,warm_up:24}",
@@ -29,7 +28,7 @@ def _row(lab: Lab, file: str, model: str) -> Metrics:
     overrides = f"model={model}", *real_file(lab, file), *ALONE, FEW_STEPS
     if model == "forgan_paper":  # on MTGAN's terms: its own settings are for one smooth series
         overrides += FORGAN
-    runs = trials(lab, f"{file}_{model}", *overrides, seeds=SEEDS)
+    runs = trials(lab, f"{file}_{model}", *overrides)
     shown = list(SCORES.items())[: 2 if model in POINT_FORECASTS else None]
     return {
         "Data": file,

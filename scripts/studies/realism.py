@@ -68,15 +68,6 @@ TABLES: dict[str, Callable[[Path], pd.DataFrame]] = {
     "Traffic": traffic,
     "Kiel weather": weather,
 }
-# How many seeds of each form.
-PLAN = {
-    "Stocks": [2, 1, 0, 1],
-    "ETTh1": [2, 1, 1, 1],
-    "Solar": [1, 0, 0, 1],
-    "Exchange returns": [1, 0, 0, 1],
-    "Traffic": [1, 0, 0, 1],
-    "Kiel weather": [1, 0, 0, 1],
-}
 
 
 def judged(series: np.ndarray, windows: np.ndarray) -> Metrics:
@@ -144,10 +135,6 @@ def benchmark(lab: Lab, name: str, seed: int) -> Metrics:
     }
 
 
-def with_count(each: list[Metrics], key: str) -> str:
-    return mean_sd(each, key, 2) + (f" ({len(each)})" if len(each) > 1 else "")
-
-
 def runs(lab: Lab, name: str, form: str, seeds: Sequence[int]) -> list[Metrics]:
     return [
         lab.measure(kept(lab, name, form, seed).name, partial(fit_and_judge, lab, name, form, seed))
@@ -165,12 +152,12 @@ def draw_picture(lab: Lab) -> None:
 
 def write(lab: Lab) -> str:
     rows, costs = [], {form: [] for form in FORMS}
-    for name, counts in PLAN.items():
-        found = {f: runs(lab, name, f, SEEDS[:n]) for f, n in zip(FORMS, counts, strict=True)}
+    for name in TABLES:
+        found = {f: runs(lab, name, f, SEEDS if f == "windowgan" else SEEDS[:1]) for f in FORMS}
         row = {"Table": name}
         for form, each in found.items():
             label = "`loss=energy`" if form == "energy" else f"`{form}`"
-            row[label] = with_count(each, "tree") if each else "–"
+            row[label] = mean_sd(each, "tree", 2)
             costs[form] += [run["cpu_s"] for run in each]
         rows.append(
             row | {"`windowgan`'s nearest ratio": mean_sd(found["windowgan"], "nearest", 2)}
@@ -189,9 +176,7 @@ def write(lab: Lab) -> str:
             }
         )
     draw_picture(lab)
-    seconds = ", ".join(
-        f"{form} {statistics.median(each):.0f} s" for form, each in costs.items() if each
-    )
+    seconds = ", ".join(f"{form} {statistics.median(each):.0f} s" for form, each in costs.items())
     return f"""
 {table(rows)}
 
