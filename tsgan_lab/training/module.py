@@ -5,7 +5,6 @@ draws its own batches from (seed, rank, step), so Lightning's loaders only count
 """
 
 import math
-from contextlib import ExitStack
 from typing import Any
 
 import torch
@@ -32,7 +31,6 @@ class Training(LightningModule):
         self.automatic_optimization = False
         self.monitor = monitor
         self.method = monitor.method
-        self._during_fit = ExitStack()
 
     @property
     def generator(self) -> torch.nn.Module:
@@ -65,7 +63,6 @@ class Training(LightningModule):
 
     def on_train_start(self) -> None:
         method, record, device = self.method, self.method.record, self.device
-        self._during_fit.enter_context(kept_streams(device))  # each step seeds them
         method.averaged.eval()
         method.settle()
         if not record.kept:
@@ -82,7 +79,6 @@ class Training(LightningModule):
 
     def on_train_end(self) -> None:
         self.method.on_gradients = None
-        self._during_fit.close()
 
     @property
     def _callbacks(self) -> list[Callback]:
@@ -104,7 +100,8 @@ class Training(LightningModule):
         progress = trainer.fit_loop.epoch_loop.manual_optimization.optim_step_progress
         steps = self.monitor.steps_to_validation() if self.lean else min(1, method.steps_left)
         # The method casts its losses alone: not the optimisers, nor validation.
-        with torch.autocast(self.device.type, enabled=False):
+        # And each of its steps seeds the global streams.
+        with torch.autocast(self.device.type, enabled=False), kept_streams(self.device):
             for step in range(steps):
                 if step and not self._goes_on(trainer, batch):
                     break

@@ -1,5 +1,6 @@
 """`tsgan_lab.lightning`, under a Trainer that the user builds."""
 
+import gc
 import pickle
 
 import numpy as np
@@ -123,6 +124,20 @@ def test_weights_alone_bring_the_kept_model_back_from_a_spawned_process(hourly):
     trainer(max_steps=5).fit(spawned, data)
     module.load_state_dict(spawned.state_dict())
     np.testing.assert_array_equal(draws(module.to_model()), draws(spawned.to_model()))
+
+
+def test_a_broken_fit_does_not_rewind_the_callers_stream_when_it_is_collected(hourly):
+    class Breaking(Callback):
+        def on_train_batch_end(self, *_):
+            raise ZeroDivisionError
+
+    module, data = forgan(hourly())
+    with pytest.raises(ZeroDivisionError):
+        trainer(max_steps=2, callbacks=[Breaking()]).fit(module, data)
+    state = torch.manual_seed(5).get_state()
+    del module, data
+    gc.collect()
+    assert torch.equal(state, torch.get_rng_state())
 
 
 def test_a_closed_form_needs_no_steps(hourly):
