@@ -72,7 +72,7 @@ def test_a_file_that_cannot_be_judged_says_why(real, judged, array, message):
         judged("fake.npy")
 
 
-def test_the_benchmark_runs_without_test_rows_and_opens_with_realism(command, tmp_path):
+def test_the_benchmark_runs_without_test_rows_and_opens_with_realism(command, tmp_path, capsys):
     small = [
         "data.source.count=150",
         "data.source.width=2",
@@ -84,6 +84,8 @@ def test_the_benchmark_runs_without_test_rows_and_opens_with_realism(command, tm
     metrics = json.loads((tmp_path / "run" / "metrics.json").read_text())
     assert metrics["verdict"][0].startswith("The windows of windowgan") and not metrics["warnings"]
     assert set(metrics["checks"]["timegan_scores"]) == {"discriminative", "predictive"}
+    command(*capsys.readouterr().out.split("Next:   python -m tsgan_lab.")[1].split())
+    assert len(pd.read_parquet("windows.parquet")) == 3000 * 8
 
 
 def test_the_sines_are_those_of_the_paper():

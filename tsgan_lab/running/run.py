@@ -216,7 +216,12 @@ class _Run:
         log.debug("%s", " ".join(metrics["verdict"]))
         if any(isinstance(logger, TensorBoardLogger) for logger in self.loggers):
             print(f"Curves: tensorboard --logdir {shlex.quote(str(folder))}")
-        print(f"Next:   {folders.command_line('forecast', f'run={folder}', 'plot=fan.png')}")
+        command, *options = (
+            ("simulate", "windows=3000", "output=windows.parquet")
+            if "realism" in metrics["checks"]
+            else ("forecast", "plot=fan.png")
+        )
+        print(f"Next:   {folders.command_line(command, f'run={folder}', *options)}")
 
     @contextmanager
     def advising(self) -> Iterator[None]:

@@ -42,10 +42,11 @@ def _what_was_done(evidence: Evidence) -> str:
     spread, facts = evidence.model.spread, evidence.calibration
     trial = ""
     if "coverage_sad_before" in facts:
+        moved = "would have moved" if spread is None else "moved"
         trial = (
-            f" On held-out validation origins, calibration moved SAD from "
+            f" On held-out validation origins, calibration {moved} SAD from "
             f"{facts['coverage_sad_before']:.2f} to {facts['coverage_sad_after']:.2f}, and CRPS by "
-            f"{100 * (facts['crps_after_over_before'] - 1):+.1f} %."
+            f"{100 * (facts['crps_after_over_before'] - 1):+z.1f} %."
         )
     if spread is None:
         return f"The paths are as the model draws them, without calibration.{trial}"
