@@ -31,10 +31,11 @@ def test_the_papers_loss_alone_learns_that_two_columns_move_against_each_other()
     frame = pd.DataFrame(noise, columns=["a", "b"])
     layers = "model.generator.layers={kernel:1,channels:16,hidden:16,dropout:0}"
     small = [layers, "model.generator.highway=1", "model.generator.noise=4", "data.context=3"]
+    small += ["model.critic.layers.channels=16"]
     quick = ["trainer.max_steps=300", "trainer.average=0.95", "model.method.batch_size=64"]
     quick += ["model.method.targets=1", "model.generator.paced=false", "trainer.select=last"]
     rates = [
-        f"model.method.{key}={{name:adam,lr:{rate},betas:[0.9,0.999],schedule:constant}}"
+        f"model.method.{key}={{name:adam,lr:{rate},betas:[0.9,0.999],weight_decay:0,schedule:constant}}"
         for key, rate in {"optimiser": 0.005, "critic_optimiser": 0.01}.items()
     ]
     fitted = tsgan_lab.fit(frame, "mtgan_paper", horizon=1, overrides=[*small, *quick, *rates])
