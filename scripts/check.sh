@@ -5,6 +5,12 @@ source "$(dirname "$0")/environment.sh"
 use_environment ".[dev]" dev
 ruff check .
 ruff format --check .
-mypy
 lint-imports --no-cache
-pytest --numprocesses 2 "$@"
+# Tests start many interpreters, and each would compile the package where Python keeps no bytecode.
+python -m compileall -q tsgan_lab
+mypy &
+types=$!
+tests=0
+pytest --numprocesses 2 --dist worksteal "$@" || tests=$?
+wait "$types" || { echo "mypy failed: its errors are above." >&2; exit 1; }
+exit "$tests"

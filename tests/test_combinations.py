@@ -1,23 +1,17 @@
 """Every model, every loss and every YAML."""
 
 import re
-from copy import deepcopy
-from functools import cache
 
 import numpy as np
 import pytest
 
 import tsgan_lab
+from tests.running.small_runs import config_of
 from tsgan_lab.report.writing import check_sections
 from tsgan_lab.running.assembly import assemble
-from tsgan_lab.running.config import GROUPS, compose_config, options, plain
+from tsgan_lab.running.config import GROUPS, options
 from tsgan_lab.running.datasets import data_settings, load_dataset
 from tsgan_lab.running.settings import Settings
-
-
-@cache
-def config_of(choice):
-    return plain(compose_config(["data=file", choice]))
 
 
 def small_batches(name):
@@ -57,7 +51,8 @@ def test_every_loss_trains_the_model_or_is_refused_with_a_remedy(hourly, name):
     for loss in options("loss"):
         if name != "crgan" and re.fullmatch(r"crgan_(paper_.+|[md]10?)", loss):
             continue  # they differ from crgan_m5 and crgan_d5 only in their numbers
-        config = deepcopy(config_of(f"model={name}") | {"loss": config_of(f"loss={loss}")["loss"]})
+        config = config_of("data=file", f"model={name}")
+        config["loss"] = config_of(f"loss={loss}")["loss"]
         config["data"]["horizon"], config["trainer"]["max_steps"] = 4, 1
         config["loss"]["free_steps"] = max(6, config["loss"]["multi_step_order"])
         (config["model"]["method"] or {}).update(small_batches(name))
@@ -80,15 +75,12 @@ def test_every_loss_trains_the_model_or_is_refused_with_a_remedy(hourly, name):
 
 def test_a_chosen_loss_replaces_any_models_own():
     for name in options("model"):
-        assert (
-            plain(compose_config([f"model={name}", "loss=crps"]))["loss"]
-            == (config_of("loss=crps")["loss"])
-        )
+        assert config_of(f"model={name}", "loss=crps")["loss"] == config_of("loss=crps")["loss"]
 
 
 @pytest.mark.parametrize("choice", [f"{g}={name}" for g in GROUPS for name in options(g)])
 def test_every_yaml_composes_into_valid_settings(choice):
-    settings = Settings.of(plain(compose_config([choice])))
+    settings = Settings.of(config_of(choice))
     check_sections(settings.report.sections)
     assert data_settings(settings.data).name
     assert set(settings.baselines) <= set(options("model"))

@@ -2,6 +2,8 @@
 
 import json
 import time
+from copy import deepcopy
+from functools import cache
 
 import torch
 
@@ -11,8 +13,13 @@ from tsgan_lab.running.datasets import load_dataset
 from tsgan_lab.running.settings import Settings
 
 
-def config_of(*overrides):
+@cache
+def _composed(*overrides):
     return plain(compose_config(overrides))
+
+
+def config_of(*overrides):
+    return deepcopy(_composed(*overrides))
 
 
 TRAINED = [name for name in options("model") if config_of(f"model={name}")["model"]["method"]]
