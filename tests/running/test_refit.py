@@ -7,6 +7,7 @@ import pytest
 
 import tsgan_lab
 from tsgan_lab.inference import storage
+from tsgan_lab.methods.crgan.networks import CRGANGenerator
 
 QUICK = [
     "data.horizon=4",
@@ -78,3 +79,16 @@ def test_a_fitted_model_is_evaluated_only_on_rows_that_the_scored_weights_did_no
     assert json.loads(Path("check/metrics.json").read_text())["origins"]["test"][0] == 340
     with pytest.raises(SystemExit, match="has learnt these test rows"):
         command("evaluate", "run=model", "input=data.csv", "split=[100,0,100]")
+
+
+def test_the_refitted_weights_are_recalibrated_on_the_rows_that_they_added(monkeypatch):
+    calls = []
+    monkeypatch.setattr(
+        CRGANGenerator,
+        "recalibrate",
+        lambda self, series, first: calls.append((self, first, len(series))),
+    )
+    series = pd.Series(np.random.default_rng(0).normal(size=400))
+    keys = ["trainer.max_steps=5", "model.calibration=never"]
+    model = tsgan_lab.fit(series, "crgan", 4, overrides=keys)
+    assert calls == [(model._fitted.sampler, 340, 400)]

@@ -48,6 +48,9 @@ class Sampler(nn.Module, ABC):
     def calibrate(self, series: Series, first: int) -> None:
         """Adjust the kept weights on validation rows, which run from `first` to the series' end."""
 
+    def recalibrate(self, series: Series, first: int) -> None:
+        """Keep that adjustment true of weights that have since learnt the rows from `first` too."""
+
     @abstractmethod
     def sample(self, history: History, horizon: int, paths: int, rng: torch.Generator) -> Tensor:
         """[path, batch, horizon, column], for any horizon. Gradients flow if the caller asks."""

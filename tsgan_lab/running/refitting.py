@@ -21,7 +21,7 @@ _HARMLESS = 1.025  # a validation score over the best one
 
 
 def refit(trainee: Trainee, fitted: Fitted, end: int) -> Fitted:
-    """`fitted`, having learnt every row before `end`. Its calibration stays.
+    """`fitted`, having learnt every row before `end`. Its spread factors stay.
 
     A closed form is fitted afresh. A network trains on from its kept weights, briefly and at
     falling rates, since no rows are left to tell a better model from a worse one.
@@ -58,8 +58,10 @@ def refit(trainee: Trainee, fitted: Fitted, end: int) -> Fitted:
             "Learning the last rows made the loss infinite, so %s goes without.", fitted.name
         )
         return fitted
+    with torch.no_grad():
+        sampler.eval().recalibrate(series, fitted.learnt_rows)
     return replace(
-        fitted, sampler=sampler.to(device).eval(), encoder=encoder, learnt_rows=end, earlier=earlier
+        fitted, sampler=sampler.to(device), encoder=encoder, learnt_rows=end, earlier=earlier
     )
 
 

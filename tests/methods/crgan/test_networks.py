@@ -86,3 +86,14 @@ def test_the_feedback_falls_only_on_evidence_and_to_the_true_share(passed_on, ro
     network = random_walker()
     network.calibrate(noisy_walk(passed_on, rows), 0)
     assert network.feedback.item() == expected
+
+
+@pytest.mark.parametrize(
+    ("fitted", "passed_on", "expected"),
+    [(0.8, 0.6, pytest.approx(0.6, abs=0.08)), (0.8, 1.5, 1.0), (1.0, 0.6, 1.0)],
+)
+def test_learnt_rows_move_a_feedback_only_if_held_out_rows_lowered_it(fitted, passed_on, expected):
+    network = random_walker()
+    network.feedback.fill_(fitted)
+    network.recalibrate(noisy_walk(passed_on, 20_000), 0)
+    assert network.feedback.item() == expected

@@ -108,6 +108,14 @@ class CRGANGenerator(GaussianRNN):
 
     def calibrate(self, series: Series, first: int) -> None:
         """Lower the feedback until the fans on the validation rows are no longer too wide."""
+        self._fit_feedback(series, first, needs_evidence=True)
+
+    def recalibrate(self, series: Series, first: int) -> None:
+        # Fans look too wide on rows that a net has learnt, so these rows cannot be the evidence.
+        if self.feedback < 1:
+            self._fit_feedback(series, first, needs_evidence=False)
+
+    def _fit_feedback(self, series: Series, first: int, needs_evidence: bool) -> None:
         horizon = self.shape.horizon
         first = max(first, self.context)
         independent = (len(series) - first) // horizon
@@ -116,6 +124,7 @@ class CRGANGenerator(GaussianRNN):
         count = min(3 * independent, max(_FEWEST_WINDOWS, 500 // self.shape.columns))
         origins = torch.linspace(first, len(series) - horizon, count).long()
         batch = series.batch(origins.to(series.values.device), self.context, horizon)
+        fallback = 1.0 if needs_evidence else float(self.feedback)
 
         def excess(feedback: float) -> Tensor:
             self.feedback.fill_(feedback)
@@ -126,12 +135,13 @@ class CRGANGenerator(GaussianRNN):
             return float(excess(feedback).mean())
 
         full = excess(1.0)
-        if not full.mean() > 3 * full.std() / math.sqrt(min(independent, len(full))):
+        error = full.std() / math.sqrt(min(independent, len(full)))
+        if not full.mean() > (3 * error if needs_evidence else 0):
             return
         # If none is low enough, the fans are too wide for some other reason.
         low = next((share for share in (0.75, 0.5, 0.25) if mean_excess(share) <= 0), None)
         if low is None:
-            self.feedback.fill_(1.0)
+            self.feedback.fill_(fallback)
             return
         from scipy.optimize import brentq  # slow to import, and loading a model does not need it
 
