@@ -31,7 +31,7 @@ ZONE = "Europe/Berlin"
 SIZES = ("hidden", "head", "channels", "width", "state_size", "noise", "batch_size", "targets")
 SMALL = ["trainer.max_steps=4", "evaluation.paths=8", "evaluation.origins=12"]
 HOOKS = ("__init__", "initialise", "calibrate", "refit", "sample", "simulate", "encode", "draw")
-HOOKS += ("score", "phases", "fit", "forward", "inverse")
+HOOKS += ("recalibrate", "score", "phases", "fit", "forward", "inverse")
 # Between them, these store every optional part of the format.
 EXTRAS = {
     "pathgan": ["data.holidays=DE", "data.past_covariates=[wind]", "model.calibration=always"],
