@@ -176,7 +176,7 @@ def write(lab: Lab) -> str:
             }
         )
     draw_picture(lab)
-    seconds = ", ".join(f"{form} {statistics.median(each):.0f} s" for form, each in costs.items())
+    seconds = ", ".join(f"{form} {statistics.median(each):.1f} s" for form, each in costs.items())
     return f"""
 {table(rows)}
 
