@@ -48,7 +48,8 @@ def eight_jobs(*launcher: str) -> Metrics:
 def steps_per_second(*arguments: str) -> Metrics:
     with tempfile.TemporaryDirectory() as folder:
         length = f"trainer.max_steps={RANK_STEPS}", f"trainer.validate_every={RANK_STEPS}"
-        place = "trainer.threads=1", f"hydra.run.dir={folder}"
+        # A refit's steps would count in the time, but not in RANK_STEPS.
+        place = "trainer.threads=1", "trainer.refit=never", f"hydra.run.dir={folder}"
         train("model=forgan", *LIGHT, *length, *place, *arguments)
         metrics = json.loads(Path(folder, "metrics.json").read_text(encoding="utf-8"))
     return {"rate": RANK_STEPS / metrics["timings"]["training_s"]}
