@@ -1,3 +1,4 @@
+import gc
 import logging
 import os
 import runpy
@@ -13,6 +14,13 @@ import numpy as np  # noqa: E402
 import pandas as pd  # noqa: E402
 import pytest  # noqa: E402
 from scipy.signal import lfilter  # noqa: E402
+
+
+def pytest_collection_finish():
+    # Configs and figures make many small objects, and each full collection would walk all of torch.
+    gc.collect()
+    gc.freeze()
+    gc.set_threshold(50_000)
 
 
 @pytest.fixture(autouse=True)
