@@ -21,7 +21,7 @@ import pandas as pd
 
 import tsgan_lab
 from tsgan_lab import extend
-from tsgan_lab.inference.storage import FORMAT_VERSION
+from tsgan_lab.migrations import FORMAT_VERSION
 from tsgan_lab.running.config import GROUPS, compose_config, flatten, options, plain
 
 STORED = Path(__file__).resolve().parents[1] / "tests" / "stored"

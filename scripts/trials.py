@@ -9,10 +9,10 @@ from lab import SEEDS, Lab, Metrics, pick
 
 from tsgan_lab.report.writing import build_sections
 from tsgan_lab.running import fitting
-from tsgan_lab.running.assembly import Trainee, assemble
+from tsgan_lab.running.assembly import TrainingSetup, assemble
 from tsgan_lab.running.config import compose_config, plain
 from tsgan_lab.running.datasets import load_dataset
-from tsgan_lab.running.scoring.judging import judge
+from tsgan_lab.running.scoring.backtesting import judge
 from tsgan_lab.running.settings import Settings
 
 # For a model that keeps its last weights, validating on the way changes nothing.
@@ -22,17 +22,17 @@ ALONE = ("trainer.refit=never", "model.rules=never")
 FEW_STEPS = "evaluation.one_step_origins=20"
 
 
-def prepared(*overrides: str) -> Trainee:
+def prepared(*overrides: str) -> TrainingSetup:
     settings = Settings.of(plain(compose_config(overrides)))
     return assemble(settings, load_dataset(settings.data, settings.seed))
 
 
 def trial(overrides: Sequence[str], sections: Sequence[str] = ()) -> Metrics:
     """The model's `test` scores and the `checks` that `train` would write, without baselines."""
-    trainee, started = prepared(*overrides), time.process_time()
-    trained, settings = fitting.train(trainee), trainee.settings
+    setup, started = prepared(*overrides), time.process_time()
+    trained, settings = fitting.train(setup), setup.settings
     seconds = time.process_time() - started
-    evidence = judge(settings, trainee.dataset, trained, [], None).evidence
+    evidence = judge(settings, setup.dataset, trained, [], None).evidence
     made = build_sections(evidence, {name: settings.report.sections[name] for name in sections})
     return {
         "test": evidence.scores[evidence.name],

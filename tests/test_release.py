@@ -11,7 +11,7 @@ import torch
 
 import tsgan_lab
 from scripts.pin_release import SERIES, STORED, public_surface, samples_of
-from tsgan_lab.inference.storage import FORMAT_VERSION
+from tsgan_lab.migrations import FORMAT_VERSION
 from tsgan_lab.running.config import options
 
 
@@ -32,8 +32,8 @@ def test_a_stored_model_draws_what_it_drew(folder):
     assert_draws(folder, folder / "expected.npz")
 
 
-@stored("format_1/*/expected.npz")
-def test_a_model_of_format_1_is_saved_in_todays_format_and_draws_the_same(folder, tmp_path):
+@stored("*/*/expected.npz")
+def test_a_stored_model_is_saved_in_todays_format_and_draws_the_same(folder, tmp_path):
     tsgan_lab.load(folder).save(tmp_path)
     assert json.loads((tmp_path / "model.json").read_text())["format_version"] == FORMAT_VERSION
     assert_draws(tmp_path, folder / "expected.npz")
@@ -58,7 +58,7 @@ def test_a_checkpoint_of_a_later_format_is_refused_as_such(command):
 
 
 def test_every_model_is_stored():
-    kept = {folder.name for folder in (STORED / f"format_{FORMAT_VERSION}").iterdir()}
+    kept = {folder.name for folder in STORED.glob("format_*/*")}
     assert set(options("model")) <= kept, "Run scripts/pin_release.py"
 
 

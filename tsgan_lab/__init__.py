@@ -11,9 +11,9 @@ if TYPE_CHECKING:
     from tsgan_lab.inference.model import Model, load
     from tsgan_lab.inference.windows import Windows
     from tsgan_lab.running.fitting import fit
-    from tsgan_lab.running.trainer.handover import lightning
+    from tsgan_lab.running.trainer.lightning_api import lightning
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 __all__ = ["Forecast", "Model", "TsganError", "Windows", "fit", "lightning", "load", "read_series"]
 
 # Imported on first use: reading needs no torch, and sampling needs neither Lightning nor Hydra.
@@ -22,7 +22,7 @@ _HOMES = {
     "Model": "inference.model",
     "Windows": "inference.windows",
     "fit": "running.fitting",
-    "lightning": "running.trainer.handover",
+    "lightning": "running.trainer.lightning_api",
     "load": "inference.model",
     "read_series": "data.reading",
 }

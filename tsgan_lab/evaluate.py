@@ -47,7 +47,7 @@ def evaluate(
                 "synthetic= is judged against a real file, and takes no run, split, paths or seed. "
                 "Write input=real.csv synthetic=fake.csv."
             )
-        from tsgan_lab.running.scoring.auditing import audit_file
+        from tsgan_lab.running.scoring.synthetic_evaluation import audit_file
 
         return audit_file(input, synthetic, horizon, data or {}, output)
     if run is None:

@@ -41,18 +41,18 @@ Free runs of 500 steps from 150 origins, 39 paths each, without calibration or f
 
 
 def noise_kl(*overrides: str) -> Metrics:
-    trainee = prepared("experiment=crgan_ar1", *overrides)
-    predictor = fitting.train(trainee).fitted.on(trainee.dataset)
-    noises = recovered_noise(predictor, trainee.dataset, trainee.settings.seed)
+    setup = prepared("experiment=crgan_ar1", *overrides)
+    predictor = fitting.train(setup).fitted.on(setup.dataset)
+    noises = recovered_noise(predictor, setup.dataset, setup.settings.seed)
     return {"kl": binned_kl(*noises, NOISE_EDGES)}
 
 
 def free_runs(*overrides: str) -> Metrics:
-    trainee = prepared(*overrides, *LEAN, UNWATCHED)
-    dataset, evaluation = trainee.dataset, trainee.settings.evaluation
+    setup = prepared(*overrides, *LEAN, UNWATCHED)
+    dataset, evaluation = setup.dataset, setup.settings.evaluation
     origins = evaluation.test_origins(dataset, dataset.horizon)
-    backtest = Backtest(dataset, origins, dataset.horizon, evaluation.paths, trainee.settings.seed)
-    return backtest.brief(fitting.train(trainee).fitted.on(dataset))
+    backtest = Backtest(dataset, origins, dataset.horizon, evaluation.paths, setup.settings.seed)
+    return backtest.brief(fitting.train(setup).fitted.on(dataset))
 
 
 def _noise_row(lab: Lab, name: str, published: str, *overrides: str) -> Metrics:

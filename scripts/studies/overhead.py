@@ -12,7 +12,7 @@ import torch
 from lab import Lab, Metrics, table
 from pytorch_lightning import Callback
 
-from tsgan_lab.running.assembly import Trainee, assemble
+from tsgan_lab.running.assembly import TrainingSetup, assemble
 from tsgan_lab.running.config import compose_config, plain
 from tsgan_lab.running.datasets import load_dataset
 from tsgan_lab.running.interrupts import Listener
@@ -53,22 +53,22 @@ class TakingTurns(OwnCallback):
             self.marks.append((time.process_time(), self.in_bare))
 
 
-def trainee_of(model: str) -> Trainee:
+def trainee_of(model: str) -> TrainingSetup:
     settings = Settings.of(plain(compose_config([f"model={model}"])))
-    trainee = assemble(settings, load_dataset(settings.data, settings.seed))
-    assert trainee.method is not None
-    trainee.method.stretch(PERIODS * PERIOD + TURN)
-    return trainee
+    setup = assemble(settings, load_dataset(settings.data, settings.seed))
+    assert setup.method is not None
+    setup.method.stretch(PERIODS * PERIOD + TURN)
+    return setup
 
 
 def overhead(model: str, users_callback: bool) -> Metrics:
     use_threads(1)
-    trainee, bare = trainee_of(model), trainee_of(model).method
-    framed, settings = trainee.method, trainee.settings
+    setup, bare = trainee_of(model), trainee_of(model).method
+    framed, settings = setup.method, setup.settings
     assert framed is not None and bare is not None
     turns = TakingTurns(framed, bare)
     monitor = replace(
-        monitor_of(trainee), validate_every=PERIOD, validate=lambda *_: (0.0, {}), patience=None
+        monitor_of(setup), validate_every=PERIOD, validate=lambda *_: (0.0, {}), patience=None
     )
     with (
         tempfile.TemporaryDirectory() as name,

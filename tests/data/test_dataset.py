@@ -5,8 +5,8 @@ import torch
 
 from tsgan_lab.data.dataset import DataSettings, make_dataset
 from tsgan_lab.data.defaults import default_seasons, split_rows
-from tsgan_lab.data.encoding import fit_encoder
 from tsgan_lab.data.grid import Grid, index_after
+from tsgan_lab.data.preprocessor_fitting import fit_preprocessor
 from tsgan_lab.data.windows import Series
 from tsgan_lab.errors import TsganError
 from tsgan_lab.evaluation.origins import BacktestSettings
@@ -78,7 +78,7 @@ def test_later_rows_change_nothing_that_is_fitted(hourly):
     changed.iloc[280:] *= 7
     settings = DataSettings(horizon=6, past_covariates=("meter 2",))
     (first, _, a), (second, _, b) = (
-        fit_encoder(make_dataset(table, settings), [{"name": "standard"}])
+        fit_preprocessor(make_dataset(table, settings), [{"name": "standard"}])
         for table in (frame, changed)
     )
     assert np.array_equal(a, b)

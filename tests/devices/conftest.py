@@ -23,7 +23,7 @@ def drawn_on(monkeypatch):
     devices, draw = set(), Predictor.in_model_space
 
     def noted(self, *arguments, **keywords):
-        devices.add(self.encoded.series.values.device)
+        devices.add(self.preprocessed.series.values.device)
         return draw(self, *arguments, **keywords)
 
     monkeypatch.setattr(Predictor, "in_model_space", noted)

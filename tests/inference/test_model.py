@@ -103,13 +103,13 @@ def test_a_free_run_that_blows_up_is_refused(model, tmp_path):
         ("model.json", lambda data: data[:50], "damaged"),
         ("weights.safetensors", lambda data: None, "damaged"),
         ("weights.safetensors", lambda data: data[:-9], "truncated"),
-        ("model.json", lambda data: data.replace(b'version": 2', b'version": 99'), "Upgrade"),
+        ("model.json", lambda data: data.replace(b'version": 3', b'version": 99'), "Upgrade"),
         ("model.json", lambda data: data.replace(b'"forgan"', b'"os.system"'), "no generator"),
     ],
 )
 def test_a_damaged_model_is_explained(model, tmp_path, name, damage, message):
     model.save(tmp_path)
-    assert json.loads((tmp_path / "model.json").read_text())["format_version"] == 2
+    assert json.loads((tmp_path / "model.json").read_text())["format_version"] == 3
     damaged = damage((tmp_path / name).read_bytes())
     (tmp_path / name).unlink()
     if damaged is not None:

@@ -8,7 +8,7 @@ from tsgan_lab.running.assembly import assemble
 from tsgan_lab.running.config import compose_config, plain
 from tsgan_lab.running.datasets import load_dataset
 from tsgan_lab.running.fitting import train
-from tsgan_lab.running.scoring.judging import judge
+from tsgan_lab.running.scoring.backtesting import judge
 from tsgan_lab.running.settings import Settings
 
 

@@ -61,20 +61,20 @@ def test_every_model_resumes_exactly_from_any_step(hourly, tmp_path, after_step,
 
     # A new model after every step, so within each stage and at the change between two.
     for step in range(1, unbroken.method.steps_done + 2):
-        trainee, listener = trainee_of(config, frame), Listener()
+        setup, listener = trainee_of(config, frame), Listener()
         if step > 1:
-            trainee.method.restore(files.read())
+            setup.method.restore(files.read())
         after_step(step, lambda listener=listener: listener(signal.SIGINT, None))
         try:
             saving = Checkpointing(files, 100, listener, RunClock())
-            resumed = fitting.train(trainee, None, [saving]).fitted
+            resumed = fitting.train(setup, None, [saving]).fitted
         except Interrupted:
             assert saved_step(tmp_path) == step
 
-    np.testing.assert_equal(arrays_of(trainee.method), arrays_of(unbroken.method))
-    assert trainee.method.record.curves == unbroken.method.record.curves
+    np.testing.assert_equal(arrays_of(setup.method), arrays_of(unbroken.method))
+    assert setup.method.record.curves == unbroken.method.record.curves
     samples = [
-        each.on(trainee.dataset).draw(np.array([250]), 5, 4, 0) for each in (resumed, expected)
+        each.on(setup.dataset).draw(np.array([250]), 5, 4, 0) for each in (resumed, expected)
     ]
     np.testing.assert_equal(*samples)
 

@@ -106,6 +106,14 @@ class Series:
             return torch.zeros_like(origins)
         return self.starts[origins.clamp(max=len(self) - 1)]
 
+    def members(self) -> tuple[Tensor, Tensor]:
+        """Each member's first row [member], and the member that each row belongs to [row].
+
+        A series that is no collection is one member.
+        """
+        rows = torch.arange(len(self), device=self.values.device)
+        return self.first_rows(rows).unique(return_inverse=True)
+
     def batch(self, origins: Tensor, context: int, horizon: int) -> Batch:
         rows = origins[:, None] + torch.arange(horizon, device=origins.device)
         history = self.history(origins, context)

@@ -101,17 +101,17 @@ def _in_model_space(predictor: Predictor, validation: Backtest) -> Outcome:
         predictor.in_model_space(origins[chunk], horizon, paths, validation.seed)[..., kept].copy()
         for chunk in predictor.chunks(len(origins), horizon, paths)
     ]
-    series, rows = predictor.encoded.series, origins[:, None] + np.arange(horizon)
+    series, rows = predictor.preprocessed.series, origins[:, None] + np.arange(horizon)
     values, mask = (table[:, kept].cpu().numpy()[rows] for table in (series.values, series.mask))
     # A value on a bound or in a constant column is met exactly, whatever the spread.
-    real, encoder = validation.truth()[..., kept], predictor.encoder
-    free = (real > encoder.bounds[0, kept]) & (real < encoder.bounds[1, kept])
-    free &= np.ptp(encoder.train_range[:, kept], axis=0) > 0
+    real, preprocessor = validation.truth()[..., kept], predictor.preprocessor
+    free = (real > preprocessor.bounds[0, kept]) & (real < preprocessor.bounds[1, kept])
+    free &= np.ptp(preprocessor.train_range[:, kept], axis=0) > 0
     free &= values > predictor.lowest()[kept] + 1e-5
-    if predictor.encoded.keeper is not None:
+    if predictor.preprocessed.projector is not None:
         # Leaving out the zeros of a column that has many would keep only its surprises.
         rare = (real == 0).mean((0, 1)) < _MOST_ZEROS
-        free &= ((real != 0) & rare) | ~predictor.encoded.keeper.resting[kept]
+        free &= ((real != 0) & rare) | ~predictor.preprocessed.projector.resting[kept]
     return Outcome(np.concatenate(samples, 1), np.where(mask & free, values, np.nan))
 
 

@@ -5,7 +5,7 @@ import logging
 import numpy as np
 import pandas as pd
 
-from tsgan_lab.data.encoder import Encoder
+from tsgan_lab.data.preprocessor import Preprocessor
 from tsgan_lab.errors import TsganError
 from tsgan_lab.inference.fitted import Fitted
 
@@ -17,12 +17,14 @@ _RECENT = 24
 
 
 def check_history(fitted: Fitted, frame: pd.DataFrame) -> None:
-    encoder, local = fitted.encoder, fitted.sampler.local
+    preprocessor, local = fitted.preprocessor, fitted.sampler.local
     counts = frame.notna().to_numpy().sum(0)
-    if not counts.any() or not (counts.all() or local or encoder.collection):
+    if not counts.any() or not (counts.all() or local or preprocessor.collection):
         name = frame.columns[counts == 0][0]
         raise TsganError(f"The history of {name!r} is all gaps. Give one with observed values.")
-    if (local or encoder.collection) and counts.min() < min(_FEW_VALUES, fitted.sampler.context):
+    if (local or preprocessor.collection) and counts.min() < min(
+        _FEW_VALUES, fitted.sampler.context
+    ):
         log.warning(
             "The history of %s has fewer than %d values. Its forecast is wide, and leans on the "
             "series that the model learnt from.",
@@ -31,21 +33,21 @@ def check_history(fitted: Fitted, frame: pd.DataFrame) -> None:
         )
     if frame.iloc[-1].isna().all():
         log.warning("The history ends in gaps: its last value is at %s.", frame.last_valid_index())
-    if (far := _far_outside(encoder, frame)).any():
+    if (far := _far_outside(preprocessor, frame)).any():
         log.warning(
             "The history of %s lies far outside the values that the model learnt from. %s",
             _some(frame.columns[far]),
             "The forecast takes its level and scale from that history, and its pattern from the "
             "training rows."
-            if local or encoder.collection
+            if local or preprocessor.collection
             else "Do not trust the forecast: train on such data, or use model=pathgan.",
         )
 
 
-def _far_outside(encoder: Encoder, frame: pd.DataFrame) -> np.ndarray:
-    low, high = encoder.train_range
-    if encoder.collection is not None:  # any member's values count as seen
-        width = len(encoder.collection.values)
+def _far_outside(preprocessor: Preprocessor, frame: pd.DataFrame) -> np.ndarray:
+    low, high = preprocessor.train_range
+    if preprocessor.collection is not None:  # any member's values count as seen
+        width = len(preprocessor.collection.values)
         low = np.resize(low.reshape(-1, width).min(0), frame.shape[1])
         high = np.resize(high.reshape(-1, width).max(0), frame.shape[1])
     level = frame.iloc[-_RECENT:].median().to_numpy()

@@ -9,7 +9,7 @@ import pandas as pd
 import torch
 
 from tsgan_lab.data.dataset import Dataset
-from tsgan_lab.data.encoder import Encoder
+from tsgan_lab.data.preprocessor import Preprocessor
 from tsgan_lab.data.rules.zeros import rows_read
 from tsgan_lab.inference.predictor import Predictor, device_of
 from tsgan_lab.inference.sampler import Sampler
@@ -20,7 +20,7 @@ class Fitted:
     name: str
     generator: dict[str, Any]  # the registered name and the settings that rebuild `sampler`
     sampler: Sampler
-    encoder: Encoder
+    preprocessor: Preprocessor
     tail: pd.DataFrame  # the data's last rows with their covariates: the default history
     spread: np.ndarray | None = None  # calibration factors per lead time
     reading: dict[str, Any] = field(default_factory=dict)  # how the user's file was read
@@ -29,12 +29,12 @@ class Fitted:
 
     @property
     def context(self) -> int:
-        return self.sampler.context + self.encoder.chain.lookback
+        return self.sampler.context + self.preprocessor.chain.lookback
 
     @property
     def covariates(self) -> tuple[str, ...]:
         """Those that it reads."""
-        return self.encoder.covariates if self.sampler.reads_covariates else ()
+        return self.preprocessor.covariates if self.sampler.reads_covariates else ()
 
     def to(self, device: torch.device) -> "Fitted":
         """A copy that draws on `device`, unless this one does. `earlier` stays where it is."""
@@ -44,10 +44,10 @@ class Fitted:
 
     def on(self, dataset: Dataset) -> Predictor:
         """Ready to draw from any row of `dataset`, calibrated if the model is."""
-        encoder = self.encoder
-        if dataset.collection is not None and dataset.collection != encoder.collection:
-            encoder = encoder.for_members(dataset.train, dataset.collection)
-        predictor = Predictor.on(self.sampler, encoder, dataset.frame, dataset.covariates)
+        preprocessor = self.preprocessor
+        if dataset.collection is not None and dataset.collection != preprocessor.collection:
+            preprocessor = preprocessor.for_members(dataset.train, dataset.collection)
+        predictor = Predictor.on(self.sampler, preprocessor, dataset.frame, dataset.covariates)
         return replace(predictor, spread=self.spread)
 
     def narrowed(self, dataset: Dataset, most: int) -> tuple["Fitted", Dataset]:
@@ -61,8 +61,12 @@ class Fitted:
         chosen = np.sort(np.random.default_rng(0).permutation(present)[: max(1, most // width)])
         some = dataset.some(chosen)
         if some.collection is None:
-            return replace(self, encoder=self.encoder.for_columns(some.train, chosen)), some
-        return replace(self, encoder=self.encoder.for_members(some.train, some.collection)), some
+            return replace(
+                self, preprocessor=self.preprocessor.for_columns(some.train, chosen)
+            ), some
+        return replace(
+            self, preprocessor=self.preprocessor.for_members(some.train, some.collection)
+        ), some
 
 
 def tail_of(dataset: Dataset, context: int, most: int | None = None) -> pd.DataFrame:

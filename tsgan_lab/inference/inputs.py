@@ -13,8 +13,8 @@ from tsgan_lab.data import arranging
 from tsgan_lab.data.arranging import select_columns, until_last_observation
 from tsgan_lab.data.collection import Collection, columns_of
 from tsgan_lab.data.dataset import as_panel
-from tsgan_lab.data.encoder import Encoder
 from tsgan_lab.data.features import check_same_clock
+from tsgan_lab.data.preprocessor import Preprocessor
 from tsgan_lab.data.reading import Panel, ReadOptions, Source, read_panel, read_series
 from tsgan_lab.errors import TsganError
 from tsgan_lab.inference.fitted import Fitted
@@ -30,7 +30,7 @@ class Inputs:
 
     frame: pd.DataFrame
     covariates: pd.DataFrame
-    encoder: Encoder  # of a collection, for these members
+    preprocessor: Preprocessor  # of a collection, for these members
 
 
 def read_for(
@@ -40,22 +40,22 @@ def read_for(
     if isinstance(source, Panel):
         return source
     options = check_settings(ReadOptions, options or {}, "data")
-    encoder = fitted.encoder
+    preprocessor = fitted.preprocessor
 
     def read(**settings: Any) -> Panel:
-        if encoder.collection is None and not encoder.levels:
-            return as_panel(encoder.grid.adopt(read_series(source, **settings)))
-        attributes = list(encoder.collection.attributes) if encoder.collection else []
-        panel = read_panel(source, ReadOptions(**settings), attributes, list(encoder.levels))
-        panel = replace(panel, frame=encoder.grid.adopt(panel.frame))
-        return arranging.with_flags(panel, encoder.levels)
+        if preprocessor.collection is None and not preprocessor.levels:
+            return as_panel(preprocessor.grid.adopt(read_series(source, **settings)))
+        attributes = list(preprocessor.collection.attributes) if preprocessor.collection else []
+        panel = read_panel(source, ReadOptions(**settings), attributes, list(preprocessor.levels))
+        panel = replace(panel, frame=preprocessor.grid.adopt(panel.frame))
+        return arranging.with_flags(panel, preprocessor.levels)
 
-    stored = {"timezone": encoder.grid.timezone, **fitted.reading}
-    if encoder.collection is not None and encoder.collection.id_columns:
-        stored.setdefault("id_column", encoder.collection.id_columns)
+    stored = {"timezone": preprocessor.grid.timezone, **fitted.reading}
+    if preprocessor.collection is not None and preprocessor.collection.id_columns:
+        stored.setdefault("id_column", preprocessor.collection.id_columns)
     if not isinstance(source, str | os.PathLike):
         # Of how a file was written, only the names of a long table's keys carry over to a frame.
-        keys = ("id_column", "time_column") if encoder.collection else ()
+        keys = ("id_column", "time_column") if preprocessor.collection else ()
         stored = {key: stored[key] for key in keys if key in stored}
     try:
         return read(**stored | options)
@@ -64,7 +64,7 @@ def read_for(
         names = {"columns", "time_column", "id_column", "sheet"}
         if names & (stored.keys() - options.keys()):
             return read(**{k: v for k, v in stored.items() if k not in names} | options)
-        if encoder.grid.freq is None:  # it learnt numbered rows, whatever the table looks like
+        if preprocessor.grid.freq is None:  # it learnt numbered rows, whatever the table looks like
             with suppress(TsganError):
                 return read(**stored | {"time_column": False} | options)
         raise
@@ -77,7 +77,7 @@ def gather_inputs(
     attributes: Attributes | None = None,
 ) -> Inputs:
     """Without a history, the end of the model's own data."""
-    encoder, collection = fitted.encoder, fitted.encoder.collection
+    preprocessor, collection = fitted.preprocessor, fitted.preprocessor.collection
     if collection is None:
         if attributes is not None:
             raise TsganError(
@@ -85,7 +85,7 @@ def gather_inputs(
                 "data.collection=true data.attributes=[…]."
             )
         table = fitted.tail if history is None else read_for(fitted, history).frame
-        return Inputs(*separate(fitted, table, covariates), encoder)
+        return Inputs(*separate(fitted, table, covariates), preprocessor)
     if history is None:
         inputs = _own_members(fitted, collection, attributes)
     else:
@@ -93,7 +93,7 @@ def gather_inputs(
     extra = inputs.covariates
     if covariates is not None and fitted.covariates:
         extra = _more_covariates(fitted, inputs, read_for(fitted, covariates))
-    frame = until_last_observation(inputs.frame) if encoder.known_covariates else inputs.frame
+    frame = until_last_observation(inputs.frame) if preprocessor.known_covariates else inputs.frame
     return replace(inputs, frame=frame, covariates=extra)
 
 
@@ -109,7 +109,7 @@ def separate(
         extra = more.combine_first(table)
     extra = select_columns(extra, names, "covariate")
     rest = table.drop(columns=extra.columns, errors="ignore")
-    columns = fitted.encoder.columns
+    columns = fitted.preprocessor.columns
     if len(columns) == 1 and rest.shape[1] == 1:
         frame = rest
     else:
@@ -120,25 +120,25 @@ def separate(
             if len(columns) == 1:
                 remedy = " Give one column, or pick one with data.columns=[…]."
             raise TsganError(f"{error}{remedy}") from None
-    if names and fitted.encoder.known_covariates:
+    if names and fitted.preprocessor.known_covariates:
         frame = until_last_observation(frame)
     return frame, extra.set_axis(names, axis=1)
 
 
 def _own_members(fitted: Fitted, collection: Collection, attributes: Attributes | None) -> Inputs:
     """One value for each attribute asks for the members that are most like it."""
-    encoder = fitted.encoder
-    frame, extra = (fitted.tail.iloc[:, at] for at in _halves(len(encoder.columns)))
+    preprocessor = fitted.preprocessor
+    frame, extra = (fitted.tail.iloc[:, at] for at in _halves(len(preprocessor.columns)))
     if attributes is None:
-        return Inputs(frame, extra, encoder)
+        return Inputs(frame, extra, preprocessor)
     if isinstance(attributes, Mapping) and all(map(np.isscalar, attributes.values())):
         members = collection.nearest(attributes)
         frame = frame.iloc[:, columns_of(members, len(collection.values))]
         if collection.own_covariates:
-            extra = extra.iloc[:, columns_of(members, len(encoder.covariates))]
+            extra = extra.iloc[:, columns_of(members, len(preprocessor.covariates))]
         collection = collection.some(members)
     collection = _described(collection, collection.ids, collection.table(), attributes)
-    return Inputs(frame, extra, encoder.for_members(frame, collection))
+    return Inputs(frame, extra, preprocessor.for_members(frame, collection))
 
 
 def _new_members(
@@ -146,15 +146,17 @@ def _new_members(
 ) -> Inputs:
     names = {arranging.plain_name(value) for _, value in panel.owners}
     # A covariate that the model does not read may still be there, and is no series.
-    unread = [name for name in fitted.encoder.covariates if arranging.plain_name(name) in names]
+    unread = [
+        name for name in fitted.preprocessor.covariates if arranging.plain_name(name) in names
+    ]
     members = arranging.members_of(panel, fitted.covariates or unread, collection.values)
     # An id that the model knows keeps its attributes, unless the table gives others.
     table = members.attributes.reindex(members.ids).astype(object)
     table = table.combine_first(collection.table().astype(object))
     collection = _described(collection, members.ids, table, attributes)
     collection = replace(collection, own_covariates=members.own_covariates)
-    encoder = fitted.encoder.for_members(members.frame, collection)
-    return Inputs(members.frame, members.covariates, encoder)
+    preprocessor = fitted.preprocessor.for_members(members.frame, collection)
+    return Inputs(members.frame, members.covariates, preprocessor)
 
 
 def _described(
@@ -174,8 +176,8 @@ def _described(
 def _more_covariates(fitted: Fitted, inputs: Inputs, more: Panel) -> pd.DataFrame:
     """A collection's covariates, with those of a table that is long or is for all members."""
     check_same_clock(more.frame.index, inputs.frame.index)
-    assert inputs.encoder.collection is not None
-    collection, extra = inputs.encoder.collection, inputs.covariates
+    assert inputs.preprocessor.collection is not None
+    collection, extra = inputs.preprocessor.collection, inputs.covariates
     label_of = {
         (member, arranging.plain_name(name)): label
         for (member, name), label in zip(more.owners, more.frame.columns, strict=True)

@@ -43,7 +43,7 @@ class Model:
 
     @property
     def columns(self) -> list[str]:
-        return list(self._fitted.encoder.columns)
+        return list(self._fitted.preprocessor.columns)
 
     @property
     def horizon(self) -> int:
@@ -161,15 +161,15 @@ class Model:
             frame = frame.reindex(extended_back(frame.index, fitted.sampler.context - len(frame)))
         if fitted.covariates:
             known = np.arange(extra.shape[1]) % len(fitted.covariates)
-            known = known < len(fitted.encoder.known_covariates)
+            known = known < len(fitted.preprocessor.known_covariates)
             check_future_covariates(extra.loc[:, known], index_after(frame.index, steps))
-        return frame, Predictor.on(fitted.sampler, inputs.encoder, frame, extra, steps)
+        return frame, Predictor.on(fitted.sampler, inputs.preprocessor, frame, extra, steps)
 
     def _sound_forecast(
         self, samples: np.ndarray, frame: pd.DataFrame, shown: pd.DataFrame | None
     ) -> Forecast:
-        known = self._fitted.encoder.train_range
-        if collection := self._fitted.encoder.collection:  # any member's values count as seen
+        known = self._fitted.preprocessor.train_range
+        if collection := self._fitted.preprocessor.collection:  # any member's values count as seen
             known = known.reshape(-1, len(collection.values))
             known = np.tile([known.min(0), known.max(0)], frame.shape[1] // known.shape[1])
         seen = np.concatenate([known, [frame.min(), frame.max()]])

@@ -9,5 +9,5 @@ from tsgan_lab.registry import Registry
 _NOT_NETWORKS = ("training", "report")
 
 # Both are built as `Network(shape, **settings)` from `model.generator` and `model.critic`.
-GENERATORS: Registry[Sampler] = Registry("generator", "methods/*/*.py", skip=_NOT_NETWORKS)
-CRITICS: Registry[nn.Module] = Registry("critic", "methods/*/*.py", skip=_NOT_NETWORKS)
+GENERATORS: Registry[Sampler] = Registry("generator", "methods/*/**/*.py", skip=_NOT_NETWORKS)
+CRITICS: Registry[nn.Module] = Registry("critic", "methods/*/**/*.py", skip=_NOT_NETWORKS)

@@ -9,8 +9,8 @@ import psutil
 import torch
 from torch import Tensor
 
-from tsgan_lab.data.encoder import Encoded, Encoder
-from tsgan_lab.data.rules.keeping import LEAST_ENSEMBLE
+from tsgan_lab.data.preprocessor import Preprocessed, Preprocessor
+from tsgan_lab.data.rules.projection import LEAST_ENSEMBLE
 from tsgan_lab.data.windows import History
 from tsgan_lab.errors import TsganError
 from tsgan_lab.inference.calibration import LEAST_PATHS, rescale_spread
@@ -26,42 +26,42 @@ _BYTES_PER_SAMPLE = 40
 @dataclass(frozen=True)
 class Predictor:
     sampler: Sampler
-    encoder: Encoder
-    encoded: Encoded
+    preprocessor: Preprocessor
+    preprocessed: Preprocessed
     spread: np.ndarray | None  # calibration factors per lead time
 
     @classmethod
     def on(
         cls,
         sampler: Sampler,
-        encoder: Encoder,
+        preprocessor: Preprocessor,
         frame: pd.DataFrame,
         covariates: pd.DataFrame,
         ahead: int = 0,
     ) -> "Predictor":
         """`ahead` is how far past the end of `frame` paths will be drawn."""
         wanted = covariates if sampler.reads_covariates else None
-        encoded = encoder.encode(
+        preprocessed = preprocessor.encode(
             frame, wanted, ahead + sampler.shape.horizon, sampler.shape.horizon
         )
-        return cls(sampler, encoder, encoded, None).using(sampler)
+        return cls(sampler, preprocessor, preprocessed, None).using(sampler)
 
     def using(self, sampler: Sampler) -> "Predictor":
         """The same series for other weights, on their device."""
         device = device_of(sampler)
-        wide = self.encoded.wide and self.encoded.wide.to(device)
-        series = wide.series if wide else self.encoded.series.to(device)
+        wide = self.preprocessed.wide and self.preprocessed.wide.to(device)
+        series = wide.series if wide else self.preprocessed.series.to(device)
         return replace(
-            self, sampler=sampler, encoded=replace(self.encoded, series=series, wide=wide)
+            self, sampler=sampler, preprocessed=replace(self.preprocessed, series=series, wide=wide)
         )
 
     @property
     def columns(self) -> int:
-        return len(self.encoder.columns)
+        return len(self.preprocessor.columns)
 
     def lowest(self) -> np.ndarray:
         """The sampler's floor, for each column."""
-        lowest, picked = self.sampler.lowest().cpu().numpy(), self.encoder.picked
+        lowest, picked = self.sampler.lowest().cpu().numpy(), self.preprocessor.picked
         return np.resize(lowest, self.columns) if picked is None else lowest[picked]
 
     def chunks(self, origins: int, horizon: int, paths: int) -> Iterator[slice]:
@@ -90,7 +90,7 @@ class Predictor:
         self, origins: np.ndarray, horizon: int, paths: int, seed: int, synthetic: bool = False
     ) -> np.ndarray:
         """One chunk's samples before calibration, [path, origin, step, column]."""
-        series = self.encoded.series
+        series = self.preprocessed.series
         device = series.values.device
         # Counted from the end, so that the noise does not depend on how much history was given.
         keys = seed, horizon, len(series) - int(origins[0])
@@ -116,24 +116,27 @@ class Predictor:
         samples = self.in_model_space(origins, horizon, paths, seed, synthetic)
         if self.spread is not None and not synthetic:
             samples = np.maximum(rescale_spread(samples, self.spread), self.lowest())
-        values, keeper = self.encoder.decode(samples, origins, self.encoded), self.encoded.keeper
-        if keeper is None or not np.isfinite(values.sum()):
+        values, projector = (
+            self.preprocessor.decode(samples, origins, self.preprocessed),
+            self.preprocessed.projector,
+        )
+        if projector is None or not np.isfinite(values.sum()):
             return values
         sampler = self.sampler
         joint = not sampler.point_forecast and sampler.conditional
         affordable = values[0].size * LEAST_PATHS <= _MOST_ENSEMBLE_CELLS
-        if joint and paths < LEAST_ENSEMBLE and affordable and keeper.needs_ensemble(values):
+        if joint and paths < LEAST_ENSEMBLE and affordable and projector.needs_ensemble(values):
             return self._finished(origins, horizon, LEAST_PATHS, seed, synthetic)
-        keeper.apply(values, origins, seed, sampler.draws_zeros, joint)
-        return self.encoder.bounded(values)
+        projector.apply(values, origins, seed, sampler.draws_zeros, joint)
+        return self.preprocessor.bounded(values)
 
     def _histories(
         self, origins: Tensor, horizon: int, paths: int
     ) -> Iterator[tuple[slice, History]]:
         """Each with the columns that it stands for. A collection comes some members at a time."""
-        sampler, wide, picked = self.sampler, self.encoded.wide, self.encoder.picked
+        sampler, wide, picked = self.sampler, self.preprocessed.wide, self.preprocessor.picked
         if wide is None:
-            history = self.encoded.series.history(origins, sampler.context)
+            history = self.preprocessed.series.history(origins, sampler.context)
             columns = None if picked is None else torch.tensor(picked, device=origins.device)
             yield slice(None), replace(history, columns=columns)
             return

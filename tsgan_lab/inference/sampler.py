@@ -1,34 +1,42 @@
-"""What the rest of the framework asks of a network."""
+"""The contracts between the framework and a model's networks."""
 
 from abc import ABC, abstractmethod
+from typing import Any
 
 import torch
 from torch import Tensor, nn
 
 from tsgan_lab.data.windows import History, Series, Shape
+from tsgan_lab.inference.capabilities import Capabilities
 
 
-class Sampler(nn.Module, ABC):
-    """Draws future paths in model space. Every model, baselines too, is one.
+class Sampler(Capabilities, nn.Module, ABC):
+    """Draws future paths in model space, that is, after the transforms. Every model is one.
+
+    The framework calls the hooks in this order: `initialise`, gradient steps if the model has a
+    training method, `calibrate`, then `refit` with more steps and `recalibrate`. Only `sample` is
+    required. `Capabilities` lists the attributes by which a sampler says what it can do.
 
     A saved model is rebuilt from its shape and settings, then given its `state_dict`. So whatever
     `initialise` learns must sit in parameters or buffers; a buffer may change its size there.
-    """
 
-    point_forecast = False  # True if every path is the same
-    conditional = True  # False if the paths ignore the history
-    reads_covariates = False  # True if it uses `History.features` or `History.past`
-    draws_zeros = False  # True if it learns the chance of an exact zero itself
-    trains_on_all_rows = False  # True if it holds out rows of its own, in place of the last ones
-    columnwise = False  # True if it can draw only the columns that `History.columns` names
-    local = False  # True if it takes level and scale from the history, however short
-    kept_rows: int | None = None  # the most rows of the data that its saved model may hold
-    refit_effort = (0.2, 0.2)  # a refit's shares of the kept steps, and of the learning rates
+    Args:
+        shape: The sizes of the data.
+        context: The rows of history that it reads. By default `shape.context`.
+
+    Example:
+        >>> @GENERATORS.register("random_walk")
+        ... class RandomWalk(Sampler):
+        ...     def sample(self, history, horizon, paths, rng):
+        ...         last = history.values[:, -1:]  # [batch, 1, column]
+        ...         size = (paths, len(last), horizon, self.shape.columns)
+        ...         return last + normal(size, last, rng).cumsum(2)
+    """
 
     def __init__(self, shape: Shape, context: int | None = None) -> None:
         super().__init__()
         self.shape = shape
-        self.context = shape.context if context is None else context  # rows of history it reads
+        self.context = shape.context if context is None else context
 
     @property
     def least_context(self) -> int:
@@ -36,36 +44,62 @@ class Sampler(nn.Module, ABC):
         return self.context
 
     def lowest(self) -> Tensor:
-        """Per column, a value below which it never draws, and which calibration must respect."""
+        """[column]: a value below which it never draws, and which calibration must respect."""
         return torch.full((self.shape.columns,), -torch.inf)
 
-    def initialise(self, train: Series) -> None:
-        """Fit whatever has a closed form, once, before any gradient step."""
+    def initialise(self, train: Series) -> Any:
+        """Fit whatever has a closed form, once, before any gradient step.
 
-    def refit(self, train: Series) -> None:
-        """Fit the closed forms again on more rows, and leave what gradient steps have learnt."""
+        Returns:
+            None, or data that only training needs, such as cross-validated residuals. The training
+            method gets it as `Parts.prepared`, and it is not saved.
+        """
+
+    def refit(self, train: Series) -> Any:
+        """Fit the closed forms again on more rows, and leave what gradient steps have learnt.
+
+        Returns:
+            As `initialise`.
+        """
 
     def calibrate(self, series: Series, first: int) -> None:
-        """Adjust the kept weights on validation rows, which run from `first` to the series' end."""
+        """Adjust the best weights on the validation rows, which run from row `first` to the end."""
 
     def recalibrate(self, series: Series, first: int) -> None:
-        """Keep that adjustment true of weights that have since learnt the rows from `first` too."""
+        """Update what `calibrate` fitted, after a refit has learnt the rows from `first` too."""
 
     @abstractmethod
     def sample(self, history: History, horizon: int, paths: int, rng: torch.Generator) -> Tensor:
-        """[path, batch, horizon, column], for any horizon. Gradients flow if the caller asks."""
+        """Draw paths from each origin of a batch.
+
+        Args:
+            history: What is known at each origin.
+            horizon: The number of steps, which may differ from the trained horizon.
+            paths: The number of paths from each origin.
+            rng: The only source of randomness.
+
+        Returns:
+            [path, batch, horizon, column]. Gradients flow if the caller has them enabled.
+        """
 
     def simulate(self, history: History, length: int, paths: int, rng: torch.Generator) -> Tensor:
         """Long synthetic series, shaped as in `sample`. By default they continue the history."""
         return self.sample(history, length, paths, rng)
 
     def floats_per_path(self, horizon: int) -> int:
-        """Roughly the most numbers that `sample` holds at once per path and origin."""
+        """Roughly the most numbers that `sample` holds at once per path and origin.
+
+        The framework sizes its chunks of origins by it. The default allows four copies of the
+        output and a small hidden state.
+        """
         return 4 * horizon * self.shape.columns + 512
 
 
 class StepGenerator(Sampler):
-    """A generator of the next row given the true history, which `sample` applies recursively."""
+    """A generator of the next row given the history: x(t + 1) = draw(encode(x(≤ t)), noise).
+
+    The method `one_step` trains it on true histories. Its `sample` feeds its own draws back.
+    """
 
     def error_scale(self) -> Tensor | float:
         """The unit, per column, in which one-step errors enter a loss."""
@@ -73,21 +107,26 @@ class StepGenerator(Sampler):
 
     @abstractmethod
     def encode(self, values: Tensor, keep: int) -> Tensor:
-        """[batch, time, column] → its state after each of the last `keep` rows: [batch, keep, …].
+        """Summarise the history.
 
-        `time` is `context + keep - 1`. A state must not depend on later rows.
+        Args:
+            values: [batch, time, column], where `time` is `context + keep - 1`.
+            keep: For how many of the last rows a state is wanted.
+
+        Returns:
+            [batch, keep, …]: the state after each of those rows. It must not depend on later rows.
         """
 
     @abstractmethod
     def draw(self, state: Tensor, draws: int, rng: torch.Generator) -> Tensor:
-        """Next rows, [draw, batch, keep, column]."""
+        """Draw the row that follows each state of `encode`: [draw, batch, keep, column]."""
 
 
 class StepCritic(nn.Module, ABC):
-    """Scores a candidate next row given the true history."""
+    """Scores a candidate next row given the true history: score(encode(x(≤ t)), candidate)."""
 
     def initialise(self, train: Series) -> None:
-        """As `Sampler.initialise`."""
+        """Fit whatever has a closed form, once, before any gradient step."""
 
     @abstractmethod
     def encode(self, values: Tensor, keep: int) -> Tensor:
@@ -95,4 +134,4 @@ class StepCritic(nn.Module, ABC):
 
     @abstractmethod
     def score(self, state: Tensor, candidate: Tensor) -> Tensor:
-        """Candidates [draw, batch, keep, column] → logits [draw, batch, keep]."""
+        """Candidates [draw, batch, keep, column] → logits [draw, batch, keep]; high means real."""

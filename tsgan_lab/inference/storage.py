@@ -14,8 +14,8 @@ from torch import Tensor
 
 from tsgan_lab import __version__
 from tsgan_lab.data.collection import Collection
-from tsgan_lab.data.encoder import Encoder
 from tsgan_lab.data.grid import Grid
+from tsgan_lab.data.preprocessor import Preprocessor
 from tsgan_lab.data.rules import Rules
 from tsgan_lab.data.transforms import TRANSFORMS
 from tsgan_lab.data.transforms.chain import Chain
@@ -25,13 +25,14 @@ from tsgan_lab.errors import TsganError
 from tsgan_lab.inference.fitted import Fitted
 from tsgan_lab.inference.networks import GENERATORS
 from tsgan_lab.inference.sampler import Sampler
+from tsgan_lab.migrations import FORMAT_VERSION
+from tsgan_lab.migrations.models import migrate_model
 from tsgan_lab.randomness import seeded
 from tsgan_lab.registry import needing
 
-FORMAT_VERSION = 2
 _DESCRIPTION = "model.json"
 _WEIGHTS = "weights.safetensors"
-_ENCODER_ARRAYS = ("train_range", "bounds", "covariate_moments")
+_PREPROCESSOR_ARRAYS = ("train_range", "bounds", "covariate_moments")
 
 
 def save(fitted: Fitted, folder: Path) -> None:
@@ -51,7 +52,7 @@ def save(fitted: Fitted, folder: Path) -> None:
         "plugins": _plugins(fitted),
         **own,
         "earlier": earlier,
-        "tail_columns": list(fitted.tail.columns[len(fitted.encoder.columns) :]),
+        "tail_columns": list(fitted.tail.columns[len(fitted.preprocessor.columns) :]),
         "tail_start": index[0].isoformat() if timed else int(index[0]),
         "tail_step": index.unit if timed else int(index[1] - index[0]),
         "weights_sha256": hashlib.sha256(weights).hexdigest(),
@@ -64,20 +65,20 @@ def save(fitted: Fitted, folder: Path) -> None:
 
 def _plugins(fitted: Fitted) -> list[str]:
     """Only so that `load` can say which one is missing."""
-    transforms = (spec["name"] for spec in fitted.encoder.chain.specs)
+    transforms = (spec["name"] for spec in fitted.preprocessor.chain.specs)
     return sorted(
         {*GENERATORS.packages(fitted.generator["name"]), *TRANSFORMS.packages(*transforms)}
     )
 
 
 def _parts(fitted: Fitted) -> tuple[dict[str, Any], dict[str, Tensor]]:
-    encoder = fitted.encoder
-    arrays = {name: getattr(encoder, name) for name in _ENCODER_ARRAYS}
+    preprocessor = fitted.preprocessor
+    arrays = {name: getattr(preprocessor, name) for name in _PREPROCESSOR_ARRAYS}
     if fitted.spread is not None:
         arrays["spread"] = fitted.spread
-    if encoder.rules is not None:
-        arrays |= {f"rules.{name}": array for name, array in vars(encoder.rules).items()}
-    for number, step in enumerate(encoder.chain.steps):
+    if preprocessor.rules is not None:
+        arrays |= {f"rules.{name}": array for name, array in vars(preprocessor.rules).items()}
+    for number, step in enumerate(preprocessor.chain.steps):
         arrays |= {f"transform.{number}.{name}": array for name, array in step.fitted.items()}
     tensors = {name: torch.from_numpy(np.array(a, order="C")) for name, a in arrays.items()}
     # Cloned one by one: cuDNN packs recurrent weights into one buffer, which safetensors refuses.
@@ -87,14 +88,14 @@ def _parts(fitted: Fitted) -> tuple[dict[str, Any], dict[str, Tensor]]:
         "name": fitted.name,
         "generator": fitted.generator,
         "shape": asdict(fitted.sampler.shape),
-        "columns": encoder.columns,
-        "grid": asdict(encoder.grid),
-        "holidays": encoder.holidays,
-        "known_covariates": encoder.known_covariates,
-        "past_covariates": encoder.past_covariates,
-        "levels": dict(encoder.levels),
-        "collection": encoder.collection and asdict(encoder.collection),
-        "transforms": encoder.chain.specs,
+        "columns": preprocessor.columns,
+        "grid": asdict(preprocessor.grid),
+        "holidays": preprocessor.holidays,
+        "known_covariates": preprocessor.known_covariates,
+        "past_covariates": preprocessor.past_covariates,
+        "levels": dict(preprocessor.levels),
+        "collection": preprocessor.collection and asdict(preprocessor.collection),
+        "transforms": preprocessor.chain.specs,
         "reading": fitted.reading,
         "learnt_rows": fitted.learnt_rows,
     }
@@ -123,7 +124,7 @@ def load(folder: Path) -> Fitted:
         if hashlib.sha256(weights).hexdigest() != description["weights_sha256"]:
             raise ValueError(f"{_WEIGHTS} is truncated, or is another model's")
         with needing(description.get("plugins", ()), f"the model in {folder}"):
-            return _rebuild(_migrated(description), safetensors.torch.load(weights))
+            return _rebuild(*migrate_model(description, safetensors.torch.load(weights)))
     except TsganError:
         raise
     except (OSError, ValueError, KeyError, TypeError, RuntimeError) as error:
@@ -131,19 +132,6 @@ def load(folder: Path) -> Fitted:
         raise TsganError(
             f"The model in {folder} is damaged ({cause}). Copy the whole folder again, or retrain."
         ) from None
-
-
-def _migrated(description: dict[str, Any]) -> dict[str, Any]:
-    """Format 1 knew no value rules, collections, text covariates or refit."""
-    if description["format_version"] > 1:
-        return description
-    return description | {
-        "levels": {},
-        "collection": None,
-        "learnt_rows": description["grid"]["rows"],
-        "earlier": None,
-        "tail_columns": description["known_covariates"] + description["past_covariates"],
-    }
 
 
 def _rebuild(description: dict[str, Any], tensors: dict[str, Tensor]) -> Fitted:
@@ -163,7 +151,7 @@ def _rebuild(description: dict[str, Any], tensors: dict[str, Tensor]) -> Fitted:
     chain = Chain(description["transforms"])
     for number, step in enumerate(chain.steps):
         step.fitted = {name: t.numpy() for name, t in under(f"transform.{number}.").items()}
-    encoder = Encoder(
+    preprocessor = Preprocessor(
         columns=tuple(description["columns"]),
         grid=Grid(**description["grid"]),
         seasons=shape.seasons,
@@ -174,16 +162,16 @@ def _rebuild(description: dict[str, Any], tensors: dict[str, Tensor]) -> Fitted:
         rules=Rules(**rules) if rules else None,
         collection=description["collection"] and Collection(**description["collection"]),
         levels=description["levels"],
-        **{name: tensors[name].numpy() for name in _ENCODER_ARRAYS},
+        **{name: tensors[name].numpy() for name in _PREPROCESSOR_ARRAYS},
     )
     values = tensors["tail"].numpy()
-    index = _tail_index(description, encoder.grid, len(values))
+    index = _tail_index(description, preprocessor.grid, len(values))
     return Fitted(
         name=description["name"],
         generator=description["generator"],
         sampler=sampler.eval(),
-        encoder=encoder,
-        tail=pd.DataFrame(values, index, [*encoder.columns, *description["tail_columns"]]),
+        preprocessor=preprocessor,
+        tail=pd.DataFrame(values, index, [*preprocessor.columns, *description["tail_columns"]]),
         spread=tensors["spread"].numpy() if "spread" in tensors else None,
         reading=description["reading"],
         learnt_rows=description["learnt_rows"],

@@ -12,10 +12,10 @@ from torch import Tensor
 
 from tsgan_lab.data.clock import clock_of
 from tsgan_lab.data.collection import Collection
-from tsgan_lab.data.encoder import Encoded
 from tsgan_lab.data.features import time_features
 from tsgan_lab.data.grid import extended_back, index_after
-from tsgan_lab.data.rules.keeping import Keeper
+from tsgan_lab.data.preprocessor import Preprocessed
+from tsgan_lab.data.rules.projection import ConstraintProjector
 from tsgan_lab.data.windows import Series
 from tsgan_lab.errors import TsganError, choices
 from tsgan_lab.inference.fitted import Fitted
@@ -104,16 +104,20 @@ def draw_windows(
     fitted: Fitted, count: int, length: int, seed: int, attributes: Mapping[str, Any] | None = None
 ) -> Windows:
     """From a `WindowSampler`."""
-    sampler, encoder, collection = fitted.sampler, fitted.encoder, fitted.encoder.collection
+    sampler, preprocessor, collection = (
+        fitted.sampler,
+        fitted.preprocessor,
+        fitted.preprocessor.collection,
+    )
     assert isinstance(sampler, WindowSampler)
-    names = collection.values if collection else list(encoder.columns)
+    names = collection.values if collection else list(preprocessor.columns)
     check_memory(count, length, len(names))
-    rows = max(fitted.learnt_rows, encoder.grid.rows)
+    rows = max(fitted.learnt_rows, preprocessor.grid.rows)
     last = max(0, rows - length)
     index = _period(fitted, last + max(length, 2))
-    clock = torch.from_numpy(clock_of(index, encoder.grid, encoder.seasons))
+    clock = torch.from_numpy(clock_of(index, preprocessor.grid, preprocessor.seasons))
     calendar = torch.from_numpy(
-        time_features(index, encoder.grid, encoder.seasons, encoder.holidays)
+        time_features(index, preprocessor.grid, preprocessor.seasons, preprocessor.holidays)
     )
     rng = np.random.default_rng([seed, length])
     chances = sampler.start_chances(clock[: last + 1]).double().numpy() + 1e-12
@@ -138,8 +142,8 @@ def cut_windows(
     attributes: Mapping[str, Any] | None = None,
 ) -> Windows:
     """For any other model: from runs of `simulate(steps, paths)`, a window's length apart."""
-    collection = fitted.encoder.collection
-    names = collection.values if collection else list(fitted.encoder.columns)
+    collection = fitted.preprocessor.collection
+    names = collection.values if collection else list(fitted.preprocessor.columns)
     check_memory(count, length, len(names))
     members = 1
     if collection is not None:
@@ -147,9 +151,9 @@ def cut_windows(
     paths = -(-min(count, _RUNS) // members)
     runs = paths * members
     each = -(-count // runs)
-    affordable = min(_LONGEST_RUN, _RUN_CELLS // (runs * len(names)), fitted.encoder.grid.rows)
+    affordable = min(_LONGEST_RUN, _RUN_CELLS // (runs * len(names)), fitted.preprocessor.grid.rows)
     slot = max(3 * length, affordable // each)
-    if fitted.covariates and fitted.encoder.known_covariates:  # the user must supply each row
+    if fitted.covariates and fitted.preprocessor.known_covariates:  # the user must supply each row
         slot = 3 * length
     run = simulate(each * slot, paths)
     series = run.samples.reshape(paths, each * slot, -1, len(names))
@@ -169,7 +173,7 @@ def cut_windows(
 def _period(fitted: Fitted, rows: int) -> pd.Index:
     """`rows` times from the first training row on."""
     tail = fitted.tail.index
-    index = extended_back(tail, int(fitted.encoder.grid.positions(tail)[0]))
+    index = extended_back(tail, int(fitted.preprocessor.grid.positions(tail)[0]))
     return index.append(index_after(index, max(1, rows - len(index))))[:rows].rename("time")
 
 
@@ -196,18 +200,22 @@ def _members(
 
 def _in_own_units(fitted: Fitted, samples: np.ndarray, starts: np.ndarray, seed: int) -> np.ndarray:
     """samples [1, window, step, column] → [window, step, column], within the rules and bounds."""
-    encoder, columns = fitted.encoder, samples.shape[-1]
-    if encoder.chain.steps:
-        if encoder.chain.lookback or encoder.collection is not None:
+    preprocessor, columns = fitted.preprocessor, samples.shape[-1]
+    if preprocessor.chain.steps:
+        if preprocessor.chain.lookback or preprocessor.collection is not None:
             raise TsganError(
                 "Windows have no history or member to undo these model.transforms with. "
                 "Train with model.transforms=[]."
             )
-        constant = encoder.train_range[0, encoder.train_range[0] == encoder.train_range[1]]
+        constant = preprocessor.train_range[
+            0, preprocessor.train_range[0] == preprocessor.train_range[1]
+        ]
         held = np.broadcast_to(constant, (starts.max() + 1, len(constant)))
-        encoded = Encoded(Series.of(torch.zeros(0, columns)), 0, [], held)
-        samples = encoder.decode(samples, starts, encoded)
-    if encoder.rules is not None:
-        keeper = Keeper.on(encoder.rules, np.full((1, columns), np.nan), encoder.seasons, 1)
-        keeper.apply(samples[0][:, None], np.array([1]), seed, own_zeros=True, joint=False)
-    return np.clip(samples[0], *encoder.bounds[:, :columns], out=samples[0])
+        encoded = Preprocessed(Series.of(torch.zeros(0, columns)), 0, [], held)
+        samples = preprocessor.decode(samples, starts, encoded)
+    if preprocessor.rules is not None:
+        projector = ConstraintProjector.on(
+            preprocessor.rules, np.full((1, columns), np.nan), preprocessor.seasons, 1
+        )
+        projector.apply(samples[0][:, None], np.array([1]), seed, own_zeros=True, joint=False)
+    return np.clip(samples[0], *preprocessor.bounds[:, :columns], out=samples[0])

@@ -6,8 +6,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from tsgan_lab.data.dataset import Dataset
-from tsgan_lab.data.encoder import Encoder
-from tsgan_lab.data.encoding import fit_encoder
+from tsgan_lab.data.preprocessor import Preprocessor
+from tsgan_lab.data.preprocessor_fitting import fit_preprocessor
 from tsgan_lab.data.windows import Series
 from tsgan_lab.errors import TsganError
 from tsgan_lab.inference.fitted import Fitted, tail_of
@@ -27,7 +27,7 @@ _ORIGINS = 10
 
 
 @dataclass(frozen=True)
-class Trainee:
+class TrainingSetup:
     """A model that is ready to train. Without a method, it is already fitted."""
 
     settings: Settings
@@ -35,7 +35,7 @@ class Trainee:
     fitted: Fitted
     method: Method | None
 
-    def for_validation(self) -> "Trainee":
+    def for_validation(self) -> "TrainingSetup":
         """Of many series, as few as give a sound score: it is taken again and again."""
         most = max(_LEAST_COLUMNS, _VALIDATION_CELLS // (_ORIGINS * self.dataset.horizon))
         width = self.dataset.frame.shape[1]
@@ -48,10 +48,12 @@ class Trainee:
         evaluation = replace(
             self.settings.evaluation, origins=origins, one_step_origins=4 * _ORIGINS
         )
-        return Trainee(replace(self.settings, evaluation=evaluation), dataset, fitted, self.method)
+        return TrainingSetup(
+            replace(self.settings, evaluation=evaluation), dataset, fitted, self.method
+        )
 
 
-def assemble(settings: Settings, dataset: Dataset) -> Trainee:
+def assemble(settings: Settings, dataset: Dataset) -> TrainingSetup:
     """Every refusal of a model, a loss or their pairing with the data is raised here."""
     model, objective = settings.model, settings.loss
     if model.method is None and (not objective.empty or objective.regularised):
@@ -62,7 +64,7 @@ def assemble(settings: Settings, dataset: Dataset) -> Trainee:
     rows = dataset
     if getattr(kind, "trains_on_all_rows", False) and settings.trainer.refit == "auto":
         rows = dataset.training_until(dataset.validation_end)
-    encoder, shape, values = fit_encoder(rows, model.transforms, model.rules == "auto")
+    preprocessor, shape, values = fit_preprocessor(rows, model.transforms, model.rules == "auto")
     with seeded(settings.seed):
         sampler = GENERATORS.build(model.generator, "model.generator", shape)
         if sampler.least_context >= shape.train_rows:
@@ -70,41 +72,42 @@ def assemble(settings: Settings, dataset: Dataset) -> Trainee:
                 f"The series is too short: {model.name} reads {sampler.least_context} rows, and "
                 f"there are {shape.train_rows} to train on. Give more rows, or lower data.context."
             )
-        train = training_series(encoder, values, rows, sampler)
-        sampler.initialise(train)
+        train = training_series(preprocessor, values, rows, sampler)
+        prepared = sampler.initialise(train)
         method = None
         if model.method is not None:
-            method = build_method(
-                settings, sampler, train, settings.seed, settings.trainer.max_steps
-            )
-    tail = tail_of(dataset, sampler.context + encoder.chain.lookback, sampler.kept_rows)
+            steps = settings.trainer.max_steps
+            method = build_method(settings, sampler, train, prepared, settings.seed, steps)
+    tail = tail_of(dataset, sampler.context + preprocessor.chain.lookback, sampler.kept_rows)
     fitted = Fitted(
         model.name,
         model.generator,
         sampler,
-        encoder,
+        preprocessor,
         tail,
         reading=reading_options(settings.data),
         learnt_rows=rows.train_end,
     )
-    return Trainee(settings, dataset, fitted, method)
+    return TrainingSetup(settings, dataset, fitted, method)
 
 
 def training_series(
-    encoder: Encoder, values: np.ndarray, dataset: Dataset, sampler: Sampler
+    preprocessor: Preprocessor, values: np.ndarray, dataset: Dataset, sampler: Sampler
 ) -> Series:
     covariates = dataset.covariates.iloc[: dataset.train_end] if sampler.reads_covariates else None
-    return encoder.series(values, dataset.train.index, covariates, 0)
+    return preprocessor.series(values, dataset.train.index, covariates, 0)
 
 
 def build_method(
-    settings: Settings, sampler: Sampler, train: Series, seed: int, steps: int
+    settings: Settings, sampler: Sampler, train: Series, prepared: object, seed: int, steps: int
 ) -> Method:
     model, objective, critic = settings.model, settings.loss, None
     assert model.method is not None
     if model.critic is not None and objective.adversarial is not None:
         critic = CRITICS.build(model.critic, "model.critic", sampler.shape)
-    parts = Parts(sampler, critic, objective, train, seed, steps, settings.trainer.average)
+    parts = Parts(
+        sampler, critic, objective, train, seed, steps, settings.trainer.average, prepared
+    )
     method = METHODS.build(model.method, "model.method", parts)
     method.plan  # noqa: B018  (a method may refuse while it plans its phases)
     return method

@@ -18,7 +18,7 @@ from tsgan_lab.inference.fitted import Fitted
 from tsgan_lab.inference.model import Model
 from tsgan_lab.inference.predictor import Predictor
 from tsgan_lab.running.advice import steadier
-from tsgan_lab.running.assembly import Trainee, assemble
+from tsgan_lab.running.assembly import TrainingSetup, assemble
 from tsgan_lab.running.config import compose_config, plain
 from tsgan_lab.running.datasets import load_dataset
 from tsgan_lab.running.ranks.devices import current_device, on_its_own
@@ -51,11 +51,11 @@ def fit(
     """
     settings = _settings(model, horizon, seed, overrides)
     with on_its_own(settings.trainer):
-        trainee = _trainee(series, settings)
-        with attachments(trainee) as (loggers, callbacks):
-            fitted = train(trainee, loggers, callbacks).fitted
-    if trainee.method is not None and trainee.method.record.diverged_at is not None:
-        log.warning("%s", divergence_message(trainee))
+        setup = _setup(series, settings)
+        with attachments(setup) as (loggers, callbacks):
+            fitted = train(setup, loggers, callbacks).fitted
+    if setup.method is not None and setup.method.record.diverged_at is not None:
+        log.warning("%s", divergence_message(setup))
     return Model(fitted)
 
 
@@ -65,11 +65,11 @@ def prepare(
     horizon: int | None,
     seed: int | None,
     overrides: Sequence[str],
-) -> Trainee:
+) -> TrainingSetup:
     """What `fit` would train, for the caller's own Trainer."""
     settings = _settings(model, horizon, seed, overrides)
     with on_its_own(settings.trainer):
-        return _trainee(series, settings)
+        return _setup(series, settings)
 
 
 def _settings(
@@ -82,60 +82,60 @@ def _settings(
     return Settings.of(plain(compose_config(["data=file", "logger=none", *arguments, *overrides])))
 
 
-def _trainee(series: Source, settings: Settings) -> Trainee:
+def _setup(series: Source, settings: Settings) -> TrainingSetup:
     source = os.fspath(series) if isinstance(series, os.PathLike) else series
-    trainee = assemble(
-        settings, load_dataset(settings.data, settings.seed, source, with_test=False)
-    )
-    warn_of_unread_covariates(trainee)
-    return trainee
+    setup = assemble(settings, load_dataset(settings.data, settings.seed, source, with_test=False))
+    warn_of_unread_covariates(setup)
+    return setup
 
 
 def train(
-    trainee: Trainee, loggers: Sequence[Logger] | None = None, callbacks: Sequence[Callback] = ()
+    setup: TrainingSetup,
+    loggers: Sequence[Logger] | None = None,
+    callbacks: Sequence[Callback] = (),
 ) -> Trained:
-    train_method(trainee, loggers, callbacks)
-    return finish(trainee)
+    train_method(setup, loggers, callbacks)
+    return finish(setup)
 
 
-def finish(trainee: Trainee) -> Trained:
+def finish(setup: TrainingSetup) -> Trained:
     """What follows the last step: take the weights that validation kept, calibrate and refit."""
-    if trainee.method is not None:
-        trainee.fitted.sampler.load_state_dict(trainee.method.record.kept)
-    trainee.fitted.sampler.to(current_device(trainee.settings.trainer.accelerator)).eval()
-    trained = _calibrated(trainee)
-    return replace(trained, fitted=refit(trainee, trained.fitted, trainee.dataset.validation_end))
+    if setup.method is not None:
+        setup.fitted.sampler.load_state_dict(setup.method.record.kept)
+    setup.fitted.sampler.to(current_device(setup.settings.trainer.accelerator)).eval()
+    trained = _calibrated(setup)
+    return replace(trained, fitted=refit(setup, trained.fitted, setup.dataset.validation_end))
 
 
-def model_to_save(trainee: Trainee, scored: Fitted) -> Fitted:
+def model_to_save(setup: TrainingSetup, scored: Fitted) -> Fitted:
     """A user's own file has no agreed test rows, so the model that they take away learns all."""
-    data = trainee.settings.data
+    data = setup.settings.data
     own_file = data["source"] is None and data["split"] is None
-    return refit(trainee, scored, len(trainee.dataset.frame)) if own_file else scored
+    return refit(setup, scored, len(setup.dataset.frame)) if own_file else scored
 
 
-def validation_backtest(trainee: Trainee) -> Backtest | None:
-    settings, dataset = trainee.settings, trainee.dataset
+def validation_backtest(setup: TrainingSetup) -> Backtest | None:
+    settings, dataset = setup.settings, setup.dataset
     origins = settings.evaluation.validation_origins(dataset, dataset.horizon)
     if len(origins) == 0:
         return None
     return Backtest(dataset, origins, dataset.horizon, settings.evaluation.paths, settings.seed)
 
 
-def _calibrated(trainee: Trainee) -> Trained:
-    fitted, mode = trainee.fitted, trainee.settings.model.calibration
-    if mode == "never" or fitted.learnt_rows >= trainee.dataset.validation_end:
+def _calibrated(setup: TrainingSetup) -> Trained:
+    fitted, mode = setup.fitted, setup.settings.model.calibration
+    if mode == "never" or fitted.learnt_rows >= setup.dataset.validation_end:
         return Trained(fitted, {})
-    some = trainee.for_validation()
+    some = setup.for_validation()
     validation, dataset = validation_backtest(some), some.dataset
     if validation is None:
         return Trained(fitted, {})
     seen = dataset.frame.iloc[: dataset.validation_end]
-    predictor = Predictor.on(fitted.sampler, some.fitted.encoder, seen, dataset.covariates)
+    predictor = Predictor.on(fitted.sampler, some.fitted.preprocessor, seen, dataset.covariates)
     if dataset.collection is None and some.fitted is fitted:
         with torch.no_grad():
-            fitted.sampler.calibrate(predictor.encoded.series, dataset.train_end)
-    origins = trainee.settings.evaluation.validation_origins(dataset, 1, _ONE_STEP_ORIGINS)
+            fitted.sampler.calibrate(predictor.preprocessed.series, dataset.train_end)
+    origins = setup.settings.evaluation.validation_origins(dataset, 1, _ONE_STEP_ORIGINS)
     trial = calibrate(predictor, validation, replace(validation, origins=origins, horizon=1))
     if trial is None:
         return Trained(fitted, {})
@@ -144,23 +144,27 @@ def _calibrated(trainee: Trainee) -> Trained:
     return Trained(fitted, trial.held_out)
 
 
-def warn_of_unread_covariates(trainee: Trainee) -> None:
+def warn_of_unread_covariates(setup: TrainingSetup) -> None:
     """Also states the value rules, so that a wrong one is seen before training."""
-    fitted, encoder = trainee.fitted, trainee.fitted.encoder
-    if encoder.rules is not None and (found := encoder.rules.describe(trainee.dataset.value_names)):
+    fitted, preprocessor = setup.fitted, setup.fitted.preprocessor
+    if preprocessor.rules is not None and (
+        found := preprocessor.rules.describe(setup.dataset.value_names)
+    ):
         log.info("Value rules (data.rules overrides them): %s.", "; ".join(found))
-    unread = encoder.covariates or (encoder.collection and encoder.collection.attributes)
+    unread = preprocessor.covariates or (
+        preprocessor.collection and preprocessor.collection.attributes
+    )
     if unread and not fitted.sampler.reads_covariates:
         log.warning(
             "%s does not read covariates or attributes; pathgan and linear do.", fitted.name
         )
 
 
-def divergence_message(trainee: Trainee) -> str:
-    assert trainee.method is not None
-    record = trainee.method.record
+def divergence_message(setup: TrainingSetup) -> str:
+    assert setup.method is not None
+    record = setup.method.record
     return (
         f"The loss turned NaN or infinite by step {record.diverged_at}, so training stopped. The "
         f"best model so far, of step {record.kept_step}, was kept. "
-        f"{steadier(trainee.settings.model.method)}"
+        f"{steadier(setup.settings.model.method)}"
     )

@@ -6,12 +6,12 @@ from dataclasses import replace
 
 import torch
 
-from tsgan_lab.data.encoding import with_more_rows
+from tsgan_lab.data.preprocessor_fitting import with_more_rows
 from tsgan_lab.inference.fitted import Fitted
 from tsgan_lab.inference.predictor import device_of
 from tsgan_lab.inference.sampler import Sampler
 from tsgan_lab.randomness import derive_seed, seeded
-from tsgan_lab.running.assembly import Trainee, assemble, build_method, training_series
+from tsgan_lab.running.assembly import TrainingSetup, assemble, build_method, training_series
 from tsgan_lab.running.trainer.loop import stepping
 from tsgan_lab.training.method import Method
 
@@ -20,34 +20,34 @@ log = logging.getLogger(__name__)
 _HARMLESS = 1.025  # a validation score over the best one
 
 
-def refit(trainee: Trainee, fitted: Fitted, end: int) -> Fitted:
+def refit(setup: TrainingSetup, fitted: Fitted, end: int) -> Fitted:
     """`fitted`, having learnt every row before `end`. Its spread factors stay.
 
     A closed form is fitted afresh. A network trains on from its kept weights, briefly and at
     falling rates, since no rows are left to tell a better model from a worse one.
     """
-    settings, trained = trainee.settings, trainee.method
+    settings, trained = setup.settings, setup.method
     if settings.trainer.refit == "never" or end <= fitted.learnt_rows:
         return fitted
     if trained is not None and trained.record.diverged_at is not None:
         return fitted
     log.debug("Refitting %s on %d rows", fitted.name, end)
-    dataset = trainee.dataset.training_until(end)
+    dataset = setup.dataset.training_until(end)
     earlier, device = replace(fitted, earlier=None), device_of(fitted.sampler)
     if trained is None:
         anew = assemble(settings, dataset).fitted.to(device)
         return replace(anew, spread=fitted.spread, earlier=earlier)
-    encoder, values = with_more_rows(fitted.encoder, dataset)
+    preprocessor, values = with_more_rows(fitted.preprocessor, dataset)
     with seeded(settings.seed):
         sampler = copy.deepcopy(fitted.sampler).cpu().train()
-        series = training_series(encoder, values, dataset, sampler)
+        series = training_series(preprocessor, values, dataset, sampler)
         with torch.no_grad():
-            sampler.refit(series)
+            prepared = sampler.refit(series)
         start = copy.deepcopy(sampler.state_dict())
         steps = round(sampler.refit_effort[0] * _useful_steps(trained))
         if steps:
             seed = derive_seed(settings.seed, end)
-            method = build_method(settings, sampler, series, seed, steps)
+            method = build_method(settings, sampler, series, prepared, seed, steps)
             _take_over(method, trained, start, sampler)
             with stepping(method, settings.trainer):
                 while method.steps_left:
@@ -61,7 +61,11 @@ def refit(trainee: Trainee, fitted: Fitted, end: int) -> Fitted:
     with torch.no_grad():
         sampler.eval().recalibrate(series, fitted.learnt_rows)
     return replace(
-        fitted, sampler=sampler.to(device), encoder=encoder, learnt_rows=end, earlier=earlier
+        fitted,
+        sampler=sampler.to(device),
+        preprocessor=preprocessor,
+        learnt_rows=end,
+        earlier=earlier,
     )
 
 

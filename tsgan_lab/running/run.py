@@ -18,14 +18,14 @@ from tsgan_lab.inference import storage
 from tsgan_lab.registry import needing
 from tsgan_lab.report.writing import check_sections
 from tsgan_lab.running import fitting, folders
-from tsgan_lab.running.assembly import Trainee, assemble
+from tsgan_lab.running.assembly import TrainingSetup, assemble
 from tsgan_lab.running.datasets import load_as_begun
 from tsgan_lab.running.interrupts import Interrupted, Listener, listening
 from tsgan_lab.running.job import ADJUSTABLE, Job, check_same_data, digest
 from tsgan_lab.running.ranks.devices import current_device, joined, use_threads
 from tsgan_lab.running.ranks.launchers import Place
 from tsgan_lab.running.ranks.placement import LostRank, share_of_threads
-from tsgan_lab.running.scoring.judging import Judgement, assemble_baselines, judge, publish
+from tsgan_lab.running.scoring.backtesting import Judgement, assemble_baselines, judge, publish
 from tsgan_lab.running.settings import Settings
 from tsgan_lab.running.trainer.callbacks import build_callbacks, keep_files_in
 from tsgan_lab.running.trainer.checkpoints import (
@@ -50,14 +50,14 @@ def run(job: Job, place: Place, on_open: Callable[[Path], object] = bool) -> Non
         with this.advising():
             trainer = this.settings.trainer
             with joined(place, trainer.accelerator, trainer.devices) as this.place:
-                trainee, rivals = this.prepare()
-                on_open(this.open(trainee))
-                judgement = this.train_and_judge(trainee, rivals)
+                setup, rivals = this.prepare()
+                on_open(this.open(setup))
+                judgement = this.train_and_judge(setup, rivals)
             if place.rank > 0:
                 return
-            this.report(trainee, judgement)  # alone, since a section may run a backtest of its own
-    if trainee.method is not None and trainee.method.record.diverged_at is not None:
-        raise TsganError(fitting.divergence_message(trainee))
+            this.report(setup, judgement)  # alone, since a section may run a backtest of its own
+    if setup.method is not None and setup.method.record.diverged_at is not None:
+        raise TsganError(fitting.divergence_message(setup))
 
 
 class _Run:
@@ -77,7 +77,7 @@ class _Run:
     def files(self) -> CheckpointFiles:
         return CheckpointFiles(self.folder, digest(self.job.config, ADJUSTABLE))
 
-    def prepare(self) -> tuple[Trainee, list[Trainee]]:
+    def prepare(self) -> tuple[TrainingSetup, list[TrainingSetup]]:
         """The model and its baselines, ready to train. Nothing is written."""
         settings, resumed = self.settings, self.job.kind == "resumed"
         start, checkpoint = parallel.from_rank_zero(self._reopen) if resumed else ({}, None)
@@ -98,25 +98,27 @@ class _Run:
             if resumed:
                 check_same_data(self.job, dataset.fingerprint)
             settings.evaluation.test_origins(dataset, dataset.horizon)  # refuses an empty test
-            trainee = assemble(settings, dataset)
-            fitting.warn_of_unread_covariates(trainee)
-            self.callbacks = build_callbacks(trainee)
+            setup = assemble(settings, dataset)
+            fitting.warn_of_unread_covariates(setup)
+            self.callbacks = build_callbacks(setup)
         if resumed:
-            self._restore(trainee, checkpoint, start)
+            self._restore(setup, checkpoint, start)
         with self.clock.lap("baselines"):
-            return trainee, assemble_baselines(settings, dataset)
+            return setup, assemble_baselines(settings, dataset)
 
     def _reopen(self) -> tuple[dict[str, Any], Checkpoint | None]:
         self.held.enter_context(folders.locked(self.folder))
         return folders.stored_start(self.folder), self.files.read()
 
-    def _restore(self, trainee: Trainee, saved: Checkpoint | None, start: dict[str, Any]) -> None:
+    def _restore(
+        self, setup: TrainingSetup, saved: Checkpoint | None, start: dict[str, Any]
+    ) -> None:
         self.resumed_from = 0
-        if saved is not None and trainee.method is not None:
+        if saved is not None and setup.method is not None:
             self.restored, own = saved, self.settings.trainer
-            trainee.method.use_precision(own.precision, current_device(own.accelerator))
+            setup.method.use_precision(own.precision, current_device(own.accelerator))
             try:
-                trainee.method.restore(saved)
+                setup.method.restore(saved)
             except (RuntimeError, KeyError, ValueError, TypeError):
                 raise self.files.refusal("does not fit this version of the model") from None
             self.resumed_from, self.clock.earlier = saved["global_step"], saved["timings"]
@@ -129,8 +131,8 @@ class _Run:
                     *(name, start[name], count),
                 )
 
-    def open(self, trainee: Trainee) -> Path:
-        self.folder = parallel.from_rank_zero(lambda: self._take_folder(trainee))
+    def open(self, setup: TrainingSetup) -> Path:
+        self.folder = parallel.from_rank_zero(lambda: self._take_folder(setup))
         self.opened = True
         if self.place.rank == 0:
             self.held.enter_context(folders.logging_to(self.folder / "train.log"))
@@ -139,7 +141,7 @@ class _Run:
         if self.settings.trainer.fast_dev_run:
             log.warning("trainer.fast_dev_run only tries each part: its scores mean nothing.")
         elif self.place.rank == 0:
-            curves = trainee.method.record.curves if trainee.method else {}
+            curves = setup.method.record.curves if setup.method else {}
             earlier = None if self.resumed_from is None else curves
             specs, shown = self.settings.logger_specs, shown_settings(self.job.config)
             self.loggers = self.held.enter_context(open_loggers(specs, self.folder, shown, earlier))
@@ -147,7 +149,7 @@ class _Run:
             log.info("Resuming from step %d", self.resumed_from)
         return self.folder
 
-    def _take_folder(self, trainee: Trainee) -> Path:
+    def _take_folder(self, setup: TrainingSetup) -> Path:
         job = self.job
         if job.kind == "resumed":
             folders.remove_scratch_files(job.folder)
@@ -158,7 +160,7 @@ class _Run:
         folder.mkdir(parents=True, exist_ok=True)
         self.held.enter_context(folders.locked(folder))
         start = {
-            "fingerprint": trainee.dataset.fingerprint,
+            "fingerprint": setup.dataset.fingerprint,
             "ranks": self.place.ranks,
             "threads": torch.get_num_threads(),
             "plugins": sorted({name.partition(".")[0] for name in plugins.active()}),
@@ -166,26 +168,26 @@ class _Run:
         folders.claim(folder, job.config, job.overrides, start)
         return folder
 
-    def train_and_judge(self, trainee: Trainee, rivals: list[Trainee]) -> Judgement:
+    def train_and_judge(self, setup: TrainingSetup, rivals: list[TrainingSetup]) -> Judgement:
         settings, clock = self.settings, self.clock
         every = settings.trainer.checkpoint_every
         self.saving = Checkpointing(self.files, every, self.listener, clock, self.restored)
         with clock.lap("training"):
-            train_method(trainee, self.loggers, [self.saving, *self.callbacks], self.folder)
-            self._tell_of_training(trainee)
-            trained = fitting.finish(trainee)
-            saved = fitting.model_to_save(trainee, trained.fitted)
-        if trainee.method is None:  # a closed form is simply fitted again
+            train_method(setup, self.loggers, [self.saving, *self.callbacks], self.folder)
+            self._tell_of_training(setup)
+            trained = fitting.finish(setup)
+            saved = fitting.model_to_save(setup, trained.fitted)
+        if setup.method is None:  # a closed form is simply fitted again
             parallel.from_rank_zero(lambda: self.files.write({"global_step": 0}))
         parallel.from_rank_zero(lambda: storage.save(saved, self.folder / "model"))
         with clock.lap("baselines"):
             baselines = [fitting.train(rival).fitted for rival in rivals]
         with clock.lap("backtest"):
-            validation = fitting.validation_backtest(trainee)
-            return judge(settings, trainee.dataset, trained, baselines, validation)
+            validation = fitting.validation_backtest(setup)
+            return judge(settings, setup.dataset, trained, baselines, validation)
 
-    def _tell_of_training(self, trainee: Trainee) -> None:
-        method, profiler = trainee.method, self.settings.trainer.profiler
+    def _tell_of_training(self, setup: TrainingSetup) -> None:
+        method, profiler = setup.method, self.settings.trainer.profiler
         if method is not None and method.steps_left and method.record.diverged_at is None:
             cause = "Stopped early" if method.ended else "trainer.max_time is up"
             steps = method.steps_done, method.record.kept_step
@@ -195,8 +197,8 @@ class _Run:
                 print(path.read_text(encoding="utf-8"))
             log.info("Profile: %s", path)
 
-    def report(self, trainee: Trainee, judgement: Judgement) -> None:
-        method, folder, keys = trainee.method, self.folder, self.job.config["trainer"]
+    def report(self, setup: TrainingSetup, judgement: Judgement) -> None:
+        method, folder, keys = setup.method, self.folder, self.job.config["trainer"]
         facts = {
             "ranks": self.place.ranks,
             "threads": torch.get_num_threads(),

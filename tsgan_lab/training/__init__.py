@@ -5,5 +5,5 @@ from tsgan_lab.training.method import Method
 
 # Built as `Method(parts, **settings)` from `model.method`.
 METHODS: Registry[Method] = Registry(
-    "training method", "training/one_step.py", "methods/*/training*.py"
+    "training method", "training/one_step.py", "methods/*/**/training*.py"
 )

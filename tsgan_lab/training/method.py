@@ -38,6 +38,7 @@ class Parts:
     seed: int
     max_steps: int
     average: float  # decay of the generator's averaged weights; 0 for none
+    prepared: Any = None  # what the generator's `initialise` or `refit` returned
 
 
 @dataclass(frozen=True)

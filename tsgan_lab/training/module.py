@@ -18,7 +18,7 @@ from tsgan_lab.training.monitor import SCORE, Monitor
 from tsgan_lab.training.precision import check_precision
 
 
-class Training(LightningModule):
+class GANModule(LightningModule):
     """Lightning's bookkeeping for a batch takes most of a millisecond, a tenth of a small step.
 
     So if no callback needs it, `lean` makes a whole epoch one batch, and calls the callbacks

@@ -38,7 +38,7 @@ class Sequences:
 def fitting_targets(train: Series, context: int, wanted: int) -> int:
     """Fewer on a short series, so that its sequences still differ."""
     # Of a collection, the members' mean length.
-    rows = len(train) // len(train.first_rows(torch.arange(len(train))).unique())
+    rows = len(train) // len(train.members()[0])
     targets = min(wanted, max(1, (rows - context) // 2))
     train.origins(context, targets)  # refuses too short a series
     return targets

@@ -6,7 +6,7 @@ import pytest
 
 import tsgan_lab
 from tsgan_lab.data.rules import RuleSettings, find_rules
-from tsgan_lab.data.rules.keeping import Keeper
+from tsgan_lab.data.rules.projection import ConstraintProjector
 from tsgan_lab.data.rules.zeros import chance_of_zero, padding
 
 
@@ -19,8 +19,8 @@ def kept(history, samples, given=None, seasons=()):
     """Samples [path, step, column] after the rules that `history` shows."""
     rules = find_rules(history, given=given, seasons=seasons, horizon=samples.shape[1])
     samples = samples[:, None].copy()
-    keeper = Keeper.on(rules, history, seasons, samples.shape[2])
-    keeper.apply(samples, np.array([len(history)]), 0, own_zeros=False, joint=True)
+    projector = ConstraintProjector.on(rules, history, seasons, samples.shape[2])
+    projector.apply(samples, np.array([len(history)]), 0, own_zeros=False, joint=True)
     return samples[:, 0]
 
 
@@ -54,8 +54,8 @@ def test_a_history_that_breaks_a_rule_lifts_it_unless_it_was_given(rng):
 
     def after(given):
         samples = rng.normal(size=(50, 1, 3, 1))
-        keeper = Keeper.on(find_rules(train, given=given), history, (), 3)
-        keeper.apply(samples, np.array([300]), 0, own_zeros=False, joint=True)
+        projector = ConstraintProjector.on(find_rules(train, given=given), history, (), 3)
+        projector.apply(samples, np.array([300]), 0, own_zeros=False, joint=True)
         return samples.min() >= 0, (samples == samples.round()).all()
 
     assert after(None) == (False, False)

@@ -7,7 +7,7 @@ from scipy import stats
 from scipy.signal import lfilter
 
 from tsgan_lab.data.dataset import DataSettings, make_dataset
-from tsgan_lab.data.encoding import fit_encoder
+from tsgan_lab.data.preprocessor_fitting import fit_preprocessor
 from tsgan_lab.data.sources.sim_wind import simulate_wind
 from tsgan_lab.data.transforms.base import Rows
 from tsgan_lab.data.transforms.chain import Chain
@@ -63,7 +63,9 @@ def test_changing_later_rows_changes_no_fitted_value_and_no_earlier_residual(spe
     changed = frame.copy()
     changed.iloc[1000:] = 7 * changed.iloc[1000:].to_numpy()[::-1]
     settings = DataSettings(horizon=7, split=(1000, 200, 300))
-    first, second = (fit_encoder(make_dataset(f, settings), specs)[0] for f in (frame, changed))
+    first, second = (
+        fit_preprocessor(make_dataset(f, settings), specs)[0] for f in (frame, changed)
+    )
     assert any(step.fitted for step in first.chain.steps)
     np.testing.assert_equal(*([step.fitted for step in e.chain.steps] for e in (first, second)))
     residuals = [first.chain.forward(first.rows(f))[0][:1000] for f in (frame, changed)]

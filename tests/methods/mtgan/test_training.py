@@ -59,9 +59,9 @@ def test_an_experiment_has_the_papers_skip_loss_and_test_rows(
     np.savetxt(tmp_path / f"{file}.txt.gz", simulate_panel(3, 600), fmt="%.3f", delimiter=",")
     monkeypatch.setenv("TSGAN_DATA_DIR", str(tmp_path))
     settings = Settings.of(plain(compose_config([f"experiment=mtgan_{dataset}"])))
-    trainee = assemble(settings, load_dataset(settings.data, 0))
-    objective = trainee.method.objective
-    assert trainee.fitted.sampler.layers.skip == skip
+    setup = assemble(settings, load_dataset(settings.data, 0))
+    objective = setup.method.objective
+    assert setup.fitted.sampler.layers.skip == skip
     assert (objective.adversarial, objective.crps_weight) == ("least_squares", 0)
-    assert trainee.dataset.train_end == trainee.dataset.validation_end == 600 - horizon
-    assert trainee.dataset.horizon == horizon
+    assert setup.dataset.train_end == setup.dataset.validation_end == 600 - horizon
+    assert setup.dataset.horizon == horizon

@@ -48,15 +48,15 @@ def as_rank(place, work, *arguments):
 
 
 def train(config, frame):
-    trainee, losses, add = trainee_of(config, frame), {}, Record.add
+    setup, losses, add = trainee_of(config, frame), {}, Record.add
 
     def note(record, update, terms):
         losses.setdefault(update, []).append(terms["loss"].item())
         add(record, update, terms)
 
     with patch.object(Record, "add", note):
-        fitted = fitting.train(trainee).fitted
-    state = arrays_of(trainee.method or fitted.sampler)
+        fitted = fitting.train(setup).fitted
+    state = arrays_of(setup.method or fitted.sampler)
     return state | {"spread": fitted.spread}, losses
 
 
@@ -135,7 +135,7 @@ def test_two_ranks_make_the_update_of_the_joined_batch(on_two_ranks, hourly, cho
 
 
 def backtest(config, frame):
-    trainee, origins, draw = trainee_of(config, frame), [], predictor.Predictor.draw
+    setup, origins, draw = trainee_of(config, frame), [], predictor.Predictor.draw
 
     def note(self, chunk, *arguments):
         origins.extend(chunk.tolist())
@@ -145,7 +145,7 @@ def backtest(config, frame):
         patch.object(predictor, "_CHUNK_FLOATS", 20_000),
         patch.object(predictor.Predictor, "draw", note),
     ):
-        scores = fitting.validation_backtest(trainee).full(trainee.fitted.on(trainee.dataset))
+        scores = fitting.validation_backtest(setup).full(setup.fitted.on(setup.dataset))
     del scores["sampling_s"]
     return flatten(scores), origins
 
@@ -190,9 +190,9 @@ def test_fit_ignores_the_callers_process_group(on_two_ranks, hourly):
 def test_fit_takes_the_threads_that_it_is_told_to_and_gives_them_back(hourly):
     seen, finish = [], fitting.finish
 
-    def noted(trainee):
+    def noted(setup):
         seen.append({torch.get_num_threads(), *(p["num_threads"] for p in threadpool_info())})
-        return finish(trainee)
+        return finish(setup)
 
     with patch.object(fitting, "finish", noted):
         for told in ("2", "null"):
@@ -202,9 +202,9 @@ def test_fit_takes_the_threads_that_it_is_told_to_and_gives_them_back(hourly):
 
 def train_on_own_gpu(place, config, frame):
     with stand_in_gpus(), joined(place, "gpu", config["trainer"]["devices"]):
-        trainee = trainee_of(config, frame)
-        fitted = fitting.train(trainee).fitted
-        crps = fitting.validation_backtest(trainee).brief(fitted.on(trainee.dataset))["crps"]
+        setup = trainee_of(config, frame)
+        fitted = fitting.train(setup).fitted
+        crps = fitting.validation_backtest(setup).brief(fitted.on(setup.dataset))["crps"]
         return str(predictor.device_of(fitted.sampler)), arrays_of(fitted.sampler.cpu()), crps
 
 

@@ -12,7 +12,7 @@ from pytorch_lightning.callbacks import EarlyStopping, ModelCheckpoint
 import tsgan_lab
 from tests.running.small_runs import TRAINED, small_config, trainee_of
 from tsgan_lab import TsganError
-from tsgan_lab.running.trainer.handover import Module
+from tsgan_lab.running.trainer.lightning_api import Module
 
 pytestmark = pytest.mark.filterwarnings("ignore")
 
@@ -45,8 +45,8 @@ class Validations(Callback):
 
 @pytest.mark.parametrize("name", TRAINED)
 def test_every_model_takes_the_trainers_steps_in_bfloat16(hourly, name):
-    trainee = trainee_of(small_config(f"model={name}", steps=40), hourly(260, 2, gaps=0.05))
-    module, method, types = Module(trainee), trainee.method, set()
+    setup = trainee_of(small_config(f"model={name}", steps=40), hourly(260, 2, gaps=0.05))
+    module, method, types = Module(setup), setup.method, set()
     for part in method.generator.modules():
         part.register_forward_hook(lambda *_: types.add(torch.is_autocast_enabled("cpu")))
     before = [weights.clone() for weights in method.generator.parameters()]

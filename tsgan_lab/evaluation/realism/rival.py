@@ -3,7 +3,7 @@
 import numpy as np
 
 from tsgan_lab.data.dataset import Dataset
-from tsgan_lab.data.encoding import fit_encoder
+from tsgan_lab.data.preprocessor_fitting import fit_preprocessor
 from tsgan_lab.errors import TsganError
 from tsgan_lab.inference.fitted import Fitted, tail_of
 from tsgan_lab.inference.networks import GENERATORS
@@ -14,12 +14,12 @@ RIVAL = "copula"
 
 def rival_windows(dataset: Dataset, count: int, length: int) -> np.ndarray | None:
     """Fitted on the dataset's training rows. None if it refuses them, or is not installed."""
-    encoder, shape, values = fit_encoder(dataset, [], with_rules=True)
+    preprocessor, shape, values = fit_preprocessor(dataset, [], with_rules=True)
     spec, covariates = {"name": RIVAL}, dataset.covariates.iloc[: dataset.train_end]
     try:
         sampler = GENERATORS.build(spec, "generator", shape)
-        sampler.initialise(encoder.series(values, dataset.train.index, covariates, 0))
+        sampler.initialise(preprocessor.series(values, dataset.train.index, covariates, 0))
     except TsganError:
         return None
-    fitted = Fitted(RIVAL, spec, sampler, encoder, tail_of(dataset, 2))
+    fitted = Fitted(RIVAL, spec, sampler, preprocessor, tail_of(dataset, 2))
     return draw_windows(fitted, count, length, dataset.seed).samples

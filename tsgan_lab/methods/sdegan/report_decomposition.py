@@ -35,7 +35,7 @@ def decomposition(evidence: Evidence) -> Section:
         axes.set_title(str(title))
     introduction = f"The last {len(stages):,} training rows, on their way to what the model sees."
     section = Section("Decomposition", [" ".join([introduction, *notes]), figure])
-    if any(step.leaks for step in evidence.model.encoder.chain.steps):
+    if any(step.leaks for step in evidence.model.preprocessor.chain.steps):
         section.warnings.append(WARNING)
     residual = stages.iloc[:, -1].to_numpy()
     observed = residual[~np.isnan(residual)]
@@ -49,10 +49,10 @@ def decomposition(evidence: Evidence) -> Section:
 
 
 def _stages(evidence: Evidence) -> tuple[pd.DataFrame, list[str]]:
-    encoder, column = evidence.model.encoder, evidence.lead_column
-    rows, notes = encoder.rows(evidence.dataset.train), []
+    preprocessor, column = evidence.model.preprocessor, evidence.lead_column
+    rows, notes = preprocessor.rows(evidence.dataset.train), []
     stages = {f"Observed: {short(rows.columns[column])}": rows.values[:, column]}
-    for step in encoder.chain.steps:
+    for step in preprocessor.chain.steps:
         before, rows = rows.values[:, column], replace(rows, values=step.for_training(rows))
         after = rows.values[:, column]
         if isinstance(step, Log):

@@ -74,7 +74,7 @@ class _Residuals:
     """One yardstick for all models, whatever transforms each was trained with."""
 
     def __init__(self, evidence: Evidence, origins: np.ndarray, logs: bool) -> None:
-        train = evidence.model.encoder.rows(evidence.dataset.train)
+        train = evidence.model.preprocessor.rows(evidence.dataset.train)
         values = train.values[:, [evidence.lead_column]]
         self.logs = logs
         self.train = replace(train, values=np.log(values) if logs else values)

@@ -39,7 +39,7 @@ def realism(
         verdict = [f"The windows of {fitted.name} blew up. Do not use them."]
         return Section(TITLE, [], {"blew_up": True}, verdict=verdict)
     copula = None if fitted.name == RIVAL else rival_windows(dataset, len(real), length)
-    rules = fitted.encoder.rules or rules_of(dataset)
+    rules = fitted.preprocessor.rules or rules_of(dataset)
     found = audit(series, real, Cut.independent(drawn), dataset.value_names, rules, copula)
     section = realism_section(found, fitted.name)
     if edges := [edge for _, edge in evidence.curves.get("validation/realism", [])]:
@@ -84,6 +84,6 @@ def rules_of(dataset: Dataset) -> Rules:
 def _learnt(evidence: Evidence) -> Dataset:
     """With the rows that the model learnt as training rows; of other data, all of them."""
     dataset, fitted = evidence.whole or evidence.dataset, evidence.model
-    own = fitted.encoder.grid.positions(dataset.frame.index[:2])[0] == 0
-    end = max(fitted.learnt_rows, fitted.encoder.grid.rows) if own else len(dataset.frame)
+    own = fitted.preprocessor.grid.positions(dataset.frame.index[:2])[0] == 0
+    end = max(fitted.learnt_rows, fitted.preprocessor.grid.rows) if own else len(dataset.frame)
     return replace(dataset.training_until(min(end, len(dataset.frame))), seed=evidence.test.seed)

@@ -21,7 +21,7 @@ from tsgan_lab.running.config import Config, compose_config, plain
 from tsgan_lab.running.datasets import load_as_begun
 from tsgan_lab.running.folders import check_free, fresh_folder, stored_config, stored_start
 from tsgan_lab.running.ranks.devices import keys_for, on_its_own
-from tsgan_lab.running.scoring.judging import assemble_baselines, judge, publish
+from tsgan_lab.running.scoring.backtesting import assemble_baselines, judge, publish
 from tsgan_lab.running.settings import Settings
 from tsgan_lab.running.stopwatch import Stopwatch
 
@@ -98,18 +98,25 @@ def _own_data(run: Path, settings: Settings) -> Dataset:
 def _other_data(fitted: Fitted, request: Request, seed: int) -> Dataset:
     assert request.input is not None
     inputs = gather_inputs(fitted, read_for(fitted, request.input, request.reading))
-    frame, encoder, collection = inputs.frame, inputs.encoder, inputs.encoder.collection
-    names, known = collection.values if collection else frame.columns, len(encoder.known_covariates)
+    frame, preprocessor, collection = (
+        inputs.frame,
+        inputs.preprocessor,
+        inputs.preprocessor.collection,
+    )
+    names, known = (
+        collection.values if collection else frame.columns,
+        len(preprocessor.known_covariates),
+    )
     bounds: dict[str, Interval] = {
         name: (float(low), float(high))
-        for name, (low, high) in zip(names, encoder.bounds.T, strict=False)
+        for name, (low, high) in zip(names, preprocessor.bounds.T, strict=False)
     }
     settings = DataSettings(
         name=Path(request.input).name,
         horizon=request.horizon or fitted.sampler.shape.horizon,
         split=request.split,
         bounds=bounds,
-        holidays=encoder.holidays if isinstance(frame.index, pd.DatetimeIndex) else None,
+        holidays=preprocessor.holidays if isinstance(frame.index, pd.DatetimeIndex) else None,
         known_covariates=fitted.covariates[:known],
         past_covariates=fitted.covariates[known:],
     )
@@ -119,7 +126,7 @@ def _other_data(fitted: Fitted, request: Request, seed: int) -> Dataset:
 
 def _unseen(fitted: Fitted, dataset: Dataset, own: bool) -> tuple[Fitted, Dataset]:
     """Weights and test rows such that the one has not learnt the other."""
-    grid, frame = fitted.encoder.grid, dataset.frame
+    grid, frame = fitted.preprocessor.grid, dataset.frame
     first = int(grid.positions(frame.index[:2])[0])  # counted from the first training row
     if first + dataset.validation_end >= fitted.learnt_rows or first + dataset.test_end <= 0:
         return fitted, dataset
@@ -145,7 +152,7 @@ def _unseen(fitted: Fitted, dataset: Dataset, own: bool) -> tuple[Fitted, Datase
 
 def _continues(fitted: Fitted, frame: pd.DataFrame) -> bool:
     """Whether `frame` has the values that the model's own data ended with, at the same times."""
-    tail = fitted.tail.iloc[:, : len(fitted.encoder.columns)]
+    tail = fitted.tail.iloc[:, : len(fitted.preprocessor.columns)]
     if tail.shape[1] == frame.shape[1] == 1:
         tail = tail.set_axis(frame.columns, axis=1)
     times = [

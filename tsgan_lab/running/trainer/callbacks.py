@@ -9,19 +9,19 @@ from pytorch_lightning import Callback, LightningModule, Trainer
 from pytorch_lightning.callbacks import EarlyStopping, ModelCheckpoint
 
 from tsgan_lab.errors import TsganError, choices
-from tsgan_lab.running.assembly import Trainee
+from tsgan_lab.running.assembly import TrainingSetup
 from tsgan_lab.running.trainer.targets import build
 from tsgan_lab.running.trainer.validation import Validation
 
 
-def build_callbacks(trainee: Trainee) -> list[Callback]:
-    specs = trainee.settings.callback_specs
+def build_callbacks(setup: TrainingSetup) -> list[Callback]:
+    specs = setup.settings.callback_specs
     callbacks = {key: build(spec, key, Callback) for key, spec in specs.items()}
     watching = [key for key, each in callbacks.items() if _watched(each).startswith("validation")]
     if (
         watching
-        and trainee.method is not None
-        and not Validation(trainee.for_validation(), None).possible
+        and setup.method is not None
+        and not Validation(setup.for_validation(), None).possible
     ):
         raise TsganError(
             f"{watching[0]} watches a validation score, and there are too few validation rows for "

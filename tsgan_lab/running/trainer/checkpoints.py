@@ -17,12 +17,12 @@ from pytorch_lightning.callbacks import Timer
 from tsgan_lab import parallel
 from tsgan_lab.data.writing import replacing
 from tsgan_lab.errors import TsganError
-from tsgan_lab.inference.storage import FORMAT_VERSION
+from tsgan_lab.migrations import FORMAT_VERSION
 from tsgan_lab.running.interrupts import Interrupted, Listener
 from tsgan_lab.running.stopwatch import Stopwatch
 from tsgan_lab.running.trainer.loggers import flush
 from tsgan_lab.training.callbacks import OwnCallback
-from tsgan_lab.training.module import Training
+from tsgan_lab.training.module import GANModule
 
 log = logging.getLogger(__name__)
 
@@ -133,7 +133,7 @@ class Checkpointing(OwnCallback):
                 setattr(tracker, count, self.restored.get("epoch", 0))
 
     def on_train_start(self, trainer: Trainer, pl_module: LightningModule) -> None:
-        self.method = cast(Training, pl_module).method
+        self.method = cast(GANModule, pl_module).method
         self.started, self.first_step = time.perf_counter(), self.method.steps_done
         self.listener.patient = True
 

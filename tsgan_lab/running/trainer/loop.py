@@ -19,7 +19,7 @@ from pytorch_lightning.strategies import DDPStrategy
 
 from tsgan_lab import parallel
 from tsgan_lab.randomness import kept_streams
-from tsgan_lab.running.assembly import Trainee
+from tsgan_lab.running.assembly import TrainingSetup
 from tsgan_lab.running.folders import fresh_folder
 from tsgan_lab.running.ranks.devices import current_device
 from tsgan_lab.running.settings import TrainerSettings
@@ -28,7 +28,7 @@ from tsgan_lab.running.trainer.loggers import check_loggers, open_loggers
 from tsgan_lab.running.trainer.validation import Validation
 from tsgan_lab.training.callbacks import OwnCallback, Progress
 from tsgan_lab.training.method import Method
-from tsgan_lab.training.module import Training
+from tsgan_lab.training.module import GANModule
 from tsgan_lab.training.monitor import Monitor
 
 log = logging.getLogger(__name__)
@@ -37,34 +37,34 @@ _PROFILERS = {"simple": SimpleProfiler, "advanced": AdvancedProfiler, "pytorch":
 
 
 def train_method(
-    trainee: Trainee,
+    setup: TrainingSetup,
     loggers: Sequence[Logger] | None = None,
     callbacks: Sequence[Callback] = (),
     folder: Path | None = None,
 ) -> None:
-    """Take the trainee's steps, validating on the way. A closed form has none."""
-    if trainee.method is None or trainee.method.ended:
+    """Take the setup's steps, validating on the way. A closed form has none."""
+    if setup.method is None or setup.method.ended:
         return
     if parallel.rank() == 0 and not any(isinstance(each, ProgressBar) for each in callbacks):
-        callbacks = [*callbacks, Progress(trainee.fitted.name, trainee.method)]
-    monitor = monitor_of(trainee, loggers or ())
-    run_steps(monitor, trainee.settings.trainer, loggers or (), callbacks, folder)
+        callbacks = [*callbacks, Progress(setup.fitted.name, setup.method)]
+    monitor = monitor_of(setup, loggers or ())
+    run_steps(monitor, setup.settings.trainer, loggers or (), callbacks, folder)
 
 
-def monitor_of(trainee: Trainee, loggers: Sequence[Logger] = ()) -> Monitor:
-    assert trainee.method is not None
-    settings = trainee.settings.trainer
+def monitor_of(setup: TrainingSetup, loggers: Sequence[Logger] = ()) -> Monitor:
+    assert setup.method is not None
+    settings = setup.settings.trainer
     board = next((each for each in loggers if isinstance(each, TensorBoardLogger)), None)
-    validation = Validation(trainee.for_validation(), board)
+    validation = Validation(setup.for_validation(), board)
     every = settings.validate_every or max(50, settings.max_steps // 10)
     validate = validation if validation.possible else None
-    return Monitor(trainee.method, settings.log_every, every, validate, settings.patience)
+    return Monitor(setup.method, settings.log_every, every, validate, settings.patience)
 
 
 @contextmanager
-def attachments(trainee: Trainee) -> Iterator[tuple[list[Logger], list[Callback]]]:
+def attachments(setup: TrainingSetup) -> Iterator[tuple[list[Logger], list[Callback]]]:
     """The loggers and callbacks of a `fit`. It has a folder only if one of them writes."""
-    settings, callbacks = trainee.settings, build_callbacks(trainee)
+    settings, callbacks = setup.settings, build_callbacks(setup)
     check_loggers(settings.logger_specs)
     specs = {} if settings.trainer.fast_dev_run else settings.logger_specs
     folder = Path("outputs") / f"{datetime.now():%Y-%m-%d_%H-%M-%S}_fit"
@@ -73,7 +73,7 @@ def attachments(trainee: Trainee) -> Iterator[tuple[list[Logger], list[Callback]
         log.info("Logs and checkpoints: %s", folder)
     keep_files_in(folder, callbacks)
     with open_loggers(
-        specs, folder, {"model": trainee.fitted.name, "seed": settings.seed}
+        specs, folder, {"model": setup.fitted.name, "seed": settings.seed}
     ) as loggers:
         yield loggers, callbacks
 
@@ -116,7 +116,7 @@ def run_steps(
         _count_from(trainer, method.steps_done)
         lean = not settings.profiler and all(isinstance(each, OwnCallback) for each in callbacks)
         try:
-            trainer.fit(Training(monitor, lean))
+            trainer.fit(GANModule(monitor, lean))
         except SystemExit as error:  # Lightning's answer to Ctrl-C would end a notebook's kernel
             if isinstance(error.__context__, KeyboardInterrupt):
                 raise error.__context__ from None
@@ -168,7 +168,7 @@ class _OwnExchange(DDPStrategy):
 
     def configure_ddp(self) -> None:
         """Start equal: a closed-form fit may round differently on another machine."""
-        module = cast(Training, self.lightning_module).method
+        module = cast(GANModule, self.lightning_module).method
         weights = parallel.from_rank_zero(
             lambda: {name: tensor.cpu() for name, tensor in module.state_dict().items()}
         )

@@ -11,7 +11,7 @@ from tsgan_lab.evaluation.realism.judge import edge_on_held_out
 from tsgan_lab.inference.fan import style
 from tsgan_lab.inference.sampler import Sampler
 from tsgan_lab.report.plots import fan_grid
-from tsgan_lab.running.assembly import Trainee
+from tsgan_lab.running.assembly import TrainingSetup
 from tsgan_lab.running.trainer.dashboard import log_figure
 
 _PATHS = 24
@@ -30,12 +30,12 @@ class Validation:
     `held_out_windows(generator)` gives `Pairs`.
     """
 
-    def __init__(self, trainee: Trainee, board: TensorBoardLogger | None) -> None:
-        settings, dataset = trainee.settings, trainee.dataset
+    def __init__(self, setup: TrainingSetup, board: TensorBoardLogger | None) -> None:
+        settings, dataset = setup.settings, setup.dataset
         self.select = settings.trainer.select
         self.board = board
-        self.predictor = trainee.fitted.on(dataset)
-        self.learnt = trainee.fitted.learnt_rows > dataset.train_end  # the validation rows too
+        self.predictor = setup.fitted.on(dataset)
+        self.learnt = setup.fitted.learnt_rows > dataset.train_end  # the validation rows too
 
         def backtest(horizon: int, most: int) -> Backtest:
             origins = settings.evaluation.validation_origins(dataset, horizon, most)
@@ -46,9 +46,9 @@ class Validation:
         )
         self.steps = backtest(1, _ONE_STEP_ORIGINS) if self.select == "one_step" else None
         self.pairs: Callable[[Sampler], Pairs] | None = None
-        own = getattr(trainee.method, "holds_out_windows", False)
+        own = getattr(setup.method, "holds_out_windows", False)
         if own and (self.select == "realism" or self.learnt):
-            self.pairs = getattr(trainee.method, "held_out_windows")  # noqa: B009
+            self.pairs = getattr(setup.method, "held_out_windows")  # noqa: B009
         elif self.select == "realism" and not self.learnt:
             last = dataset.validation_end - max(dataset.horizon, 3)
             every = np.arange(dataset.train_end, last + 1)

@@ -1,4 +1,4 @@
-"""Fit an encoder on a dataset's training rows."""
+"""Fit a preprocessor on a dataset's training rows."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
@@ -10,9 +10,9 @@ import pandas as pd
 from tsgan_lab.data import defaults
 from tsgan_lab.data.arranging import match_names
 from tsgan_lab.data.dataset import Dataset
-from tsgan_lab.data.encoder import Encoder
 from tsgan_lab.data.features import time_features
 from tsgan_lab.data.grid import Grid
+from tsgan_lab.data.preprocessor import Preprocessor
 from tsgan_lab.data.rules import Rules, find_rules
 from tsgan_lab.data.rules.zeros import without_padding
 from tsgan_lab.data.transforms.chain import Chain
@@ -20,12 +20,12 @@ from tsgan_lab.data.windows import Shape
 from tsgan_lab.errors import TsganError
 
 
-def fit_encoder(
+def fit_preprocessor(
     dataset: Dataset, transforms: Sequence[Mapping[str, Any]], with_rules: bool = False
-) -> tuple[Encoder, Shape, np.ndarray]:
+) -> tuple[Preprocessor, Shape, np.ndarray]:
     """Also returns the shape that networks are built for, and the training rows in model space."""
     train, settings, collection = dataset.train, dataset.settings, dataset.collection
-    encoder = Encoder(
+    preprocessor = Preprocessor(
         columns=tuple(train.columns),
         grid=Grid.of(train.index),
         seasons=dataset.seasons,
@@ -40,9 +40,9 @@ def fit_encoder(
         collection=collection,
         levels=dataset.levels,
     )
-    calendar = time_features(train.index[:2], encoder.grid, dataset.seasons, settings.holidays)
+    calendar = time_features(train.index[:2], preprocessor.grid, dataset.seasons, settings.holidays)
     attributes = collection.codes().shape[1] if collection else 0
-    cycles = defaults.calendar_cycles(encoder.grid.step, dataset.validation_end)
+    cycles = defaults.calendar_cycles(preprocessor.grid.step, dataset.validation_end)
     shape = Shape(
         columns=len(dataset.value_names),
         context=dataset.context,
@@ -58,17 +58,21 @@ def fit_encoder(
         cycles=(settings.seasons is None and cycles) or dataset.seasons,
         spare_rows=dataset.validation_end - dataset.train_end,
     )
-    return encoder, shape, encoder.fit_chain(encoder.rows(train), encoder.train_range)
+    return (
+        preprocessor,
+        shape,
+        preprocessor.fit_chain(preprocessor.rows(train), preprocessor.train_range),
+    )
 
 
-def with_more_rows(encoder: Encoder, dataset: Dataset) -> tuple[Encoder, np.ndarray]:
+def with_more_rows(preprocessor: Preprocessor, dataset: Dataset) -> tuple[Preprocessor, np.ndarray]:
     """For a longer training part. The transforms stay, since trained weights rely on them."""
-    rules = None if encoder.rules is None else _rules(dataset)
-    encoder = replace(encoder, train_range=_train_range(dataset), rules=rules)
-    rows = encoder.rows(dataset.train)
-    for step in encoder.chain.steps:
+    rules = None if preprocessor.rules is None else _rules(dataset)
+    preprocessor = replace(preprocessor, train_range=_train_range(dataset), rules=rules)
+    rows = preprocessor.rows(dataset.train)
+    for step in preprocessor.chain.steps:
         rows = replace(rows, values=step.for_training(rows))
-    return encoder, rows.values
+    return preprocessor, rows.values
 
 
 def _rules(dataset: Dataset) -> Rules:

@@ -13,7 +13,7 @@ from tsgan_lab.data.collection import Collection
 from tsgan_lab.data.features import time_features
 from tsgan_lab.data.grid import Grid, index_after
 from tsgan_lab.data.rules import Rules
-from tsgan_lab.data.rules.keeping import Keeper
+from tsgan_lab.data.rules.projection import ConstraintProjector
 from tsgan_lab.data.rules.zeros import without_padding
 from tsgan_lab.data.stacking import Wide
 from tsgan_lab.data.transforms.base import Rows
@@ -24,17 +24,17 @@ _BLOCK_CELLS = 1_000_000
 
 
 @dataclass(frozen=True)
-class Encoded:
+class Preprocessed:
     series: Series
     first_position: int
     inputs: list[np.ndarray]  # for `Chain.inverse`
     held: np.ndarray  # [row, constant column], the last observed value; NaN once it has moved
-    keeper: Keeper | None = None
+    projector: ConstraintProjector | None = None
     wide: Wide | None = None  # of a collection; it holds `series`
 
 
 @dataclass(frozen=True)
-class Encoder:
+class Preprocessor:
     """Fitted on training rows, and saved with the model."""
 
     columns: tuple[str, ...]
@@ -70,7 +70,7 @@ class Encoder:
 
     def encode(
         self, frame: pd.DataFrame, covariates: pd.DataFrame | None, ahead: int, horizon: int = 1
-    ) -> Encoded:
+    ) -> Preprocessed:
         """Features reach `ahead` rows past the frame. Without `covariates` there are none."""
         rows, constant, rules = self.rows(frame), self._constant, self.column_rules
         values, inputs = self._in_model_space(rows)
@@ -78,19 +78,23 @@ class Encoder:
         if rules is not None:
             moved = np.fmax.accumulate(held) > np.fmin.accumulate(held)
         held = np.where(np.isnan(held), self.train_range[0, constant], held)
-        keeper = None
+        projector = None
         if rules is not None:
             held[moved] = np.nan
-            keeper = Keeper.on(rules, rows.values, self.seasons, horizon)
+            projector = ConstraintProjector.on(rules, rows.values, self.seasons, horizon)
         series, wide = self._tensors(values, frame.index, covariates, ahead)
-        return Encoded(series, int(rows.positions[0]), inputs, held, keeper, wide)
+        return Preprocessed(series, int(rows.positions[0]), inputs, held, projector, wide)
 
-    def decode(self, samples: np.ndarray, origins: np.ndarray, encoded: Encoded) -> np.ndarray:
+    def decode(
+        self, samples: np.ndarray, origins: np.ndarray, preprocessed: Preprocessed
+    ) -> np.ndarray:
         """Samples [path, origin, step, column] in the user's units."""
         with np.errstate(over="ignore", invalid="ignore"):
-            values = self.chain.inverse(samples, origins, encoded.first_position, encoded.inputs)
+            values = self.chain.inverse(
+                samples, origins, preprocessed.first_position, preprocessed.inputs
+            )
         # Nothing can be learnt from a column that never moved, so it stays where it last was.
-        held, constant = encoded.held[origins - 1, None], self._constant
+        held, constant = preprocessed.held[origins - 1, None], self._constant
         values[..., constant] = np.where(np.isnan(held), values[..., constant], held)
         return self.bounded(values)
 
@@ -118,12 +122,12 @@ class Encoder:
         values[:, empty] = stand_ins[np.arange(len(values)) % 2][:, empty]
         return np.where(empty, np.nan, self.chain.fit(replace(rows, values=values), self.seasons))
 
-    def for_members(self, frame: pd.DataFrame, collection: Collection) -> "Encoder":
+    def for_members(self, frame: pd.DataFrame, collection: Collection) -> "Preprocessor":
         """For other series of the same process, each scaled by its own rows in `frame`."""
         width, count = len(collection.values), len(collection.ids)
         typical = np.tile(np.median(self.train_range.reshape(2, -1, width), 1), count)
         own = np.array([frame.min(), frame.max()], dtype=float)
-        encoder = replace(
+        preprocessor = replace(
             self,
             columns=tuple(frame.columns),
             chain=Chain(self.chain.specs),
@@ -131,12 +135,12 @@ class Encoder:
             bounds=np.tile(self.bounds[:, :width], count),
             collection=collection,
         )
-        encoder.fit_chain(encoder.rows(frame), typical)
-        return encoder
+        preprocessor.fit_chain(preprocessor.rows(frame), typical)
+        return preprocessor
 
-    def for_columns(self, frame: pd.DataFrame, picked: np.ndarray) -> "Encoder":
+    def for_columns(self, frame: pd.DataFrame, picked: np.ndarray) -> "Preprocessor":
         """For some columns of a table that is no collection. `frame` has their training rows."""
-        encoder = replace(
+        preprocessor = replace(
             self,
             columns=tuple(frame.columns),
             chain=Chain(self.chain.specs),
@@ -145,8 +149,8 @@ class Encoder:
             rules=self.rules and self.rules.of_columns(picked),
             picked=picked,
         )
-        encoder.fit_chain(encoder.rows(frame), encoder.train_range)
-        return encoder
+        preprocessor.fit_chain(preprocessor.rows(frame), preprocessor.train_range)
+        return preprocessor
 
     def _tensors(
         self, values: np.ndarray, index: pd.Index, covariates: pd.DataFrame | None, ahead: int

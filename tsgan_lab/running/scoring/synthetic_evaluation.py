@@ -25,7 +25,7 @@ from tsgan_lab.report.sections.realism import rules_of
 from tsgan_lab.running.config import compose_config, plain
 from tsgan_lab.running.datasets import load_dataset
 from tsgan_lab.running.folders import check_free, fresh_folder
-from tsgan_lab.running.scoring.judging import write_metrics
+from tsgan_lab.running.scoring.backtesting import write_metrics
 
 log = logging.getLogger(__name__)
 

@@ -14,7 +14,7 @@ _MOST_STRETCH = 4.0
 
 
 @dataclass(frozen=True)
-class Keeper:
+class ConstraintProjector:
     """The rules as they stand for one history. A rule ends at the first row that breaks it."""
 
     rules: Rules
@@ -29,7 +29,7 @@ class Keeper:
     @classmethod
     def on(
         cls, rules: Rules, values: np.ndarray, seasons: tuple[int, ...], horizon: int
-    ) -> "Keeper":
+    ) -> "ConstraintProjector":
         def first(broken: np.ndarray, given: np.ndarray) -> np.ndarray:
             return np.where(broken.any(0) & ~given, broken.argmax(0), len(values))
 

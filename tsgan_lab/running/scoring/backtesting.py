@@ -21,7 +21,7 @@ from tsgan_lab.inference.fitted import Fitted
 from tsgan_lab.report.evidence import Evidence
 from tsgan_lab.report.verdict import number, score_table, verdict
 from tsgan_lab.report.writing import build_sections, write_report
-from tsgan_lab.running.assembly import Trainee, assemble
+from tsgan_lab.running.assembly import TrainingSetup, assemble
 from tsgan_lab.running.fitting import Trained
 from tsgan_lab.running.settings import Settings
 from tsgan_lab.running.stopwatch import Stopwatch
@@ -38,7 +38,7 @@ class Judgement:
     validation_origins: list[int]
 
 
-def assemble_baselines(settings: Settings, dataset: Dataset) -> list[Trainee]:
+def assemble_baselines(settings: Settings, dataset: Dataset) -> list[TrainingSetup]:
     """Each is exactly what `model=<its name>` would give, in no more steps than the run has."""
     baselines = []
     for name in dict.fromkeys(settings.baselines if len(dataset.test) else []):

@@ -18,9 +18,9 @@ from tsgan_lab.data.reading import Source
 from tsgan_lab.errors import TsganError
 from tsgan_lab.inference.model import Model
 from tsgan_lab.running import fitting
-from tsgan_lab.running.assembly import Trainee, assemble
+from tsgan_lab.running.assembly import TrainingSetup, assemble
 from tsgan_lab.running.trainer.loop import monitor_of
-from tsgan_lab.training.module import Training
+from tsgan_lab.training.module import GANModule
 from tsgan_lab.training.precision import check_precision
 from tsgan_lab.training.record import Record
 
@@ -38,29 +38,29 @@ def lightning(
 
     After `Trainer(...).fit(module, datamodule=data)`, `module.to_model()` gives the `Model`.
     """
-    trainee = fitting.prepare(series, model, horizon, seed, overrides)
+    setup = fitting.prepare(series, model, horizon, seed, overrides)
     if any(each.lstrip("+").startswith(("callbacks", "logger")) for each in overrides):
         raise TsganError("Give callbacks and loggers to your Trainer, and not as overrides.")
-    module = ClosedForm(trainee) if trainee.method is None else Module(trainee)
-    return module, Data(trainee)
+    module = ClosedForm(setup) if setup.method is None else Module(setup)
+    return module, Data(setup)
 
 
-class Module(Training):
+class Module(GANModule):
     """Where the Trainer has a setting of its own, it takes the place of a `trainer.*` key."""
 
-    def __init__(self, trainee: Trainee) -> None:
-        super().__init__(monitor_of(trainee))
-        self.trainee = trainee
+    def __init__(self, setup: TrainingSetup) -> None:
+        super().__init__(monitor_of(setup))
+        self.training_setup = setup
         self._epoch = self.monitor.validate_every
 
     def setup(self, stage: str) -> None:
         super().setup(stage)
         if stage != TrainerFn.FITTING:
             return
-        trainer, own = self.trainer, self.trainee.settings.trainer
+        trainer, own = self.trainer, self.training_setup.settings.trainer
         steps = own.max_steps if trainer.max_steps == -1 else max(1, trainer.max_steps)
         self._change(max_steps=steps, precision=check_precision(trainer.precision))
-        self.monitor = monitor = monitor_of(self.trainee, trainer.loggers)
+        self.monitor = monitor = monitor_of(self.training_setup, trainer.loggers)
         self._epoch = monitor.validate_every
         monitor.log_every = trainer.log_every_n_steps or steps  # type: ignore[attr-defined]
         if not trainer.limit_val_batches:
@@ -75,9 +75,9 @@ class Module(Training):
         return timed or isinstance(self.trainer.val_check_interval, int)
 
     def _change(self, **keys: Any) -> None:
-        settings = self.trainee.settings
+        settings = self.training_setup.settings
         changed = replace(settings, trainer=replace(settings.trainer, **keys))
-        self.trainee = replace(self.trainee, settings=changed)
+        self.training_setup = replace(self.training_setup, settings=changed)
 
     def train_dataloader(self) -> range:
         trainer, method = self.trainer, self.method
@@ -116,7 +116,7 @@ class Module(Training):
         self._change(**facts["settings"])
 
     def _chosen(self) -> dict[str, Any]:
-        own = self.trainee.settings.trainer
+        own = self.training_setup.settings.trainer
         return {"max_steps": own.max_steps, "precision": own.precision}
 
     def to_model(self) -> Model:
@@ -124,7 +124,7 @@ class Module(Training):
         if self.method.steps_done == 0:
             raise TsganError("Nothing has been trained. Call Trainer().fit(module, data) first.")
         with parallel.alone():
-            twin = assemble(self.trainee.settings, self.trainee.dataset)
+            twin = assemble(self.training_setup.settings, self.training_setup.dataset)
             assert twin.method is not None
             twin.method.restore(copy.deepcopy(self.method.snapshot()))
             if twin.method.record.reviewed_at != twin.method.steps_done:  # it was cut short
@@ -137,10 +137,10 @@ class Module(Training):
 class ClosedForm(LightningModule):
     """A model that has no steps to take, such as `linear`. A Trainer returns at once."""
 
-    def __init__(self, trainee: Trainee) -> None:
+    def __init__(self, setup: TrainingSetup) -> None:
         super().__init__()
         self.automatic_optimization = False
-        self.trainee = trainee
+        self.training_setup = setup
 
     def configure_optimizers(self) -> None:
         return None
@@ -153,22 +153,22 @@ class ClosedForm(LightningModule):
 
     def to_model(self) -> Model:
         with parallel.alone():
-            twin = assemble(self.trainee.settings, self.trainee.dataset)
+            twin = assemble(self.training_setup.settings, self.training_setup.dataset)
             return Model(fitting.finish(twin).fitted)
 
 
 class Data(LightningDataModule):
     """The rows are encoded for one model, whose method draws its own batches from them."""
 
-    def __init__(self, trainee: Trainee) -> None:
+    def __init__(self, setup: TrainingSetup) -> None:
         super().__init__()
-        self.fingerprint = trainee.dataset.fingerprint
+        self.fingerprint = setup.dataset.fingerprint
 
     @property
     def _module(self) -> Module:
         module = self.trainer.lightning_module if self.trainer else None
         if not isinstance(module, Module | ClosedForm) or (
-            module.trainee.dataset.fingerprint != self.fingerprint
+            module.training_setup.dataset.fingerprint != self.fingerprint
         ):
             raise TsganError(
                 "This datamodule serves the module that tsgan_lab.lightning returned with it. Give "

@@ -1,0 +1,32 @@
+"""What a sampler tells the framework about itself."""
+
+
+class Capabilities:
+    """The tags of a `Sampler`, with their defaults. Set one on the class, or in `__init__`.
+
+    Attributes:
+        conditional: Its paths depend on the history.
+        reads_covariates: It uses `History.features` or `History.past`, which are otherwise empty.
+        local: It takes level and scale from each history, so a short one needs no warning.
+        columnwise: It can draw just the columns that `History.columns` names, so a wide table can
+            be validated on a sample of its columns.
+        point_forecast: Every path is the same.
+        draws_zeros: It learns the chance of an exact zero, so the value rules add no zeros.
+        trains_on_all_rows: It holds out rows of its own, so it also gets the validation rows.
+        refit_effort: The length of a refit as a share of the useful training steps, and its
+            learning rates as a share of the configured ones.
+        kept_rows: The most rows of real data that its saved model may hold; None for no limit.
+    """
+
+    # What it reads.
+    conditional: bool = True
+    reads_covariates: bool = False
+    local: bool = False
+    # What it draws.
+    columnwise: bool = False
+    point_forecast: bool = False
+    draws_zeros: bool = False
+    # How it is trained and saved.
+    trains_on_all_rows: bool = False
+    refit_effort: tuple[float, float] = (0.2, 0.2)
+    kept_rows: int | None = None
