@@ -111,7 +111,9 @@ class VariogramScore(Mean):
             first = rng.integers(cells, size=self.most)
             second = (first + rng.integers(1, cells, size=self.most)) % cells
         real = np.sqrt(np.abs(truth[:, first] - truth[:, second]))
-        drawn = np.sqrt(np.abs(samples[..., first] - samples[..., second])).mean(0)
+        # Path by path: all pairs of all paths at once would be tens of megabytes.
+        drawn = sum(np.sqrt(np.abs(path[:, first] - path[:, second])) for path in samples)
+        drawn = drawn / len(samples)
         self.add((real - drawn) ** 2, ~np.isnan(real))
 
 

@@ -7,8 +7,10 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 from jinja2 import Environment, PackageLoader
+from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from PIL import Image
 
@@ -16,6 +18,9 @@ from tsgan_lab.data.writing import replacing
 from tsgan_lab.inference.fan import style
 from tsgan_lab.report.evidence import Section
 from tsgan_lab.report.verdict import number
+
+_DPI = 110  # a figure of 10 inches then fills the page, which is 1000 pixels wide
+_PALETTE_SIZE = 256  # the most colours that a PNG palette holds
 
 
 def write_page(
@@ -44,11 +49,15 @@ def _block(block: str | Figure | pd.DataFrame) -> dict[str, Any]:
 
 
 def _png(figure: Figure) -> bytes:
-    full, small = io.BytesIO(), io.BytesIO()
+    # `savefig` would walk the figure twice, and encode a PNG only for it to be decoded here.
+    figure.set_dpi(_DPI)
+    canvas = FigureCanvasAgg(figure)
     with style(), warnings.catch_warnings():
-        # Names in a script that the font lacks, and the axes of a run that blew up.
+        # Matplotlib warns of characters that the font lacks, and of the axes of a blown-up run.
         warnings.simplefilter("ignore")
-        figure.savefig(full, format="png", dpi=110, pil_kwargs={"compress_level": 1})
+        canvas.draw()
+    image = Image.fromarray(np.asarray(canvas.buffer_rgba())).convert("RGB")
     # A palette makes a chart a third of the size, and looks the same.
-    Image.open(full).convert("RGB").quantize(256, Image.Quantize.MAXCOVERAGE).save(small, "png")
-    return small.getvalue()
+    png = io.BytesIO()
+    image.quantize(_PALETTE_SIZE, Image.Quantize.MAXCOVERAGE).save(png, "png")
+    return png.getvalue()
