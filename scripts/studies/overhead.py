@@ -46,7 +46,7 @@ class TakingTurns(OwnCallback):
         started = time.process_time()
         while self.bare.steps_done < step:
             self.bare.advance()
-            if self.bare.steps_done == self.framed.record.reviewed_at:
+            if self.bare.steps_done == self.framed.record.validated_at:
                 self.bare.averaged_generator()  # MaWGAN finishes it at some cost, for validation
         self.in_bare += time.process_time() - started
         if step % PERIOD == TURN:  # the first turn warms up

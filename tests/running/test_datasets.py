@@ -4,7 +4,7 @@ import pytest
 
 from tsgan_lab import TsganError
 from tsgan_lab.running.config import compose_config, plain
-from tsgan_lab.running.datasets import load_as_begun, load_dataset
+from tsgan_lab.running.datasets import load_dataset, load_run_dataset
 
 
 def test_a_run_that_numbered_its_rows_finds_them_so_again(tmp_path):
@@ -13,6 +13,6 @@ def test_a_run_that_numbered_its_rows_finds_them_so_again(tmp_path):
     pd.DataFrame(parts | {"load": np.arange(200) / 7}).to_csv(path, index=False)
     data = plain(compose_config(["data=file", f"data.path={path}", "data.horizon=4"]))["data"]
     then = load_dataset(data | {"time_column": False}, 0)
-    assert load_as_begun(data, 0, then.fingerprint).frame.equals(then.frame)
+    assert load_run_dataset(data, 0, then.fingerprint).frame.equals(then.frame)
     with pytest.raises(TsganError, match="time_column"):
-        load_as_begun(data, 0, None)
+        load_run_dataset(data, 0, None)

@@ -1,19 +1,16 @@
 import errno
 import os
 import shlex
-import shutil
 import signal
 from pathlib import Path
 
 import numpy as np
 import pytest
-import torch
 from tensorboard.backend.event_processing.event_accumulator import EventAccumulator
 
 from tests.running.small_runs import (
     TRAINED,
     arrays_of,
-    config_of,
     contents_of,
     metrics_of,
     saved_step,
@@ -22,9 +19,7 @@ from tests.running.small_runs import (
     weights_of,
 )
 from tsgan_lab.running import fitting, folders
-from tsgan_lab.running.config import flatten
 from tsgan_lab.running.interrupts import Interrupted, Listener
-from tsgan_lab.running.job import ADJUSTABLE, as_begun, completed, digest
 from tsgan_lab.running.trainer.checkpoints import CheckpointFiles, Checkpointing, RunClock
 from tsgan_lab.training.method import Method
 
@@ -196,29 +191,3 @@ def test_a_full_disk_leaves_the_last_checkpoint_whole(command, stopped, monkeypa
     assert saved_step(RUN) == 6 and not list(RUN.rglob("*.part"))
     command("train", "resume=run")
     assert metrics_of(RUN)["run"]["steps"] == 12
-
-
-def test_a_sweep_that_the_first_release_began_goes_on_as_it_began(tmp_path):
-    shutil.copytree(Path(__file__).parents[1] / "stored/format_1/run", tmp_path / "job")
-    typed, stored = ["model=forgan", "data=file"], folders.stored_config(tmp_path / "job")
-    (tmp_path / "job/.hydra/overrides.yaml").write_text(str(typed))
-    today = config_of("model=forgan", "data=file", "data.path=series.csv")
-
-    config, name = as_begun(today, tmp_path, [*reversed(typed), "trainer.checkpoint_every=1"])
-    assert name == "job"
-    owner = torch.load(tmp_path / "job/checkpoints/last.ckpt", weights_only=True)["owner"]
-    assert digest(config, ADJUSTABLE) == digest(completed(stored), ADJUSTABLE) == owner
-
-    config, name = as_begun(today, tmp_path, [*typed, "seed=1"])
-    assert (name, config["trainer"]["refit"], config["model"]["rules"]) == (None, "never", "never")
-    assert as_begun(today, tmp_path / "job" / "model", typed) == (today, None)
-
-
-def test_every_key_that_came_after_the_first_release_has_a_value_for_its_absence():
-    stored = completed(folders.stored_config(Path(__file__).parents[1] / "stored/format_1/run"))
-    keys = (
-        key
-        for key in flatten(config_of("data=file"))
-        if key.startswith(("data.", "loss.", "trainer."))
-    )
-    assert set(keys) <= set(flatten(stored))

@@ -12,6 +12,7 @@ from tsgan_lab.data.reading import ReadOptions, Source, read_panel, read_series
 from tsgan_lab.data.reading.options import listed
 from tsgan_lab.data.sources import SOURCES
 from tsgan_lab.errors import TsganError
+from tsgan_lab.migrations.runs import format_1_reading
 from tsgan_lab.registry import check_settings
 
 _READING = {field.name: field.default for field in fields(ReadOptions)}
@@ -51,15 +52,26 @@ def load_dataset(
     return make_dataset(read_series(source, **options), settings, seed, with_test)
 
 
-def load_as_begun(data: dict[str, Any], seed: int, fingerprint: str | None) -> Dataset:
-    """A run's data. Format 1 numbered the rows of some tables that are now dated or refused."""
-    if fingerprint is not None and data["path"] is not None and data["time_column"] is None:
-        for keys in (data, data | {"time_column": False}):
-            with suppress(TsganError):
-                dataset = load_dataset(keys, seed)
-                if dataset.fingerprint == fingerprint:
-                    return dataset
-    return load_dataset(data, seed)
+def load_run_dataset(data: dict[str, Any], seed: int, fingerprint: str | None) -> Dataset:
+    """A run's data. `fingerprint` is that of the data that it began with, or None for a new run."""
+    try:
+        dataset = load_dataset(data, seed)
+    except TsganError:
+        if (earlier := _read_as_format_1(data, seed, fingerprint)) is None:
+            raise
+        return earlier
+    if dataset.fingerprint == fingerprint:
+        return dataset
+    return _read_as_format_1(data, seed, fingerprint) or dataset
+
+
+def _read_as_format_1(data: dict[str, Any], seed: int, fingerprint: str | None) -> Dataset | None:
+    """The data as format 1 read it, if that gives the run's fingerprint."""
+    if fingerprint is not None and (keys := format_1_reading(data)) is not None:
+        with suppress(TsganError):
+            if (dataset := load_dataset(keys, seed)).fingerprint == fingerprint:
+                return dataset
+    return None
 
 
 def _source(data: dict[str, Any]) -> str | pd.DataFrame:

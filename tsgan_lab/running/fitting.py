@@ -101,7 +101,7 @@ def train(
 def finish(setup: TrainingSetup) -> Trained:
     """What follows the last step: take the weights that validation kept, calibrate and refit."""
     if setup.method is not None:
-        setup.fitted.sampler.load_state_dict(setup.method.record.kept)
+        setup.fitted.sampler.load_state_dict(setup.method.record.best)
     setup.fitted.sampler.to(current_device(setup.settings.trainer.accelerator)).eval()
     trained = _calibrated(setup)
     return replace(trained, fitted=refit(setup, trained.fitted, setup.dataset.validation_end))
@@ -165,6 +165,6 @@ def divergence_message(setup: TrainingSetup) -> str:
     record = setup.method.record
     return (
         f"The loss turned NaN or infinite by step {record.diverged_at}, so training stopped. The "
-        f"best model so far, of step {record.kept_step}, was kept. "
+        f"best model so far, of step {record.best_step}, was kept. "
         f"{steadier(setup.settings.model.method)}"
     )

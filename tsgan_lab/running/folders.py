@@ -17,6 +17,7 @@ from filelock import FileLock, Timeout
 from omegaconf import OmegaConf
 
 from tsgan_lab.errors import TsganError
+from tsgan_lab.migrations.runs import migrate_config
 from tsgan_lab.running.config import Config
 
 _RESULTS = (".hydra", "metrics.json", "report.html", "model")
@@ -114,6 +115,7 @@ def remove_scratch_files(folder: Path) -> None:
 
 
 def stored_config(folder: Path) -> Config:
+    """A run's config, migrated to today's format."""
     path = folder / ".hydra" / "config.yaml"
     try:
         config = OmegaConf.to_container(OmegaConf.load(path))
@@ -121,7 +123,7 @@ def stored_config(folder: Path) -> Config:
         raise TsganError(f"Cannot read the run's config, {path}. Name a run folder.") from error
     if not isinstance(config, dict) or not {"model", "data", "trainer"} <= set(config):
         raise TsganError(f"{path} is not a run's config. Name a run folder.")
-    return {str(key): value for key, value in config.items()}
+    return migrate_config({str(key): value for key, value in config.items()})
 
 
 def stored_overrides(folder: Path) -> list[str]:
@@ -143,7 +145,7 @@ def finished_metrics(folder: Path, config: Config) -> dict[str, Any] | None:
         return None
     run, trainer = metrics["run"], config["trainer"]
     same_steps = run.get("max_steps", trainer["max_steps"]) == trainer["max_steps"]
-    return metrics if same_steps and run.get("max_time") == trainer.get("max_time") else None
+    return metrics if same_steps and run.get("max_time") == trainer["max_time"] else None
 
 
 def read_json(path: Path) -> dict[str, Any] | None:

@@ -1,17 +1,16 @@
 """A run that is yet to be done: its config, and the folder that it is to have."""
 
-import copy
 import hashlib
 import json
-from collections.abc import Collection, Sequence
+from collections.abc import Collection
 from dataclasses import dataclass
-from functools import reduce
 from pathlib import Path
 from typing import Literal
 
 from omegaconf import DictConfig, OmegaConf
 
 from tsgan_lab.errors import TsganError
+from tsgan_lab.migrations.runs import is_implied
 from tsgan_lab.running.config import (
     CONFIG_DIR,
     Config,
@@ -21,9 +20,9 @@ from tsgan_lab.running.config import (
     resolving,
     search_path,
 )
-from tsgan_lab.running.folders import holds_run, stored_config, stored_overrides, stored_start
+from tsgan_lab.running.folders import stored_start
 
-# They change how a run is carried out, and not what it learns.
+# Keys that change how a run is carried out, and not what it learns.
 INCIDENTAL = (
     "resume",
     "logger",
@@ -35,23 +34,6 @@ INCIDENTAL = (
 DEVICE_KEYS = ("trainer.accelerator", "trainer.devices", "trainer.num_nodes")
 # What a resumed run may change.
 ADJUSTABLE = (*INCIDENTAL, *DEVICE_KEYS, "trainer.max_steps", "trainer.max_time", "data.path")
-# Keys that a stored config may lack, each with the value that its absence stands for.
-LATER_KEYS: Config = {
-    "data.collection": False,
-    "data.attributes": [],
-    **{f"data.rules.{rule}": "auto" for rule in ("nonnegative", "tick", "zeros", "order")},
-    "loss.mmd_features": 0,
-    "loss.proper": "crps",
-    "loss.r1_r2_weight": 0.0,
-    "model.rules": "never",
-    "trainer.fast_dev_run": False,
-    "trainer.jobs_per_gpu": 1,
-    "trainer.max_time": None,
-    "trainer.precision": "32-true",
-    "trainer.profiler": None,
-    "trainer.patience": None,
-    "trainer.refit": "never",
-}
 
 
 @dataclass(frozen=True)
@@ -95,60 +77,22 @@ def absolute(path: object) -> str:
     return str(Path(str(path)).expanduser().absolute())
 
 
-def completed(stored: Config) -> Config:
-    """With the keys that came after it was stored."""
-    config = copy.deepcopy(stored)
-    for key, value in LATER_KEYS.items():
-        *parents, name = key.split(".")
-        node = reduce(lambda node, part: node.setdefault(part, {}), parents, config)
-        if isinstance(node, dict):
-            node.setdefault(name, copy.copy(value))
-    return config
-
-
 def among(key: str, keys: Collection[str]) -> bool:
     """Whether `key` is one of `keys`, or lies under one."""
     return any(f"{key}.".startswith(f"{each}.") for each in keys)
 
 
 def digest(config: Config, without: Collection[str] = INCIDENTAL) -> str:
-    """The same whether a later key is absent, or has the value that its absence stands for."""
-    kept = {
+    """A short hash of the settings. It names a sweep's job, and ties a checkpoint to its run.
+
+    Migrating a stored config does not change its digest.
+    """
+    counted = {
         key: value
         for key, value in flatten(config).items()
-        if not among(key, without) and (key not in LATER_KEYS or value != LATER_KEYS[key])
+        if not among(key, without) and not is_implied(key, value)
     }
-    return hashlib.sha256(json.dumps(kept, sort_keys=True).encode()).hexdigest()[:8]
-
-
-def as_begun(config: Config, sweep: Path, overrides: Sequence[str]) -> tuple[Config, str | None]:
-    """A job's config, and its folder's name if it has one, in a sweep that an older release began.
-
-    The same arguments now compose another config, so such a job is known by its arguments. One that
-    has yet to start goes without refit and value rules, as the others did.
-    """
-
-    def typed(arguments: Sequence[str]) -> dict[str, str]:
-        pairs = (each.lstrip("+").partition("=")[::2] for each in arguments)
-        return {key: value for key, value in pairs if not among(key, INCIDENTAL)}
-
-    begun_earlier = False
-    for folder in filter(holds_run, sorted(sweep.iterdir())):
-        file = folder / ".hydra" / "config.yaml"
-        if not file.is_file() or b"refit:" in file.read_bytes():  # parsing each would be slow
-            continue
-        begun_earlier, stored = True, stored_config(folder)
-        same_file = stored["data"]["path"] == config["data"]["path"]
-        if same_file and typed(stored_overrides(folder)) == typed(overrides):
-            for key in ("checkpoint_every", "threads"):
-                stored["trainer"][key] = config["trainer"][key]
-            # A stored file never chooses what is imported.
-            return stored | {key: config[key] for key in ("callbacks", "logger")}, folder.name
-    config = copy.deepcopy(config)
-    for key in {"trainer.refit", "model.rules"} - typed(overrides).keys() if begun_earlier else ():
-        group, name = key.split(".")
-        config[group][name] = LATER_KEYS[key]
-    return config, None
+    return hashlib.sha256(json.dumps(counted, sort_keys=True).encode()).hexdigest()[:8]
 
 
 def check_same_data(job: Job, fingerprint: str) -> None:

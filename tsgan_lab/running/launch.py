@@ -16,7 +16,6 @@ from tsgan_lab.errors import TsganError
 from tsgan_lab.running import folders
 from tsgan_lab.running.advice import steadier
 from tsgan_lab.running.config import (
-    Config,
     compose_config,
     in_quotes,
     own_hydra,
@@ -87,9 +86,10 @@ def _new_job(composed: DictConfig, overrides: Sequence[str], named: bool) -> Job
 def _resume(job: Job) -> None:
     stored = folders.stored_config(job.folder)
     metrics = folders.finished_metrics(job.folder, stored)
-    raised = job.config["trainer"]["max_steps"] > stored["trainer"]["max_steps"]
-    if metrics is not None and metrics["run"]["steps"] and _time_limit(stored):
-        raised |= _time_limit(job.config) != _time_limit(stored)
+    before, now = stored["trainer"], job.config["trainer"]
+    raised = now["max_steps"] > before["max_steps"]
+    if metrics is not None and metrics["run"]["steps"] and before["max_time"]:
+        raised |= now["max_time"] != before["max_time"]
     diverged = metrics["run"]["diverged_at_step"] if metrics else None
     if diverged is not None and raised:
         raise TsganError(
@@ -99,18 +99,14 @@ def _resume(job: Job) -> None:
     if metrics is not None and not raised:
         print(
             f"The run in {job.folder} has finished already, and is left as it is. To train on, "
-            f"add a trainer.max_steps above {stored['trainer']['max_steps']}"
-            f"{', or a longer trainer.max_time' if _time_limit(stored) else ''}."
+            f"add a trainer.max_steps above {before['max_steps']}"
+            f"{', or a longer trainer.max_time' if before['max_time'] else ''}."
         )
         return
     if given_place() is None:
         with folders.locked(job.folder):
             pass  # refuses a run that is still going, ahead of the slow imports
     _start(job)
-
-
-def _time_limit(config: Config) -> object:
-    return config["trainer"].get("max_time")
 
 
 def _start(job: Job) -> None:

@@ -76,8 +76,8 @@ def _useful_steps(method: Method) -> int:
     """
     record = method.record
     scores = record.curves.get("validation/crps", [])
-    best = dict(scores).get(record.kept_step, 0.0)
-    last = max([record.kept_step, *(step for step, score in scores if score < _HARMLESS * best)])
+    best = dict(scores).get(record.best_step, 0.0)
+    last = max([record.best_step, *(step for step, score in scores if score < _HARMLESS * best)])
     useful = max(0, last - (method.steps_done - method.phase_step))
     return max(useful, min(2 * useful, method.length(method.plan[-1]) // 2))
 
@@ -90,10 +90,10 @@ def _take_over(
     critics = {
         name: tensor
         for name, tensor in trained.state_dict().items()
-        if not name.startswith(("generator.", "averaged.")) and tensor.shape == own[name].shape
+        if not name.startswith(("generator.", "ema.")) and tensor.shape == own[name].shape
     }
     method.load_state_dict(critics, strict=False)
-    for generator in (method.generator, method.averaged):
+    for generator in (method.generator, method.ema):
         generator.load_state_dict(start)
     phase, share = method.plan[-1], sampler.refit_effort[1]
     updates = [

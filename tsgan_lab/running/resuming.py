@@ -13,7 +13,7 @@ from hydra.errors import HydraException
 from tsgan_lab.errors import TsganError
 from tsgan_lab.running import folders
 from tsgan_lab.running.config import GROUPS, Config, compose_config, flatten, in_quotes, plain
-from tsgan_lab.running.job import ADJUSTABLE, DEVICE_KEYS, Job, absolute, among, completed
+from tsgan_lab.running.job import ADJUSTABLE, DEVICE_KEYS, Job, absolute, among
 from tsgan_lab.running.trainer.targets import check_stored, targets_in
 
 
@@ -57,7 +57,7 @@ def _run_folder(typed: str) -> Path:
 
 def _changes(folder: Path, stored: Config, overrides: Sequence[str]) -> dict[str, Any]:
     """The run's own arguments may be repeated, so that `resume=` can be added to its command."""
-    settings, repeated = flatten(completed(stored)), folders.stored_overrides(folder)
+    settings, repeated = flatten(stored), folders.stored_overrides(folder)
     changes: dict[str, Any] = {}
     # A preset comes first, so that single keys win over it.
     for override in sorted(

@@ -15,11 +15,12 @@ from pytorch_lightning.loggers import Logger, TensorBoardLogger
 from tsgan_lab import parallel, plugins
 from tsgan_lab.errors import TsganError
 from tsgan_lab.inference import storage
+from tsgan_lab.migrations.runs import migrate_checkpoint
 from tsgan_lab.registry import needing
 from tsgan_lab.report.writing import check_sections
 from tsgan_lab.running import fitting, folders
 from tsgan_lab.running.assembly import TrainingSetup, assemble
-from tsgan_lab.running.datasets import load_as_begun
+from tsgan_lab.running.datasets import load_run_dataset
 from tsgan_lab.running.interrupts import Interrupted, Listener, listening
 from tsgan_lab.running.job import ADJUSTABLE, Job, check_same_data, digest
 from tsgan_lab.running.ranks.devices import current_device, joined, use_threads
@@ -89,7 +90,7 @@ class _Run:
             plugins.load()
             check_sections(settings.report.sections)
             check_loggers(settings.logger_specs)
-            dataset = load_as_begun(settings.data, settings.seed, start.get("fingerprint"))
+            dataset = load_run_dataset(settings.data, settings.seed, start.get("fingerprint"))
             if not parallel.same_on_all_ranks((dataset.fingerprint, self.files.owner)):
                 raise TsganError(
                     "The ranks differ in their data or settings. Give each the same command, and "
@@ -115,10 +116,11 @@ class _Run:
     ) -> None:
         self.resumed_from = 0
         if saved is not None and setup.method is not None:
-            self.restored, own = saved, self.settings.trainer
-            setup.method.use_precision(own.precision, current_device(own.accelerator))
+            trainer, generator = self.settings.trainer, self.settings.model.generator["name"]
+            setup.method.use_precision(trainer.precision, current_device(trainer.accelerator))
             try:
-                setup.method.restore(saved)
+                self.restored = migrate_checkpoint(saved, generator)
+                setup.method.restore(self.restored)
             except (RuntimeError, KeyError, ValueError, TypeError):
                 raise self.files.refusal("does not fit this version of the model") from None
             self.resumed_from, self.clock.earlier = saved["global_step"], saved["timings"]
@@ -190,7 +192,7 @@ class _Run:
         method, profiler = setup.method, self.settings.trainer.profiler
         if method is not None and method.steps_left and method.record.diverged_at is None:
             cause = "Stopped early" if method.ended else "trainer.max_time is up"
-            steps = method.steps_done, method.record.kept_step
+            steps = method.steps_done, method.record.best_step
             log.info("%s after step %d. The weights of step %d are kept.", cause, *steps)
         for path in sorted(self.folder.glob("fit-profile*.txt")) if profiler else ():
             if profiler == "simple" and self.place.rank == 0:
@@ -203,9 +205,9 @@ class _Run:
             "ranks": self.place.ranks,
             "threads": torch.get_num_threads(),
             "max_steps": keys["max_steps"],
-            **{key: keys[key] for key in ("max_time", "fast_dev_run") if keys.get(key)},
+            **{key: keys[key] for key in ("max_time", "fast_dev_run") if keys[key]},
             "steps": method.steps_done if method else 0,
-            "kept_step": method.record.kept_step if method else None,
+            "kept_step": method.record.best_step if method else None,
             "diverged_at_step": method.record.diverged_at if method else None,
             "resumed_from_step": self.resumed_from,
         }

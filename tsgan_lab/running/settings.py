@@ -1,7 +1,6 @@
 """The config's keys as typed values, checked before any work starts.
 
-A stored config lacks the keys that came after it, so each default here means the earlier behaviour.
-The defaults of a new run are in `configs/train.yaml`.
+`configs/train.yaml` explains each key and holds its default.
 """
 
 import copy
@@ -25,13 +24,7 @@ from tsgan_lab.training.precision import Precision, check_precision
 # A registered name under "name", and that part's own settings.
 Spec = dict[str, Any]
 
-_TENSORBOARD = {
-    "_target_": "pytorch_lightning.loggers.TensorBoardLogger",
-    "name": "tensorboard",
-    "version": "",
-    "default_hp_metric": False,
-}
-_SMALLEST_BACKTEST = BacktestSettings(paths=8, origins=8, one_step_origins=16)
+_FAST_DEV_BACKTEST = BacktestSettings(paths=8, origins=8, one_step_origins=16)
 
 
 @dataclass(frozen=True)
@@ -42,7 +35,7 @@ class ModelSettings:
     method: Spec | None  # None for a model that is fitted in closed form
     transforms: list[Spec]
     calibration: Literal["auto", "always", "never"]
-    rules: Literal["auto", "never"] = "never"
+    rules: Literal["auto", "never"]
 
 
 @dataclass(frozen=True)
@@ -57,13 +50,13 @@ class TrainerSettings:
     devices: PositiveInt | Literal["auto"] | list[NonNegativeInt]
     num_nodes: PositiveInt
     threads: PositiveInt | None
-    jobs_per_gpu: PositiveInt = 1
-    patience: PositiveInt | None = None
-    refit: Literal["auto", "never"] = "never"
-    precision: Precision = "32-true"
-    max_time: timedelta | None = None
-    fast_dev_run: bool | NonNegativeInt = False
-    profiler: Literal["simple", "advanced", "pytorch"] | None = None
+    jobs_per_gpu: PositiveInt
+    patience: PositiveInt | None
+    refit: Literal["auto", "never"]
+    precision: Precision
+    max_time: timedelta | None
+    fast_dev_run: bool | NonNegativeInt
+    profiler: Literal["simple", "advanced", "pytorch"] | None
 
 
 @dataclass(frozen=True)
@@ -82,17 +75,18 @@ class Settings:
     evaluation: BacktestSettings
     baselines: list[str]
     report: ReportSettings
-    callbacks: dict[str, Any] | None = None
-    logger: dict[str, Any] | None = None
-    baseline_configs: dict[str, Config] | None = None  # of those that are not built in
+    callbacks: dict[str, Any] | None
+    logger: dict[str, Any] | None
+    baseline_configs: dict[str, Config] | None = None  # only if some baselines are not built in
 
     @classmethod
     def of(cls, config: Config) -> "Settings":
-        trainer = dict(config["trainer"])
-        trainer["precision"] = check_precision(trainer.get("precision", 32))
-        trainer["max_time"] = duration(trainer.get("max_time"))
-        config = {"logger": {"tensorboard": _TENSORBOARD}, **config, "trainer": trainer}
-        settings = cls(**check_settings(cls, config, ""))
+        parsers = {"precision": check_precision, "max_time": duration}
+        trainer = {
+            key: parsers[key](value) if key in parsers else value
+            for key, value in config["trainer"].items()
+        }
+        settings = cls(**check_settings(cls, config | {"trainer": trainer}, ""))
         if settings.trainer.patience is not None and settings.trainer.select == "last":
             raise TsganError(
                 "trainer.patience needs a score to wait for, and trainer.select=last has none. "
@@ -101,7 +95,7 @@ class Settings:
         if not settings.trainer.fast_dev_run:
             return settings
         few = replace(settings.trainer, max_steps=int(settings.trainer.fast_dev_run))
-        return replace(settings, trainer=few, evaluation=_SMALLEST_BACKTEST)
+        return replace(settings, trainer=few, evaluation=_FAST_DEV_BACKTEST)
 
     @property
     def callback_specs(self) -> dict[str, Spec]:

@@ -86,7 +86,7 @@ class Method(nn.Module, ABC):
         self.seed = parts.seed
         self.max_steps = parts.max_steps
         self.decay = parts.average
-        self.averaged = copy.deepcopy(parts.generator).requires_grad_(False).eval()
+        self.ema = copy.deepcopy(parts.generator).requires_grad_(False).eval()
         self.record = Record()
         self.steps_done = 0
         self.phase_index = 0
@@ -106,6 +106,11 @@ class Method(nn.Module, ABC):
     @property
     def device(self) -> torch.device:
         return next(self.parameters()).device
+
+    @property
+    def averaged(self) -> Sampler:
+        """Another name for `ema`."""
+        return self.ema
 
     @cached_property
     def plan(self) -> list[Phase]:
@@ -216,7 +221,7 @@ class Method(nn.Module, ABC):
 
     @cached_property
     def _weights(self) -> tuple[list[Tensor], list[Tensor]]:
-        return list(self.averaged.parameters()), list(self.generator.parameters())
+        return list(self.ema.parameters()), list(self.generator.parameters())
 
     @torch.no_grad()
     def _average(self) -> None:
@@ -229,9 +234,9 @@ class Method(nn.Module, ABC):
         return self.plain_average()
 
     def plain_average(self) -> Sampler:
-        for kept, live in zip(self.averaged.buffers(), self.generator.buffers(), strict=True):
+        for kept, live in zip(self.ema.buffers(), self.generator.buffers(), strict=True):
             kept.copy_(live)
-        return self.averaged.eval()
+        return self.ema.eval()
 
     def position(self) -> dict[str, Any]:
         return {
@@ -246,9 +251,9 @@ class Method(nn.Module, ABC):
         self.steps_done = position["global_step"]
         self.phase_index = position["phase_index"]
         self.phase_step = position["phase_step"]
-        self.stretched = position.get("stretched", {})
+        self.stretched = position["stretched"]
         self.max_steps = self.stretched.get(self.plan[-1].name, self.max_steps)
-        for name in self.scalers.keys() & position.get("scalers", {}).keys():
+        for name in self.scalers.keys() & position["scalers"].keys():
             self.scalers[name].load_state_dict(position["scalers"][name])
 
     def snapshot(self) -> dict[str, Any]:

@@ -63,12 +63,12 @@ class GANModule(LightningModule):
 
     def on_train_start(self) -> None:
         method, record, device = self.method, self.method.record, self.device
-        method.averaged.eval()
+        method.ema.eval()
         method.settle()
-        if not record.kept:
-            record.keep(method.averaged_generator(), 0)
+        if not record.best:
+            record.update_best(method.averaged_generator(), 0)
         if record.stopped_under is not None:
-            record.stopped_under, record.waited = None, 0
+            record.stopped_under, record.validations_since_best = None, 0
         latest = {
             tag: torch.tensor(curve[-1][1]).to(device) for tag, curve in record.curves.items()
         }

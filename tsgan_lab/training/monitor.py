@@ -43,9 +43,9 @@ class Monitor:
     def review(self) -> dict[str, float]:
         """Validate the present weights, unless that has been done."""
         record, step = self.method.record, self.method.steps_done
-        if record.reviewed_at == step or record.diverged_at is not None:
+        if record.validated_at == step or record.diverged_at is not None:
             return {}
-        record.reviewed_at = step
+        record.validated_at = step
         return self._look(validating=True)
 
     def _look(self, validating: bool) -> dict[str, float]:
@@ -61,13 +61,15 @@ class Monitor:
         score, checks = (
             self.validate(generator, step) if validating and self.validate else (None, {})
         )
-        record.note(step, values | checks)
+        record.extend_curves(step, values | checks)
         watched = next(iter(checks.values()), None) if score is None else score
         if score is not None and method.in_last_phase:
-            record.waited = 0 if score < record.kept_score else record.waited + 1
-            if self.patience is not None and record.waited >= self.patience:
+            record.validations_since_best = (
+                0 if score < record.best_score else record.validations_since_best + 1
+            )
+            if self.patience is not None and record.validations_since_best >= self.patience:
                 record.stopped_under = method.max_steps
-            record.keep(generator, step, math.inf if math.isnan(score) else score)
+            record.update_best(generator, step, math.inf if math.isnan(score) else score)
         else:
-            record.keep(generator, step)
+            record.update_best(generator, step)
         return values | checks | ({} if watched is None else {SCORE: watched})

@@ -1,4 +1,4 @@
-"""What training has shown so far: its curves, and the weights worth keeping."""
+"""What training has shown so far: its curves, and the best weights."""
 
 import math
 from dataclasses import dataclass, field
@@ -13,16 +13,18 @@ from tsgan_lab.losses.objective import Terms
 
 @dataclass
 class Record:
-    curves: dict[str, list[tuple[int, float]]] = field(default_factory=dict)
-    kept: dict[str, Tensor] = field(default_factory=dict)  # the generator's weights
-    kept_step: int = 0
-    kept_score: float = math.inf  # inf until validation has chosen
+    """Its field names are keys of stored checkpoints."""
+
+    curves: dict[str, list[tuple[int, float]]] = field(default_factory=dict)  # (step, value) by tag
+    best: dict[str, Tensor] = field(default_factory=dict)  # a state dict of the generator
+    best_step: int = 0
+    best_score: float = math.inf  # inf until a validation has given a score
     diverged_at: int | None = None
-    sums: dict[str, Tensor] = field(default_factory=dict)
-    counts: dict[str, int] = field(default_factory=dict)
-    reviewed_at: int | None = None  # the step of the latest validation
-    waited: int = 0  # validations since the best one
-    stopped_under: int | None = None  # the `max_steps` of a run that was ended early
+    sums: dict[str, Tensor] = field(default_factory=dict)  # of each loss term, since `flush`
+    counts: dict[str, int] = field(default_factory=dict)  # of the updates in each sum
+    validated_at: int | None = None  # the step of the latest validation
+    validations_since_best: int = 0
+    stopped_under: int | None = None  # the `max_steps` in force when the run was stopped early
 
     def add(self, update: str, terms: Terms) -> None:
         """Sum on the device: reading a value back at every step would cost more than the step."""
@@ -41,15 +43,15 @@ class Record:
         self.sums, self.counts = {}, {}
         return values
 
-    def note(self, step: int, values: dict[str, float]) -> None:
+    def extend_curves(self, step: int, values: dict[str, float]) -> None:
         for tag, value in values.items():
             self.curves.setdefault(tag, []).append((step, value))
 
-    def keep(self, generator: nn.Module, step: int, score: float = math.inf) -> None:
-        """Keep these weights, unless earlier ones scored better."""
-        if score <= self.kept_score:
-            self.kept = {k: v.detach().cpu().clone() for k, v in generator.state_dict().items()}
-            self.kept_step, self.kept_score = step, score
+    def update_best(self, generator: nn.Module, step: int, score: float = math.inf) -> None:
+        """Copy these weights, unless earlier ones scored lower. Without scores, the latest win."""
+        if score <= self.best_score:
+            self.best = {k: v.detach().cpu().clone() for k, v in generator.state_dict().items()}
+            self.best_step, self.best_score = step, score
 
     def snapshot(self) -> dict[str, Any]:
         return dict(vars(self))

@@ -115,7 +115,7 @@ def test_lightnings_checkpoints_resume_to_the_same_bits(hourly, tmp_path, when):
         own.fit(again, data, ckpt_path=path)
         assert own.global_step == 10
         assert all(map(torch.equal, again.parameters(), module.parameters()))
-        assert again.method.record.kept_score == module.method.record.kept_score
+        assert again.method.record.best_score == module.method.record.best_score
 
 
 def test_weights_alone_bring_the_kept_model_back_from_a_spawned_process(hourly):

@@ -16,7 +16,7 @@ from tsgan_lab.report.evidence import Section
 from tsgan_lab.report.page import write_page
 from tsgan_lab.running import folders
 from tsgan_lab.running.config import flatten
-from tsgan_lab.running.job import INCIDENTAL, among, completed
+from tsgan_lab.running.job import INCIDENTAL, among
 from tsgan_lab.running.sweeps.jobs import read_notes
 
 # Runs that differ only in these are the same entry. The data's fingerprint stands for its path.
@@ -111,11 +111,7 @@ def _read(folder: Path) -> Run:
     config = folders.stored_config(folder)
     if metrics is None or folders.finished_metrics(folder, config) is None:
         raise TsganError(f"has not finished. Continue with: {folders.resume_command(folder)}")
-    settings = {
-        key: value
-        for key, value in flatten(completed(config)).items()
-        if not among(key, _NO_BEARING)
-    }
+    settings = {key: value for key, value in flatten(config).items() if not among(key, _NO_BEARING)}
     return Run(metrics, settings)
 
 

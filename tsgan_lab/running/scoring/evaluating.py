@@ -18,7 +18,7 @@ from tsgan_lab.inference.fitted import Fitted
 from tsgan_lab.inference.inputs import gather_inputs, read_for
 from tsgan_lab.running import fitting
 from tsgan_lab.running.config import Config, compose_config, plain
-from tsgan_lab.running.datasets import load_as_begun
+from tsgan_lab.running.datasets import load_run_dataset
 from tsgan_lab.running.folders import check_free, fresh_folder, stored_config, stored_start
 from tsgan_lab.running.ranks.devices import keys_for, on_its_own
 from tsgan_lab.running.scoring.backtesting import assemble_baselines, judge, publish
@@ -85,7 +85,7 @@ def _config(run: Path, fitted: Fitted, request: Request) -> Config:
 
 
 def _own_data(run: Path, settings: Settings) -> Dataset:
-    dataset = load_as_begun(settings.data, settings.seed, stored_start(run).get("fingerprint"))
+    dataset = load_run_dataset(settings.data, settings.seed, stored_start(run).get("fingerprint"))
     if (run / "metrics.json").is_file():
         then = json.loads((run / "metrics.json").read_text(encoding="utf-8"))["data"]
         if then["fingerprint"] != dataset.fingerprint:

@@ -44,7 +44,7 @@ def names_in(variable: str) -> tuple[str, ...]:
 
 
 def seats_per_gpu(trainer: Trainer) -> int:
-    seats = trainer.get("jobs_per_gpu", 1)
+    seats = trainer.get("jobs_per_gpu")
     if type(seats) is not int or seats < 1:
         raise TsganError(f"trainer.jobs_per_gpu={seats} is not allowed: give 1 or more.")
     return seats

@@ -17,10 +17,11 @@ from tsgan_lab.errors import TsganError
 from tsgan_lab.running import folders
 from tsgan_lab.running.config import Config
 from tsgan_lab.running.interrupts import Interrupted
-from tsgan_lab.running.job import Job, as_begun, check_same_data, digest, job_config
+from tsgan_lab.running.job import Job, check_same_data, digest, job_config
 from tsgan_lab.running.ranks.launchers import Place, given_place
 from tsgan_lab.running.ranks.placement import as_placed, ranks_to_start
 from tsgan_lab.running.ranks.processes import run_apart
+from tsgan_lab.running.sweeps.earlier_release import match_earlier_job
 from tsgan_lab.running.sweeps.gpus import VISIBLE, Gpus, names_in
 
 State = Literal["finished", "skipped", "failed", "stopped", "running"]
@@ -85,10 +86,10 @@ class Worker:
         if os.getpid() != self.leader:  # between jobs, Ctrl-C must not break the launcher's pool
             signal.signal(signal.SIGINT, signal.SIG_IGN)
         try:
-            config, begun_as = as_begun(job_config(composed), self.sweep, overrides)
+            config, earlier_name = match_earlier_job(job_config(composed), self.sweep, overrides)
             place = given_place()
             config, leads = as_placed(config, place), place is None or place.rank == 0
-            name = str(hydra.sweep.subdir) or begun_as or folder_name(config)
+            name = str(hydra.sweep.subdir) or earlier_name or folder_name(config)
             if leads:
                 self._keep(Note(name, label, self.attempt, "running"))
             state, metrics = self._carry_out(config, self.sweep / name, overrides, place)

@@ -118,19 +118,21 @@ class Checkpointing(OwnCallback):
         restored: Checkpoint | None = None,
     ) -> None:
         self.files, self.every, self.listener, self.clock = files, every, listener, clock
-        self.restored = restored or {}
+        self.restored = restored
         self.saved_step: int | None = None
         self.unsaveable: set[str] = set()
 
     def on_fit_start(self, trainer: Trainer, pl_module: LightningModule) -> None:
-        states = self.restored.get("callbacks", {})
+        if self.restored is None:
+            return
+        states = self.restored["callbacks"]
         for key, callback in _by_key(trainer).items():
             if key in states:
                 callback.load_state_dict(states[key])
         progress = trainer.fit_loop.epoch_progress
         for count in ("ready", "started", "processed", "completed"):
             for tracker in (progress.current, progress.total):
-                setattr(tracker, count, self.restored.get("epoch", 0))
+                setattr(tracker, count, self.restored["epoch"])
 
     def on_train_start(self, trainer: Trainer, pl_module: LightningModule) -> None:
         self.method = cast(GANModule, pl_module).method

@@ -17,6 +17,8 @@ from tsgan_lab import parallel
 from tsgan_lab.data.reading import Source
 from tsgan_lab.errors import TsganError
 from tsgan_lab.inference.model import Model
+from tsgan_lab.migrations import FORMAT_VERSION
+from tsgan_lab.migrations.runs import extra_state_version, migrate_method_weights, migrate_record
 from tsgan_lab.running import fitting
 from tsgan_lab.running.assembly import TrainingSetup, assemble
 from tsgan_lab.running.trainer.loop import monitor_of
@@ -52,6 +54,7 @@ class Module(GANModule):
         super().__init__(monitor_of(setup))
         self.training_setup = setup
         self._epoch = self.monitor.validate_every
+        self.register_load_state_dict_pre_hook(_migrate_state_dict)
 
     def setup(self, stage: str) -> None:
         super().setup(stage)
@@ -94,26 +97,27 @@ class Module(GANModule):
         )
 
     def get_extra_state(self) -> Tensor:
-        """How far training is, and the kept weights. As part of `state_dict`, they are in every
-        checkpoint, and they come back from the processes that a strategy spawns."""
-        record = self.method.record.snapshot()
-        tensors = {f"{k}.{n}": t for k in ("kept", "sums") for n, t in record.pop(k).items()}
-        facts = self.method.position() | {"record": record, "settings": self._chosen()}
-        tensors["facts"] = _as_tensor(json.dumps(facts).encode())
-        packed = {name: tensor.cpu().contiguous() for name, tensor in tensors.items()}
-        return _as_tensor(safetensors.torch.save(packed))
+        """How far training is, and the best weights.
+
+        As part of `state_dict`, they are in every checkpoint, and they come back from the processes
+        that a strategy spawns.
+        """
+        return _pack(
+            self.method.position()
+            | {
+                "record": self.method.record.snapshot(),
+                "settings": self._chosen(),
+                "format_version": FORMAT_VERSION,
+            }
+        )
 
     def set_extra_state(self, state: Tensor) -> None:
-        tensors = safetensors.torch.load(state.cpu().numpy().tobytes())
-        facts = json.loads(tensors.pop("facts").numpy().tobytes())
-        record = Record(**facts["record"])
+        progress = _unpack(state)
+        record = Record(**progress["record"])
         record.curves = {tag: [(s, v) for s, v in curve] for tag, curve in record.curves.items()}
-        for key, tensor in tensors.items():
-            kind, _, name = key.partition(".")
-            getattr(record, kind)[name] = tensor
         self.method.record = record
-        self.method.go_to(facts)
-        self._change(**facts["settings"])
+        self.method.go_to(progress)
+        self._change(**progress["settings"])
 
     def _chosen(self) -> dict[str, Any]:
         own = self.training_setup.settings.trainer
@@ -127,7 +131,7 @@ class Module(GANModule):
             twin = assemble(self.training_setup.settings, self.training_setup.dataset)
             assert twin.method is not None
             twin.method.restore(copy.deepcopy(self.method.snapshot()))
-            if twin.method.record.reviewed_at != twin.method.steps_done:  # it was cut short
+            if twin.method.record.validated_at != twin.method.steps_done:  # it was cut short
                 monitor_of(twin).review()
             if twin.method.record.diverged_at is not None:
                 log.warning("%s", fitting.divergence_message(twin))
@@ -181,6 +185,47 @@ class Data(LightningDataModule):
 
     def val_dataloader(self) -> range:
         return self._module.val_dataloader()
+
+
+def _migrate_state_dict(module: Module, state: dict[str, Any], prefix: str, *_: Any) -> None:
+    """Bring a checkpoint of an earlier format up to date, in place, as torch begins to load it."""
+    key = f"{prefix}_extra_state"
+    if key not in state:
+        return
+    progress = _unpack(state[key])
+    version = extra_state_version(progress)
+    if version > FORMAT_VERSION:
+        raise TsganError(
+            f"The checkpoint has format version {version}, and this tsgan_lab reads up to "
+            f"{FORMAT_VERSION}. Upgrade tsgan_lab."
+        )
+    if version < FORMAT_VERSION:
+        generator = module.training_setup.settings.model.generator["name"]
+        record = migrate_record(progress["record"], generator, version)
+        migrated = migrate_method_weights(dict(state), generator, version, f"{prefix}method.")
+        state.clear()
+        state.update(migrated | {key: _pack(progress | {"record": record})})
+
+
+def _pack(progress: dict[str, Any]) -> Tensor:
+    """One tensor of bytes: a safetensors file of the record's tensors, with the rest as JSON."""
+    record = dict(progress["record"])
+    tensors = {
+        f"{field}.{name}": tensor.cpu().contiguous()
+        for field in ("best", "sums")
+        for name, tensor in record.pop(field, {}).items()
+    }
+    tensors["facts"] = _as_tensor(json.dumps(progress | {"record": record}).encode())
+    return _as_tensor(safetensors.torch.save(tensors))
+
+
+def _unpack(state: Tensor) -> dict[str, Any]:
+    tensors = safetensors.torch.load(state.cpu().numpy().tobytes())
+    progress = json.loads(tensors.pop("facts").numpy().tobytes())
+    for key, tensor in tensors.items():
+        field, _, name = key.partition(".")
+        progress["record"].setdefault(field, {})[name] = tensor
+    return progress
 
 
 def _as_tensor(content: bytes) -> Tensor:
