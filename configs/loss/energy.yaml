@@ -1,3 +1,3 @@
-# No critic: the energy score, which judges an example's cells together.
+# No critic: the energy score, the CRPS for whole vectors, which also sees how their cells depend.
 crps_weight: 1.0
 proper: energy

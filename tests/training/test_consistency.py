@@ -35,10 +35,10 @@ def test_differences_span_n_steps_and_skip_gaps(order):
     ramp[::7] = torch.nan
     series = Series.of(ramp)
     multi_step = regulariser("mmd", series, order)
-    fake, real, seen = multi_step.differences(Walker(1.0, 0.0), series, stream(0))
-    assert fake.shape == (32, 9 - order, 1) and seen.any() and not seen.all()
-    assert torch.allclose(real[seen] * multi_step.unit, torch.tensor(float(order)))
-    assert torch.equal(fake[~seen], real[~seen])
+    fake, real, observed = multi_step.differences(Walker(1.0, 0.0), series, stream(0))
+    assert fake.shape == (32, 9 - order, 1) and observed.any() and not observed.all()
+    assert torch.allclose(real[observed] * multi_step.unit, torch.tensor(float(order)))
+    assert torch.equal(fake[~observed], real[~observed])
 
 
 @pytest.mark.parametrize("kind", ["mmd", "critic"])

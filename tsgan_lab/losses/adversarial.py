@@ -1,4 +1,16 @@
-"""The adversarial losses, per score. Critics return logits; the caller takes the mean."""
+"""The adversarial losses. A critic returns logits, and the caller takes the mean over examples.
+
+With r and f the logits of a real and a fake example, and σ the sigmoid, the losses to minimise are:
+
+    kind            critic                        generator
+    non_saturating  -log σ(r) - log(1 - σ(f))     -log σ(f)        Goodfellow et al. 2014
+    minimax         -log σ(r) - log(1 - σ(f))     log(1 - σ(f))    Goodfellow et al. 2014
+    least_squares   ((r - 1)² + (f + 1)²) / 2     f² / 2           Mao et al. 2017
+    wasserstein     f - r                         -f               Arjovsky et al. 2017
+    relativistic    -log σ(r - f)                 -log σ(f - r)    Jolicoeur-Martineau 2019
+
+The code uses -log σ(x) = softplus(-x) and -log(1 - σ(x)) = softplus(x), which cannot overflow.
+"""
 
 from typing import Literal
 
@@ -12,17 +24,18 @@ Adversarial = Literal["non_saturating", "minimax", "least_squares", "wasserstein
 
 
 def critic_loss(kind: Adversarial, real: Tensor, fake: Tensor) -> Tensor:
+    """The critic's loss for each pair of a real and a fake logit."""
     if kind == "wasserstein":
         return fake - real
-    if kind == "relativistic":  # Jolicoeur-Martineau 2019: each fake is set against one real
+    if kind == "relativistic":
         return softplus(fake - real)
-    if kind == "least_squares":  # Mao et al. 2017, with labels 1 for real and -1 for fake
+    if kind == "least_squares":  # the labels are 1 for real and -1 for fake
         return ((real - 1) ** 2 + (fake + 1) ** 2) / 2
-    return softplus(-real) + softplus(fake)  # -log D(real) - log(1 - D(fake))
+    return softplus(-real) + softplus(fake)
 
 
 def generator_loss(kind: Adversarial, fake: Tensor, real: Tensor | None = None) -> Tensor:
-    """Only the relativistic loss reads `real`, the scores of the fakes' real partners."""
+    """The generator's loss for each fake logit. Only the relativistic loss needs `real`."""
     if kind == "relativistic":
         if real is None:
             raise TsganError(
@@ -35,12 +48,24 @@ def generator_loss(kind: Adversarial, fake: Tensor, real: Tensor | None = None) 
     if kind == "least_squares":  # the generator aims at 0, between the labels
         return fake**2 / 2
     if kind == "minimax":
-        return -softplus(fake)  # log(1 - D(fake))
-    return softplus(-fake)  # -log D(fake)
+        return -softplus(fake)
+    return softplus(-fake)
 
 
 def masked_mean(values: Tensor, mask: Tensor | None) -> Tensor:
-    """The mean where `mask`, which broadcasts against `values`, is True; 0 if it never is."""
+    """Average the observed cells, so that gaps add nothing to a loss.
+
+    Args:
+        values: Any shape.
+        mask: True where a cell counts; it must expand to the shape of `values`. None counts all.
+
+    Returns:
+        A scalar, which is 0 if no cell counts.
+
+    Example:
+        >>> masked_mean(torch.tensor([1.0, 9.0, 3.0]), torch.tensor([True, False, True]))
+        tensor(2.)
+    """
     if mask is None:
         return values.mean()
     mask = mask.expand_as(values)

@@ -5,6 +5,9 @@ from torch import Tensor
 
 from tsgan_lab.randomness import normal
 
+# A floor on the kernel's exponent avoids subnormal numbers, which are many times slower on a CPU.
+_MIN_EXPONENT = -30
+
 
 def squared_mmd(first: Tensor, second: Tensor, scale: float, unbiased: bool = False) -> Tensor:
     """E k(X, X') + E k(Y, Y') - 2 E k(X, Y), with k(x, y) = exp(-‖x - y‖² / (2 scale²)).
@@ -24,38 +27,45 @@ def squared_mmd(first: Tensor, second: Tensor, scale: float, unbiased: bool = Fa
 
 
 def paired_mmd(fake: Tensor, real: Tensor, scale: float) -> Tensor:
-    """The plain estimate's value with the unbiased one's gradient, for samples that come in pairs.
+    """`squared_mmd` for samples [point, dimension] in which fake i and real i share a history.
 
-    Fake i and real i follow the same history. The plain estimate rewards their closeness, which
-    would shrink the generator's spread.
+    The plain estimate has the term -2 Σ_i k(fake_i, real_i) / n², which would pull each draw to its
+    own target and shrink the generator's spread. This returns the plain estimate's value, but
+    removes that term from its gradient.
     """
-    closeness = (-(fake - real).square().sum(1) / (2 * scale**2)).clamp(min=-30).exp().mean()
-    return squared_mmd(fake, real, scale) + 2 * (closeness - closeness.detach()) / len(fake)
+    exponent = -(fake - real).square().sum(1) / (2 * scale**2)
+    pair_kernel = exponent.clamp(min=_MIN_EXPONENT).exp().mean()
+    return squared_mmd(fake, real, scale) + 2 * (pair_kernel - pair_kernel.detach()) / len(fake)
 
 
 def sequence_mmd(
     fake: Tensor, real: Tensor, scale: float, frequencies: int, rng: torch.Generator
 ) -> tuple[Tensor, Tensor]:
-    """The unbiased and the plain squared MMD of all points of [sequence, point, dimension].
+    """The squared MMD between all points of two batches [sequence, point, dimension].
 
-    The kernel is the mean of cos(w · (x - y)) over normal w (Rahimi and Recht 2007), so the cost is
-    linear in the points. Points of one sequence, fake or real, depend on each other; the unbiased
-    estimate pairs a sequence only with the others, or it would reward a fan for being narrow.
+    Random Fourier features (Rahimi and Recht 2007) make the cost linear in the points:
+
+        φ(x) = [cos(x W), sin(x W)] / √frequencies,  W ~ N(0, 1 / scale²)
+        d_i  = mean φ(fake points of sequence i) - mean φ(real points of sequence i)
+
+    Returns:
+        The unbiased estimate Σ_{i≠j} d_i · d_j / (n (n - 1)), and the plain one ‖Σ_i d_i‖² / n².
+        The first leaves out pairs within a sequence. Those points depend on each other, so pairing
+        them would reward a generator for too little spread.
     """
-    waves = normal((fake.shape[-1], frequencies), real, rng) / scale
+    projection = normal((fake.shape[-1], frequencies), real, rng) / scale
 
     def embedding(points: Tensor) -> Tensor:  # [sequence, feature]
-        angles = (points @ waves).float()
+        angles = (points @ projection).float()
         return torch.cat([angles.cos().mean(1), angles.sin().mean(1)], 1)
 
-    gaps, count = embedding(fake) - embedding(real), len(fake)
-    pairs = gaps.sum(0).square().sum() / frequencies
-    with_itself = gaps.square().sum() / frequencies
-    return (pairs - with_itself) / max(1, count * (count - 1)), pairs / count**2
+    differences, count = embedding(fake) - embedding(real), len(fake)
+    all_pairs = differences.sum(0).square().sum() / frequencies
+    same_sequence = differences.square().sum() / frequencies
+    return (all_pairs - same_sequence) / max(1, count * (count - 1)), all_pairs / count**2
 
 
 def _mean_kernel(first: Tensor, second: Tensor) -> Tensor:
-    lengths = first.square().sum(1)[:, None] + second.square().sum(1)
-    exponent = torch.addmm(lengths, first, second.T, beta=-0.5)
-    # The lower limit avoids subnormal numbers, which are many times slower on a CPU.
-    return exponent.clamp(-30, 0).exp().mean()
+    squared_norms = first.square().sum(1)[:, None] + second.square().sum(1)
+    exponent = torch.addmm(squared_norms, first, second.T, beta=-0.5)
+    return exponent.clamp(_MIN_EXPONENT, 0).exp().mean()

@@ -14,12 +14,44 @@ from tsgan_lab.losses.penalty import gradient_penalty
 from tsgan_lab.losses.proper import energy_score, fair_crps
 from tsgan_lab.losses.zero_centred import scores_and_slopes
 
-# Named scalars to log. The one called "loss" is minimised.
+# What a loss function returns: scalars by name, such as {"loss": total, "crps": crps}. All are
+# logged, and the one called "loss" is minimised.
 Terms = dict[str, Tensor]
 
 
 @dataclass(frozen=True)
 class Objective:
+    """The two losses of a GAN, as weighted sums of terms. A method has it as `self.objective`.
+
+        critic:     adversarial + penalty_weight · gradient penalty + r1_r2_weight · (R1 + R2) / 2
+        generator:  adversarial_weight · adversarial + crps_weight · proper score
+
+    Methods that draw one step at a time add the regularisers of `training/consistency.py` to the
+    generator's loss. The settings from `mmd_weight` down are for those; other methods refuse to
+    turn them on.
+
+    Args:
+        adversarial: A loss from the table in `adversarial.py`, or None to train without a critic.
+        adversarial_weight, penalty_weight, r1_r2_weight, crps_weight: The weights above.
+        proper: The proper score: the CRPS of each cell, or the energy score of each example.
+        crps_draws: The draws per example that estimate it.
+        mmd_weight: The weight of the MMD between pooled one-step draws and the data. "auto" holds
+            that term at `mmd_ratio` times the generator's loss above.
+        mmd_scale: The Gaussian kernel's width, for one column.
+        mmd_features: The random frequencies that approximate the kernel; 0 for the exact kernel on
+            a subsample.
+        multi_step: Whether an MMD or a second critic compares x(t + n) - x(t) in free runs and
+            data; None for neither.
+        multi_step_order: That n.
+        multi_step_weight: That term's weight. "auto" follows `mmd_ratio` for an MMD, and is
+            `adversarial_weight` for a critic.
+        free_steps: The length of those free runs.
+        generator_steps: Generator updates for each round of critic updates.
+
+    Raises:
+        TsganError: If n exceeds `free_steps`, or a second critic has no adversarial loss.
+    """
+
     adversarial: Adversarial | None = None
     adversarial_weight: PositiveFloat = 1.0
     penalty_weight: NonNegativeFloat = 0.0
@@ -34,8 +66,8 @@ class Objective:
     free_steps: PositiveInt = 16
     generator_steps: PositiveInt = 1
     r1_r2_weight: NonNegativeFloat = 0.0
-    proper: Literal["crps", "energy"] = "crps"  # the score that `crps_weight` weights
-    mmd_features: NonNegativeInt = 0  # 0 for the exact kernel on a subsample
+    proper: Literal["crps", "energy"] = "crps"
+    mmd_features: NonNegativeInt = 0
 
     def __post_init__(self) -> None:
         if self.multi_step is not None and self.multi_step_order > self.free_steps:
@@ -52,11 +84,12 @@ class Objective:
 
     @property
     def empty(self) -> bool:
+        """True if there is neither an adversarial term nor a proper score, as in `loss=none`."""
         return self.adversarial is None and not self.crps_weight
 
     @property
     def regularised(self) -> bool:
-        """Whether it has terms that only a one-step generator can be trained on."""
+        """True if any of CR-GAN's settings is on. Only one-step methods support them."""
         return bool(self.mmd_weight) or self.multi_step is not None or self.generator_steps > 1
 
     @property
@@ -72,16 +105,24 @@ class Objective:
     def proper_score(
         self, draws: Tensor, target: Tensor, mask: Tensor, unit: Tensor | float = 1.0, axes: int = 1
     ) -> Tensor:
-        """The mean CRPS of the cells that `mask` picks, or the energy score, in units of `unit`.
+        """The mean CRPS or energy score over the observed cells.
 
-        For the energy score, the last `axes` axes make one example.
+        Args:
+            draws: [draw, *shape].
+            target: [*shape].
+            mask: True where `target` is observed.
+            unit: What errors are divided by: a number, or [column].
+            axes: How many of the last axes make one example, for the energy score.
+
+        Returns:
+            A scalar, to pass to `generator_terms`.
         """
         if self.proper == "crps":
             return masked_mean(fair_crps(draws, target) / unit, mask)
         mask = mask.expand_as(target)
         errors = torch.where(mask, (draws - target) / unit, 0.0).flatten(-axes)
         cells = mask.flatten(-axes).sum(-1)
-        # Per root of a cell, so that it weighs about as much as the CRPS does.
+        # A norm grows as √cells. Divided by that, the score is about as large as a mean CRPS.
         return masked_mean(energy_score(errors) / cells.clamp(min=1).sqrt(), cells > 0)
 
     def critic_terms(
@@ -93,9 +134,18 @@ class Objective:
         rng: torch.Generator,
         mask: Tensor | None = None,
     ) -> Terms:
-        """`real` and `fake` share a shape, whose last `axes` axes make one example.
+        """The critic's loss on a batch of real and fake examples.
 
-        `score` maps [n, *shape] to one logit per example. `mask` picks the examples that count.
+        Args:
+            score: The critic. It maps [n, *shape] to one logit per example.
+            real: [*shape].
+            fake: [*shape].
+            axes: How many of the last axes make one example.
+            rng: The source of the gradient penalty's interpolation points.
+            mask: True for the examples that count; None for all.
+
+        Returns:
+            "loss", and the unweighted "penalty" and "r1_r2" where they are used.
         """
         assert self.adversarial is not None
         both, terms = torch.stack([real, fake]), {}
@@ -120,7 +170,20 @@ class Objective:
         mask: Tensor | None = None,
         real_scores: Tensor | None = None,
     ) -> Terms:
-        """From the critic's logits, of which `mask` picks, and `proper_score`; `None` if unused."""
+        """The generator's loss.
+
+        Args:
+            fake_scores: The critic's logits for the fakes, or None without a critic.
+            crps: The result of `proper_score`, or None if `crps_weight` is 0.
+            mask: True for the logits that count; None for all.
+            real_scores: The logits for the real examples. They are needed only if `paired`.
+
+        Returns:
+            "loss", and the unweighted "adversarial" and "crps" or "energy" where they are used.
+
+        Raises:
+            TsganError: If the loss is relativistic and `real_scores` is missing.
+        """
         terms: Terms = {}
         weighted = []
         if self.adversarial is not None and fake_scores is not None:

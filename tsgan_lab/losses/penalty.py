@@ -16,7 +16,7 @@ from tsgan_lab.randomness import uniform
 def gradient_penalty(
     score: Callable[[Tensor], Tensor], real: Tensor, fake: Tensor, axes: int, rng: torch.Generator
 ) -> Tensor:
-    """(‖∇ score‖ - 1)² at a random point between each real and fake example.
+    """(‖∇ score(x)‖ - 1)² at x = real + ε (fake - real), with one ε ~ U(0, 1) for each example.
 
     The last `axes` axes make one example; `score` and the result keep only the others.
     """
@@ -29,7 +29,7 @@ def gradient_penalty(
 
 @contextmanager
 def _twice_differentiable() -> Iterator[None]:
-    """cuDNN's recurrent layers and fused attention have no second derivative."""
+    """Turn off cuDNN's recurrent layers and fused attention, which have no second derivative."""
     # Not `cudnn.flags`: it reads the TF32 switch, which raises once `fp32_precision` has been set.
     before, torch.backends.cudnn.enabled = torch.backends.cudnn.enabled, False
     try:
@@ -41,16 +41,16 @@ def _twice_differentiable() -> Iterator[None]:
 
 @contextmanager
 def _without_autocast(device: str) -> Iterator[None]:
-    """The norm's distance from 1 is about as small as the rounding of a 16-bit float."""
+    """Compute in float32: the norm's distance from 1 is about as small as 16-bit rounding error."""
     if torch.amp.is_autocast_available(device) and torch.is_autocast_enabled(device):
-        with torch.autocast(device, enabled=False), _Widening():
+        with torch.autocast(device, enabled=False), _CastToFloat32():
             yield
     else:
         yield
 
 
-class _Widening(TorchFunctionMode):
-    """Reaches also the 16-bit tensors that `score` closes over, such as an encoded history."""
+class _CastToFloat32(TorchFunctionMode):
+    """Casts 16-bit arguments to float32, also those that `score` closes over, such as a state."""
 
     def __torch_function__(self, func: Any, types: Any, args: Any = (), kwargs: Any = None) -> Any:
         def widen(tensor: Tensor) -> Tensor:

@@ -1,4 +1,4 @@
-"""R1 and R2 (Mescheder et al. 2018): the critic's squared slope at real and at fake examples."""
+"""The R1 and R2 penalties of Mescheder et al. 2018: ‖∇ score‖² at real and at fake examples."""
 
 from collections.abc import Callable
 
@@ -9,7 +9,10 @@ from torch import Tensor
 def scores_and_slopes(
     score: Callable[[Tensor], Tensor], examples: Tensor, axes: int
 ) -> tuple[Tensor, Tensor]:
-    """Scores and ‖∇ score‖², from one pass. The last `axes` axes make one example."""
+    """Return score(x) and ‖∇ score(x)‖² for each example x, from one forward pass.
+
+    The last `axes` axes of `examples` make one example; both results keep only the others.
+    """
     examples = examples.detach().float().requires_grad_()
     # cuDNN's recurrent layers have no second derivative, and half precision loses small slopes.
     with (

@@ -1,8 +1,19 @@
-"""The consistency regularisers of Yeo, Li and Gifford 2022 (section 2.3.2), for recursive models.
+"""The consistency regularisers of Yeo, Li and Gifford 2022 (section 2.3.2), for one-step GANs.
 
-Departures: an MMD is taken through random features or on a subsample, as its cost is quadratic; its
-kernel widens with the root of the number of columns; and n-step differences are in units of their
-usual size. So one kernel scale serves any series.
+A generator with the right conditional distribution also has the right marginal ones. So two terms
+can be added to its loss:
+
+1. λ · MMD²(one-step draws, data), both pooled over time (equation 18).
+2. A distance between the differences x(t + n) - x(t) of free runs and of the data: another MMD
+   (CR-GAN-Mn, equation 21), or a second critic's adversarial loss (CR-GAN-Dn, equation 22).
+
+Departures from the paper:
+
+- The exact MMD costs the square of the number of points, so it is taken through random features or
+  on a subsample.
+- The kernel's width grows with √columns, and differences are divided by their root mean square. So
+  one kernel scale serves any series.
+- The paper tunes λ by hand to a good loss ratio (equation 43). The weight "auto" holds that ratio.
 """
 
 import math
@@ -19,13 +30,20 @@ from tsgan_lab.losses.adversarial import generator_loss, masked_mean
 from tsgan_lab.losses.mmd import paired_mmd, sequence_mmd
 from tsgan_lab.losses.objective import Objective, Terms
 
-_MMD_POINTS = 256
-_MEMORY = 0.99  # of the running means behind an adaptive weight
-_CRITIC_WIDTH = 64
+_MMD_POINTS = 256  # the subsample for the exact kernel; it was enough in trials
+_DECAY = 0.99  # of the running means behind the weight "auto": about the last 100 updates
+_CRITIC_WIDTH = 64  # of the second critic's hidden layers; chosen by trial
 
 
 class WeightedMMD(nn.Module):
-    """An MMD term. With the weight "auto" it stays at `mmd_ratio` of the generator's own loss."""
+    """The term λ · MMD²(fake, real).
+
+    Args:
+        name: The term's name in the logs.
+        weight: λ, or "auto" for λ = mmd_ratio · mean |base loss| / mean MMD², from running means.
+            The base loss is the generator's loss without the regularisers.
+        objective: Has the kernel's settings and `mmd_ratio`.
+    """
 
     running: Tensor
 
@@ -34,29 +52,29 @@ class WeightedMMD(nn.Module):
         self.name = name
         self.weight = weight
         self.objective = objective
-        self.register_buffer("running", torch.zeros(2))  # the generator's loss, and the MMD
+        self.register_buffer("running", torch.zeros(2))  # means of |base loss| and of the MMD
 
-    def forward(self, fake: Tensor, real: Tensor, own_loss: Tensor, rng: torch.Generator) -> Terms:
-        """Pools paired rows [batch, time, column]. The ratio is the paper's equation 43."""
+    def forward(self, fake: Tensor, real: Tensor, base_loss: Tensor, rng: torch.Generator) -> Terms:
+        """Compare `fake` and `real`, each [batch, time, column], pooled over batch and time."""
         mmd, plain = self._estimates(fake, real, rng)
-        # A Wasserstein loss has no fixed sign.
-        sizes = torch.stack([own_loss, plain]).detach().abs().float()
+        # Absolute values, since a Wasserstein loss has no fixed sign.
+        sizes = torch.stack([base_loss, plain]).detach().abs().float()
         parallel.average_over_ranks([sizes])
-        # Both means start at 0, so their quotient needs no correction for that.
-        usual_loss, usual_mmd = self.running.lerp_(sizes, 1 - _MEMORY).clamp(min=1e-9)
+        # Both means start at 0, and the bias from that cancels in their ratio.
+        mean_loss, mean_mmd = self.running.lerp_(sizes, 1 - _DECAY).clamp(min=1e-9)
         if self.weight == "auto":
-            weight = self.objective.mmd_ratio * usual_loss / usual_mmd
+            weight = self.objective.mmd_ratio * mean_loss / mean_mmd
         else:
             weight = mmd.new_tensor(self.weight)
         return {
             "loss": weight * mmd,
             self.name: mmd,
             f"{self.name}_weight": weight,
-            f"{self.name}_loss_ratio": weight * usual_mmd / usual_loss,
+            f"{self.name}_loss_ratio": weight * mean_mmd / mean_loss,
         }
 
     def _estimates(self, fake: Tensor, real: Tensor, rng: torch.Generator) -> tuple[Tensor, Tensor]:
-        """One to descend on, and the plain one, which is never negative, for the ratio."""
+        """The MMD² to minimise, and the plain estimate for the ratio, which is never negative."""
         scale = self.objective.mmd_scale * math.sqrt(real.shape[-1])
         if self.objective.mmd_features and len(real) > 1:
             return sequence_mmd(fake, real, scale, self.objective.mmd_features, rng)
@@ -68,9 +86,16 @@ class WeightedMMD(nn.Module):
 
 
 class MultiStep(nn.Module):
-    """Matches x(t + n) - x(t) between free runs and data: by MMD (Mn) or by a critic (Dn)."""
+    """Matches x(t + n) - x(t) between free runs and data, by an MMD (Mn) or by a critic (Dn).
 
-    unit: Tensor
+    Args:
+        objective: Has n as `multi_step_order`, and the length of a run as `free_steps`.
+        train: The training rows, which set the unit of the differences.
+        context: The true rows that the generator reads before a free run.
+        batch_size: Free runs per update.
+    """
+
+    unit: Tensor  # [column]: the root mean square of the training rows' differences
 
     def __init__(self, objective: Objective, train: Series, context: int, batch_size: int) -> None:
         super().__init__()
@@ -81,7 +106,7 @@ class MultiStep(nn.Module):
             )
         self.objective = objective
         self.batch_size = batch_size
-        self.context = context  # true rows before a free run
+        self.context = context
         self.order = order = objective.multi_step_order
         size = (train.values[order:] - train.values[:-order]).square().mean(0).sqrt()
         self.register_buffer("unit", torch.where(size > 1e-6, size, 1.0))
@@ -100,34 +125,39 @@ class MultiStep(nn.Module):
     def differences(
         self, generator: Sampler, train: Series, rng: torch.Generator
     ) -> tuple[Tensor, Tensor, Tensor]:
-        """Fake and real differences, [batch, time, column], and which rows hold an observed one."""
+        """Run the generator freely from random origins, and take n-step differences.
+
+        Returns:
+            The fake and the real differences, each [batch, time, column], and a mask [batch, time]
+            of the rows in which any is observed. In a gap, the fake is a copy of the real one.
+        """
         steps, order = self.objective.free_steps, self.order
         batch = train.random_batch(self.batch_size, self.context, steps, rng)
         last = batch.history.values[:, -1:]
         run = generator.sample(batch.history, steps, 1, rng)[0]
         paths = torch.stack([torch.cat([last, rows], 1) for rows in (run, batch.target)])
         fake, real = (paths[:, :, order:] - paths[:, :, :-order]) / self.unit
-        seen = torch.cat([batch.history.mask[:, -1:], batch.mask], 1)
-        seen = seen[:, order:] & seen[:, :-order]
+        observed = torch.cat([batch.history.mask[:, -1:], batch.mask], 1)
+        observed = observed[:, order:] & observed[:, :-order]
         real = real.detach()
-        return torch.where(seen, fake, real), real, seen.any(-1)
+        return torch.where(observed, fake, real), real, observed.any(-1)
 
     def critic_terms(self, generator: Sampler, train: Series, rng: torch.Generator) -> Terms:
         assert self.critic is not None
         with torch.no_grad():
-            fake, real, seen = self.differences(generator, train, rng)
-        return self.objective.critic_terms(self.critic, real, fake, 1, rng, seen)
+            fake, real, observed = self.differences(generator, train, rng)
+        return self.objective.critic_terms(self.critic, real, fake, axes=1, rng=rng, mask=observed)
 
     def generator_terms(
-        self, generator: Sampler, train: Series, own_loss: Tensor, rng: torch.Generator
+        self, generator: Sampler, train: Series, base_loss: Tensor, rng: torch.Generator
     ) -> Terms:
-        fake, real, seen = self.differences(generator, train, rng)
+        fake, real, observed = self.differences(generator, train, rng)
         if self.critic is None:
-            return self.mmd(fake, real, own_loss, rng)
+            return self.mmd(fake, real, base_loss, rng)
         kind, weight = self.objective.adversarial, self.objective.multi_step_weight
         assert kind is not None
         real_scores = self.critic(real) if self.objective.paired else None
-        loss = masked_mean(generator_loss(kind, self.critic(fake), real_scores), seen)
-        # The paper gives both critics the same say.
+        loss = masked_mean(generator_loss(kind, self.critic(fake), real_scores), observed)
+        # The paper weights both critics equally.
         weight = self.objective.adversarial_weight if weight == "auto" else weight
         return {"loss": weight * loss, "multi_step_adversarial": loss}

@@ -1,4 +1,15 @@
-"""The conditional GAN of ForGAN, CR-GAN and MTGAN: given the true history, draw the next row."""
+"""The conditional GAN of ForGAN, CR-GAN and MTGAN: given the true history, draw the next row.
+
+With c the true rows up to t, y the true row t + 1, and x_i = G(c, z_i) for noise z_i:
+
+    critic:     adversarial(D(y | c), D(x_1 | c)) + penalties
+    generator:  adversarial_weight · adversarial(D(x_1 | c))
+                + crps_weight · CRPS(x_1 … x_m, y) / error_scale
+                + the regularisers of `consistency.py`
+
+`losses/objective.py` has the weights and `losses/adversarial.py` the adversarial terms. The
+`training.py` of each of the three methods writes out its own case.
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -19,11 +30,11 @@ from tsgan_lab.training.optimiser import Optimiser
 
 @dataclass(frozen=True)
 class Sequences:
-    """True rows, of which each of the last few is to be drawn from all before it."""
+    """A batch for teacher forcing: each target is predicted from all the true rows before it."""
 
     inputs: Tensor  # [batch, context + targets - 1, column]
     target: Tensor  # [batch, targets, column]
-    mask: Tensor  # like target
+    mask: Tensor  # like target; True where it is observed
 
     @classmethod
     def of(cls, batch: Batch) -> "Sequences":
@@ -31,14 +42,13 @@ class Sequences:
         return cls(inputs, batch.target, batch.mask)
 
     def with_gaps(self, fake: Tensor) -> Tensor:
-        """A fake takes the real row's filling in its gaps, so that they tell the critic nothing."""
+        """Copy the target's filled gaps into `fake`, so that gaps give a critic no clue."""
         return torch.where(self.mask, fake, self.target)
 
 
-def fitting_targets(train: Series, context: int, wanted: int) -> int:
-    """Fewer on a short series, so that its sequences still differ."""
-    # Of a collection, the members' mean length.
-    rows = len(train) // len(train.members()[0])
+def targets_that_fit(train: Series, context: int, wanted: int) -> int:
+    """The targets per sequence: `wanted`, or fewer on a short series, so that sequences differ."""
+    rows = len(train) // len(train.members()[0])  # for a collection, its members' mean length
     targets = min(wanted, max(1, (rows - context) // 2))
     train.origins(context, targets)  # refuses too short a series
     return targets
@@ -46,7 +56,17 @@ def fitting_targets(train: Series, context: int, wanted: int) -> int:
 
 @METHODS.register("one_step")
 class OneStepGAN(Method):
-    """`targets` rows of each sequence are scored, which shares one pass of the recurrent layers."""
+    """Trains a `StepGenerator` against a `StepCritic`, or on the proper score alone.
+
+    Args:
+        parts: The networks, the objective and the training rows.
+        batch_size: Sequences per update.
+        targets: Consecutive rows scored in each sequence. They share one pass of the recurrent
+            layers, which is far cheaper than a window for each.
+        critic_steps: Critic updates in each round, before the generator's.
+        optimiser: The generator's.
+        critic_optimiser: The critic's, and that of the multi-step regulariser's critic.
+    """
 
     regularises = True
     generator: StepGenerator
@@ -64,7 +84,7 @@ class OneStepGAN(Method):
         super().__init__(parts)
         self.batch_size = batch_size
         self.warm_up = self.generator.context  # rows read before the first target
-        self.targets = fitting_targets(self.series, self.warm_up, targets)
+        self.targets = targets_that_fit(self.series, self.warm_up, targets)
         self.critic_steps = critic_steps
         self.optimiser = optimiser
         self.critic_optimiser = critic_optimiser
@@ -81,8 +101,9 @@ class OneStepGAN(Method):
         critics: list[tuple[str, nn.Module | None, Callable[[torch.Generator], Terms]]]
         critics = [("critic", self.critic, self.critic_terms)]
         if self.multi_step is not None:
-            second = self.multi_step.critic
-            critics.append(("multi_step_critic", second, self.multi_step_critic_terms))
+            critics.append(
+                ("multi_step_critic", self.multi_step.critic, self.multi_step_critic_terms)
+            )
         every = self.objective.generator_steps
         updates = [
             Update(name, network, self.critic_optimiser, terms, self.critic_steps, every)
@@ -96,23 +117,24 @@ class OneStepGAN(Method):
         batch = self.series.random_batch(self.batch_size, self.warm_up, self.targets, rng)
         return Sequences.of(batch)
 
-    def drawn(self, draws: int, rng: torch.Generator) -> tuple[Sequences, Tensor]:
-        """True sequences and draws of their targets, in the units in which they are compared."""
+    def real_and_fakes(self, draws: int, rng: torch.Generator) -> tuple[Sequences, Tensor]:
+        """True sequences, and draws of their targets as [draw, batch, target, column]."""
         real = self.sequences(rng)
         state = self.generator.encode(real.inputs, self.targets)
         return real, self.generator.draw(state, draws, rng)
 
     def error_scale(self) -> Tensor | float:
+        """The unit of errors in the proper score: a number, or [column]."""
         return self.generator.error_scale()
 
     def critic_terms(self, rng: torch.Generator) -> Terms:
         assert self.critic is not None
         with torch.no_grad():
-            real, (fake,) = self.drawn(1, rng)
+            real, (fake,) = self.real_and_fakes(1, rng)
         # The history is read once, for the real and the fake candidate alike.
         score = partial(self.critic.score, self.critic.encode(real.inputs, self.targets))
         return self.objective.critic_terms(
-            score, real.target, real.with_gaps(fake), 1, rng, real.mask.any(-1)
+            score, real.target, real.with_gaps(fake), axes=1, rng=rng, mask=real.mask.any(-1)
         )
 
     def multi_step_critic_terms(self, rng: torch.Generator) -> Terms:
@@ -120,16 +142,17 @@ class OneStepGAN(Method):
         return self.multi_step.critic_terms(self.generator, self.series, rng)
 
     def marginal_terms(
-        self, real: Sequences, fake: Tensor, own_loss: Tensor, rng: torch.Generator
+        self, real: Sequences, fake: Tensor, base_loss: Tensor, rng: torch.Generator
     ) -> Terms:
+        """The MMD between all of the batch's draws and all of its targets."""
         assert self.marginal is not None
-        return self.marginal(real.with_gaps(fake), real.target, own_loss, rng)
+        return self.marginal(real.with_gaps(fake), real.target, base_loss, rng)
 
     def generator_terms(self, rng: torch.Generator) -> Terms:
-        real, fakes = self.drawn(self.objective.draws, rng)
+        real, fakes = self.real_and_fakes(self.objective.draws, rng)
         scores = real_scores = crps = None
         if self.critic is not None:
-            with torch.no_grad():  # only the candidate's way through the critic needs a gradient
+            with torch.no_grad():  # the critic's state does not depend on the generator
                 critic_state = self.critic.encode(real.inputs, self.targets)
                 if self.objective.paired:
                     real_scores = self.critic.score(critic_state, real.target[None])
@@ -137,13 +160,13 @@ class OneStepGAN(Method):
         if self.objective.crps_weight:
             crps = self.objective.proper_score(fakes, real.target, real.mask, self.error_scale())
         terms = self.objective.generator_terms(scores, crps, real.mask.any(-1), real_scores)
-        own_loss, extras = terms["loss"], []
+        base_loss, regularisers = terms["loss"], []
         if self.marginal is not None:
-            extras.append(self.marginal_terms(real, fakes[0], own_loss, rng))
+            regularisers.append(self.marginal_terms(real, fakes[0], base_loss, rng))
         if self.multi_step is not None:
-            extras.append(
-                self.multi_step.generator_terms(self.generator, self.series, own_loss, rng)
+            regularisers.append(
+                self.multi_step.generator_terms(self.generator, self.series, base_loss, rng)
             )
-        for extra in extras:
-            terms |= extra | {"loss": terms["loss"] + extra["loss"]}
+        for regulariser in regularisers:
+            terms |= regulariser | {"loss": terms["loss"] + regulariser["loss"]}
         return terms

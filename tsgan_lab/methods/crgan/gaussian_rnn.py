@@ -1,7 +1,7 @@
-"""The rival of Yeo, Li and Gifford 2022: a recurrent net with Gaussian noise, column by column.
+"""The rival of Yeo, Li and Gifford 2022: a recurrent network with independent Gaussian noise.
 
-CR-GAN's generator is this net with another `draw`. `increments` departs from the paper: the mean
-is the last row plus a change, since a step of a smooth series is tiny beside its level.
+CR-GAN's generator is this network with another `draw`. `increments` departs from the paper: the
+mean is the last row plus a change, since a smooth series moves little beside its level.
 """
 
 import torch
@@ -12,18 +12,35 @@ from torch.nn.functional import softplus
 from tsgan_lab.data.windows import History, Series, Shape
 from tsgan_lab.inference.networks import GENERATORS
 from tsgan_lab.inference.sampler import StepGenerator
-from tsgan_lab.methods.crgan.recurrence import Cell, Recurrence, affordable_width
+from tsgan_lab.methods.crgan.recurrence import Cell, Recurrence, default_width
 from tsgan_lab.randomness import normal
 
-# In units of the usual change. Without it, the likelihood of a constant stretch has no maximum.
-_SMALLEST_SD = 0.01
+# In units of `step_size`. Without this floor, the likelihood of a constant stretch has no maximum.
+_MIN_SD = 0.01
 
 
 @GENERATORS.register("gaussian_rnn")
 class GaussianRNN(StepGenerator):
-    """Its state is the next row's mean, its sd and the recurrent state, side by side."""
+    """Draws each column of the next row from a normal distribution.
 
-    limits: Tensor
+        h        = RNN(…, x(t))                             [hidden]
+        a, b     = moments(h)                               [column] each
+        mean     = a, or with `increments` x(t) + step_size · a
+        sd       = step_size · (softplus(b) + 0.01)
+        x(t + 1) = mean + sd · z,  z ~ N(0, I)
+
+    `moments` is a linear layer; with `increments` it is an MLP that also reads x(t). `encode`
+    returns [mean, sd, h] as one tensor, which `unpack` splits.
+
+    Args:
+        shape: The sizes of the data.
+        cell: The kind of recurrent layer.
+        hidden: The size of h; None for `default_width`.
+        layers: The number of recurrent layers.
+        increments: Whether it reads and outputs scaled changes.
+    """
+
+    limits: Tensor  # [2, column]: the lowest and the highest training value
 
     def __init__(
         self,
@@ -35,7 +52,7 @@ class GaussianRNN(StepGenerator):
     ) -> None:
         super().__init__(shape)
         columns = shape.columns
-        self.hidden = hidden = hidden or affordable_width(shape)
+        self.hidden = hidden = hidden or default_width(shape)
         self.recurrence = Recurrence(columns, cell, hidden, layers, increments)
         self.moments: nn.Module = nn.Linear(hidden, 2 * columns)
         if increments:
@@ -55,15 +72,15 @@ class GaussianRNN(StepGenerator):
         unit = self.recurrence.step_size
         if self.recurrence.increments:
             # Bounded inputs give bounded changes, so that no free run can grow exponentially.
-            level = last.clamp(self.limits[0], self.limits[1])
+            level = last.clamp(*self.limits)
             change, spread = self.moments(torch.cat([hidden, level], -1)).chunk(2, -1)
             mean = last + unit * change
         else:
             mean, spread = self.moments(hidden).chunk(2, -1)
-        return torch.cat([mean, unit * (softplus(spread) + _SMALLEST_SD), hidden], -1)
+        return torch.cat([mean, unit * (softplus(spread) + _MIN_SD), hidden], -1)
 
     def unpack(self, state: Tensor) -> tuple[Tensor, ...]:
-        """Mean, sd and recurrent state."""
+        """Split a state into the next row's mean, its sd, and h."""
         return state.split([self.shape.columns, self.shape.columns, self.hidden], -1)
 
     def encode(self, values: Tensor, keep: int) -> Tensor:
@@ -74,11 +91,11 @@ class GaussianRNN(StepGenerator):
         return mean + sd * normal((draws, *mean.shape), mean, rng)
 
     def fed_back(self, state: Tensor, row: Tensor) -> Tensor:
-        """What a path reads next, having drawn `row` from `state`."""
+        """The row that the recurrent layers read next, after `row` was drawn from `state`."""
         return row
 
     def sample(self, history: History, horizon: int, paths: int, rng: torch.Generator) -> Tensor:
-        """Appendix C: read the history once, then carry the state on, all paths in one batch."""
+        """Read the history once, then carry the state along all paths at once (appendix C)."""
         hidden, memory = self.recurrence(history.values)
         last = history.values[:, -1]
         state = self._state(hidden[:, -1], last)
@@ -86,12 +103,12 @@ class GaussianRNN(StepGenerator):
             return self.draw(state, paths, rng)[:, :, None]
         state, last = state.repeat(paths, 1), last.repeat(paths, 1)
         memory = [tuple(part.repeat(paths, 1) for part in layer) for layer in memory]
-        # Small results kept between large temporaries would fragment the heap.
+        # Allocated once, since small results between large temporaries would fragment the heap.
         rows = last.new_empty(horizon, *last.shape)
         for step in range(horizon):
             rows[step] = row = self.draw(state, 1, rng)[0]
-            before, last = last, self.fed_back(state, row)
-            hidden, memory = self.recurrence.advance(memory, last, before)
+            previous, last = last, self.fed_back(state, row)
+            hidden, memory = self.recurrence.advance(memory, last, previous)
             state = self._state(hidden, last)
         return rows.transpose(0, 1).unflatten(0, (paths, -1))
 

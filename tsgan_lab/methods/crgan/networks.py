@@ -1,13 +1,13 @@
-"""CR-GAN's networks (Yeo, Li and Gifford 2022, figure 1 and appendix A).
+"""CR-GAN's networks (Yeo, Li and Gifford 2022, section 2.3.1, figure 1 and appendix A).
 
-Generator and critic each read the true history with their own recurrent layers. A feed-forward head
-turns the generator's state and noise of the data's dimension into a next row; another scores a
-candidate beside the critic's state, which the candidate never enters. Two options depart from it:
+Generator and critic each read the true history with their own recurrent layers, and end in a
+feed-forward head. Two options of the generator depart from the paper:
 
 - `output="error"`: the head draws only the error around the Gaussian RNN's mean, in units of its
-  sd. It then has the shape of the noise to learn, and not the dynamics as well.
-- `feedback`: the share of each drawn error that a path reads back. Observation noise does not move
-  the hidden system, but a net that filters it passes some on, and its long fans grow too wide.
+  sd. It then has only the shape of the noise to learn, and not the dynamics as well.
+- `feedback`: a path reads back only this share of each drawn error. Observation noise does not move
+  the hidden system, but a network that filters it passes some on at every step, and its long-range
+  intervals grow too wide.
 """
 
 import math
@@ -23,14 +23,23 @@ from tsgan_lab.errors import TsganError
 from tsgan_lab.inference.networks import CRITICS, GENERATORS
 from tsgan_lab.inference.sampler import Sampler, StepCritic
 from tsgan_lab.methods.crgan.gaussian_rnn import GaussianRNN
-from tsgan_lab.methods.crgan.recurrence import Cell, Recurrence, affordable_width
+from tsgan_lab.methods.crgan.recurrence import Cell, Recurrence, default_width
 from tsgan_lab.randomness import normal, stream
 
-_FEWEST_WINDOWS = 20  # of validation rows; with fewer, their coverage is mostly chance
+# Factors on the default initial weights, chosen by trial. Detail across the row, such as two peaks,
+# is the slowest to learn, so a head starts with more weight on the row than on the state.
+_ROW_GAIN, _STATE_GAIN = 2, 0.3
+_ERROR_GAIN = 0.1  # on the head's output, so that output="error" starts close to the Gaussian RNN
+
+# For feedback="auto":
+_MIN_WINDOWS = 20  # disjoint validation horizons; with fewer, their coverage is mostly chance
+_MAX_SERIES = 500  # origins × columns; limits the cost
+_STANDARD_ERRORS = 3  # by which coverage must be too high before the feedback is lowered
+_FEEDBACK_GRID, _FEEDBACK_STEP = (0.75, 0.5, 0.25), 0.25  # brackets for the root search
 
 
 class _Head(nn.Module):
-    """Two hidden layers on [state, row]. The state's part is computed once for all draws."""
+    """An MLP with two hidden layers on [state, row]. All draws share the state's part."""
 
     def __init__(self, hidden: int, columns: int, width: int, outputs: int, leak: float) -> None:
         super().__init__()
@@ -39,9 +48,9 @@ class _Head(nn.Module):
         self.middle = nn.Linear(width, width)
         self.output = nn.Linear(width, outputs)
         self.activation = nn.LeakyReLU(leak, inplace=True)
-        with torch.no_grad():  # detail across the row, such as two peaks, is the slowest to learn
-            self.on_row.weight *= 2
-            self.on_state.weight *= 0.3
+        with torch.no_grad():
+            self.on_row.weight *= _ROW_GAIN
+            self.on_state.weight *= _STATE_GAIN
 
     def forward(self, state: Tensor, rows: Tensor) -> Tensor:
         mixed = self.activation(self.on_row(rows) + self.on_state(state))
@@ -50,10 +59,27 @@ class _Head(nn.Module):
 
 @GENERATORS.register("crgan")
 class CRGANGenerator(GaussianRNN):
-    """The paper's output is "sigmoid", for data scaled to [0, 1]; "linear" is that unbounded.
+    """Draws the next row from the recurrent state h and noise z ~ N(0, I) of the data's dimension.
 
-    "range" is the sigmoid stretched over the training range: the paper's generator for data on any
-    scale. Standardised rows train much faster than rows in [0, 1], whose sd is small.
+    With u = head(h, z), the next row is, by `output`:
+
+        "sigmoid"  σ(u)                          the paper's, for data scaled to [0, 1]
+        "range"    low + (high - low) · σ(u)     the same over the training range
+        "linear"   u
+        "error"    mean + sd · (z @ mixing + u)  with the mean and sd of `GaussianRNN`
+
+    "range" lets the paper's generator train on standardised rows, which is much faster than on rows
+    in [0, 1], whose sd is small.
+
+    Args:
+        shape: The sizes of the data.
+        cell: The kind of recurrent layer.
+        hidden: The size of h; None for `default_width`.
+        layers: The number of recurrent layers.
+        head: The width of the head's hidden layers.
+        output: See above.
+        feedback: A path reads back mean + feedback · (draw - mean). "auto" fits it on the
+            validation rows. A value below 1 needs `output="error"`.
     """
 
     feedback: Tensor
@@ -71,13 +97,13 @@ class CRGANGenerator(GaussianRNN):
         super().__init__(shape, cell, hidden, layers, increments=output == "error")
         self.output = output
         self.head = _Head(self.hidden, shape.columns, head, shape.columns, leak=0.0)
-        # Only the error's centre separates what is fed back from what is not.
+        # The other outputs have no mean to shrink a draw towards.
         self.fits_feedback = feedback == "auto" and output == "error"
         self.register_buffer("feedback", torch.tensor(1.0 if feedback == "auto" else feedback))
-        if output == "error":  # it starts as the Gaussian RNN
+        if output == "error":
             self.mixing = nn.Parameter(torch.eye(shape.columns))
             with torch.no_grad():
-                self.head.output.weight *= 0.1
+                self.head.output.weight *= _ERROR_GAIN
                 self.head.output.bias.zero_()
         elif self.feedback != 1:
             raise TsganError(
@@ -100,28 +126,35 @@ class CRGANGenerator(GaussianRNN):
         if self.output == "error":
             return mean + sd * (noise @ self.mixing + drawn)
         if self.output == "range":
-            return torch.addcmul(self.limits[0], self.limits[1] - self.limits[0], drawn.sigmoid())
+            low, high = self.limits
+            return torch.addcmul(low, high - low, drawn.sigmoid())
         return drawn.sigmoid() if self.output == "sigmoid" else drawn
 
     def fed_back(self, state: Tensor, row: Tensor) -> Tensor:
-        return torch.lerp(self.unpack(state)[0], row, self.feedback)
+        mean, _, _ = self.unpack(state)
+        return torch.lerp(mean, row, self.feedback)
 
     def calibrate(self, series: Series, first: int) -> None:
-        """Lower the feedback until the fans on the validation rows are no longer too wide."""
+        """Lower the feedback until the intervals on the validation rows are no longer too wide."""
         self._fit_feedback(series, first, needs_evidence=True)
 
     def recalibrate(self, series: Series, first: int) -> None:
-        # Fans look too wide on rows that a net has learnt, so these rows cannot be the evidence.
+        # Intervals look too wide on rows that the network has trained on. So such rows may adjust a
+        # feedback that held-out rows have lowered, but may not lower it from 1.
         if self.feedback < 1:
             self._fit_feedback(series, first, needs_evidence=False)
 
     def _fit_feedback(self, series: Series, first: int, needs_evidence: bool) -> None:
+        """Find the feedback at which `_excess_coverage` is 0 on the rows from `first`.
+
+        With `needs_evidence`, it stays at 1 unless the excess there is statistically significant.
+        """
         horizon = self.shape.horizon
         first = max(first, self.context)
         independent = (len(series) - first) // horizon
-        if not self.fits_feedback or horizon == 1 or independent < _FEWEST_WINDOWS:
+        if not self.fits_feedback or horizon == 1 or independent < _MIN_WINDOWS:
             return
-        count = min(3 * independent, max(_FEWEST_WINDOWS, 500 // self.shape.columns))
+        count = min(3 * independent, max(_MIN_WINDOWS, _MAX_SERIES // self.shape.columns))
         origins = torch.linspace(first, len(series) - horizon, count).long()
         batch = series.batch(origins.to(series.values.device), self.context, horizon)
         fallback = 1.0 if needs_evidence else float(self.feedback)
@@ -134,24 +167,24 @@ class CRGANGenerator(GaussianRNN):
         def mean_excess(feedback: float) -> float:
             return float(excess(feedback).mean())
 
-        full = excess(1.0)
-        error = full.std() / math.sqrt(min(independent, len(full)))
-        if not full.mean() > (3 * error if needs_evidence else 0):
+        at_one = excess(1.0)
+        standard_error = at_one.std() / math.sqrt(min(independent, len(at_one)))
+        if not at_one.mean() > (_STANDARD_ERRORS * standard_error if needs_evidence else 0):
             return
-        # If none is low enough, the fans are too wide for some other reason.
-        low = next((share for share in (0.75, 0.5, 0.25) if mean_excess(share) <= 0), None)
-        if low is None:
+        low = next((share for share in _FEEDBACK_GRID if mean_excess(share) <= 0), None)
+        if low is None:  # the intervals are too wide for some other reason
             self.feedback.fill_(fallback)
             return
         from scipy.optimize import brentq  # slow to import, and loading a model does not need it
 
-        self.feedback.fill_(brentq(mean_excess, low, low + 0.25, xtol=0.005))
+        self.feedback.fill_(brentq(mean_excess, low, low + _FEEDBACK_STEP, xtol=0.005))
 
 
 def _excess_coverage(model: Sampler, batch: Batch) -> Tensor:
-    """Per origin, how much more than they should the 60 % to 90 % intervals cover, on average."""
+    """Per origin, coverage minus its nominal level, averaged over the 60 to 90 % intervals."""
     paths = model.sample(batch.history, batch.target.shape[1], 19, stream(0))
-    # For a perfect sampler, the truth's rank among 19 paths is uniform on 0, …, 19.
+    # For a perfect sampler, the truth's rank among 19 paths is uniform on 0, …, 19. So it lies
+    # within `half` of the middle rank, 9.5, with probability half / 10.
     from_middle = ((paths < batch.target).sum(0) - 9.5).abs()
     excess = sum((from_middle < half).float() - half / 10 for half in (6, 7, 8, 9)) / 4
     observed = batch.mask.sum((1, 2))
@@ -160,6 +193,16 @@ def _excess_coverage(model: Sampler, batch: Batch) -> Tensor:
 
 @CRITICS.register("crgan")
 class CRGANCritic(StepCritic):
+    """Scores a candidate y as head(RNN(…, x(t)), y). The candidate never enters the recurrence.
+
+    Args:
+        shape: The sizes of the data.
+        cell: The kind of recurrent layer.
+        hidden: The size of its state; None for half of `default_width`.
+        layers: The number of recurrent layers.
+        head: The width of the head's hidden layers.
+    """
+
     def __init__(
         self,
         shape: Shape,
@@ -169,10 +212,10 @@ class CRGANCritic(StepCritic):
         head: PositiveInt,
     ) -> None:
         super().__init__()
-        hidden = hidden or affordable_width(shape) // 2
+        hidden = hidden or default_width(shape) // 2
         self.recurrence = Recurrence(shape.columns, cell, hidden, layers, increments=False)
         self.head = _Head(hidden, shape.columns, head, 1, leak=0.2)
-        self.regression = nn.Linear(hidden, shape.columns)  # for pre-training alone
+        self.regression = nn.Linear(hidden, shape.columns)  # used only in pre-training
 
     def encode(self, values: Tensor, keep: int) -> Tensor:
         return self.recurrence(values)[0][:, -keep:]

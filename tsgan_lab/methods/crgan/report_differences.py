@@ -14,12 +14,12 @@ from tsgan_lab.report.plots import legend_below, panels, short
 from tsgan_lab.report.sections import SECTIONS
 
 RIVAL = "gaussian_rnn"
-_ORDERS = (1, 2, 5, 10, 20, 30, 50)
-_SHOWN_ORDER = 10
-_COLUMNS = 3
-_MOST_CELLS = 1_500_000
-_BLOCK, _MOST_BLOCKS = 1000, 30
-_FEWEST_POINTS = 100
+_ORDERS = (1, 2, 5, 10, 20, 30, 50)  # the values of n at which the MMD is taken
+_SHOWN_ORDER = 10  # the n of the density plots, if the horizon allows
+_COLUMNS = 3  # the most that are compared; each pair gets a row of plots
+_MAX_CELLS = 1_500_000  # values drawn from each model; limits the cost
+_BLOCK, _MAX_BLOCKS = 1000, 30  # the MMD's cost is quadratic, so it is taken on blocks of points
+_MIN_POINTS = 100  # an order with fewer differences is left out
 
 
 def differences_of(runs: np.ndarray, order: int) -> np.ndarray:
@@ -30,9 +30,12 @@ def differences_of(runs: np.ndarray, order: int) -> np.ndarray:
 
 
 def block_mmd(real: np.ndarray, fake: np.ndarray) -> float:
-    """The unbiased squared MMD in sds of the real points (equation 49), as a mean over blocks."""
-    count = min(len(real), len(fake), _BLOCK * _MOST_BLOCKS)
-    if count < _FEWEST_POINTS:
+    """The unbiased squared MMD of two samples [point, column], averaged over blocks of points.
+
+    Each column is divided by the real sample's sd, as in equation 49.
+    """
+    count = min(len(real), len(fake), _BLOCK * _MAX_BLOCKS)
+    if count < _MIN_POINTS:
         return math.nan
     unit = np.where(real.std(0) > 0, real.std(0), 1.0)
     reals, fakes = (
@@ -44,11 +47,11 @@ def block_mmd(real: np.ndarray, fake: np.ndarray) -> float:
 
 
 def _runs(evidence: Evidence, columns: list[int]) -> dict[str, np.ndarray]:
-    """What happened after the test's origins, and each model's runs from them."""
+    """The real rows after the test origins, and each model's paths: [run, step, column] by name."""
     test, dataset = evidence.test, evidence.dataset
     runs = {"real": test.truth()[..., columns]}
     cells = len(test.origins) * test.horizon * dataset.frame.shape[1]
-    paths = min(8, max(1, _MOST_CELLS // cells))
+    paths = min(8, max(1, _MAX_CELLS // cells))
     for name in dict.fromkeys([evidence.name, RIVAL]):
         if name in evidence.models:
             predictor = evidence.models[name].on(dataset)
@@ -67,8 +70,7 @@ def differences(evidence: Evidence) -> Section | None:
     orders = [
         order
         for order in _ORDERS
-        if order < evidence.test.horizon
-        and len(differences_of(runs["real"], order)) >= _FEWEST_POINTS
+        if order < evidence.test.horizon and len(differences_of(runs["real"], order)) >= _MIN_POINTS
     ]
     if not orders:
         return None
@@ -80,7 +82,7 @@ def differences(evidence: Evidence) -> Section | None:
     metrics: dict[str, object] = {"orders": orders, "mmd": mmd}
     relative = None
     if RIVAL in mmd and evidence.name != RIVAL:
-        # A rival whose MMD cannot be told from 0 is no yardstick.
+        # An unbiased MMD can be 0 or negative, and a ratio to that has no meaning.
         rival = np.array(mmd[RIVAL])
         relative = np.maximum(mmd[evidence.name], 0) / np.where(rival > 0, rival, np.nan)
         metrics["relative_mmd"] = relative.tolist()
@@ -90,12 +92,12 @@ def differences(evidence: Evidence) -> Section | None:
         f"Changes over n steps within free runs, of {', '.join(names)}. The MMD is the unbiased "
         "squared one, so a perfect model scatters around 0."
     )
-    figures = _densities(runs, shown, names), _against_order(orders, mmd, relative)
+    figures = _densities_figure(runs, shown, names), _mmd_figure(orders, mmd, relative)
     return Section("Differences over several steps", [note, *figures], metrics)
 
 
-def _densities(runs: dict[str, np.ndarray], order: int, names: list[str]) -> Figure:
-    """Each pair of columns; a lone column's change is set against its level."""
+def _densities_figure(runs: dict[str, np.ndarray], order: int, names: list[str]) -> Figure:
+    """Joint densities for each pair of columns; for a single column, of its level and change."""
     labels = [f"{order}-step change of {name}" for name in names]
     points = {name: differences_of(each, order) for name, each in runs.items()}
     if len(names) == 1:
@@ -120,7 +122,7 @@ def _densities(runs: dict[str, np.ndarray], order: int, names: list[str]) -> Fig
     return figure
 
 
-def _against_order(
+def _mmd_figure(
     orders: list[int], mmd: dict[str, list[float]], relative: np.ndarray | None
 ) -> Figure:
     figure, (absolute, *others) = panels(1, 1 if relative is None else 2)

@@ -1,4 +1,8 @@
-"""Has a model learnt the shape of the noise? A check that needs no knowledge of the process."""
+"""Compares the distributions of real and generated one-step errors.
+
+Yeo, Li and Gifford 2022 (figure 3) recover the noise with the known process. Here the errors are
+taken from the model's own mean, so the check works on any data.
+"""
 
 import math
 
@@ -11,13 +15,19 @@ from tsgan_lab.report.noise import binned_kl, noise_figure
 from tsgan_lab.report.plots import short
 from tsgan_lab.report.sections import SECTIONS
 
-_PATHS = 128  # of which half give the centre and the unit, so that the rest are as new as the truth
-_MOST_CELLS, _FEWEST_ROWS = 5000, 50
+_PATHS = 128
+_MAX_CELLS = 5000  # origins × columns; limits the cost
+_MIN_ROWS = 50  # with fewer test rows, the section is left out
 
 
 def _errors(
     forecaster: Forecaster, evidence: Evidence, origins: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
+    """The real and the generated errors of the lead column, in sds of the forecast.
+
+    Half of the draws give the mean and sd. The other half are then independent of those, as the
+    real value is.
+    """
     column = evidence.lead_column
     draws = forecaster.draw(origins, 1, _PATHS, evidence.test.seed)[:, :, 0, column]
     reference, fake = np.split(draws, 2)
@@ -30,15 +40,15 @@ def _errors(
 @SECTIONS.register("one_step_noise")
 def one_step_noise(evidence: Evidence) -> Section | None:
     dataset = evidence.dataset
-    most = max(300, _MOST_CELLS // dataset.frame.shape[1])
-    origins = spaced(dataset, dataset.validation_end, dataset.test_end, 1, most)
+    max_origins = max(300, _MAX_CELLS // dataset.frame.shape[1])
+    origins = spaced(dataset, dataset.validation_end, dataset.test_end, 1, max_origins)
     pairs = {
         name: _errors(model.on(dataset), evidence, origins)
         for name, model in evidence.models.items()
         if name in (evidence.name, "gaussian_rnn")
     }
     rows = min(len(real) for real, _ in pairs.values())
-    if rows < _FEWEST_ROWS:
+    if rows < _MIN_ROWS:
         return None
     bins = min(40, round(math.sqrt(rows)))
     edges = np.linspace(-4, 4, bins + 1)

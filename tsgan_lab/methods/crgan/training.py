@@ -1,8 +1,19 @@
 """CR-GAN's training (Yeo, Li and Gifford 2022, algorithm 1): pre-training, then the one-step GAN.
 
-One departure goes with the generator's `output="error"`: critic, CRPS and MMD all see a row as an
-error in the generator's own units. The map depends on the true history alone and is the same for
-real and fake, so the optimum is the paper's; but noise that is small beside the signal stands out.
+Let c be the true history, y the true next row, x a draw of it, and D the sigmoid of the critic's
+score. With the weights in `configs/loss/`, the networks minimise:
+
+    critic:                  -log D(y | c) - log(1 - D(x | c))
+    generator, crgan_paper:  -log D(x | c) + 20 MMD²(all x, all y)
+    generator, crgan:        -0.3 log D(x | c) + CRPS + 60 MMD²(all x, all y)
+
+`loss=crgan_m5`, `crgan_d5` and the like add a term on free runs. `training/one_step.py` computes
+the losses, and `training/consistency.py` the regularisers.
+
+`model=crgan` departs from the paper in two ways. The CRPS keeps learning the dynamics while the
+critic and the MMD learn the noise. And with the generator's `output="error"`, all three compare
+standardised errors, (row - mean) / sd, so that noise which is small beside the signal stands out.
+That map depends only on c and is the same for x and y, so the optimum is the paper's.
 """
 
 import math
@@ -23,23 +34,33 @@ from tsgan_lab.training.method import Parts, Phase, Update
 from tsgan_lab.training.one_step import OneStepGAN, Sequences
 from tsgan_lab.training.optimiser import Optimiser
 
-# Pre-training is not validated, so it must stop before it has learnt a short series by heart.
-_MOST_PASSES = 60
+# Passes over the data, chosen by trial. Pre-training is not validated, so it must stop before it
+# has memorised a short series.
+_MAX_PRETRAINING_PASSES = 60
 
 
 @dataclass(frozen=True)
-class Errors(Sequences):
-    """Targets in the generator's own units, and the state that set those, without a gradient."""
+class ErrorSequences(Sequences):
+    """Sequences whose targets are standardised errors, (row - mean) / sd."""
 
-    state: Tensor
+    state: Tensor  # the generator's, detached; it holds that mean and sd
 
 
 @METHODS.register("crgan")
 class CRGAN(OneStepGAN):
-    """`warm_up` true rows precede a sequence's first target, and `free_start` a free run.
+    """`OneStepGAN` with one critic step, after a phase of pre-training.
 
-    `None` stands for the context. After `most_passes` over the data in the adversarial phase, an
-    error generator's mean and sd stay as they are, and only the shape of its noise learns on.
+    Args:
+        warm_up: The true rows before a sequence's first target; None for the context.
+        pretraining: "mse" trains both recurrent networks as regressions, as the paper does
+            (section 3). "likelihood" trains the generator as a Gaussian RNN, which fits its sd too.
+        pretraining_steps: The most steps of that phase; 0 skips it.
+        pretraining_optimiser: Its optimiser.
+        free_start: The true rows before a free run of `loss.multi_step`; None for the context.
+        most_passes: With `output="error"`, the one-step losses move the mean and sd for this many
+            passes over the data, and after that only the shape of the noise. None for no limit.
+
+    The other arguments are those of `OneStepGAN`.
     """
 
     generator: CRGANGenerator
@@ -59,13 +80,16 @@ class CRGAN(OneStepGAN):
         free_start: PositiveInt | None = None,
         most_passes: PositiveInt | None = None,
     ) -> None:
-        super().__init__(parts, batch_size, targets, 1, optimiser, critic_optimiser)
+        critic_steps = 1
+        super().__init__(parts, batch_size, targets, critic_steps, optimiser, critic_optimiser)
         self.warm_up = min(warm_up or self.warm_up, self.warm_up)
         if self.multi_step is not None and free_start is not None:
             self.multi_step.context = min(free_start, self.multi_step.context)
         self.pretraining = pretraining
         steps_per_pass = len(self.series) / (batch_size * self.targets)
-        self.pretraining_steps = min(pretraining_steps, math.ceil(_MOST_PASSES * steps_per_pass))
+        self.pretraining_steps = min(
+            pretraining_steps, math.ceil(_MAX_PRETRAINING_PASSES * steps_per_pass)
+        )
         self.pretraining_optimiser = pretraining_optimiser
         self.dynamics_steps = math.inf if most_passes is None else most_passes * steps_per_pass
 
@@ -75,41 +99,43 @@ class CRGAN(OneStepGAN):
         return [Phase("pretraining", [update], self.pretraining_steps), *super().phases()]
 
     def pretraining_terms(self, rng: torch.Generator) -> Terms:
-        """The generator as a Gaussian RNN; or, as in the paper, both nets as regressions."""
         real = self.sequences(rng)
         if self.pretraining == "likelihood":
             return likelihood_terms(self.generator, real)
-        means = [self.generator.unpack(self.generator.encode(real.inputs, self.targets))[0]]
+        mean, _, _ = self.generator.unpack(self.generator.encode(real.inputs, self.targets))
+        means = [mean]
         if self.critic is not None:
             means.append(self.critic.regression(self.critic.encode(real.inputs, self.targets)))
         errors = (torch.stack(means) - real.target) / self.generator.error_scale()
         return {"loss": masked_mean(errors.square(), real.mask)}
 
-    def drawn(self, draws: int, rng: torch.Generator) -> tuple[Sequences, Tensor]:
+    def real_and_fakes(self, draws: int, rng: torch.Generator) -> tuple[Sequences, Tensor]:
         if self.generator.output != "error":
-            return super().drawn(draws, rng)
+            return super().real_and_fakes(draws, rng)
         real = self.sequences(rng)
-        learning = torch.is_grad_enabled() and self.phase_step < self.dynamics_steps
-        with torch.set_grad_enabled(learning):
+        trains_dynamics = torch.is_grad_enabled() and self.phase_step < self.dynamics_steps
+        with torch.set_grad_enabled(trains_dynamics):
             state = self.generator.encode(real.inputs, self.targets)
         mean, sd, _ = self.generator.unpack(state.detach())
-        errors = Errors(real.inputs, (real.target - mean) / sd, real.mask, state.detach())
+        errors = ErrorSequences(real.inputs, (real.target - mean) / sd, real.mask, state.detach())
         return errors, self._drawn_errors(state, draws, rng)
 
     def marginal_terms(
-        self, real: Sequences, fake: Tensor, own_loss: Tensor, rng: torch.Generator
+        self, real: Sequences, fake: Tensor, base_loss: Tensor, rng: torch.Generator
     ) -> Terms:
-        """On errors, the MMD through features is for the noise's shape, so it moves the head alone.
+        """The marginal MMD. On errors and with random features, it trains only the noise's shape.
 
-        It takes one column a step: among many, a narrow kernel finds no two points close.
+        It then draws anew from the detached state, and compares one random column per update: in
+        many dimensions, a narrow kernel finds no two points close. The term is divided by the
+        number of columns.
         """
-        if not (isinstance(real, Errors) and self.objective.mmd_features):
-            return super().marginal_terms(real, fake, own_loss, rng)
+        if not (isinstance(real, ErrorSequences) and self.objective.mmd_features):
+            return super().marginal_terms(real, fake, base_loss, rng)
         columns = fake.shape[-1]
         column = integers(columns, (1,), fake, rng)
-        one = Sequences(real.inputs, real.target[..., column], real.mask[..., column])
+        one_column = Sequences(real.inputs, real.target[..., column], real.mask[..., column])
         fake = self._drawn_errors(real.state, 1, rng)[0][..., column]
-        terms = super().marginal_terms(one, fake, own_loss, rng)
+        terms = super().marginal_terms(one_column, fake, base_loss, rng)
         return terms | {"loss": terms["loss"] / columns}
 
     def _drawn_errors(self, state: Tensor, draws: int, rng: torch.Generator) -> Tensor:

@@ -8,19 +8,21 @@ from tsgan_lab.losses.objective import Terms
 from tsgan_lab.methods.crgan.gaussian_rnn import GaussianRNN
 from tsgan_lab.training import METHODS
 from tsgan_lab.training.method import Method, Parts, Phase, Update
-from tsgan_lab.training.one_step import Sequences, fitting_targets
+from tsgan_lab.training.one_step import Sequences, targets_that_fit
 from tsgan_lab.training.optimiser import Optimiser
 
 
 def likelihood_terms(network: GaussianRNN, real: Sequences) -> Terms:
-    """The negative log-likelihood per observed cell, up to a constant."""
+    """The mean negative log-likelihood, ((y - mean) / sd)² / 2 + log sd, up to a constant."""
     mean, sd, _ = network.unpack(network.encode(real.inputs, real.target.shape[1]))
-    surprise = ((real.target - mean) / sd).square() / 2 + (sd / network.error_scale()).log()
-    return {"loss": masked_mean(surprise, real.mask)}
+    nll = ((real.target - mean) / sd).square() / 2 + (sd / network.error_scale()).log()
+    return {"loss": masked_mean(nll, real.mask)}
 
 
 @METHODS.register("gaussian_rnn")
 class GaussianLikelihood(Method):
+    """Minimises `likelihood_terms`. The arguments are as in `OneStepGAN`."""
+
     needs_loss = False
     generator: GaussianRNN
 
@@ -29,7 +31,7 @@ class GaussianLikelihood(Method):
     ) -> None:
         super().__init__(parts)
         self.batch_size = batch_size
-        self.targets = fitting_targets(self.series, self.generator.context, targets)
+        self.targets = targets_that_fit(self.series, self.generator.context, targets)
         self.optimiser = optimiser
 
     def phases(self) -> list[Phase]:

@@ -1,13 +1,14 @@
-"""ForGAN (Korn and Ramadani 2025, after Koochali et al. 2019).
+"""ForGAN's generator and critic (Korn and Ramadani 2025, section 2.5).
 
-A recurrent layer reads the window. The generator joins its last state with noise and passes both
-through one ReLU layer of their joint width; the critic's own recurrent layer reads on into the
-candidate. Three options depart from the paper:
+The paper's networks have `increments=False`, `carry_state=False` and `head=0`. `model=forgan`
+departs from all three:
 
-- `increments`: scaled increments are an extra input, and are the output. A step of a smooth series
-  is tiny beside its level, and a net that outputs levels spends itself on copying the last one.
-- `carry_state`: a path carries the recurrent state forward, and does not reread its last window.
-- `head`: the critic scores the candidate with a small MLP on the window's state.
+- `increments`: the networks also read each row's scaled change, and the generator outputs a change.
+  A smooth series moves little beside its level, so a network that outputs levels spends its
+  capacity on copying the last one.
+- `carry_state`: a path carries the recurrent state forward, at the cost of one cell a step. The
+  paper reads its sliding window afresh at every step.
+- `head`: the critic scores the candidate with an MLP, which can tell small errors apart.
 """
 
 from itertools import pairwise
@@ -27,10 +28,13 @@ from tsgan_lab.randomness import normal
 Cell = Literal["gru", "lstm"]
 
 
-class _Reader(nn.Module):
-    """The recurrent layer. Its memory is one tensor: h for a GRU, h beside c for an LSTM."""
+class _RecurrentLayer(nn.Module):
+    """A GRU or LSTM that reads x(t), or with `increments` [x(t), (x(t) - x(t - 1)) / step_size].
 
-    step_size: Tensor
+    Its memory is one tensor: h for a GRU, and the concatenation [h, c] for an LSTM.
+    """
+
+    step_size: Tensor  # [column]: the root mean square change per row; 1 without `increments`
 
     def __init__(self, columns: int, cell: Cell, hidden: int, increments: bool) -> None:
         super().__init__()
@@ -60,7 +64,7 @@ class _Reader(nn.Module):
         return read(self.rnn, self._sequence(values))[0][:, -keep:]
 
     def memory(self, values: Tensor) -> Tensor:
-        """The memory after the last row."""
+        """The memory after the last row of `values` [batch, time, column]."""
         sequence = self._sequence(values)
         if isinstance(self.rnn, nn.LSTM):
             return torch.cat(self.rnn(sequence)[1], -1)[0]
@@ -73,7 +77,7 @@ class _Reader(nn.Module):
         return memory
 
     def advance(self, memory: Tensor, row: Tensor, previous: Tensor) -> Tensor:
-        """The memory one row later; all three are [n, …]."""
+        """The memory [n, …] after reading one more `row` [n, column], which follows `previous`."""
         inputs, weights = self.features(row, previous), self.rnn.all_weights[0]
         if isinstance(self.rnn, nn.GRU):
             return torch.gru_cell(inputs, memory, *weights)
@@ -82,6 +86,24 @@ class _Reader(nn.Module):
 
 @GENERATORS.register("forgan")
 class ForGANGenerator(StepGenerator):
+    """Draws the next row from the window's recurrent state and noise (section 2.5.1).
+
+        h        = RNN(x(t - context + 1), …, x(t))     [hidden]
+        z        ~ N(0, I)                              [noise]
+        u        = output(ReLU(mix([h, z])))            [column]
+        x(t + 1) = u, or with `increments` x(t) + step_size · u
+
+    `mix` and `output` are linear layers; `mix` is as wide as its input.
+
+    Args:
+        shape: The sizes of the data.
+        cell: The kind of recurrent layer.
+        hidden: The size of h.
+        noise: The size of z.
+        increments: Whether it reads and outputs scaled changes.
+        carry_state: Whether a path carries h forward, or rereads its last `context` rows.
+    """
+
     def __init__(
         self,
         shape: Shape,
@@ -93,7 +115,7 @@ class ForGANGenerator(StepGenerator):
     ) -> None:
         super().__init__(shape)
         self.carry_state = carry_state
-        self.reader = _Reader(shape.columns, cell, hidden, increments)
+        self.reader = _RecurrentLayer(shape.columns, cell, hidden, increments)
         self.mix = nn.Linear(hidden + noise, hidden + noise)
         self.output = nn.Linear(hidden + noise, shape.columns)
 
@@ -104,17 +126,19 @@ class ForGANGenerator(StepGenerator):
         return self.reader.step_size
 
     def encode(self, values: Tensor, keep: int) -> Tensor:
+        """[h, x(t)] after each of the last `keep` rows: [batch, keep, hidden + column]."""
         return torch.cat([self.reader.states(values, keep), values[:, -keep:]], -1)
 
     def draw(self, state: Tensor, draws: int, rng: torch.Generator) -> Tensor:
         hidden = self.reader.hidden
-        # `mix` on [h, z], split so that the state's half is computed once for all draws.
+        h, last = state[..., :hidden], state[..., hidden:]
+        # mix([h, z]) is split in two, so that the part for h is computed once for all draws.
         on_state, on_noise = self.mix.weight[:, :hidden], self.mix.weight[:, hidden:]
         noise = normal((draws, *state.shape[:-1], on_noise.shape[1]), state, rng)
-        mixed = linear(noise, on_noise) + linear(state[..., :hidden], on_state, self.mix.bias)
+        mixed = linear(noise, on_noise) + linear(h, on_state, self.mix.bias)
         output = self.output(mixed.relu_())
         if self.reader.increments:
-            return state[..., hidden:] + self.reader.step_size * output
+            return last + self.reader.step_size * output
         return output
 
     def sample(self, history: History, horizon: int, paths: int, rng: torch.Generator) -> Tensor:
@@ -135,7 +159,7 @@ class ForGANGenerator(StepGenerator):
         return torch.stack(rows, 1).unflatten(0, (paths, -1))
 
     def _reread(self, true: Tensor, drawn: list[Tensor], paths: int) -> Tensor:
-        """The memory after a window, whose true rows are read once for all paths."""
+        """The memory after a window of `true` and then `drawn` rows. Paths share the true part."""
         if not true.shape[1]:
             return self.reader.memory(torch.stack(drawn, 1))
         memory = self.reader.memory(true).repeat(paths, 1)
@@ -151,7 +175,20 @@ class ForGANGenerator(StepGenerator):
 
 @CRITICS.register("forgan")
 class ForGANCritic(StepCritic):
-    """`head` is the width of the MLP, or 0 for the paper's recurrent step and linear output."""
+    """Scores a candidate y for the row after a window (section 2.5.2).
+
+        head = 0:  score = linear(RNN(…, x(t), y))       the paper's critic, before its sigmoid
+        head > 0:  score = MLP([RNN(…, x(t)), y])        with `increments`, y's scaled change too
+
+    The state after the window is computed once, for the real and the fake candidate alike.
+
+    Args:
+        shape: The sizes of the data.
+        cell: The kind of recurrent layer.
+        hidden: The size of its state.
+        increments: Whether it also reads scaled changes.
+        head: The width of the MLP's two hidden layers, or 0.
+    """
 
     def __init__(
         self, shape: Shape, cell: Cell, hidden: PositiveInt, increments: bool, head: NonNegativeInt
@@ -159,7 +196,7 @@ class ForGANCritic(StepCritic):
         super().__init__()
         self.columns = shape.columns
         self.recurrent = head == 0
-        self.reader = _Reader(shape.columns, cell, hidden, increments)
+        self.reader = _RecurrentLayer(shape.columns, cell, hidden, increments)
         self.output: nn.Module = nn.Linear(hidden, 1)
         if head:
             self.output = nn.Sequential(
@@ -174,7 +211,9 @@ class ForGANCritic(StepCritic):
         self.reader.initialise(train)
 
     def encode(self, values: Tensor, keep: int) -> Tensor:
-        if self.recurrent and isinstance(self.reader.rnn, nn.LSTM):  # it hands out no earlier c
+        """[memory, x(t)] after each of the last `keep` rows; for an MLP head, [h, x(t)]."""
+        if self.recurrent and isinstance(self.reader.rnn, nn.LSTM):
+            # nn.LSTM returns only its last cell state, and `score` needs one for every target.
             first = values.shape[1] - keep + 1
             memories = [self.reader.memory(values[:, :first])]
             for t in range(first, values.shape[1]):

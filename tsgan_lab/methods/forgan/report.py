@@ -1,4 +1,4 @@
-"""The quality checks of Korn and Ramadani 2025, on one-step draws and on free runs."""
+"""The quality checks of Korn and Ramadani 2025 (section 4), on one-step draws and on free runs."""
 
 import numpy as np
 import pandas as pd
@@ -10,20 +10,21 @@ from tsgan_lab.report.evidence import Evidence, Section
 from tsgan_lab.report.plots import legend_below, panels, short
 from tsgan_lab.report.sections import SECTIONS
 
-_PATHS = 10
-_SEGMENT = 400
-_MOST_CELLS = 60_000
-_LONGEST_FREE_RUN = 2000
+_PATHS = 10  # as in the paper's cross-correlation plot (figure 17)
+_SEGMENT = 400  # rows, as in its autocorrelation plots (figures 14 and 15)
+# Limits on the section's cost: test rows × columns, and steps of the free run.
+_MAX_CELLS = 60_000
+_MAX_FREE_RUN = 2000
 _COLOURS = {"real": TRUTH_COLOUR, "one step": MODEL_COLOUR, "free run": "#e08214"}
 
 
 @SECTIONS.register("one_step_checks")
 def one_step_checks(evidence: Evidence) -> Section:
     dataset, column, seed = evidence.dataset, evidence.lead_column, evidence.test.seed
-    real = dataset.test.iloc[: max(_SEGMENT, _MOST_CELLS // dataset.frame.shape[1]), column]
+    real = dataset.test.iloc[: max(_SEGMENT, _MAX_CELLS // dataset.frame.shape[1]), column]
     rows = dataset.validation_end + np.arange(len(real))
     steps = evidence.predictor.draw(rows, 1, _PATHS, seed)[:, :, 0, column]
-    free = evidence.predictor.simulate(int(rows[0]), min(len(real), _LONGEST_FREE_RUN), 1, seed)
+    free = evidence.predictor.simulate(int(rows[0]), min(len(real), _MAX_FREE_RUN), 1, seed)
     series = {"real": real.to_numpy(), "one step": steps[0], "free run": free[0, :, column]}
     note = (
         "A one-step draw is given the true history at every step, so it follows the real series "
@@ -31,17 +32,18 @@ def one_step_checks(evidence: Evidence) -> Section:
         "test row on, and shows what the model knows by itself."
     )
     return Section(
-        "One-step draws and free runs", [note, _paths(real, series), _dependence(series, steps)]
+        "One-step draws and free runs",
+        [note, _paths_figure(real, series), _correlation_figure(series, steps)],
     )
 
 
 def correlation_by_lag(first: np.ndarray, second: np.ndarray) -> np.ndarray:
-    """At lags from 1 - n to n - 1, with the usual biased divisor n. Gaps count as the mean."""
+    """The cross-correlation at lags 1 - n to n - 1, with the divisor n. Gaps count as the mean."""
     first, second = (np.nan_to_num((x - np.nanmean(x)) / np.nanstd(x)) for x in (first, second))
     return correlate(first, second) / len(first)
 
 
-def _paths(real: pd.Series, series: dict[str, np.ndarray]) -> Figure:
+def _paths_figure(real: pd.Series, series: dict[str, np.ndarray]) -> Figure:
     figure = Figure(figsize=(10, 5.2), layout="constrained")
     axes = figure.subplot_mosaic([["whole", "whole"], ["start", "histogram"]])
     low, high = real.min(), real.max()
@@ -60,17 +62,17 @@ def _paths(real: pd.Series, series: dict[str, np.ndarray]) -> Figure:
     return figure
 
 
-def _dependence(series: dict[str, np.ndarray], steps: np.ndarray) -> Figure:
+def _correlation_figure(series: dict[str, np.ndarray], steps: np.ndarray) -> Figure:
     figure, (segment, whole, cross) = panels(1, 3, 2.9)
     for label, values in series.items():
         for axes, part, width in ((segment, values[:_SEGMENT], 1.0), (whole, values, 0.3)):
             acf = correlation_by_lag(part, part)[len(part) - 1 :]
             axes.plot(acf, color=_COLOURS[label], lw=width, alpha=0.8, label=label)
     real = series["real"]
-    reach = min(len(real) - 1, _SEGMENT)
+    max_lag = min(len(real) - 1, _SEGMENT)
     for path in steps:
-        around_zero = correlation_by_lag(path, real)[len(real) - 1 - reach : len(real) + reach]
-        cross.plot(np.arange(-reach, reach + 1), around_zero, color=MODEL_COLOUR, lw=0.4)
+        around_zero = correlation_by_lag(path, real)[len(real) - 1 - max_lag : len(real) + max_lag]
+        cross.plot(np.arange(-max_lag, max_lag + 1), around_zero, color=MODEL_COLOUR, lw=0.4)
     segment.set(title=f"ACF of the first {min(_SEGMENT, len(real))} rows", xlabel="lag")
     whole.set(title="ACF at all lags", xlabel="lag")
     cross.set(title=f"{_PATHS} one-step series against real", xlabel="lag")

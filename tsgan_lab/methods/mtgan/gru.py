@@ -11,7 +11,10 @@ from tsgan_lab.inference.sampler import StepGenerator
 
 @GENERATORS.register("gru")
 class GruForecaster(StepGenerator):
-    """One GRU layer (Cho et al. 2014) and a linear output. A path carries the state on."""
+    """x(t + 1) = dense(GRU(…, x(t))), with one GRU layer (Cho et al. 2014) of size `hidden`.
+
+    A path feeds each forecast back in, and carries the state forward.
+    """
 
     point_forecast = True
 

@@ -15,12 +15,22 @@ from tsgan_lab.methods.mtgan.skip_gru import SkipGru
 
 @dataclass(frozen=True)
 class Layers:
-    """The sizes of an LSTNet. The paper gives none; the defaults are from Lai et al. (2018)."""
+    """The sizes of an LSTNet. The paper gives none; the defaults are from Lai et al. (2018).
+
+    Args:
+        kernel: The rows that the convolution spans. It spans all columns.
+        channels: The convolution's outputs.
+        hidden: The size of the GRU's state.
+        skip: The skip-GRU's period p; None for the data's shortest season, or else 1.
+        skip_hidden: The size of the skip-GRU's state.
+        activation: The function on both GRUs' candidate state.
+        dropout: The rate after the convolution and after the GRUs.
+    """
 
     kernel: PositiveInt = 6
     channels: PositiveInt = 100
     hidden: PositiveInt = 100
-    skip: PositiveInt | None = None  # by default the data's shortest season, or else 1
+    skip: PositiveInt | None = None
     skip_hidden: PositiveInt = 5
     activation: Activation = "relu"
     dropout: Annotated[float, Field(ge=0, lt=1)] = 0.2
@@ -30,7 +40,13 @@ Memory = tuple[Tensor, Tensor]  # the last state of the GRU, the last `skip` of 
 
 
 class LstNetLayers(nn.Module):
-    """Equations 5 to 14 of Kawashima and Rokui: from rows to the dense layer's input."""
+    """LSTNet from the rows to the dense layer's input (Kawashima and Rokui, equations 5 to 14).
+
+    a(t)        = ReLU(convolution(x(t - kernel + 1), …, x(t)))     [channels]
+    R(t)        = GRU(…, a(t - 1), a(t))                            [hidden]
+    S(t)        = skip-GRU(…, a(t - p), a(t))                       [skip_hidden]
+    features(t) = [R(t), S(t - p + 1), …, S(t)]                     [width]
+    """
 
     def __init__(self, shape: Shape, layers: Layers) -> None:
         super().__init__()
@@ -61,9 +77,9 @@ class LstNetLayers(nn.Module):
     def recur(
         self, channels: Tensor, keep: int, memory: Memory | None = None
     ) -> tuple[Tensor, Memory]:
-        """Features [batch, keep, width], and the memory with which to read further rows.
+        """Run both GRUs over `channels` [batch, time, channel], starting from `memory`.
 
-        A row's features are the GRU's state, then the skip-GRU's last `skip` states, oldest first.
+        Returns the last `keep` rows' features [batch, keep, width], and the memory after them.
         """
         plain_memory, skip_memory = memory or (None, None)
         plain = self.gru(channels, plain_memory)

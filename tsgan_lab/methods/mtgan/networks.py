@@ -1,4 +1,4 @@
-"""MTGAN's generator and critic as Kawashima and Rokui describe them."""
+"""MTGAN's generator and critic as Kawashima and Rokui describe them (section 3.1)."""
 
 import torch
 from pydantic import PositiveInt
@@ -12,20 +12,25 @@ from tsgan_lab.methods.mtgan.lstnet import LstNet
 from tsgan_lab.methods.mtgan.lstnet_layers import Layers, LstNetLayers
 from tsgan_lab.randomness import normal
 
-CRITIC_HIGHWAY = 24
-WIDE = 200  # columns, from which on the highway keeps up
+_CRITIC_HIGHWAY = 24  # lags, as in Lai et al. 2018
+_WIDE_TABLE = 200  # from this many columns, `paced` changes nothing; chosen by trial
 
 
 @GENERATORS.register("mtgan")
 class MtganGenerator(LstNet):
     """LSTNet with noise joined to the recurrent outputs before the dense layer (figure 2).
 
-    The noise is concatenated, as in ForGAN. Its columns of the dense layer are a matrix of their
-    own, so that the others are applied once for all draws.
+        x(t + 1) = LSTNet(…, x(t)) + from_noise(z),  z ~ N(0, I)
 
-    With `paced`, on a narrow table the layers learn at `rate_share` of the optimiser's rate, and
-    the highway at its inverse. All columns share the highway, so with few of them its gradient is
-    noisy, and the layers would take its work over with a fit that does not last a free run.
+    This equals a dense layer on [features, z], as in ForGAN, but all draws share the first term.
+
+    Args:
+        shape, layers, highway, bounded: As in `LstNet`.
+        noise: The size of z.
+        paced: Whether, on a narrow table, the layers' learning rate is multiplied by `lr_factor` =
+            √(columns / 200), and the highway's divided by it. This is not in the paper. With few
+            columns the shared highway has a noisy gradient, and the layers would take over its work
+            with a fit that fails in a free run.
     """
 
     point_forecast = False
@@ -40,11 +45,12 @@ class MtganGenerator(LstNet):
         paced: bool = False,
     ) -> None:
         super().__init__(shape, layers, highway, bounded)
-        self.rate_share = min(1.0, shape.columns / WIDE) ** 0.5 if paced else 1.0
-        self.highway_pace = self.rate_share**-2
-        self.highway.weight.data /= self.highway_pace
+        self.lr_factor = min(1.0, shape.columns / _WIDE_TABLE) ** 0.5 if paced else 1.0
+        # The optimiser's rate has `lr_factor` for all weights. One power here undoes that.
+        self.highway_gain = self.lr_factor**-2
+        self.highway.weight.data /= self.highway_gain
         self.from_noise = nn.Linear(noise, shape.columns, bias=False)
-        bound = (self.layers.width + noise) ** -0.5  # as if it were one layer
+        bound = (self.layers.width + noise) ** -0.5  # nn.Linear's, for the inputs [features, z]
         nn.init.uniform_(self.from_noise.weight, -bound, bound)
 
     def draw(self, state: Tensor, draws: int, rng: torch.Generator) -> Tensor:
@@ -54,19 +60,26 @@ class MtganGenerator(LstNet):
 
 @CRITICS.register("mtgan")
 class MtganCritic(StepCritic):
-    """LSTNet over the window and a candidate row, ending in one unbounded value (figure 3).
+    """LSTNet over the window and a candidate row y, ending in one unbounded value (figure 3).
 
-    The paper does not say how the highway becomes one value; here it is averaged over the columns.
-    Only the last step of each layer sees the candidate, so `encode` does all the rest once.
+        score = dense(features(…, x(t), y)) + highway(column means of …, x(t), y)
+
+    The paper does not say how the highway becomes one value; averaging the columns is our choice.
+    Only the last step of each layer depends on y, so `encode` computes all the rest once.
+
+    Args:
+        shape: The sizes of the data.
+        layers: The sizes of the convolution and the GRUs.
     """
 
     def __init__(self, shape: Shape, layers: Layers) -> None:
         super().__init__()
         self.layers = LstNetLayers(shape, layers)
         self.dense = nn.Linear(self.layers.width, 1)
-        self.highway = nn.Linear(min(CRITIC_HIGHWAY, self.layers.window), 1, bias=False)
+        self.highway = nn.Linear(min(_CRITIC_HIGHWAY, self.layers.window), 1, bias=False)
 
     def encode(self, values: Tensor, keep: int) -> Tensor:
+        """[features(t), the next convolution, the next highway sum] as [batch, keep, …]."""
         layers = self.layers
         features = layers(values, keep)
         # Both linear maps are taken with zero in the candidate's place; `score` adds its share.
@@ -78,9 +91,9 @@ class MtganCritic(StepCritic):
     def score(self, state: Tensor, candidate: Tensor) -> Tensor:
         layers = self.layers
         hidden, skip_hidden = layers.gru.hidden, layers.skip_gru.hidden
-        between = (layers.skip - 1) * skip_hidden
+        since_size = (layers.skip - 1) * skip_hidden
         plain, period_ago, since, convolved, linear = state.split(
-            [hidden, skip_hidden, between, layers.convolution.out_channels, 1], dim=-1
+            [hidden, skip_hidden, since_size, layers.convolution.out_channels, 1], dim=-1
         )
         channels = convolved + candidate @ layers.convolution.weight[:, :, -1].T
         channels = layers.dropout(channels.relu())
@@ -94,6 +107,6 @@ class MtganCritic(StepCritic):
 
 
 def _windows(values: Tensor, length: int, keep: int) -> Tensor:
-    """`length − 1` rows up to each of the last `keep`, then zeros: [batch, keep, column, row]."""
+    """Windows that end in a zero in the candidate's place: [batch, keep, column, length]."""
     tail = functional.pad(values[:, values.shape[1] - (length + keep - 2) :], (0, 0, 0, 1))
     return functional.pad(tail.unfold(1, length, 1)[..., :-1], (0, 1))

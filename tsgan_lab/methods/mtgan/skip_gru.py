@@ -7,10 +7,17 @@ from tsgan_lab.inference.recurrence import Activation, gru_states
 
 
 class SkipGru(nn.Module):
-    """A GRU whose state at t follows from its state at t − skip; `skip=1` is the plain GRU.
+    """A GRU whose state follows from the state p = `skip` rows earlier; p = 1 is the plain GRU.
 
-    Equations 7 to 14 of Kawashima and Rokui. Their candidate state passes through a ReLU, which
-    torch's GRU does not offer. With tanh the state is bounded, however long a free run lasts.
+    Equations 11 to 14 of Kawashima and Rokui, or 7 to 10 for p = 1:
+
+        r(t) = σ(x(t) W_xr + h(t - p) W_hr + b_r)                     reset gate
+        u(t) = σ(x(t) W_xu + h(t - p) W_hu + b_u)                     update gate
+        c(t) = activation(x(t) W_xc + r(t) ⊙ (h(t - p) W_hc) + b_c)   candidate
+        h(t) = (1 - u(t)) ⊙ h(t - p) + u(t) ⊙ c(t)
+
+    The paper's activation is ReLU, which torch's GRU does not offer. With tanh the state is
+    bounded, however long a free run lasts.
     """
 
     def __init__(self, inputs: int, hidden: int, skip: int, activation: Activation) -> None:
@@ -44,11 +51,12 @@ class SkipGru(nn.Module):
         return self._update(self.from_input(inputs), before)
 
     def _by_phase(self, inputs: Tensor, memory: Tensor) -> Tensor:
-        """Each place within the period is a sequence of its own for a plain GRU."""
+        """A faster form for the CPU: rows t, t + p, t + 2p, … are one sequence for a plain GRU."""
         batch, rows, _ = inputs.shape
         whole = nn.functional.pad(inputs, (0, 0, 0, -rows % self.skip))
         phases = whole.unflatten(1, (-1, self.skip)).transpose(1, 2).flatten(0, 1)
-        # The paper's update gate weighs the candidate, where torch's weighs the old state.
+        # The paper's update gate weights the candidate, and torch's the old state. Negating the
+        # gate's weights converts one to the other, since σ(-a) = 1 - σ(a).
         sign = self.from_input.bias.new_tensor([1, -1, 1]).repeat_interleave(self.hidden)
         weights = (
             sign[:, None] * self.from_input.weight,
@@ -60,10 +68,12 @@ class SkipGru(nn.Module):
         return states.unflatten(0, (batch, -1)).transpose(1, 2).flatten(1, 2)[:, :rows]
 
     def _update(self, projected: Tensor, before: Tensor) -> Tensor:
+        """h(t), from `projected` = x(t) W_x + b and `before` = h(t - p)."""
         sizes = [2 * self.hidden, self.hidden]
         input_gates, input_candidate = projected.split(sizes, dim=-1)
         state_gates, state_candidate = self.from_state(before).split(sizes, dim=-1)
         reset, update = torch.sigmoid(input_gates + state_gates).chunk(2, dim=-1)
         candidate = torch.addcmul(input_candidate, reset, state_candidate)
         candidate = candidate.relu() if self.activation == "relu" else candidate.tanh()
-        return torch.lerp(before, candidate.to(before), update.to(before))  # as under autocast
+        # Under autocast the three may differ in dtype, which lerp does not accept.
+        return torch.lerp(before, candidate.to(before), update.to(before))

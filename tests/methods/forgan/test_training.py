@@ -1,0 +1,29 @@
+from itertools import combinations
+
+import pytest
+import torch
+
+from tests.running.small_runs import small_config, trainee_of
+from tsgan_lab.randomness import stream
+
+
+@pytest.mark.parametrize("name", ["forgan", "forgan_paper"])
+@torch.no_grad()
+def test_the_losses_are_those_that_the_docstring_writes_out(hourly, name):
+    method = trainee_of(small_config(f"model={name}"), hourly(200, 2)).method
+
+    def probability(real, rows):
+        state = method.critic.encode(real.inputs, method.targets)
+        return method.critic.score(state, rows[None]).sigmoid()
+
+    real, (x,) = method.real_and_fakes(1, stream(0))
+    expected = (-probability(real, real.target).log() - (1 - probability(real, x)).log()).mean()
+    torch.testing.assert_close(method.critic_terms(stream(0))["loss"], expected)
+
+    real, x = method.real_and_fakes(4 if name == "forgan" else 1, stream(0))
+    expected = -probability(real, x[0]).log().mean()
+    if name == "forgan":
+        spread = sum((a - b).abs() for a, b in combinations(x, 2)) / (4 * 3)
+        crps = (x - real.target).abs().mean(0) - spread
+        expected = 0.3 * expected + (crps / method.series.step_size()).mean()
+    torch.testing.assert_close(method.generator_terms(stream(0))["loss"], expected)
