@@ -250,5 +250,15 @@ def test_a_stray_cell_in_a_sheets_far_corner_is_refused(tmp_path):
 
 
 def test_reading_does_not_import_torch():
-    code = "import sys, tsgan_lab.data.reading; sys.exit('torch' in sys.modules)"
+    code = "import sys, tsgan_lab.data.reading.pipeline; sys.exit('torch' in sys.modules)"
+    assert subprocess.run([sys.executable, "-c", code], check=False).returncode == 0
+
+
+def test_importing_the_readers_names_loads_none_of_its_stages():
+    code = (
+        "import sys, tsgan_lab.data.reading.names; "
+        "from tsgan_lab.data.reading import Panel, ReadOptions, Source, read_panel, read_series; "
+        "stages = ('files', 'layouts', 'times', 'values'); "
+        "sys.exit(any(f'tsgan_lab.data.reading.{stage}' in sys.modules for stage in stages))"
+    )
     assert subprocess.run([sys.executable, "-c", code], check=False).returncode == 0
