@@ -13,6 +13,12 @@ def mlp(inputs: int, hidden: int, outputs: int) -> nn.Module:
 
 @GENERATORS.register("tiny")
 class TinyGenerator(Sampler):
+    """The next `horizon` rows = MLP([the last `context` rows, z]), with z ~ N(0, I).
+
+    The arguments after `shape` come from `model.generator` in the config, and are checked against
+    their annotations.
+    """
+
     def __init__(self, shape: Shape, hidden: PositiveInt, noise: PositiveInt) -> None:
         super().__init__(shape)
         self.noise = noise
@@ -29,6 +35,8 @@ class TinyGenerator(Sampler):
 
 @CRITICS.register("tiny")
 class TinyCritic(nn.Module):
+    """Scores paths [..., horizon, column] as logits [...]; high means real."""
+
     def __init__(self, shape: Shape, hidden: PositiveInt) -> None:
         super().__init__()
         self.net = mlp(shape.horizon * shape.columns, hidden, 1)

@@ -1,4 +1,8 @@
-"""One step: the critic moves, then the generator."""
+"""The training method. Each step updates the critic, then the generator.
+
+A method lists its updates and computes their losses. The framework runs the optimisers, and
+`self.objective` weights the terms as `loss=` says.
+"""
 
 import torch
 from pydantic import PositiveInt
@@ -31,16 +35,19 @@ class Tiny(Method):
         return [Phase("main", updates)]
 
     def draw(self, draws: int, rng: torch.Generator) -> tuple[Batch, Tensor]:
+        """Real windows, and fake futures for them as [draw, batch, horizon, column]."""
         shape = self.generator.shape
         batch = self.series.random_batch(self.batch_size, shape.context, shape.horizon, rng)
         fakes = self.generator.sample(batch.history, shape.horizon, draws, rng)
-        return batch, torch.where(batch.mask, fakes, batch.target)  # gaps must teach nothing
+        # Fakes copy the real rows' filled gaps, so that gaps give the critic no clue.
+        return batch, torch.where(batch.mask, fakes, batch.target)
 
     def critic_terms(self, rng: torch.Generator) -> Terms:
         assert self.critic is not None
         with torch.no_grad():
             batch, fakes = self.draw(1, rng)
-        return self.objective.critic_terms(self.critic, batch.target, fakes[0], 2, rng)
+        # One example is a whole path, which is the last two axes.
+        return self.objective.critic_terms(self.critic, batch.target, fakes[0], axes=2, rng=rng)
 
     def generator_terms(self, rng: torch.Generator) -> Terms:
         batch, fakes = self.draw(self.objective.draws, rng)

@@ -1,4 +1,4 @@
-"""The two scores of Jones, Poudevigne-Durance and Qin (2022), and a guard against copying."""
+"""The two scores of Jones, Poudevigne-Durance and Qin 2022 (section 3.1), and a copy check."""
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -11,8 +11,10 @@ Array = NDArray[np.float64]
 def likeness(real: Array, synthetic: Array) -> float:
     """The Likeness score (Guan and Loew 2020) of two sets of vectors, [vector, cell] each.
 
-    One minus the larger Kolmogorov-Smirnov distance between the distances within a set and those
-    across the sets. Higher is more alike, and a copy scores best. A set that is not finite has 0.
+        L = 1 - max(KS(S_real, S_across), KS(S_synthetic, S_across))
+
+    Each S holds the pairwise distances within a set or across the two, and KS is the Kolmogorov-
+    Smirnov distance. Higher is more alike, and a copy scores best. Non-finite values score 0.
     """
     if not np.isfinite(synthetic).all():
         return 0.0
@@ -21,6 +23,7 @@ def likeness(real: Array, synthetic: Array) -> float:
 
 
 def _sorted_ks(first: Array, second: Array) -> float:
+    """The Kolmogorov-Smirnov distance between two sorted samples."""
     # Several times faster than scipy's ks_2samp, and the study needs over 50,000 of these.
     steps = np.arange(len(first) + 1) / len(first)
     above = steps[1:] - np.searchsorted(second, first, side="right") / len(second)

@@ -8,57 +8,60 @@ from torch import Tensor
 
 from tsgan_lab.randomness import integers, stream
 
-_ITERATIONS = 40
+_ITERATIONS = 40  # of EM; chosen by trial, like its damping and the shrinkage below
 _MAX_OPERATIONS = 2.5e9  # per iteration: a fraction of a second on one core
 _MAX_WINDOWS = 8192  # per iteration
 _MAX_CELLS = 2**24  # of all windows together
-_POOLING_LENGTH = 50  # in windows laid end to end; a shorter series' two ends distort pooling
-_CHUNK_CELLS = 2**21
+# Moments are pooled over a window's rows only if the series is this many windows long. In a shorter
+# one, edge effects distort the result.
+_POOLING_LENGTH = 50
+_CHUNK_CELLS = 2**21  # of the per-window covariance matrices that are in memory at once
 _MIN_VARIANCE = 1e-8  # lets constant and duplicated columns through a Cholesky factorisation
 
 
 def fit_gaussian(windows: Tensor, observed: Tensor, width: int) -> tuple[Tensor, Tensor]:
-    """Mean [fit, 1, cell] and covariance [fit, cell, cell] from the observed cells alone.
+    """Estimate a window's mean [fit, 1, cell] and covariance [fit, cell, cell] despite gaps.
 
-    Starts from pairwise moments and climbs the likelihood of the observed cells by EM (Dempster,
-    Laird and Rubin 1977). Windows too wide to afford that keep the pairwise moments. A window is
-    rows of `width` cells, one after another.
+    It starts from pairwise moments, and maximises the likelihood of the observed cells by EM
+    (Dempster, Laird and Rubin 1977). Windows too wide to afford EM keep the pairwise moments. A
+    window is rows of `width` cells, one after another.
     """
     fits, count, cells = windows.shape
     rng = stream(0)
-    kept = _some(count, _MAX_CELLS // (fits * cells), rng)
-    observed = observed[:, kept]
-    windows, seen = torch.where(observed, windows[:, kept], 0).double(), observed.double()
-    mean = windows.sum(1, keepdim=True) / seen.sum(1, keepdim=True).clamp(min=1)
-    centred = (windows - mean) * seen
-    covariance = _pairwise_covariance(centred, seen)
+    used = _subsample(count, _MAX_CELLS // (fits * cells), rng)
+    observed = observed[:, used]
+    windows, mask = torch.where(observed, windows[:, used], 0).double(), observed.double()
+    mean = windows.sum(1, keepdim=True) / mask.sum(1, keepdim=True).clamp(min=1)
+    centred = (windows - mean) * mask
+    covariance = _pairwise_covariance(centred, mask)
 
-    affordable = min(_MAX_WINDOWS, int(_MAX_OPERATIONS / (fits * cells**3)))
+    max_windows = min(_MAX_WINDOWS, int(_MAX_OPERATIONS / (fits * cells**3)))
     gappy = ~observed.flatten(1).all(1)[:, None, None]
-    if affordable >= cells and gappy.any():
+    if max_windows >= cells and gappy.any():
         for iteration in range(_ITERATIONS):
-            some = _some(len(kept), affordable, rng)
+            subset = _subsample(len(used), max_windows, rng)
             new_mean, new_covariance = _em_step(
-                windows[:, some], observed[:, some], mean, covariance
+                windows[:, subset], observed[:, subset], mean, covariance
             )
             # Steps on subsets are noisy, so they are damped and the later ones averaged.
-            damping = max(1, 4 * cells / len(some), (iteration - _ITERATIONS / 2) / 2)
-            share = gappy.double() / (1.0 if len(some) == len(kept) else damping)
+            damping = max(1, 4 * cells / len(subset), (iteration - _ITERATIONS / 2) / 2)
+            share = gappy.double() / (1.0 if len(subset) == len(used) else damping)
             mean, covariance = mean.lerp(new_mean, share), covariance.lerp(new_covariance, share)
         if count >= _POOLING_LENGTH * cells // width:
             pooled_mean, pooled = _stationary(mean, covariance, width)
             mean, covariance = pooled_mean.where(gappy, mean), pooled.where(gappy, covariance)
 
-    # Correlations from few windows per cell are mostly noise.
+    # Correlations from few windows per cell are mostly noise, so they are shrunk towards 0.
     shrinkage = min(0.5, (cells / count) ** 2)
     variances = torch.diag_embed(covariance.diagonal(dim1=1, dim2=2))
-    return mean, _floored(covariance.lerp(variances, shrinkage))
+    return mean, _with_jitter(covariance.lerp(variances, shrinkage))
 
 
 def stable_regression(covariance: Tensor, width: int, radius: float) -> Tensor:
     """Coefficients [fit, earlier cell, width] of a window's last row on the rows before it.
 
-    Where they would make a free run grow, every root is pulled in until the largest is `radius`.
+    If the companion matrix has a spectral radius ρ above `radius`, a free run could explode. The
+    coefficients of lag k are then multiplied by (radius / ρ)^k, which scales every root alike.
     """
     past = covariance.shape[-1] - width
     weights = torch.linalg.solve(covariance[:, :past, :past], covariance[:, :past, past:])
@@ -69,26 +72,30 @@ def stable_regression(covariance: Tensor, width: int, radius: float) -> Tensor:
 
 
 def condition(draws: Tensor, values: Tensor, observed: Tensor, covariance: Tensor) -> Tensor:
-    """Move free draws [fit, path, window, cell] to agree with the observed `values` of each window.
+    """Condition draws [fit, path, window, cell] on the observed `values` of each window.
 
-    Matheron's rule: for Gaussian draws, the result is an exact draw of the gaps given the rest.
+    Matheron's rule: x + Σ[:, o] Σ[o, o]⁻¹ (values[o] - x[o]), where o are the observed cells. For
+    a Gaussian draw x, this is an exact draw of the gaps given the rest.
     """
-    misses = torch.where(observed[:, None], values[:, None] - draws, 0).permute(0, 2, 3, 1)
-    chunk = _chunk(covariance)
-    pulls = [
-        torch.linalg.solve(_observed_covariance(_floored(covariance), seen), miss.to(covariance))
-        for miss, seen in zip(misses.split(chunk, 1), observed.split(chunk, 1), strict=True)
+    errors = torch.where(observed[:, None], values[:, None] - draws, 0).permute(0, 2, 3, 1)
+    chunk = _windows_per_chunk(covariance)
+    weights = [
+        torch.linalg.solve(
+            _observed_covariance(_with_jitter(covariance), mask), error.to(covariance)
+        )
+        for error, mask in zip(errors.split(chunk, 1), observed.split(chunk, 1), strict=True)
     ]
-    moves = torch.einsum("fwcp,fcd->fpwd", torch.cat(pulls, 1), covariance)
-    return torch.where(observed[:, None], values[:, None], draws + moves.to(draws))
+    updates = torch.einsum("fwcp,fcd->fpwd", torch.cat(weights, 1), covariance)
+    return torch.where(observed[:, None], values[:, None], draws + updates.to(draws))
 
 
-def _some(count: int, most: int, rng: torch.Generator) -> Tensor:
+def _subsample(count: int, limit: int, rng: torch.Generator) -> Tensor:
+    """All indices below `count`, or `limit` random ones, with replacement, if those are fewer."""
     everything = torch.arange(count)
-    return everything if count <= most else integers(count, (most,), everything, rng)
+    return everything if count <= limit else integers(count, (limit,), everything, rng)
 
 
-def _chunk(covariance: Tensor) -> int:
+def _windows_per_chunk(covariance: Tensor) -> int:
     return max(1, _CHUNK_CELLS // covariance.numel())
 
 
@@ -101,43 +108,57 @@ def _observed_covariance(covariance: Tensor, observed: Tensor) -> Tensor:
 def _em_step(
     windows: Tensor, observed: Tensor, mean: Tensor, covariance: Tensor
 ) -> tuple[Tensor, Tensor]:
-    count, chunk = windows.shape[1], _chunk(covariance)
-    pull, curvature = torch.zeros_like(mean), torch.zeros_like(covariance)
-    for values, seen in zip(windows.split(chunk, 1), observed.split(chunk, 1), strict=True):
-        precision = torch.linalg.inv(_observed_covariance(covariance, seen))
-        scores = (precision @ ((values - mean) * seen)[..., None])[..., 0]
-        pull += scores.sum(1, keepdim=True)
-        # Take out the ones that stood in for the gaps.
-        curvature += scores.mT @ scores - precision.sum(1) + torch.diag_embed((~seen).sum(1))
-    shift = pull / count @ covariance
+    """One EM update of the mean μ and the covariance Σ.
+
+    For each window x, P is the inverse of Σ on its observed cells, and 0 elsewhere. With the score
+    s = P (x - μ), and E the mean over windows:
+
+        μ' = μ + Σ E[s]
+        Σ' = Σ + Σ E[s sᵀ - P] Σ - (μ' - μ)(μ' - μ)ᵀ
+    """
+    count, chunk = windows.shape[1], _windows_per_chunk(covariance)
+    score_sum, curvature = torch.zeros_like(mean), torch.zeros_like(covariance)
+    for values, mask in zip(windows.split(chunk, 1), observed.split(chunk, 1), strict=True):
+        precision = torch.linalg.inv(_observed_covariance(covariance, mask))
+        scores = (precision @ ((values - mean) * mask)[..., None])[..., 0]
+        score_sum += scores.sum(1, keepdim=True)
+        # The last term cancels the identity that `_observed_covariance` put at the gaps.
+        curvature += scores.mT @ scores - precision.sum(1) + torch.diag_embed((~mask).sum(1))
+    shift = score_sum / count @ covariance
     covariance = covariance + covariance @ (curvature / count) @ covariance - shift.mT @ shift
-    return mean + shift, _floored((covariance + covariance.mT) / 2)
+    return mean + shift, _with_jitter((covariance + covariance.mT) / 2)
 
 
 def _stationary(mean: Tensor, covariance: Tensor, width: int) -> tuple[Tensor, Tensor]:
-    """Pool the moments over a window's rows, so that a free run has just this sd and ACF."""
+    """Make the moments stationary: one mean for all rows, and one covariance block for each lag.
+
+    A free run of the fitted autoregression then has exactly this sd and ACF.
+    """
     fits, rows = len(mean), mean.shape[-1] // width
     blocks = covariance.view(fits, rows, width, rows, width).transpose(2, 3)
     by_lag = torch.stack([blocks.diagonal(lag, 1, 2).mean(-1) for lag in range(1 - rows, rows)], 1)
     lags = torch.arange(rows) - torch.arange(rows)[:, None]
     pooled = by_lag[:, lags + rows - 1].transpose(2, 3).reshape_as(covariance)
-    # On a trend or a very smooth series, pooling can leave a matrix that is hardly a covariance.
-    sound = torch.linalg.cholesky_ex(pooled - covariance / 4).info[:, None, None] == 0
+    # On a trend or a very smooth series, the pooled matrix can be nearly singular or indefinite. It
+    # is used only if it leaves every direction at least a quarter of its variance.
+    valid = torch.linalg.cholesky_ex(pooled - covariance / 4).info[:, None, None] == 0
     pooled_mean = mean.view(fits, rows, width).mean(1, keepdim=True).repeat(1, 1, rows)
-    return pooled_mean, torch.where(sound, pooled, covariance)
+    return pooled_mean, torch.where(valid, pooled, covariance)
 
 
-def _pairwise_covariance(centred: Tensor, seen: Tensor) -> Tensor:
-    """Gaps add noise to the eigenvalues. One near zero would be taken for an exact law, and EM
-    leaves it only slowly, so none may be smaller than that noise.
+def _pairwise_covariance(centred: Tensor, mask: Tensor) -> Tensor:
+    """The covariance of each pair of cells, over the windows in which both are observed.
+
+    Gaps add noise to its eigenvalues. One near zero would act as an exact linear constraint, which
+    EM leaves only slowly, so the eigenvalues are floored at the size of that noise.
     """
     _, count, cells = centred.shape
-    pairs = (seen.mT @ seen).clamp(min=1)
+    pairs = (mask.mT @ mask).clamp(min=1)
     values, vectors = torch.linalg.eigh(centred.mT @ centred / pairs)
     noise = 2 * (cells * (1 / pairs - 1 / count).mean((1, 2))).sqrt()
     floor = noise.clamp(max=0.5)[:, None] * values.mean(1, keepdim=True)
-    return _floored((vectors * torch.maximum(values, floor)[:, None]) @ vectors.mT)
+    return _with_jitter((vectors * torch.maximum(values, floor)[:, None]) @ vectors.mT)
 
 
-def _floored(covariance: Tensor) -> Tensor:
+def _with_jitter(covariance: Tensor) -> Tensor:
     return covariance + _MIN_VARIANCE * torch.eye(covariance.shape[-1]).to(covariance)

@@ -1,16 +1,20 @@
 """MaWGAN's three networks (Jones, Poudevigne-Durance and Qin 2022, section 2.2).
 
-The generator G draws a window of k + 1 rows, the forecaster F the next row from the last k, and
-the critic C scores a masked window. Inside, a window is one vector and tensors are
-[fit, batch, cell]: one fit for all columns together, or one for each with `separate_columns`.
+The generator G draws a window of k + 1 rows, the forecaster F draws the next row from the last k,
+and the critic C scores a masked window. Each is an MLP with one hidden layer.
+
+A window is flattened into one vector of cells, and tensors are [fit, batch, cell]. A "fit" is an
+independent set of networks: one for all columns together, or one per column.
 
 The paper names no activation and prints U(0, 1) noise; the authors' code has tanh and normal noise.
 With ReLU, F is unbounded and many free runs blow up. Both are settings.
 
 Departures, each behind a setting:
-- `gaussian_start`: G and F are the Gaussian that fits the masked windows, with the paper's network
-  bending its normal noise. A critic sees one-step errors that are small beside the series' sd only
-  faintly, yet a free run adds them up; this way they start right and are learnt in their own unit.
+
+- `gaussian_start`: G and F start as the Gaussian that fits the masked windows, and their MLPs learn
+  a residual on its standard normal noise. A critic barely sees one-step errors that are small
+  beside the series' sd, yet a free run adds them up. This way they start at the right size, and are
+  learnt in units of their own sd.
 - `reads_mask`: C is told which cells are gaps, since a zero is also a standardised series' mean.
 """
 
@@ -29,36 +33,42 @@ from tsgan_lab.methods.mawgan.masked_gaussian import condition, fit_gaussian, st
 from tsgan_lab.methods.mawgan.stacked import Activation, StackedMlp
 from tsgan_lab.randomness import normal, uniform
 
-_SHORTEST_DEFAULT_LAG = 8
-_MOST_DEFAULT_CELLS = 256
+# The default lag, by rules chosen by trial: at least 8 if the window then has at most 256 cells,
+# and 8 training rows for each.
+_MIN_DEFAULT_LAG = 8
+_MAX_DEFAULT_CELLS = 256
 _ROWS_PER_CELL = 8
-INPUT_LIMIT = 4.0  # in sds; beyond it only the stable linear part responds, which bounds free runs
+# F's MLP reads the past clipped to this many sds. Beyond that only the stable linear part responds,
+# which keeps free runs bounded.
+INPUT_LIMIT = 4.0
 
 
 @dataclass(frozen=True)
 class Layout:
-    """How rows of a series become the vectors of each fit."""
+    """How the rows of a series are flattened into each fit's vectors, oldest row first."""
 
     fits: int
     width: int  # columns per fit
-    lag: int
+    lag: int  # the paper's k
 
     @classmethod
     def of(cls, shape: Shape, lag: int | None, separate_columns: bool) -> "Layout":
         """By default the lag spans the shortest season, if the window then stays small enough."""
         fits, width = (shape.columns, 1) if separate_columns else (1, shape.columns)
         if lag is None:
-            wanted = max([_SHORTEST_DEFAULT_LAG, *(season + 1 for season in shape.seasons[:1])])
-            cells = min(_MOST_DEFAULT_CELLS, shape.train_rows // _ROWS_PER_CELL)
+            wanted = max([_MIN_DEFAULT_LAG, *(season + 1 for season in shape.seasons[:1])])
+            cells = min(_MAX_DEFAULT_CELLS, shape.train_rows // _ROWS_PER_CELL)
             lag = max(1, min(wanted, shape.context, cells // width - 1))
         return cls(fits, width, lag)
 
     @property
     def past(self) -> int:
+        """The cells in k rows."""
         return self.lag * self.width
 
     @property
     def cells(self) -> int:
+        """The cells in a window of k + 1 rows."""
         return self.past + self.width
 
     def vectors(self, rows: Tensor) -> Tensor:  # [batch, time, column] -> [fit, batch, cell]
@@ -73,14 +83,34 @@ class Layout:
 
 @GENERATORS.register("mawgan")
 class MaWGANSampler(Sampler):
-    """G, which starts synthetic series and draws the gaps of a history, and F, which goes on."""
+    """The generator G and the forecaster F. With x the last k rows and z noise, the paper's are
 
-    mean: Tensor
-    root: Tensor
-    slopes: Tensor
+        G(z)    = joint(z)                                                  [cells]
+        F(x, z) = forecaster([x, z])                                        [width]
+
+    and with `gaussian_start`, where both MLPs start at 0,
+
+        G(z)    = mean + (z + joint(z)) @ root
+        F(x, z) = intercept + x @ slopes + (z + forecast_residual(x, z)) @ error_root
+
+    G starts a synthetic series and draws the gaps in a history. F continues either.
+
+    Args:
+        shape: The sizes of the data.
+        lag: k; None for the rule in `Layout.of`.
+        hidden: The width of both MLPs.
+        separate_columns: Whether each column has networks of its own.
+        gaussian_start: See above.
+        activation: The MLPs' activation.
+        noise: The distribution of z. "auto" is normal with `gaussian_start`, and else uniform.
+    """
+
+    mean: Tensor  # of a window
+    root: Tensor  # the upper Cholesky factor of a window's covariance
+    slopes: Tensor  # of the regression of a window's last row on the k before it
     intercept: Tensor
-    error_root: Tensor
-    correction: Tensor
+    error_root: Tensor  # the upper Cholesky factor of that regression's error covariance
+    correction: Tensor  # an intercept and slopes that `match_moments` subtracts from F's MLP
 
     def __init__(
         self,
@@ -105,11 +135,10 @@ class MaWGANSampler(Sampler):
         self.joint = StackedMlp(fits, cells, hidden, cells, activation)
         self.forecaster = StackedMlp(fits, cells, hidden, width, activation)
         self.register_buffer("mean", torch.zeros(fits, 1, cells))
-        self.register_buffer("root", torch.eye(cells).repeat(fits, 1, 1))  # upper Cholesky factor
+        self.register_buffer("root", torch.eye(cells).repeat(fits, 1, 1))
         self.register_buffer("slopes", torch.zeros(fits, layout.past, width))
         self.register_buffer("intercept", torch.zeros(fits, 1, width))
         self.register_buffer("error_root", torch.eye(width).repeat(fits, 1, 1))
-        # A linear map of a constant and the past, which `match_moments` takes off F's network.
         self.register_buffer("correction", torch.zeros(fits, 1 + layout.past, width))
         if gaussian_start:
             for parameter in (
@@ -128,7 +157,7 @@ class MaWGANSampler(Sampler):
         mean, covariance = fit_gaussian(
             layout.windows(train.values.cpu()), layout.windows(train.mask.cpu()), layout.width
         )
-        # Closer to 1 than this, the training rows cannot tell a root from a unit root.
+        # The training rows cannot tell an autoregressive root that is closer to 1 from a unit root.
         slopes = stable_regression(covariance, layout.width, radius=1 - 0.5 / len(train))
         self.mean.copy_(mean)
         self.root.copy_(torch.linalg.cholesky(covariance).mT)
@@ -148,18 +177,19 @@ class MaWGANSampler(Sampler):
         noise = self.noise((*past.shape[:2], self.layout.width), past, rng)
         if not self.gaussian_start:
             return self.forecaster(torch.cat([past, noise], -1))
-        bent = noise + self.forecast_bend(past, noise)
-        return torch.baddbmm(self.intercept, past, self.slopes).baddbmm(bent, self.error_root)
+        errors = noise + self.forecast_residual(past, noise)
+        return torch.baddbmm(self.intercept, past, self.slopes).baddbmm(errors, self.error_root)
 
-    def forecast_bend(self, past: Tensor, noise: Tensor) -> Tensor:
-        """What F's network adds to the normal noise."""
+    def forecast_residual(self, past: Tensor, noise: Tensor) -> Tensor:
+        """What F's MLP adds to the normal noise: [fit, batch, width]."""
         past = past.clamp(-INPUT_LIMIT, INPUT_LIMIT)
-        # Scaled so that the one row of noise is not drowned by k rows of history.
-        bend = self.forecaster(torch.cat([past, noise * self.layout.lag**0.5], -1))
-        return bend - torch.baddbmm(self.correction[:, :1], past, self.correction[:, 1:])
+        # The noise is scaled by √k, so that its one row weighs as much as k rows of history.
+        residual = self.forecaster(torch.cat([past, noise * self.layout.lag**0.5], -1))
+        intercept, slopes = self.correction[:, :1], self.correction[:, 1:]
+        return residual - torch.baddbmm(intercept, past, slopes)
 
     def roll(self, past: Tensor, steps: int, rng: torch.Generator) -> Tensor:
-        """k rows [fit, batch, cell], followed by `steps` more from F."""
+        """A free run: the k rows of `past` [fit, batch, cell], followed by `steps` more from F."""
         rows = [past]
         for _ in range(steps):
             rows.append(self.draw_next(past, rng))
@@ -167,12 +197,12 @@ class MaWGANSampler(Sampler):
         return torch.cat(rows, -1)
 
     def sample(self, history: History, horizon: int, paths: int, rng: torch.Generator) -> Tensor:
-        past = self._complete_past(history, paths, rng).flatten(1, 2)
+        past = self._past_with_drawn_gaps(history, paths, rng).flatten(1, 2)
         future = self.roll(past, horizon, rng)[..., self.layout.past :]
         return self.layout.rows(future).unflatten(0, (paths, -1))
 
     def simulate(self, history: History, length: int, paths: int, rng: torch.Generator) -> Tensor:
-        """Each series starts from one draw of G, and owes nothing to the history."""
+        """Each series starts from one draw of G. The history's values are not used."""
         first, rest = self.draw_windows(paths * len(history.values), rng).tensor_split(
             [self.layout.width], -1
         )
@@ -184,7 +214,7 @@ class MaWGANSampler(Sampler):
         return super().floats_per_path(horizon) + self.layout.fits * per_fit
 
     @torch.no_grad()
-    def _complete_past(self, history: History, paths: int, rng: torch.Generator) -> Tensor:
+    def _past_with_drawn_gaps(self, history: History, paths: int, rng: torch.Generator) -> Tensor:
         """The last k rows, [fit, path, batch, cell]. Each path has its own draw of the gaps."""
         layout = self.layout
         values, observed = (
@@ -204,6 +234,16 @@ class MaWGANSampler(Sampler):
 
 @CRITICS.register("mawgan")
 class MaWGANCritic(nn.Module):
+    """C(u ⊙ v) = MLP(u ⊙ v), for a window u and its mask v. The output is unbounded.
+
+    Args:
+        shape: The sizes of the data.
+        lag, separate_columns: They must be the generator's.
+        hidden: The MLP's width.
+        reads_mask: Whether the MLP also reads v.
+        activation: The MLP's activation.
+    """
+
     def __init__(
         self,
         shape: Shape,

@@ -25,10 +25,10 @@ from tsgan_lab.report.evidence import Evidence, Section
 from tsgan_lab.report.plots import legend_below, panels
 from tsgan_lab.report.sections import SECTIONS
 
-_PATHS = 100
-_LONGEST = 200  # Likeness compares every pair of windows
+_PATHS = 100  # synthetic series per fit, as in the paper
+_MAX_ROWS = 200  # limits the cost, since Likeness compares every pair of windows
 _ORDER = len(COEFFICIENTS)
-_DIED_OUT = 0.2  # of the real sd, in the last third of a series
+_DIED_OUT = 0.2  # a series has died out if its last third has less than this share of the real sd
 _REFERENCES = {"fitted_ar": ("fitted AR(3)", "#e08214"), "true": ("true process", TRUTH_COLOUR)}
 _HEADINGS = {
     "likeness": "Likeness, mean",
@@ -49,8 +49,8 @@ def ar3_study(evidence: Evidence) -> Section | None:
     dataset, seed = evidence.dataset, evidence.test.seed
     if dataset.settings.name != "ar3":
         return None
-    real = dataset.frame.to_numpy()[: min(dataset.train_end, _LONGEST)].T  # [fit, step]
-    # A model that continues a history starts as early as it can, since the swings grow with time.
+    real = dataset.frame.to_numpy()[: min(dataset.train_end, _MAX_ROWS)].T  # [fit, step]
+    # The AR(3)'s amplitude grows with time, so a model that continues a history starts early.
     origin = min(evidence.model.context, dataset.train_end)
     synthetic = evidence.predictor.simulate(origin, real.shape[1], _PATHS, seed).transpose(2, 0, 1)
     missing = np.atleast_1d(dataset.settings.missing)
@@ -71,8 +71,8 @@ def ar3_study(evidence: Evidence) -> Section | None:
         "the nearest training window. The coefficient score is best at 0."
     )
     metrics = {f"missing_{100 * level:g}": summary for level, summary in by_level.items()}
-    strayed = np.mean([summary["blew_up"] for summary in by_level.values()])
-    warnings = [f"{100 * strayed:.2g} % of the synthetic AR(3) series blew up."] if strayed else []
+    blew_up = np.mean([summary["blew_up"] for summary in by_level.values()])
+    warnings = [f"{100 * blew_up:.2g} % of the synthetic AR(3) series blew up."] if blew_up else []
     figures = _scores_figure(by_level, references), _series_figure(real, synthetic, levels)
     return Section("The AR(3) study", [note, table, *figures], metrics | references, warnings)
 
@@ -104,6 +104,7 @@ def _score_fit(real: np.ndarray, paths: np.ndarray) -> Summary:
 
 
 def _references(real: np.ndarray, seed: int) -> dict[str, Summary]:
+    """The scores of the true process, and of an AR(3) fitted to each real series."""
     rng = np.random.default_rng(derive_seed(seed))
     processes = {
         "fitted_ar": [fit_autoregression(series, _ORDER) for series in real],

@@ -1,19 +1,23 @@
 """MaWGAN's two stages (Jones, Poudevigne-Durance and Qin 2022, sections 2.1 to 2.3).
 
-Stage one trains the generator G against the critic on masked windows. Stage two freezes G and
-trains the forecaster F against the same critic. A gap is a zero in the real window and in the fake
-that it is paired with, so no value is ever filled in.
+Let u be a real window, v its mask, and w a fake window. A gap is a zero in both windows, so no
+value is ever filled in. With p a random point between u ⊙ v and w ⊙ v, the networks minimise:
 
-Between the stages, the critic pauses for `critic_pause` steps while F catches up (section 4).
+    critic:  C(w ⊙ v) - C(u ⊙ v) + λ (‖∇C(p)‖ - 1)²
+    G or F:  -C(w ⊙ v) + moment_weight · moment_drift
 
-Departures from the pseudo-code:
+Stage one trains G, with w = G(z). Stage two freezes G and trains F against the same critic, with
+the last row of G(z) replaced by F's draw from the first k.
+
+Departures from the pseudo-code of section 2.3:
+
 - Line 21 lowers the critic's score of F's windows. F must raise it, and here it does.
-- Line 18 scores unmasked windows with a critic that has only seen masked ones; `mask_forecasts`
+- Line 18 scores unmasked windows with a critic that has only seen masked ones. `mask_forecasts`
   masks them.
-- The paper's F adds one row to a draw of G. With `free_steps` above 1 it runs on, and its last
-  window is scored: a drift too small to see in one step then shows.
-- With `moment_weight`, G and F are held to the moments of their Gaussian start, which are estimated
-  far more precisely than a critic can judge them. The critic shapes all the rest.
+- The paper's F draws one row. With `free_steps` above 1 it runs on, and its last window is scored,
+  which shows a drift that is too small to see in one step.
+- The paper has no moment term. It holds G and F to the moments of their Gaussian start, which are
+  estimated far more precisely than a critic can judge them. The critic shapes all the rest.
 """
 
 from collections.abc import Callable
@@ -37,8 +41,25 @@ Fakes = Callable[[torch.Generator], Tensor]
 
 @METHODS.register("mawgan")
 class MaWGAN(Method):
+    """Trains G and then F, each for `trainer.max_steps` steps.
+
+    Args:
+        parts: The networks, the objective and the training rows.
+        batch_size: Windows per update.
+        critic_steps: Critic updates for each update of G or F.
+        free_steps: The rows that F draws in a fake window's free run.
+        mask_forecasts: Whether F's windows are masked in F's own update.
+        moment_weight: The weight of `moment_drift`. It applies only with a Gaussian start.
+        optimiser: That of G and of F.
+        critic_optimiser: The critic's.
+        critic_pause: Steps between the stages in which only F learns, to catch up (section 4).
+
+    Raises:
+        TsganError: If the loss has no adversarial term, or the critic has another layout than G.
+    """
+
     generator: MaWGANSampler
-    averaged: MaWGANSampler
+    ema: MaWGANSampler
     critic: MaWGANCritic
 
     def __init__(
@@ -92,8 +113,8 @@ class MaWGAN(Method):
     def averaged_generator(self) -> MaWGANSampler:
         super().averaged_generator()
         if self.moment_weight and self.in_last_phase:
-            match_moments(self.averaged, stream(self.seed))
-        return self.averaged
+            match_moments(self.ema, stream(self.seed))
+        return self.ema
 
     def real_windows(self, rng: torch.Generator) -> tuple[Tensor, Tensor]:
         """u ⊙ v and v, each [fit, batch, cell]."""
@@ -116,39 +137,41 @@ class MaWGAN(Method):
         with torch.no_grad():
             fake = fakes(rng) * mask
         score = partial(self.critic, mask=mask)
-        return self._summed(self.objective.critic_terms(score, real, fake, 1, rng))
+        terms = self.objective.critic_terms(score, real, fake, axes=1, rng=rng)
+        return self._summed_over_fits(terms)
 
     def generator_terms(self, rng: torch.Generator) -> Terms:
         real, mask = self.real_windows(rng)
         scores = self.critic((self.generated_windows(rng) * mask)[None], mask)
-        terms = self.objective.generator_terms(scores, None, None, self._partners(real, mask))
+        real_scores = self._real_scores(real, mask)
+        terms = self.objective.generator_terms(scores, crps=None, real_scores=real_scores)
         if self.moment_weight:
             noise = normal(mask.shape, scores, rng)
-            terms = self._anchored(terms, moment_drift(noise, self.generator.joint(noise)))
-        return self._summed(terms)
+            terms = self._with_moment_term(terms, moment_drift(noise, self.generator.joint(noise)))
+        return self._summed_over_fits(terms)
 
     def forecaster_terms(self, rng: torch.Generator) -> Terms:
         real, mask = self.real_windows(rng)
-        partners = self._partners(real, mask)
+        real_scores = self._real_scores(real, mask)
         if not self.mask_forecasts:
             mask = torch.ones_like(mask)
         windows = self.forecast_windows(rng)
         scores = self.critic((windows * mask)[None], mask)
         crps = self._one_step_crps(rng) if self.objective.crps_weight else None
-        terms = self.objective.generator_terms(scores, crps, None, partners)
+        terms = self.objective.generator_terms(scores, crps, real_scores=real_scores)
         if self.moment_weight:
             past = windows[..., : self.layout.past].detach()
             noise = normal((*past.shape[:2], self.layout.width), past, rng)
-            bend = self.generator.forecast_bend(past, noise)
-            terms = self._anchored(terms, moment_drift(noise, bend, past))
-        return self._summed(terms)
+            residual = self.generator.forecast_residual(past, noise)
+            terms = self._with_moment_term(terms, moment_drift(noise, residual, past))
+        return self._summed_over_fits(terms)
 
     @torch.no_grad()
-    def _partners(self, real: Tensor, mask: Tensor) -> Tensor | None:
-        """The real windows' scores, for a loss that sets each fake against one."""
+    def _real_scores(self, real: Tensor, mask: Tensor) -> Tensor | None:
+        """The real windows' scores, which only the relativistic loss needs."""
         return self.critic(real[None], mask) if self.objective.paired else None
 
-    def _anchored(self, terms: Terms, drift: Tensor) -> Terms:
+    def _with_moment_term(self, terms: Terms, drift: Tensor) -> Terms:
         return terms | {"loss": terms["loss"] + self.moment_weight * drift, "moments": drift}
 
     def _one_step_crps(self, rng: torch.Generator) -> Tensor:
@@ -157,6 +180,6 @@ class MaWGAN(Method):
         target = torch.where(batch.mask, batch.target, 0)
         return self.objective.proper_score(draws, target, batch.mask)
 
-    def _summed(self, terms: Terms) -> Terms:
-        """The sum over fits in place of their mean gives each the gradient it would have alone."""
+    def _summed_over_fits(self, terms: Terms) -> Terms:
+        """Turn the mean over fits into a sum, so that each gets the gradient it would get alone."""
         return terms | {"loss": terms["loss"] * self.layout.fits}

@@ -6,23 +6,33 @@ from typing import Literal
 import torch
 from torch import Tensor, nn
 
-Field = Callable[[float, Tensor], tuple[Tensor, Tensor]]
+Field = Callable[[float, Tensor], tuple[Tensor, Tensor]]  # (t, X) → (drift, diffusion)
 Ending = Literal["tanh", "sigmoid"]
 
-# The paper's week. Longer paths take shorter steps, so that states keep a size that trains well.
+# The longest time span of a solve: the paper's seven daily steps. Longer paths take shorter steps,
+# so that states keep a size that trains well.
 DURATION = 7.0
 
 
 def step_size(steps: int) -> float:
+    """Δt for a path of this many steps: 1, or less so that the path fits into `DURATION`."""
     return min(1.0, DURATION / max(1, steps))
 
 
 def euler(field: Field, start: Tensor, increments: Tensor, step: float = 1.0) -> Tensor:
-    """Solve dX = f(t, X) dt + g(t, X) dZ by Euler steps, where `field` returns (f, g).
+    """Solve dX = f(t, X) dt + g(t, X) dZ by X(n + 1) = X(n) + f Δt + g ΔZ(n).
 
-    Increments of noise make this the Euler-Maruyama scheme; increments of a path make it a
-    controlled differential equation. `start` is [batch, state] and `increments` is
-    [batch, time, channel]. The result, [batch, time + 1, state], begins with `start`.
+    With increments of noise this is the Euler-Maruyama scheme. With the increments of a path it
+    solves a controlled differential equation.
+
+    Args:
+        field: Returns f [batch, state] and g [batch, state, channel].
+        start: X(0), [batch, state].
+        increments: ΔZ, [batch, time, channel].
+        step: Δt.
+
+    Returns:
+        [batch, time + 1, state], beginning with `start`.
     """
     states = [start]
     for n, increment in enumerate(increments.unsqueeze(2).unbind(1)):
@@ -40,8 +50,8 @@ def perceptron(inputs: int, width: int, outputs: int) -> nn.Sequential:
 class NeuralField(nn.Module):
     """Drift [batch, state] and diffusion [batch, state, channel] as networks of time and state.
 
-    Both end in tanh, as in Kidger et al. (2021), or in the sigmoid of Di Persio et al. (2024). That
-    makes every drift positive, so that no state can revert to a mean.
+    Both end in tanh, as in Kidger et al. (2021), or in the sigmoid of Di Persio et al. (2024). The
+    sigmoid makes every drift positive, so that no state can revert to a mean.
     """
 
     def __init__(self, state: int, channels: int, width: int, ending: Ending = "tanh") -> None:

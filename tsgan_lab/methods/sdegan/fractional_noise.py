@@ -6,7 +6,7 @@ from torch import Tensor
 from tsgan_lab.errors import TsganError
 from tsgan_lab.randomness import normal
 
-BROWNIAN = 0.5
+BROWNIAN = 0.5  # the Hurst exponent at which increments are independent
 
 
 def check_hurst(hurst: float) -> float:

@@ -7,13 +7,14 @@ from numpy.typing import NDArray
 
 from tsgan_lab.errors import TsganError, choices
 
-MINIMUM_LENGTH = 32
-BOUNDS = (0.01, 0.99)
+MINIMUM_LENGTH = 32  # observed values; fewer are refused
+BOUNDS = (0.01, 0.99)  # for estimates, since H must lie strictly between 0 and 1
 
 
 def whittle(series: NDArray[np.float64]) -> float:
     """The H whose spectrum best explains the periodogram (Whittle 1953; Fox and Taqqu 1986).
 
+    It minimises log mean(I / S) + mean(log S), with I the periodogram and S the spectrum for H.
     Short memory counts too: an AR(1) with a positive coefficient gives H > 0.5.
     """
     from scipy import optimize, special  # slow to import, and loading a model needs neither
@@ -35,7 +36,7 @@ def whittle(series: NDArray[np.float64]) -> float:
 
 
 def rescaled_range(series: NDArray[np.float64]) -> float:
-    """The R/S procedure behind the H = 0.3522 of Di Persio et al. (2024).
+    """The R/S procedure behind the H = 0.3522 of Di Persio et al. (2024, section 3.3).
 
     It is the slope of log mean R/S on log n over disjoint blocks of n = 10, 17, 31, ... values and
     the whole series. R is the range of a block's uncentred cumulative sum, from 0, so the series
@@ -69,7 +70,7 @@ def estimator(name: str) -> Callable[[NDArray[np.float64]], float]:
 
 
 def _observed(series: NDArray[np.float64]) -> NDArray[np.float64]:
-    """Close up gaps: filling them with the mean or a line would change the short-lag covariance."""
+    """Drop the gaps. Filling them with the mean or a line would change the short-lag covariance."""
     values = np.asarray(series, dtype=np.float64)
     values = values[np.isfinite(values)]
     if len(values) < MINIMUM_LENGTH or np.ptp(values) == 0:

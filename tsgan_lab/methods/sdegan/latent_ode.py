@@ -1,8 +1,7 @@
 """The Latent ODE (Chen et al. 2018), which Di Persio et al. (2024) name as their rival.
 
-Z ~ N(0, I), X(0) = ζ(Z), dX = f(t, X) dt, Y = α X + β. It is a variational autoencoder: in
-training, a GRU reads a real path backwards and says which Z would give it. The paper states the
-sizes and the optimiser; the encoder and the learnt sd of the observations are ours.
+Their paper states the sizes and the optimiser (sections 3.2.4 and 3.2.5). The encoder and the
+learnt sd of the observations are our choices.
 """
 
 import torch
@@ -14,15 +13,27 @@ from tsgan_lab.inference.networks import GENERATORS
 from tsgan_lab.inference.recurrence import read
 from tsgan_lab.inference.sampler import Sampler
 from tsgan_lab.methods.sdegan.euler import DURATION, perceptron, step_size
-from tsgan_lab.methods.sdegan.networks import end_to_end
+from tsgan_lab.methods.sdegan.networks import chain_scenarios
 from tsgan_lab.randomness import normal
 
-_SMALLEST_SD = 0.01  # without it, the likelihood of a constant column has no maximum
+_MIN_SD = 0.01  # without it, the likelihood of a constant column has no maximum
 
 
 @GENERATORS.register("latent_ode")
 class LatentODE(Sampler):
-    """Scenarios that ignore the history. Without `observation_noise`, Z is all their chance."""
+    """A variational autoencoder of whole paths. It draws scenarios, which ignore the history:
+
+        Z ~ N(0, I),    X(0) = ζ(Z),    dX = f(t, X) dt,    Y = α X + β
+
+    In training, a GRU reads a real path backwards and gives the posterior of its Z.
+
+    Args:
+        shape: The sizes of the data.
+        state_size: The size of X, and of the GRU's state.
+        width: The hidden width of ζ and f.
+        initial_noise: The size of Z.
+        observation_noise: Whether draws add N(0, sd²) to Y. Without it, Z is the only randomness.
+    """
 
     conditional = False
 
@@ -45,8 +56,8 @@ class LatentODE(Sampler):
 
     @property
     def sd(self) -> Tensor:
-        """Of an observation about the solution, per column."""
-        return self.log_sd.exp() + _SMALLEST_SD
+        """The sd of an observation around Y: [column]."""
+        return self.log_sd.exp() + _MIN_SD
 
     def posterior(self, paths: Tensor, observed: Tensor) -> tuple[Tensor, ...]:
         """The mean and the log sd of Z, given [batch, time, column]."""
@@ -65,7 +76,7 @@ class LatentODE(Sampler):
         def scenarios(count: int, rows: int) -> Tensor:
             return self.solve(normal((count, self.initial_noise), self.log_sd, rng), rows)
 
-        rows = end_to_end(scenarios, paths * len(history.values), horizon, self.shape.horizon)
+        rows = chain_scenarios(scenarios, paths * len(history.values), horizon, self.shape.horizon)
         if self.observation_noise:
             rows = rows + self.sd * normal(rows.shape, rows, rng)
         return rows.unflatten(0, (paths, -1))

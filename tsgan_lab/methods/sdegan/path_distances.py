@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.spatial.distance import cdist
 
-_BANDWIDTH_FACTORS = (0.25, 0.5, 1.0, 2.0, 4.0)
+_BANDWIDTH_FACTORS = (0.25, 0.5, 1.0, 2.0, 4.0)  # the kernel's m, as in the authors' code
 
 
 def pooled_mmd(first: np.ndarray, second: np.ndarray) -> float:
@@ -20,18 +20,21 @@ def pooled_mmd(first: np.ndarray, second: np.ndarray) -> float:
 
 
 def dtw(first: np.ndarray, second: np.ndarray) -> np.ndarray:
-    """The root of the least sum of squared differences over warpings, for paths [..., step]."""
+    """The dynamic time warping distance between paths [..., step], whose leading axes broadcast.
+
+    It is √C(n, n), where C(i, j) = (a_i - b_j)² + min(C(i - 1, j), C(i, j - 1), C(i - 1, j - 1)).
+    """
     first, second = np.broadcast_arrays(first, second)
     steps = first.shape[-1]
-    cheapest = np.full((steps + 1, *first.shape[:-1]), np.inf)
-    cheapest[0] = 0
+    table_row = np.full((steps + 1, *first.shape[:-1]), np.inf)
+    table_row[0] = 0
     for value in np.moveaxis(first, -1, 0):
         costs = np.moveaxis((second - value[..., None]) ** 2, -1, 0)
         # Along a row, c[j] = cost[j] + min(arrival[j], c[j - 1]) is a running minimum.
-        arrival, total = np.minimum(cheapest[:-1], cheapest[1:]), costs.cumsum(0)
-        cheapest[1:] = total + np.minimum.accumulate(arrival - (total - costs), axis=0)
-        cheapest[0] = np.inf
-    return np.sqrt(np.maximum(cheapest[-1], 0))
+        arrival, total = np.minimum(table_row[:-1], table_row[1:]), costs.cumsum(0)
+        table_row[1:] = total + np.minimum.accumulate(arrival - (total - costs), axis=0)
+        table_row[0] = np.inf
+    return np.sqrt(np.maximum(table_row[-1], 0))
 
 
 def mape_of_logs(forecast: np.ndarray, truth: np.ndarray) -> float:

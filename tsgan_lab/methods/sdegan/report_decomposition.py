@@ -19,15 +19,15 @@ from tsgan_lab.report.evidence import Evidence, Section
 from tsgan_lab.report.plots import panels, short
 from tsgan_lab.report.sections import SECTIONS
 
-_LEVEL = 0.05
-_MOST_ROWS = 5000  # the latest; more cannot be seen in a plot, and make the ADF test slow
-_MOST_LAGS = 60
+_SIGNIFICANCE = 0.05  # of the ADF and KPSS tests
+_MAX_ROWS = 5000  # the latest; more cannot be seen in a plot, and make the ADF test slow
+_MAX_LAGS = 60  # in the autocorrelation plot
 
 
 @SECTIONS.register("decomposition")
 def decomposition(evidence: Evidence) -> Section:
     stages, notes = _stages(evidence)
-    stages = stages.iloc[-_MOST_ROWS:]
+    stages = stages.iloc[-_MAX_ROWS:]
     figure, all_axes = panels(stages.shape[1], height=1.5)
     times = stages.index.tz_localize(None) if hasattr(stages.index, "tz") else stages.index
     for axes, (title, values) in zip(all_axes, stages.items(), strict=True):
@@ -42,13 +42,14 @@ def decomposition(evidence: Evidence) -> Section:
     if len(observed) >= MINIMUM_LENGTH and np.ptp(observed) > 1e-9:
         section.metrics = _stationarity(observed)
         section.metrics["hurst"] = {
-            name: how(observed - observed.mean()) for name, how in ESTIMATORS.items()
+            name: estimate(observed - observed.mean()) for name, estimate in ESTIMATORS.items()
         }
         section.blocks += [_acf_figure(residual), _findings(section.metrics)]
     return section
 
 
 def _stages(evidence: Evidence) -> tuple[pd.DataFrame, list[str]]:
+    """The lead column as observed, after or as removed by each transform, and as the residual."""
     preprocessor, column = evidence.model.preprocessor, evidence.lead_column
     rows, notes = preprocessor.rows(evidence.dataset.train), []
     stages = {f"Observed: {short(rows.columns[column])}": rows.values[:, column]}
@@ -80,12 +81,15 @@ def _stationarity(observed: np.ndarray) -> dict[str, Any]:
 
     with warnings.catch_warnings(action="ignore"):  # of a p-value beyond the KPSS table
         tests = {"adf": adfuller(observed), "kpss": kpss(observed)}
-    return {name: {"statistic": float(r[0]), "p": float(r[1])} for name, r in tests.items()}
+    return {
+        name: {"statistic": float(statistic), "p": float(p)}
+        for name, (statistic, p, *_) in tests.items()
+    }
 
 
 def _acf_figure(residual: np.ndarray) -> Figure:
     series = pd.Series(residual)
-    lags = np.arange(1, min(_MOST_LAGS, len(series) // 4) + 1)
+    lags = np.arange(1, min(_MAX_LAGS, len(series) // 4) + 1)
     figure, (axes,) = panels(height=2.2)
     band = 1.96 / np.sqrt(series.count())
     axes.axhspan(-band, band, color="grey", alpha=0.25, label="95 % band of white noise")
@@ -97,7 +101,7 @@ def _acf_figure(residual: np.ndarray) -> Figure:
 
 def _findings(metrics: dict[str, Any]) -> str:
     adf, kpss, hurst = metrics["adf"], metrics["kpss"], metrics["hurst"]
-    votes = (adf["p"] < _LEVEL) + (kpss["p"] > _LEVEL)
+    votes = (adf["p"] < _SIGNIFICANCE) + (kpss["p"] > _SIGNIFICANCE)
     conclusion = [
         "Both tests say that the residual is not stationary, so long paths deserve little trust.",
         "The tests disagree on whether the residual is stationary.",

@@ -13,10 +13,10 @@ from tsgan_lab.report.evidence import Evidence, Section
 from tsgan_lab.report.plots import legend_below, panels, short
 from tsgan_lab.report.sections import SECTIONS
 
-_MOST_CELLS = 5000  # origins × steps
-_LEAST_WINDOWS = 5
-_DRAWS = 20
-_SHOWN = 50
+_MAX_CELLS = 5000  # origins × steps; limits the cost
+_MIN_WINDOWS = 5  # with fewer test windows that have no gap, the section is left out
+_DRAWS = 20  # generated sets of windows, over which MMD and DTW are averaged
+_SHOWN = 50  # paths in the figure, as in the paper's figures 4a and 5a
 _LABELS = {
     "mmd": "MMD",
     "dtw": "DTW",
@@ -28,10 +28,10 @@ _LABELS = {
 @SECTIONS.register("residual_paths")
 def residual_paths(evidence: Evidence) -> Section | None:
     test, column, dataset = evidence.test, evidence.lead_column, evidence.dataset
-    chosen = slice(None, None, -(-len(test.origins) * test.horizon // _MOST_CELLS))
+    chosen = slice(None, None, -(-len(test.origins) * test.horizon // _MAX_CELLS))
     origins, truth = test.origins[chosen], test.truth(chosen)[..., column]
     complete = ~np.isnan(truth).any(1)
-    if test.horizon == 1 or complete.sum() < _LEAST_WINDOWS:
+    if test.horizon == 1 or complete.sum() < _MIN_WINDOWS:
         return None
     logs = bool(dataset.frame.iloc[: dataset.test_end, column].min() > 1)
     residuals = _Residuals(evidence, origins[complete], logs)
@@ -71,7 +71,7 @@ def residual_paths(evidence: Evidence) -> Section | None:
 
 
 class _Residuals:
-    """One yardstick for all models, whatever transforms each was trained with."""
+    """Detrends and deseasonalises every model's paths alike, whatever its own transforms are."""
 
     def __init__(self, evidence: Evidence, origins: np.ndarray, logs: bool) -> None:
         train = evidence.model.preprocessor.rows(evidence.dataset.train)
@@ -92,6 +92,7 @@ class _Residuals:
 
 
 def _distances(real: np.ndarray, fakes: np.ndarray) -> dict[str, float]:
+    # As in the authors' scoring, DTW compares each real window with a draw from another origin.
     unrelated = np.roll(fakes, len(real) // 2, axis=1)
     return {
         "mmd": float(np.mean([pooled_mmd(real, fake) for fake in fakes])),

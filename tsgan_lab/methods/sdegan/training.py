@@ -1,8 +1,19 @@
-"""The SDE-GAN of Di Persio, Fraccarolo and Veronese (2024): a critic scores whole paths.
+"""The SDE-GAN's losses (Di Persio, Fraccarolo and Veronese 2024, sections 2.2.3 and 2.2.4).
 
-For forecasts the critic's path begins at the last observation, so that it judges how a path
-continues the history. A CRPS term, which the paper lacks, is used if the loss has one.
+Let y be a real path, x a generated one, p a random point between them, and D the critic. With the
+weights in `configs/loss/`, the networks minimise:
+
+    critic:                   D(x) - D(y) + (‖∇D(p)‖ - 1)²
+    generator, sdegan_paper:  -D(x)
+    generator, sdegan:        -0.1 D(x) + CRPS / shock_sd
+
+The first two are the paper's Wasserstein loss with a gradient penalty, with the critic's sign such
+that high means real. The CRPS, a mean over the path's cells, is a departure. So is that, for
+forecasts, the critic's path begins at the last observation: it then judges how a path continues
+the history.
 """
+
+from functools import partial
 
 import torch
 from pydantic import PositiveInt
@@ -16,25 +27,35 @@ from tsgan_lab.training.method import Method, Parts, Phase, Update
 from tsgan_lab.training.optimiser import Optimiser
 
 # The critic's work grows with the cells of a batch, so wide data gets fewer paths.
-_MOST_CELLS = 65_536
-_LEAST_PATHS = 8
+_MAX_BATCH_CELLS = 65_536
+_MIN_BATCH_SIZE = 8
 
 
 def with_gaps(fake: Tensor, real: Batch) -> Tensor:
-    """Hold a fake's last value where the real path has a gap, as the real one is held."""
+    """Forward-fill `fake` [batch, time, column] in the real path's gaps, as the real path is."""
     if real.mask.all():
         return fake
     steps = torch.arange(1, fake.shape[1] + 1, device=fake.device)[:, None]
-    last_seen = (steps * real.mask).cummax(1).values
-    return torch.cat([real.history.values[:, -1:], fake], 1).gather(1, last_seen)
+    last_observed = (steps * real.mask).cummax(1).values
+    return torch.cat([real.history.values[:, -1:], fake], 1).gather(1, last_observed)
 
 
-def fitting_batch(wanted: int, rows: int, columns: int) -> int:
-    return min(wanted, max(_LEAST_PATHS, _MOST_CELLS // (rows * columns)))
+def limited_batch_size(wanted: int, rows: int, columns: int) -> int:
+    return min(wanted, max(_MIN_BATCH_SIZE, _MAX_BATCH_CELLS // (rows * columns)))
 
 
 @METHODS.register("sdegan")
 class SDEGAN(Method):
+    """Trains a `NeuralSDE` on whole paths, against a `NeuralCDE` or on the proper score alone.
+
+    Args:
+        parts: The networks, the objective and the training rows.
+        batch_size: Paths per update; it is lowered for wide data.
+        critic_steps: Critic updates for each generator update.
+        optimiser: The generator's.
+        critic_optimiser: The critic's.
+    """
+
     generator: NeuralSDE
 
     def __init__(
@@ -46,7 +67,7 @@ class SDEGAN(Method):
         critic_optimiser: Optimiser,
     ) -> None:
         super().__init__(parts)
-        self.batch_size = fitting_batch(
+        self.batch_size = limited_batch_size(
             batch_size, self.generator.span, self.generator.shape.columns
         )
         self.series.origins(self.generator.context, self.generator.span)  # refuses a short series
@@ -63,9 +84,8 @@ class SDEGAN(Method):
     def critic_terms(self, rng: torch.Generator) -> Terms:
         with torch.no_grad():
             real, fakes = self._draw(1, rng)
-        return self.objective.critic_terms(
-            lambda paths: self._score(paths, real), real.target, with_gaps(fakes[0], real), 2, rng
-        )
+        score, fake = partial(self._score, real=real), with_gaps(fakes[0], real)
+        return self.objective.critic_terms(score, real.target, fake, axes=2, rng=rng)
 
     def generator_terms(self, rng: torch.Generator) -> Terms:
         real, fakes = self._draw(self.objective.draws, rng)

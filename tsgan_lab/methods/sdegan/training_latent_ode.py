@@ -5,7 +5,7 @@ from pydantic import PositiveInt
 
 from tsgan_lab.losses.objective import Terms
 from tsgan_lab.methods.sdegan.latent_ode import LatentODE
-from tsgan_lab.methods.sdegan.training import fitting_batch
+from tsgan_lab.methods.sdegan.training import limited_batch_size
 from tsgan_lab.randomness import normal
 from tsgan_lab.training import METHODS
 from tsgan_lab.training.method import Method, Parts, Phase, Update
@@ -14,6 +14,8 @@ from tsgan_lab.training.optimiser import Optimiser
 
 @METHODS.register("latent_ode")
 class EvidenceBound(Method):
+    """Minimises the negative evidence lower bound of `batch_size` paths of one horizon each."""
+
     needs_loss = False
     generator: LatentODE
 
@@ -21,7 +23,7 @@ class EvidenceBound(Method):
         super().__init__(parts)
         shape = self.generator.shape
         self.rows = shape.horizon
-        self.batch_size = fitting_batch(batch_size, self.rows, shape.columns)
+        self.batch_size = limited_batch_size(batch_size, self.rows, shape.columns)
         self.optimiser = optimiser
         self.series.origins(self.generator.context, self.rows)  # refuses a short series
 
@@ -36,6 +38,6 @@ class EvidenceBound(Method):
         mean, log_sd = model.posterior(real.target, real.mask)
         solution = model.solve(mean + log_sd.exp() * normal(mean.shape, mean, rng), self.rows)
         errors = (solution - real.target).where(real.mask, 0) / model.sd
-        surprise = (errors.square() / 2 + model.sd.log() * real.mask).sum((1, 2)).mean()
+        nll = (errors.square() / 2 + model.sd.log() * real.mask).sum((1, 2)).mean()
         divergence = ((mean.square() + (2 * log_sd).exp() - 1) / 2 - log_sd).sum(1).mean()
-        return {"loss": surprise + divergence, "divergence": divergence}
+        return {"loss": nll + divergence, "divergence": divergence}
