@@ -1,12 +1,11 @@
 """Every model, every loss and every YAML."""
 
-import re
-
 import numpy as np
 import pytest
 
 import tsgan_lab
-from tests.running.small_runs import config_of
+from tests.accepted_losses import ACCEPTED_LOSSES
+from tests.running.small_runs import TRAINED, config_of
 from tsgan_lab.report.writing import check_sections
 from tsgan_lab.running.assembly import assemble
 from tsgan_lab.running.config import GROUPS, options
@@ -19,10 +18,7 @@ def small_batches(name):
     return {key: 4 for key in ("batch_size", "targets") if key in method}
 
 
-@pytest.mark.parametrize("gaps", [0.0, 0.2])
-@pytest.mark.parametrize("columns", [1, 3])
-@pytest.mark.parametrize("name", options("model"))
-def test_train_save_load_forecast_and_simulate(hourly, tmp_path, name, columns, gaps):
+def train_save_load_forecast_and_simulate(hourly, tmp_path, name, columns, gaps):
     frame = hourly(300, columns, gaps, tz="Europe/Berlin")
     overrides = [f"model.method.{key}={size}" for key, size in small_batches(name).items()]
     overrides += ["trainer.max_steps=2", "evaluation.origins=12", "evaluation.one_step_origins=4"]
@@ -46,31 +42,54 @@ def test_train_save_load_forecast_and_simulate(hourly, tmp_path, name, columns, 
 
 
 @pytest.mark.parametrize("name", options("model"))
-def test_every_loss_trains_the_model_or_is_refused_with_a_remedy(hourly, name):
-    frame, trained = hourly(200, 2, gaps=0.1), []
-    for loss in options("loss"):
-        if name != "crgan" and re.fullmatch(r"crgan_(paper_.+|[md]10?)", loss):
-            continue  # they differ from crgan_m5 and crgan_d5 only in their numbers
-        config = config_of("data=file", f"model={name}")
-        config["loss"] = config_of(f"loss={loss}")["loss"]
-        config["data"]["horizon"], config["trainer"]["max_steps"] = 4, 1
-        config["loss"]["free_steps"] = max(6, config["loss"]["multi_step_order"])
-        (config["model"]["method"] or {}).update(small_batches(name))
-        settings = Settings.of(config)
-        try:
-            method = assemble(settings, load_dataset(settings.data, 0, frame)).method
-        except tsgan_lab.TsganError as refusal:
-            assert "loss=" in str(refusal), loss
+def test_train_save_load_forecast_and_simulate(hourly, tmp_path, name):
+    train_save_load_forecast_and_simulate(hourly, tmp_path, name, columns=3, gaps=0.2)
+
+
+@pytest.mark.parametrize(("columns", "gaps"), [(1, 0.0), (1, 0.2), (3, 0.0)])
+@pytest.mark.parametrize("name", options("model"))
+def test_the_same_with_one_column_or_without_gaps(hourly, tmp_path, name, columns, gaps):
+    train_save_load_forecast_and_simulate(hourly, tmp_path, name, columns, gaps)
+
+
+def method_of(name, loss, frame):
+    config = config_of("data=file", f"model={name}")
+    config["loss"] = config_of(f"loss={loss}")["loss"]
+    config["data"]["horizon"], config["trainer"]["max_steps"] = 4, 1
+    config["loss"]["free_steps"] = max(6, config["loss"]["multi_step_order"])
+    (config["model"]["method"] or {}).update(small_batches(name))
+    settings = Settings.of(config)
+    return assemble(settings, load_dataset(settings.data, 0, frame)).method
+
+
+def test_the_table_of_accepted_losses_names_every_model_and_loss():
+    assert set(ACCEPTED_LOSSES) == set(options("model"))
+    assert set().union(*ACCEPTED_LOSSES.values()) == set(options("loss"))
+
+
+@pytest.mark.parametrize("name", ACCEPTED_LOSSES)
+def test_every_accepted_loss_trains_the_model(hourly, name):
+    frame = hourly(200, 2, gaps=0.1)
+    for loss in sorted(ACCEPTED_LOSSES[name]):
+        method = method_of(name, loss, frame)
+        if name not in TRAINED:
+            assert method is None
             continue
-        trained.append(loss)
-        if method is not None:
-            before = [weights.clone() for weights in method.generator.parameters()]
-            while method.steps_left:
-                method.advance()
-            after = list(method.generator.parameters())
-            assert all(weights.isfinite().all() for weights in after), loss
-            assert any((old != new).any() for old, new in zip(before, after, strict=True)), loss
-    assert trained
+        before = [weights.clone() for weights in method.generator.parameters()]
+        while method.steps_left:
+            method.advance()
+        after = list(method.generator.parameters())
+        assert all(weights.isfinite().all() for weights in after), loss
+        assert any((old != new).any() for old, new in zip(before, after, strict=True)), loss
+
+
+@pytest.mark.parametrize("name", ACCEPTED_LOSSES)
+def test_every_other_loss_is_refused_with_a_remedy(hourly, name):
+    frame = hourly(200, 2, gaps=0.1)
+    for loss in sorted(set(options("loss")) - ACCEPTED_LOSSES[name]):
+        with pytest.raises(tsgan_lab.TsganError, match="loss="):
+            method_of(name, loss, frame)
+            pytest.fail(f"model={name} accepts loss={loss}")
 
 
 def test_a_chosen_loss_replaces_any_models_own():

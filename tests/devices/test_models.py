@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 
 import tsgan_lab
+from tests.accepted_losses import ACCEPTED_LOSSES
 from tests.running.small_runs import TRAINED, arrays_of, config_of, small_config, trainee_of
-from tsgan_lab.errors import TsganError
 from tsgan_lab.inference.devices import find_device
 from tsgan_lab.running.config import options
 
@@ -59,11 +59,12 @@ def test_the_default_model_takes_other_data_to_the_gpu(gpu, drawn_on, hourly, ki
     assert samples.shape == (4, 3, columns) and np.isfinite(samples).all()
 
 
-def trains(name, loss, frame, gpu):
-    kind, present = gpu
-    config = small_config(f"model={name}", steps=1, batch=4)
-    config["loss"] = config_of(f"loss={loss}")["loss"] | {"free_steps": 10}
-    try:
+@pytest.mark.parametrize("name", TRAINED)
+def test_every_accepted_loss_trains_the_model_on_the_gpu(gpu, hourly, name):
+    (kind, present), frame = gpu, hourly(120, 2, gaps=0.05)
+    for loss in sorted(ACCEPTED_LOSSES[name]):
+        config = small_config(f"model={name}", steps=1, batch=4)
+        config["loss"] = config_of(f"loss={loss}")["loss"] | {"free_steps": 10}
         method = trainee_of(config, frame).method
         before = arrays_of(method.generator)
         with present():
@@ -71,14 +72,6 @@ def trains(name, loss, frame, gpu):
             while method.steps_left:
                 method.advance()
             after = arrays_of(method.generator.cpu())
-    except TsganError:
-        return False
-    assert all(np.isfinite(after[name]).all() for name, _ in method.generator.named_parameters())
-    return any((before[name] != after[name]).any() for name in before)
-
-
-@pytest.mark.parametrize("loss", sorted(set(options("loss")) - {"none"}))
-def test_a_loss_trains_on_the_gpu(gpu, hourly, loss):
-    """With the first model that takes it."""
-    frame = hourly(120, 2, gaps=0.05)
-    assert any(trains(name, loss, frame, gpu) for name in TRAINED)
+        weights = [key for key, _ in method.generator.named_parameters()]
+        assert all(np.isfinite(after[key]).all() for key in weights), loss
+        assert any((before[key] != after[key]).any() for key in weights), loss
