@@ -5,9 +5,46 @@ from typing import Any, TypeVar
 
 Weight = TypeVar("Weight")
 
+
+def _ridge_keys(ridge: str, copula: str) -> dict[str, str]:
+    return {
+        "reader.usual.profile": f"{ridge}.features.profile.regression",
+        "reader.usual.special": f"{ridge}.features.profile.special_days",
+        "reader.usual.positive": f"{ridge}.features.profile.multiplicative",
+        "reader.usual": f"{ridge}.features.profile",
+        "reader.window_size": f"{ridge}.features.scaler.typical_deviation",
+        "reader.typical": f"{ridge}.features.scaler.typical_scale",
+        "widths": f"{ridge}.volatility",
+        "weight": f"{ridge}.weight",
+        "limits": f"{ridge}.limits",
+        "errors.size": f"{ridge}.error_size",
+        "errors.knots": f"{ridge}.error_quantiles",
+        "errors.memory": f"{copula}.cholesky",
+        "errors.loadings": f"{copula}.loadings",
+    }
+
+
 # By the generator's registered name: a module or buffer of formats 1 and 2, and its name now.
 # The first entry that matches a key applies.
-_RENAMED_IN_FORMAT_3: dict[str, dict[str, str]] = {}
+_RENAMED_IN_FORMAT_3: dict[str, dict[str, str]] = {
+    "local_linear": _ridge_keys("marginals", "copula"),
+    "quantile_pathgan": {
+        **_ridge_keys("marginals.ridge", "copula.gaussian"),
+        "readable": "marginals.inputs.readable",
+        "squash_origin": "marginals.inputs.origin_scaler",
+        "squash_leads": "marginals.inputs.lead_scaler",
+        "column_code": "marginals.network.column_embedding",
+        "lead_code": "marginals.network.lead_embedding",
+        "read_origin": "marginals.network.origin_layer",
+        "deepen": "marginals.network.origin_residual",
+        "summarise": "marginals.network.modulation",
+        "read_lead": "marginals.network.lead_layer",
+        "mix": "marginals.network.lead_residual",
+        "head": "marginals.network.head",
+        "direct": "marginals.network.scale_skip",
+        "texture": "copula.controls",
+    },
+}
 
 
 def migrate_weights(

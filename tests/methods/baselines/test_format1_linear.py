@@ -4,8 +4,8 @@ import torch
 from scipy.signal import lfilter
 
 from tsgan_lab.data.windows import Series, Shape
-from tsgan_lab.methods.baselines.linear import Linear
-from tsgan_lab.methods.baselines.profile import Profile
+from tsgan_lab.methods.baselines.format1.linear import Linear
+from tsgan_lab.methods.baselines.ridge.calendar_regression import CalendarRegression
 
 
 def noise(*shape, seed=0):
@@ -106,6 +106,6 @@ def test_the_profile_recovers_an_interaction_from_gappy_columns(columns):
     truth = (features[:, 0] * features[:, 1] - features[:, 2])[:, None].repeat(1, columns)
     truth -= truth.mean(0)
     mask = tensor(noise(3000, columns, seed=1)) > -0.3
-    profile = Profile(Shape(columns, 8, 1, known=3))
+    profile = CalendarRegression(Shape(columns, 8, 1, known=3))
     profile.fit(features, truth.where(mask, 99.0), mask)
     assert (profile(features) - truth).abs().mean() < 0.02

@@ -6,7 +6,7 @@ from scipy.signal import lfilter
 
 import tsgan_lab
 from tsgan_lab.data.windows import Series, Shape
-from tsgan_lab.methods.baselines.local_linear import LocalLinear
+from tsgan_lab.methods.baselines.linear import LocalLinear
 
 
 def noise(*shape, seed=0):

@@ -6,10 +6,10 @@ import torch
 
 from tsgan_lab.data.windows import Series, Shape
 from tsgan_lab.losses.objective import Objective
-from tsgan_lab.methods.baselines.linear import Linear
+from tsgan_lab.methods.baselines.format1.linear import Linear
 from tsgan_lab.methods.pathgan.critic import RampCritic
-from tsgan_lab.methods.pathgan.format1_networks import PathGenerator
-from tsgan_lab.methods.pathgan.training_format1 import PathGAN
+from tsgan_lab.methods.pathgan.format1.networks import PathGenerator
+from tsgan_lab.methods.pathgan.format1.training import PathGAN
 from tsgan_lab.randomness import seeded, stream
 from tsgan_lab.training.method import Parts
 from tsgan_lab.training.optimiser import Optimiser
@@ -30,9 +30,9 @@ def stormy():
 def trained(series, objective, steps):
     with seeded(0):
         generator = PathGenerator(SHAPE, hidden=16)
-        generator.initialise(series)
+        prepared = generator.initialise(series)
         critic = RampCritic(SHAPE, hidden=32) if objective.adversarial else None
-        parts = Parts(generator, critic, objective, series, 0, max(1, steps), 0.9)
+        parts = Parts(generator, critic, objective, series, 0, max(1, steps), 0.9, prepared)
         method = PathGAN(parts, 128, Optimiser(lr=0.02, schedule="linear"), Optimiser(lr=0.005))
         for _ in range(steps):
             method.advance()

@@ -10,12 +10,12 @@ import tsgan_lab
 from tsgan_lab.data.calendar import calendar_features
 from tsgan_lab.data.windows import Series, Shape
 from tsgan_lab.losses.objective import Objective
-from tsgan_lab.methods.baselines.errors import knot_scores
-from tsgan_lab.methods.baselines.local_linear import LocalLinear
+from tsgan_lab.methods.baselines.linear import LocalLinear
+from tsgan_lab.methods.baselines.marginals import knot_scores
 from tsgan_lab.methods.pathgan.critic import RampCritic
 from tsgan_lab.methods.pathgan.inputs import learnable_features
 from tsgan_lab.methods.pathgan.networks import PathGenerator
-from tsgan_lab.methods.pathgan.training import PathGAN, quantile_score
+from tsgan_lab.methods.pathgan.training import PathGAN, pinball_loss
 from tsgan_lab.randomness import seeded, stream
 from tsgan_lab.training.method import Parts
 from tsgan_lab.training.optimiser import Optimiser
@@ -36,9 +36,9 @@ def stormy():
 def trained(series, objective, steps, shape=SHAPE, lr=0.02):
     with seeded(0):
         generator = PathGenerator(shape, hidden=16)
-        generator.initialise(series)
+        prepared = generator.initialise(series)
         critic = RampCritic(shape, hidden=32) if objective.adversarial else None
-        parts = Parts(generator, critic, objective, series, 0, max(1, steps), 0.9)
+        parts = Parts(generator, critic, objective, series, 0, max(1, steps), 0.9, prepared)
         method = PathGAN(parts, 128, Optimiser(lr=lr, schedule="linear"), Optimiser(lr=0.005))
         for _ in range(steps):
             method.advance()
@@ -78,12 +78,12 @@ def test_the_columns_keep_their_correlation(stormy, by_crps):
     assert torch.corrcoef(standardised.T)[0, 1] == pytest.approx(0.8, abs=0.08)
 
 
-def test_whatever_its_texture_a_path_is_standard_normal_at_each_lead(stormy):
+def test_whatever_the_copula_learns_a_path_is_standard_normal_at_each_lead(stormy):
     model = trained(stormy, Objective(crps_weight=1.0), 0)
-    model.errors.memory[:] = torch.linalg.cholesky(0.2 * torch.eye(4) + 0.8)
-    model.texture.bias.copy_(torch.tensor([1.0, -0.7, 0.8, 1.0]))
+    model.copula.gaussian.cholesky[:] = torch.linalg.cholesky(0.2 * torch.eye(4) + 0.8)
+    model.copula.controls.bias.copy_(torch.tensor([1.0, -0.7, 0.8, 1.0]))
     shocks = torch.randn(4000, 2, 4, generator=stream(1))
-    scores = model.scores(torch.zeros(2, 8), shocks, stream(0)).flatten(1)
+    scores = model.copula(shocks, torch.zeros(2, 8), stream(0)).flatten(1)
     assert min(stats.kstest(lead, "norm").pvalue for lead in scores.T) > 0.001
 
 
@@ -113,7 +113,7 @@ def test_the_loss_is_the_pinball_loss_of_another_library():
     scores = knot_scores(knots).numpy()
     theirs = their_quantile_score(target[:, None].numpy(), knots.numpy(), stats.norm.cdf(scores))
     expected = 2 * np.average(theirs, 1, np.exp(-(scores**2) / 4))
-    np.testing.assert_allclose(quantile_score(knots, target), expected, rtol=1e-4)
+    np.testing.assert_allclose(pinball_loss(knots, target), expected, rtol=1e-4)
 
 
 def test_the_network_may_not_read_the_date_from_two_years_of_yearly_waves():

@@ -1,1 +1,14 @@
-"""Closed-form models: what every run is scored beside, and what a method may start from."""
+"""The baselines, and the parts that `linear` shares with PathGAN.
+
+`seasonal_naive`, `climatology` and `ar1` are one file each. `linear` is marginals joined by a
+copula: read `forecaster.py`, then the two contracts in `marginals.py` and `copula.py`, then
+`ridge/`. Only models of format 1 need `format1/`.
+
+The words used here:
+
+- origin: the first row that a forecast predicts. Lead h is the row h steps after it, from 0.
+- instance: one column of one series, forecast from one origin.
+- group: the columns that are forecast together. Up to 8 columns form one group, in which each has
+  its own weights and reads the others. Of more columns, each is alone and all share their weights.
+- span: the number of leads that one pass predicts, usually the trained horizon.
+"""

@@ -7,14 +7,23 @@ from torch.nn.functional import pad
 
 from tsgan_lab.data.windows import Shape
 from tsgan_lab.inference.networks import CRITICS
-from tsgan_lab.methods.baselines.reading import VOLATILITIES
+from tsgan_lab.methods.baselines.ridge.features import VOLATILITIES
 
 RUN = 8  # consecutive leads that it judges together
+_SOFT_BOUND = 8  # x / (1 + |x| / 8) keeps an outlier from deciding
 
 
 @CRITICS.register("pathgan")
 class RampCritic(nn.Module):
-    """Judges a short run of steps: how it starts and moves, given the forecast and volatility."""
+    """An MLP that judges how a run of 8 steps starts and moves, given the forecast and volatility.
+
+    A path's ramps (its changes from step to step) are those that the forecast expects, e, plus
+    residual ones, d. It reads e, d, |d| and |e + d|, since roughness is a matter of sizes.
+
+    Args:
+        shape: The sizes of the data.
+        hidden: The width of its two hidden layers.
+    """
 
     def __init__(self, shape: Shape, hidden: PositiveInt = 64) -> None:
         super().__init__()
@@ -26,15 +35,14 @@ class RampCritic(nn.Module):
             nn.Linear(hidden, 1),
         )
 
-    def forward(self, volatility: Tensor, expected: Tensor, surprises: Tensor) -> Tensor:
-        """[case, volatility], [case, run, step] and [n, case, run, step] → [n, case, run]."""
-        # Roughness is a matter of sizes, so the critic is handed those as well as the signs.
-        views = [
-            expected.expand_as(surprises),
-            surprises,
-            surprises.abs(),
-            (expected + surprises).abs(),
-        ]
-        inputs = pad(torch.stack(views, -2), (0, RUN - surprises.shape[-1])).flatten(-2)
+    def forward(self, volatility: Tensor, expected: Tensor, residual: Tensor) -> Tensor:
+        """Scores [n, instance, run].
+
+        `volatility` is [instance, feature], `expected` [instance, run, step], and `residual`
+        [n, instance, run, step].
+        """
+        signed = [expected.expand_as(residual), residual]
+        views = torch.stack([*signed, residual.abs(), (expected + residual).abs()], -2)
+        inputs = pad(views, (0, RUN - residual.shape[-1])).flatten(-2)
         inputs = torch.cat([inputs, volatility[:, None].expand(*inputs.shape[:-1], -1)], -1)
-        return self.layers(inputs / (1 + inputs.abs() / 8))[..., 0]
+        return self.layers(inputs / (1 + inputs.abs() / _SOFT_BOUND))[..., 0]

@@ -1,16 +1,44 @@
-"""Prepare what PathGAN's networks read."""
+"""What PathGAN's network reads: the ridge's features and forecast, in units of its error."""
+
+from dataclasses import dataclass
 
 import torch
 from torch import Tensor, nn
 
-INPUT_BOUND = 4.0
+from tsgan_lab.methods.baselines.instances import InstanceBatch
+from tsgan_lab.methods.baselines.layout import Layout
+from tsgan_lab.methods.baselines.ridge.features import ADJUSTMENTS, STATISTICS
+from tsgan_lab.methods.baselines.ridge.marginals import RidgeForecast, RidgeMarginals
+from tsgan_lab.methods.baselines.ridge.masked import is_zero, signed_log
+
+INPUT_BOUND = 4.0  # in sds, so that no outlier or long run takes the network far from its training
+_EXPERT_BOUND = 6.0  # in the ridge's mean absolute errors
+_LEVEL_EXPERTS = 4  # the base forecast, the last value, the recent mean, and the profile alone
+_LEAST_LOG_SCATTER = 0.05  # is added before the logarithm, for cycles that agree exactly
+# A calendar feature is read only if each of its values recurs this often: with over 32 values,
+# and with 3 to 32.
+_MANY_VALUES, _RECURRENCES_OF_MANY, _RECURRENCES_OF_FEW = 32, 12, 6
 
 
-class Squash(nn.Module):
-    """Standardises inputs and bounds them softly, so that no outlier or long run runs away."""
+@dataclass(frozen=True)
+class Conditioning:
+    """The network's inputs for some leads of some instances. A value is location + unit · knot."""
+
+    location: Tensor  # m [instance, lead], the ridge's forecast
+    unit: Tensor  # u [instance, lead], its mean absolute error
+    ridge_knots: Tensor  # q [instance, 1, knot]
+    leads: Tensor
+    column: Tensor  # [instance], within its group
+    at_origin: Tensor  # [instance, input], as `NetworkInputs.origin_layout` names them
+    at_leads: Tensor  # [instance, lead, input], as `NetworkInputs.lead_layout` names them
+    experts: Tensor  # [instance, lead, expert]: other simple forecasts less m, in units of u
+
+
+class Standardiser(nn.Module):
+    """clip((x − mean) / sd, ±4)."""
 
     mean: Tensor
-    gain: Tensor
+    gain: Tensor  # 1 / (4 sd)
 
     def __init__(self, width: int) -> None:
         super().__init__()
@@ -18,19 +46,90 @@ class Squash(nn.Module):
         self.register_buffer("gain", torch.ones(width))
 
     def fit(self, inputs: Tensor) -> None:
-        deviation, self.mean = torch.std_mean(inputs.flatten(0, -2), 0, correction=0)
+        sd, self.mean = torch.std_mean(inputs.flatten(0, -2), 0, correction=0)
         # An input that never varied in training has untrained weights, so it is switched off.
-        self.gain = (1 / (INPUT_BOUND * deviation)).where(deviation > 1e-5, 0.0)
-
-    def forward(self, inputs: Tensor) -> Tensor:
-        return ((inputs - self.mean) * self.gain).tanh() * INPUT_BOUND
-
-
-class Clip(Squash):
-    """The same with a hard bound, which costs a tenth."""
+        self.gain = (1 / (INPUT_BOUND * sd)).where(sd > 1e-5, 0.0)
 
     def forward(self, inputs: Tensor) -> Tensor:
         return ((inputs - self.mean) * (self.gain * INPUT_BOUND)).clamp_(-INPUT_BOUND, INPUT_BOUND)
+
+
+class NetworkInputs(nn.Module):
+    readable: Tensor  # [known feature]: see `learnable_features`
+
+    def __init__(self, ridge: RidgeMarginals) -> None:
+        super().__init__()
+        features, known = ridge.features, ridge.shape.known
+        self.group_size, self.cycles = ridge.group_size, features.lags.cycles_of_season
+        self.recent = features.origin_layout["recent"]
+        self.adjustments = features.lead_layout.indices(*ADJUSTMENTS)
+        self.seasonal_forecasts = features.lead_layout.indices(*features.seasonal_forecasts)
+        self.experts = len(self.adjustments) + len(self.seasonal_forecasts) + _LEVEL_EXPERTS
+        self.origin_layout = Layout(
+            {
+                "known": known,
+                "regressors": features.origin_layout.width,
+                "statistics": STATISTICS.width,
+            }
+        )
+        # `_lead_features` adds five to the ridge's regressors, and five for each season.
+        computed = features.lead_layout.width + 5 * (1 + len(self.cycles))
+        self.lead_layout = Layout({"computed": computed, "known": known})
+        self.origin_scaler = Standardiser(self.origin_layout.width - known)
+        self.lead_scaler = Standardiser(computed)
+        self.register_buffer("readable", torch.zeros(known))
+
+    def fit(self, ridge: RidgeForecast, readable: Tensor) -> None:
+        """From a forecast of typical training instances."""
+        self.readable = readable
+        self.origin_scaler.fit(_origin_features(ridge))
+        self.lead_scaler.fit(self._lead_features(ridge))
+
+    def forward(self, instances: InstanceBatch, ridge: RidgeForecast) -> Conditioning:
+        scale, last_row = ridge.origin.scaling.scale, ridge.leads.new_full((1,), -1)
+        known = instances.known_at(torch.cat([last_row, ridge.leads])) * self.readable
+        return Conditioning(
+            location=ridge.ahead.base + scale * ridge.mean,
+            unit=scale * ridge.error_size,
+            ridge_knots=ridge.error_quantiles,
+            leads=ridge.leads,
+            column=instances.columns % self.group_size,
+            at_origin=torch.cat([known[:, 0], self.origin_scaler(_origin_features(ridge))], 1),
+            at_leads=torch.cat([self.lead_scaler(self._lead_features(ridge)), known[:, 1:]], 2),
+            experts=self._experts(ridge),
+        )
+
+    def _experts(self, ridge: RidgeForecast) -> Tensor:
+        origin, regressors, mean = ridge.origin, ridge.ahead.regressors, ridge.mean
+        recent, profile_alone = origin.regressors[:, self.recent], -origin.anchor
+        levels = recent[:, :1], recent.mean(1, keepdim=True), profile_alone / origin.scaling.scale
+        level_forecasts = [torch.zeros_like(mean), *(each.expand_as(mean) for each in levels)]
+        forecasts = torch.cat([regressors[self.seasonal_forecasts], torch.stack(level_forecasts)])
+        experts = torch.cat([regressors[self.adjustments], forecasts - mean]).div_(ridge.error_size)
+        return experts.clamp_(-_EXPERT_BOUND, _EXPERT_BOUND).permute(1, 2, 0).contiguous()
+
+    def _lead_features(self, ridge: RidgeForecast) -> Tensor:
+        """[instance, lead, feature]."""
+        ahead, mean, size = ridge.ahead, ridge.mean, ridge.error_size
+        steps = (ridge.leads + 1.0).expand_as(mean)
+        amounts = [mean, ahead.base / ridge.origin.scaling.scale + mean]  # in units of the scale
+        unitless = [steps, steps.log(), 1 / steps]
+        for cycles in self.cycles:
+            # How earlier cycles behaved at this time: their extremes, scatter, zeros and presence.
+            errors, observed = ahead.cycle_anomalies[cycles] - mean, ahead.cycle_observed[cycles]
+            zeros = (is_zero(ahead.cycle_values[cycles]) * observed).sum(0)
+            amounts += [errors.amin(0), errors.amax(0)]
+            unitless += [
+                (errors.abs().mean(0) / size + _LEAST_LOG_SCATTER).log(),
+                zeros / observed.sum(0).clamp(min=1),
+                observed[0],
+            ]
+        in_errors = torch.cat([ahead.regressors, torch.stack(amounts)]) / size
+        return torch.cat([signed_log(in_errors), torch.stack(unitless)]).permute(1, 2, 0)
+
+
+def _origin_features(ridge: RidgeForecast) -> Tensor:
+    return torch.cat([signed_log(ridge.origin.regressors), ridge.origin.statistics], 1)
 
 
 def learnable_features(features: Tensor, calendar: int) -> Tensor:
@@ -41,10 +140,10 @@ def learnable_features(features: Tensor, calendar: int) -> Tensor:
     the network would learn the training rows by heart. The profile still uses it.
     """
     readable = features.new_zeros(features.shape[1])
-    for place, feature in enumerate(features.T):
-        spells = feature.unique_consecutive()
-        values = len(spells.unique())
-        recurrences = 12 if values > 32 else 6 * (values > 2)
-        dates = place < calendar and len(spells) < recurrences * values
-        readable[place] = values > 1 and not dates
+    for number, feature in enumerate(features.T):
+        runs = feature.unique_consecutive()
+        values = len(runs.unique())
+        needed = _RECURRENCES_OF_MANY if values > _MANY_VALUES else _RECURRENCES_OF_FEW
+        gives_away_date = number < calendar and values > 2 and len(runs) < needed * values
+        readable[number] = values > 1 and not gives_away_date
     return readable

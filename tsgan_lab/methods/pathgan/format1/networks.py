@@ -1,4 +1,4 @@
-"""PathGAN's generator as models and runs of format 1 have it. New ones use `networks`."""
+"""The generator `pathgan`, which reshapes resampled error paths of the generator `linear`."""
 
 import math
 
@@ -9,19 +9,26 @@ from torch.nn.functional import dropout, silu
 
 from tsgan_lab.data.windows import Series, Shape
 from tsgan_lab.inference.networks import GENERATORS
-from tsgan_lab.methods.baselines.lags import Cases
-from tsgan_lab.methods.baselines.linear import HeldOut, Linear
-from tsgan_lab.methods.pathgan.format1_situation import (
+from tsgan_lab.methods.baselines.format1.lags import Cases
+from tsgan_lab.methods.baselines.format1.linear import HeldOut, Linear
+from tsgan_lab.methods.pathgan.format1.situation import (
     VOLATILITIES,
     Situation,
     describe,
     input_widths,
 )
-from tsgan_lab.methods.pathgan.inputs import Squash, learnable_features
+from tsgan_lab.methods.pathgan.inputs import INPUT_BOUND, Standardiser, learnable_features
 
 CONTROLS = 6
 DROPOUT = 0.2
 LOG_SCALE_BOUND = 4.0
+
+
+class Squash(Standardiser):
+    """With a soft bound."""
+
+    def forward(self, inputs: Tensor) -> Tensor:
+        return ((inputs - self.mean) * self.gain).tanh() * INPUT_BOUND
 
 
 @GENERATORS.register("pathgan")
@@ -57,11 +64,10 @@ class PathGenerator(Linear):
         for layer in (self.head, self.skip, self.read_volatility):
             for weights in layer.parameters():
                 nn.init.zeros_(weights)
-        self.held_out: HeldOut | None = None  # waits here for the training method to take it
 
     @torch.no_grad()
-    def initialise(self, train: Series) -> None:
-        self.held_out = held_out = self.fit(train)
+    def initialise(self, train: Series) -> HeldOut:
+        held_out = self.refit(train)
         self.readable = learnable_features(train.features[: len(train)], self.shape.calendar)
         span = self.lags.span
         leads = torch.linspace(0, span - 1, min(span, 32), device=train.values.device).long()
@@ -70,9 +76,7 @@ class PathGenerator(Linear):
         self.squash_lagged.fit(typical.lagged)
         self.squash_state.fit(typical.state)
         self.squash_leads.fit(typical.at_leads)
-
-    def refit(self, train: Series) -> None:
-        self.held_out = self.fit(train)
+        return held_out
 
     def draw(self, cases: Cases, leads: Tensor, weight: Tensor, picks: Tensor) -> Tensor:
         return self.bend(cases, leads, self.situation(cases, leads, weight), picks)

@@ -3,10 +3,9 @@
 import torch
 from torch import Tensor
 
-from tsgan_lab.methods.baselines.lags import FEW_COLUMNS, Cases, Lags
+from tsgan_lab.methods.baselines.format1.lags import FEW_COLUMNS, Cases, Lags
+from tsgan_lab.methods.baselines.ridge.hierarchical_ridge import FOLDS, best_penalty, solve
 
-FOLDS = 4
-PENALTIES = (1e-5, 1e-4, 1e-3, 1e-2, 3e-2, 0.1, 0.3, 1.0, 10.0, 1e3)  # times each sum of squares
 CASES_TIMES_LEADS = 1_500_000  # bounds the time of a fit
 MOST_CASES = 60_000
 
@@ -56,35 +55,16 @@ def _choose_cases(
     budget = min(MOST_CASES, CASES_TIMES_LEADS // lags.span) // (FOLDS * groups)
     per_fold = max(1, len(usable) // FOLDS)
     picks = torch.stack(
-        [_some(per_fold * pool, max(budget, 250), rng) for _ in range(FOLDS * groups)]
+        [_stratified(per_fold * pool, max(budget, 250), rng) for _ in range(FOLDS * groups)]
     ).view(FOLDS, groups, -1)
     places = picks // pool + (torch.arange(FOLDS) * len(usable) // FOLDS)[:, None, None]
     column = picks % pool + torch.arange(groups)[:, None]
     return series.at(usable[places.flatten()], column.flatten().to(usable.device)), groups
 
 
-def _some(count: int, most: int, rng: torch.Generator) -> Tensor:
+def _stratified(count: int, most: int, rng: torch.Generator) -> Tensor:
     if count <= most:
         return torch.arange(count)
     # One from each of `most` equal stretches: evenly spread, yet in step with no season.
     jitter = torch.rand(most, generator=rng, dtype=torch.float64)
     return ((torch.arange(most) + jitter) * (count / most)).long().clamp_max(count - 1)
-
-
-def solve(moments: Tensor, prior: Tensor, penalty: float) -> Tensor:
-    """From moments of [regressors, target] by fold and group, to [fold + 1, group, regressor]."""
-    total = moments.sum(0, keepdim=True)
-    moments = torch.cat([total - moments, total])
-    gram, cross = moments[..., :-1, :-1], moments[..., :-1, -1]
-    ridge = penalty * total.diagonal(dim1=-2, dim2=-1)[..., :-1].clamp(min=0) + 1e-8
-    return torch.linalg.solve(gram + ridge.diag_embed(), cross + ridge * prior)
-
-
-def best_penalty(moments: Tensor, prior: Tensor) -> float:
-    def held_out_error(penalty: float) -> float:
-        weight = solve(moments, prior, penalty)[:-1]
-        residual = torch.nn.functional.pad(weight, (0, 1), value=-1.0)
-        errors = torch.einsum("fgi,fgij,fgj->g", residual, moments, residual)
-        return float(errors.clamp_min(1e-12).log().sum())  # so that each group counts alike
-
-    return min(reversed(PENALTIES), key=held_out_error)

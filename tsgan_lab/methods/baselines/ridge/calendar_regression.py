@@ -1,34 +1,38 @@
-"""The usual value of each column, given the calendar and the covariates known in advance."""
+"""A ridge regression of each column on the calendar and the covariates known in advance."""
 
 import torch
 from torch import Tensor, nn
 
 from tsgan_lab.data.windows import Shape
 
-INTERACTING = 48  # later features enter alone, which bounds the number of products
-FOLDS = 8
-MOST_ROWS = 32_000
-CHUNK = 4096
-PENALTIES = (1e-5, 3e-5, 1e-4, 3e-4, 1e-3, 3e-3, 1e-2, 1e-1, 1.0, 1e3)  # per row
-MAIN_EFFECT = 3.0  # scales single features up, so that they are shrunk less than products
+_INTERACTING = 48  # later features enter alone, which bounds the number of products
+_FOLDS = 8
+_MOST_ROWS, _CHUNK = 32_000, 4096  # these bound the time and the memory
+_PENALTIES = (1e-5, 3e-5, 1e-4, 3e-4, 1e-3, 3e-3, 1e-2, 1e-1, 1.0, 1e3)  # per row
+_MAIN_EFFECT = 3.0  # scales single features up, so that they are shrunk less than products
+_LAG_ONE, _LAG_SEASON = 0.6, 0.5  # the assumed autocorrelations of the errors
+_LEAST_SEASONS = 8  # for the seasonal filter, which costs one season of rows
+_LEAST_FILTERED = 0.7  # of the observed cells; gaps that cost more switch the filter off
+_FEW_COLUMNS = 8
+_GAP_ROUNDS = 6
 
 
-class Profile(nn.Module):
-    """Ridge regression on the known features and their pairwise products.
+class CalendarRegression(nn.Module):
+    """y(t) ≈ 3 Σ_i w_i f_i(t) + Σ_{i ≤ j} w_ij f_i(t) f_j(t), for centred terms of features f.
 
     The products give each kind of day and each time of year its own daily shape, and let a
     covariate act along a curve. Cross-validation over blocks of time sets each column's penalty.
     """
 
-    weight: Tensor
-    centre: Tensor
-    bounds: Tensor
-    pairs: Tensor
+    weight: Tensor  # [term, column]: the features, then their products
+    centre: Tensor  # [term], the training means
+    bounds: Tensor  # [2, feature], the training range
+    pairs: Tensor  # [2, product]: i and j
 
     def __init__(self, shape: Shape) -> None:
         super().__init__()
         self.season = shape.seasons[0] if shape.seasons else 0
-        interacting = min(shape.known, INTERACTING)
+        interacting = min(shape.known, _INTERACTING)
         self.register_buffer("pairs", torch.triu_indices(interacting, interacting), False)
         terms = shape.known + self.pairs.shape[1]
         self.register_buffer("weight", torch.zeros(terms, shape.columns))
@@ -40,19 +44,19 @@ class Profile(nn.Module):
         return self._apply_weight(features, self.weight)
 
     def fit(self, features: Tensor, values: Tensor, mask: Tensor) -> Tensor:
-        """Fit centred `values`, and return the profile of each row as fitted without its block.
+        """Fit centred `values` [row, column]. Returns each row's fit without its block of time.
 
-        Later stages learn from that, so that they trust the profile no more than new rows warrant.
+        Later stages learn from that, so they rely on the profile no more than new rows warrant.
         """
         if len(self.weight) == 0:
             return torch.zeros_like(values)
         self.bounds = torch.stack([features.amin(0), features.amax(0)])
         # A random subset, because a stride could fall in step with a season.
-        rows = torch.randperm(len(values), generator=torch.Generator().manual_seed(0))[:MOST_ROWS]
+        rows = torch.randperm(len(values), generator=torch.Generator().manual_seed(0))[:_MOST_ROWS]
         rows = rows.sort().values.to(values.device)
-        lags, seen = self._whitening(mask)
-        sizes = torch.bincount(rows * FOLDS // len(values), minlength=FOLDS).tolist()
-        sums = [self._terms(chunk).sum(0) for chunk in features[rows].split(CHUNK)]
+        lags, usable = self._whitening(mask)
+        sizes = torch.bincount(rows * _FOLDS // len(values), minlength=_FOLDS).tolist()
+        sums = [self._terms(chunk).sum(0) for chunk in features[rows].split(_CHUNK)]
         self.centre = torch.stack(sums).sum(0) / len(rows)
         terms = [self._centred_terms(f) for f in features[rows].split(sizes)]
         targets = values[rows]
@@ -61,39 +65,40 @@ class Profile(nn.Module):
             targets = targets - share * values[earlier]
             for block, block_features in zip(terms, features[earlier].split(sizes), strict=True):
                 block.sub_(self._centred_terms(block_features), alpha=share)
-        weights = _cross_fit(terms, targets.split(sizes), seen[rows].split(sizes))
+        weights = _cross_fit(terms, targets.split(sizes), usable[rows].split(sizes))
         self.weight = weights[-1].clone()
-        fold_of_row = torch.arange(len(values)) * FOLDS // len(values)
-        blocks = features.split(torch.bincount(fold_of_row, minlength=FOLDS).tolist())
+        fold_of_row = torch.arange(len(values)) * _FOLDS // len(values)
+        blocks = features.split(torch.bincount(fold_of_row, minlength=_FOLDS).tolist())
         return torch.cat([self._apply_weight(*pair) for pair in zip(blocks, weights, strict=False)])
 
     def _whitening(self, mask: Tensor) -> tuple[dict[int, float], Tensor]:
-        """Shares of earlier rows to subtract from both sides, and the cells where that is possible.
+        """The filter (1 − 0.6 B)(1 − 0.5 B^season), as shares of earlier rows to subtract by lag.
 
-        Errors are slow and the daily shape is fast. Damping what is slow, as generalised least
-        squares would, lets one penalty keep the shape's detail without fitting the level's noise.
+        Also returns the cells whose earlier rows are observed. Errors move slowly and the daily
+        shape fast. Filtering both sides, as generalised least squares would, lets one penalty keep
+        the shape's detail without fitting the level's noise.
         """
-        lags = {1: 0.6}
-        if 1 < self.season < len(mask) // 8:
-            lags |= {self.season: 0.5, self.season + 1: -0.3}  # (1 - 0.6 B)(1 - 0.5 B^season)
-        seen = mask.clone()
+        lags = {1: _LAG_ONE}
+        if 1 < self.season < len(mask) // _LEAST_SEASONS:
+            lags |= {self.season: _LAG_SEASON, self.season + 1: -_LAG_ONE * _LAG_SEASON}
+        usable = mask.clone()
         for lag in lags:
-            seen[:lag] = False
-            seen[lag:] &= mask[:-lag]
-        return (lags, seen) if seen.sum() >= 0.7 * mask.sum() else ({}, mask)
+            usable[:lag] = False
+            usable[lag:] &= mask[:-lag]
+        return (lags, usable) if usable.sum() >= _LEAST_FILTERED * mask.sum() else ({}, mask)
 
     def _apply_weight(self, features: Tensor, weight: Tensor) -> Tensor:
         known = features.shape[1]
-        if weight.shape[1] > 8:
-            return torch.cat([self._centred_terms(f) @ weight for f in features.split(CHUNK)])
+        if weight.shape[1] > _FEW_COLUMNS:
+            return torch.cat([self._centred_terms(f) @ weight for f in features.split(_CHUNK)])
         # For a few columns, a quadratic form is much cheaper than writing out every product.
         form = weight.new_zeros(known, weight.shape[1], known)
         form[self.pairs[0], :, self.pairs[1]] = weight[known:]
         parts = []
-        for chunk in features.split(CHUNK):
+        for chunk in features.split(_CHUNK):
             bounded = chunk.clamp(*self.bounds)
             half = (bounded @ form.flatten(1)).view(len(chunk), weight.shape[1], known)
-            parts.append((half * bounded[:, None]).sum(2) + MAIN_EFFECT * chunk @ weight[:known])
+            parts.append((half * bounded[:, None]).sum(2) + _MAIN_EFFECT * chunk @ weight[:known])
         return torch.cat(parts) - self.centre @ weight
 
     def _centred_terms(self, features: Tensor) -> Tensor:
@@ -103,7 +108,7 @@ class Profile(nn.Module):
         # Outside the training range a covariate goes on along a line, not a parabola.
         bounded = features.clamp(*self.bounds).T.contiguous()
         return torch.cat(
-            [MAIN_EFFECT * features.T, bounded[self.pairs[0]] * bounded[self.pairs[1]]]
+            [_MAIN_EFFECT * features.T, bounded[self.pairs[0]] * bounded[self.pairs[1]]]
         ).T
 
 
@@ -115,21 +120,21 @@ def _cross_fit(
     Columns share one factorisation. So rows that are empty everywhere are dropped, and other gaps
     take the fit's own values, which converges to least squares on the observed cells alone.
     """
-    kept = [mask.any(1) for mask in masks]
-    terms = [x if keep.all() else x[keep] for x, keep in zip(terms, kept, strict=True)]
-    masks = tuple(mask[keep] for mask, keep in zip(masks, kept, strict=True))
-    targets = [y[keep] * mask for y, keep, mask in zip(values, kept, masks, strict=True)]
+    nonempty = [mask.any(1) for mask in masks]
+    terms = [x if keep.all() else x[keep] for x, keep in zip(terms, nonempty, strict=True)]
+    masks = tuple(mask[keep] for mask, keep in zip(masks, nonempty, strict=True))
+    targets = [y[keep] * mask for y, keep, mask in zip(values, nonempty, masks, strict=True)]
     grams = torch.stack([x.T @ x for x in terms]).double()
-    spectrum, basis = torch.linalg.eigh(_leave_each_out(grams))
-    spectrum, basis = spectrum.clamp_min(0).float(), basis.float()
-    penalties = spectrum.new_tensor(PENALTIES) * max(1, sum(map(len, terms)))
+    eigenvalues, basis = torch.linalg.eigh(_leave_each_out(grams))
+    eigenvalues, basis = eigenvalues.clamp_min(0).float(), basis.float()
+    penalties = eigenvalues.new_tensor(_PENALTIES) * max(1, sum(map(len, terms)))
 
     def rotated_moments() -> Tensor:
         moments = torch.stack([x.T @ y for x, y in zip(terms, targets, strict=True)])
         return basis.mT @ _leave_each_out(moments)
 
     def solve(moments: Tensor, penalty: Tensor) -> Tensor:
-        return basis @ (moments / (spectrum[..., None] + penalty))
+        return basis @ (moments / (eigenvalues[..., None] + penalty))
 
     def held_out_error(weights: Tensor) -> Tensor:
         folds = zip(terms, targets, masks, weights, strict=False)
@@ -139,7 +144,7 @@ def _cross_fit(
     errors = torch.stack([held_out_error(solve(moments, penalty)) for penalty in penalties])
     chosen = penalties[errors.argmin(0)]
     weights = solve(moments, chosen)
-    for _ in range(0 if all(mask.all() for mask in masks) else 6):
+    for _ in range(0 if all(mask.all() for mask in masks) else _GAP_ROUNDS):
         targets = [
             y.where(m, x @ weights[-1]) for x, y, m in zip(terms, targets, masks, strict=True)
         ]

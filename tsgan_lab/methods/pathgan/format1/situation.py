@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import torch
 from torch import Tensor
 
-from tsgan_lab.methods.baselines.lags import Cases, Lags
-from tsgan_lab.methods.baselines.linear import regress
-from tsgan_lab.methods.baselines.reading import compress
+from tsgan_lab.methods.baselines.format1.lags import Cases, Lags
+from tsgan_lab.methods.baselines.ridge.hierarchical_ridge import predict
+from tsgan_lab.methods.baselines.ridge.masked import signed_log
 
 WINDOWS = (2, 8, 24, 96)  # rows over which recent volatility and gaps are measured
 PROBES = 48  # rows sampled for the volatility of longer stretches
@@ -35,7 +35,7 @@ def describe(
     lags: Lags, error_size: Tensor, cases: Cases, leads: Tensor, weight: Tensor
 ) -> Situation:
     at_origin, at_leads = lags.at_origin(cases), lags.at_leads(cases, leads)
-    correction = regress(at_origin, at_leads, weight)
+    correction = predict(at_origin, at_leads, weight)
     centre = lags.carried(cases, leads) + correction
     size = error_size[cases.columns[:, None], leads]
     step_size, mean_size = error_size[cases.columns, :1], error_size.mean(1)[cases.columns, None]
@@ -58,9 +58,9 @@ def describe(
     return Situation(
         centre,
         size,
-        compress(at_origin / mean_size),
+        signed_log(at_origin / mean_size),
         _state(lags, cases, step_size, mean_size),
-        torch.cat([compress(at_leads / size[..., None]), torch.stack(own, 2)], 2),
+        torch.cat([signed_log(at_leads / size[..., None]), torch.stack(own, 2)], 2),
     )
 
 

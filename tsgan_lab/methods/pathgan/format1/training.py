@@ -1,7 +1,7 @@
 """PathGAN's training as runs of format 1 have it, so that they can be resumed."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import partial
 
 import torch
@@ -11,9 +11,11 @@ from torch import Tensor
 from tsgan_lab.errors import TsganError
 from tsgan_lab.losses.objective import Terms
 from tsgan_lab.losses.proper import fair_crps
+from tsgan_lab.methods.baselines.format1.linear import HeldOut
 from tsgan_lab.methods.pathgan.critic import RUN, RampCritic
-from tsgan_lab.methods.pathgan.format1_networks import PathGenerator
-from tsgan_lab.methods.pathgan.format1_situation import VOLATILITIES
+from tsgan_lab.methods.pathgan.format1.networks import PathGenerator
+from tsgan_lab.methods.pathgan.format1.situation import VOLATILITIES
+from tsgan_lab.methods.pathgan.training import CriticBatch
 from tsgan_lab.randomness import integers
 from tsgan_lab.training import METHODS
 from tsgan_lab.training.method import Method, Parts, Phase, Update
@@ -23,17 +25,6 @@ RUNS = 3  # per case: the leads of one path are so alike that more cases teach m
 RAMP_WEIGHT = 0.3
 PLENTY = 50_000  # origins times columns from which the full learning rate is used
 FIRST_BLUR, LAST_BLUR = 1.0, 0.01
-
-
-@dataclass(frozen=True)
-class Runs:
-    """Runs of steps as the critic sees them, each [case, run, step], with zeros in the gaps."""
-
-    volatility: Tensor  # [case, volatility]
-    expected: Tensor
-    real: Tensor
-    fake: Tensor
-    observed: Tensor  # [case, run]
 
 
 @METHODS.register("pathgan")
@@ -56,19 +47,18 @@ class PathGAN(Method):
         critic_optimiser: Optimiser,
     ) -> None:
         generator = parts.generator
-        if not isinstance(generator, PathGenerator) or generator.held_out is None:
+        if not isinstance(generator, PathGenerator):
             raise TsganError("The pathgan method trains only its own generator. Use model=pathgan.")
-        held_out, generator.held_out = generator.held_out, None  # before the generator is copied
         super().__init__(parts)
-        self.held_out = held_out
+        self.held_out: HeldOut = parts.prepared
         self.batch_size = batch_size
-        cases = len(held_out.origins) * generator.shape.columns
+        cases = len(self.held_out.origins) * generator.shape.columns
         pace = min(1.0, cases / PLENTY) ** 0.75
         self.optimiser = replace(
             optimiser, lr=optimiser.lr * pace, weight_decay=optimiser.weight_decay / math.sqrt(pace)
         )
         self.critic_optimiser = critic_optimiser
-        self.latest: Runs | None = None
+        self.latest: CriticBatch | None = None
 
     def on_fit_start(self) -> None:
         self.held_out = self.held_out.to(self.device)
@@ -114,7 +104,7 @@ class PathGAN(Method):
             scores = self.critic(volatility, expected, fake)
             if self.objective.paired:
                 real_scores = self.critic(volatility, expected, surprises(real)[None]).detach()
-            self.latest = Runs(
+            self.latest = CriticBatch(
                 volatility, expected, surprises(real), fake[0].detach(), seen.any(-1)
             )
         return self.objective.generator_terms(scores, crps, seen.any(-1), real_scores)

@@ -1,0 +1,1 @@
+"""`model=linear` as models and runs of format 1 have it. No current model imports this."""

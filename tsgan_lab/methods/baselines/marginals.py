@@ -1,0 +1,79 @@
+"""The first half of a forecast: a quantile function for each step and column."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from typing import Any
+
+import torch
+from torch import Tensor, nn
+
+from tsgan_lab.data.windows import History, Series
+from tsgan_lab.methods.baselines.copula import Residuals
+from tsgan_lab.methods.baselines.instances import InstanceBatch
+
+# A quantile function is given at the normal scores z = −2.7, −2.25, …, 2.7. Those are the levels
+# Φ(z) from 0.35 % to 99.65 %, and a Gaussian's quantiles lie on a straight line through them.
+KNOTS = 13
+KNOT_SPACING = 0.45
+MEDIAN_KNOT = KNOTS // 2
+
+
+def knot_scores(like: Tensor) -> Tensor:
+    """[knot]: the normal score of each knot, on the device of `like`."""
+    return (torch.arange(KNOTS, device=like.device) - MEDIAN_KNOT) * KNOT_SPACING
+
+
+def interpolate(knots: Tensor, scores: Tensor) -> Tensor:
+    """Quantiles `knots` [instance, lead, knot] at normal `scores` [draw, instance, lead].
+
+    Linear between the knots, and beyond the outer ones.
+    """
+    position = (scores / KNOT_SPACING + MEDIAN_KNOT).permute(1, 2, 0)
+    below = position.detach().clamp(0, KNOTS - 2).long()
+    slopes = knots.diff(dim=2).gather(2, below)
+    return knots.gather(2, below).addcmul(slopes, position - below).permute(2, 0, 1)
+
+
+@dataclass(frozen=True)
+class QuantileFunction:
+    """Q(z) = max(floor, location + scale · interpolate(knots, z)), for a normal score z."""
+
+    location: Tensor  # [instance, lead]
+    scale: Tensor  # [instance, lead or 1]
+    knots: Tensor  # [instance, lead, knot], rising
+    floor: Tensor | None = None  # [instance, 1]
+
+    def __call__(self, scores: Tensor) -> Tensor:
+        """[draw, instance, lead] → values of the same shape."""
+        values = self.location.addcmul(self.scale, interpolate(self.knots, scores))
+        return values if self.floor is None else values.maximum(self.floor)
+
+
+@dataclass(frozen=True)
+class MarginalForecast:
+    quantiles: QuantileFunction
+    volatility: Tensor  # [instance, feature]: how the history has moved, for the copula to read
+    scaling: Tensor  # [instance, …]: the history's size, which a long run keeps from its start
+    mean_reversion: Tensor  # [instance, 1]: what a long simulation takes off the level in one pass
+
+
+class Marginals(nn.Module, ABC):
+    """Predicts each step's distribution, and says nothing of how steps or columns move together."""
+
+    context: int  # rows of history that it reads
+    span: int  # leads that one pass predicts
+    group_size: int  # columns whose instances must stay together, in order
+
+    @abstractmethod
+    def fit(self, train: Series) -> tuple[Residuals, Any]:
+        """Returns out-of-sample errors for the copula, and what a training method needs."""
+
+    @abstractmethod
+    def instances(self, history: History, horizon: int) -> InstanceBatch:
+        """One instance for each origin and column of `history`, origin by origin."""
+
+    @abstractmethod
+    def forward(
+        self, instances: InstanceBatch, steps: int, scaling: Tensor | None = None
+    ) -> MarginalForecast:
+        """The first `steps` ≤ `span` leads. `scaling`, of an earlier pass, is used as it is."""

@@ -1,0 +1,21 @@
+"""Marginals from a seasonal profile and one ridge regression per lead.
+
+For a history y(t), t < 0, and a lead h ≥ 0:
+
+    p(t)  the seasonal profile, from the calendar and covariates      seasonal_profile.py
+    a(t)  = y(t) − gain · p(t) − offset, the anomaly                  scaler.py, level_shift.py
+    ā     the anchor: the mean of the last few anomalies              features.py
+    s     the scale: the history's mean absolute change               scaler.py
+
+    base(h) = gain · p(h) + offset + ā
+    μ(h)    = w(h) · features(h), with features in units of s         hierarchical_ridge.py
+    σ(h)    = mean absolute error at h × a volatility factor          volatility.py
+    Q(h, z) = base(h) + s · (μ(h) + σ(h) · q(z))                      marginals.py
+
+q is the quantile function of the standardised cross-validated errors (`error_distribution.py`).
+`lags.py` says which rows are read, and `fitting.py` fits the parts in order. Gain, offset and s
+come from each history, so a history ten times the size gives a forecast ten times the size.
+
+A constant whose value has no derivation was chosen by trial, on the development sets that
+docs/results/forecasting.md names.
+"""
