@@ -18,8 +18,8 @@ MEMBERS = SAMPLES.reshape(21, 12, 10).transpose(1, 0, 2)  # [origin, member, var
 
 def score(metric, samples=SAMPLES, truth=TRUTH, chunk=5):
     for start in range(0, len(truth), chunk):
-        slots = slice(start, start + chunk)
-        metric.update(Outcome(samples[:, slots], truth[slots], slots))
+        origins = slice(start, start + chunk)
+        metric.update(Outcome(samples[:, origins], truth[origins], origins))
     return metric.compute().numpy()
 
 

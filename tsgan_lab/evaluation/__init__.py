@@ -1,1 +1,1 @@
-"""Scores, the backtest, calibration and realism: numbers, and no figure."""
+"""Scores, the backtest, calibration and realism checks. Figures are drawn in `report`."""

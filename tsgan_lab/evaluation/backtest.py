@@ -1,4 +1,4 @@
-"""The rolling backtest: draw from many origins, chunk by chunk, and score against what happened."""
+"""The rolling-origin backtest: sample paths from many origins, and score them on the truth."""
 
 import time
 import warnings
@@ -12,7 +12,7 @@ from torchmetrics import Metric
 from tsgan_lab import parallel
 from tsgan_lab.data.dataset import Dataset
 from tsgan_lab.evaluation import metrics as m
-from tsgan_lab.evaluation.outcome import Outcome
+from tsgan_lab.evaluation.outcome import LEVELS, Outcome
 from tsgan_lab.evaluation.panel_metrics import PAE, CrossCorrelationError
 from tsgan_lab.evaluation.path_metrics import Crossing, PathQuestion
 from tsgan_lab.evaluation.point_metrics import MAE, MAPE, MSE, RMSE
@@ -21,6 +21,8 @@ from tsgan_lab.inference.questions import QUESTIONS
 
 # Plain numbers, lists and dicts, as they go into metrics.json.
 Scores = dict[str, Any]
+
+_CROSSING_QUANTILE = 0.9  # of the training rows: the level whose crossing is scored
 
 
 class Forecaster(Protocol):
@@ -33,6 +35,17 @@ class Forecaster(Protocol):
 
 @dataclass(frozen=True)
 class Backtest:
+    """Where and how forecasts are drawn, so that every model is scored on the same task.
+
+    Attributes:
+        dataset: The series that gives both the histories and the truth.
+        origins: Row numbers [origin]. A forecast reads the rows before its origin, and its first
+            step is the origin's own row.
+        horizon: The number of steps in each path.
+        paths: The number of paths drawn from each origin.
+        seed: The seed of those draws.
+    """
+
     dataset: Dataset
     origins: np.ndarray
     horizon: int
@@ -40,13 +53,18 @@ class Backtest:
     seed: int
 
     def truth(self, chunk: slice = slice(None)) -> np.ndarray:
+        """The real values [origin, step, column] of `origins[chunk]`, with NaN for gaps."""
         return self.dataset.frame.to_numpy()[self.origins[chunk, None] + np.arange(self.horizon)]
 
     def measure(self, predictor: Forecaster, metrics: Mapping[str, Metric]) -> Scores:
-        """Ranks take turns at the chunks, and each chunk seeds itself, so any count agrees."""
+        """Compute `metrics` on the predictor's draws, and add the seconds spent as `sampling_s`.
+
+        The ranks share out the chunks of origins. Each chunk has its own seed, so the scores do
+        not depend on the number of ranks.
+        """
         chunks = list(predictor.chunks(len(self.origins), self.horizon, self.paths))
         seconds = 0.0
-        # A run that blows up is a result; and a rank may have had no chunk to update with.
+        # Paths that overflow are scored without warnings, and a rank may get no chunk at all.
         with np.errstate(all="ignore"), warnings.catch_warnings():
             warnings.filterwarnings("ignore", "The ``compute`` method")
             for chunk in chunks[parallel.rank() :: parallel.world_size()]:
@@ -63,10 +81,11 @@ class Backtest:
         return {name: score.tolist() for name, score in scores.items()} | {"sampling_s": seconds}
 
     def brief(self, predictor: Forecaster) -> Scores:
-        """The few scores that validation needs."""
+        """CRPS, coverage and spread: the cheap scores that validation needs."""
         return self._finish(self.measure(predictor, self._brief_metrics()))
 
     def full(self, predictor: Forecaster) -> Scores:
+        """Every score that docs/scores.md lists."""
         scores = self.measure(predictor, self._brief_metrics() | self._other_metrics())
         with np.errstate(all="ignore"):
             for name in ("rmse", "mae", "mape"):
@@ -88,9 +107,9 @@ class Backtest:
             "coverage": m.Coverage(),
             "coverage_sad": m.CoverageSAD(),
             "spread_over_error": m.SpreadOverError(scale),
-            "crps_standardised_by_origin": m.CRPSAlong(0, origins, scale),
-            "coverage_by_origin": m.CoverageAlong(0, origins),
-            "coverage_by_step": m.CoverageAlong(1, self.horizon),
+            "crps_standardised_by_origin": m.CRPSAlong(m.ORIGIN_AXIS, origins, scale),
+            "coverage_by_origin": m.CoverageAlong(m.ORIGIN_AXIS, origins),
+            "coverage_by_step": m.CoverageAlong(m.STEP_AXIS, self.horizon),
         }
 
     def _other_metrics(self) -> dict[str, Metric]:
@@ -103,32 +122,35 @@ class Backtest:
             "width_90": m.IntervalWidth(),
             "histogram_kl": m.HistogramKL(scored.min().to_numpy(), scored.max().to_numpy()),
             "mse_standardised": MSE(scale=scale),
-            "crps_by_step": m.CRPSAlong(1, self.horizon),
+            "crps_by_step": m.CRPSAlong(m.STEP_AXIS, self.horizon),
         }
         for name, kind in {"rmse": RMSE, "mae": MAE, "mape": MAPE}.items():
             metrics |= {name: kind(), f"{name}_per_draw": kind(self.paths)}
-        if frame.shape[1] > 1:
-            metrics["pae_standardised"] = PAE(scale)
-            metrics["cross_correlation_error"] = CrossCorrelationError(frame.shape[1])
-            metrics["surprise_correlation_error"] = CrossCorrelationError(frame.shape[1], True)
-            metrics["crps_of_sum"] = m.CRPSOfSum()
-            metrics["crps_of_sum_standardised"] = m.CRPSOfSum(scale)
-            metrics["crps_standardised_by_column"] = m.CRPSAlong(2, frame.shape[1], scale)
+        if (columns := frame.shape[1]) > 1:
+            metrics |= {
+                "pae_standardised": PAE(scale),
+                "cross_correlation_error": CrossCorrelationError(columns),
+                "surprise_correlation_error": CrossCorrelationError(columns, of_residuals=True),
+                "crps_of_sum": m.CRPSOfSum(),
+                "crps_of_sum_standardised": m.CRPSOfSum(scale),
+                "crps_standardised_by_column": m.CRPSAlong(m.COLUMN_AXIS, columns, scale),
+            }
         if self.horizon > 1:
             metrics |= {name: PathQuestion(question) for name, question in QUESTIONS.items()}
             metrics["crossing"] = Crossing(crossing_level(self.dataset))
         return metrics
 
     def _finish(self, scores: Scores) -> Scores:
+        """Give each level's coverage a key of its own, and add the sampling error of SAD."""
         by_origin = np.array(scores.pop("coverage_by_origin"))
-        noise = sad_error(by_origin, overlap_of(self.origins, self.horizon))
+        error = sad_error(by_origin, overlap_of(self.origins, self.horizon))
         if self.horizon != self.dataset.horizon:
-            del scores["crps_standardised_by_origin"]  # one figure a row would swamp the file
-        levels = [f"coverage_{round(100 * level)}" for level in m.LEVELS]
+            del scores["crps_standardised_by_origin"]  # too long for the one-step backtest
+        levels = [f"coverage_{round(100 * level)}" for level in LEVELS]
         coverage = dict(zip(levels, scores.pop("coverage"), strict=True))
-        return {"origins": len(self.origins), **coverage, "coverage_sad_error": noise, **scores}
+        return {"origins": len(self.origins), **coverage, "coverage_sad_error": error, **scores}
 
 
 def crossing_level(dataset: Dataset) -> np.ndarray:
     """The level whose crossing is backtested: each column's 90th percentile in training."""
-    return dataset.train.quantile(0.9).to_numpy()
+    return dataset.train.quantile(_CROSSING_QUANTILE).to_numpy()

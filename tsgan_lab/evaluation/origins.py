@@ -10,8 +10,12 @@ from pydantic import Field, PositiveInt
 from tsgan_lab.data.dataset import Dataset
 from tsgan_lab.errors import TsganError
 
-# Origins × steps × columns of one backtest by default, so that wide data stays quick.
-_MOST_CELLS = 500_000
+# Default numbers of origins. They bound a backtest's time, and were chosen by trial.
+_MAX_CELLS = 500_000  # origins × steps × columns, so that wide data gets fewer origins
+_MIN_ORIGINS, _MAX_ORIGINS = 20, 300
+_MAX_ONE_STEP_CELLS = 10_000  # origins × columns
+_MIN_ONE_STEP_ORIGINS = 100
+_LONG_HORIZON = 100  # beyond this, validation gets fewer origins in proportion
 
 
 @dataclass(frozen=True)
@@ -20,31 +24,40 @@ class BacktestSettings:
 
     paths: Annotated[int, Field(ge=2)] = 100
     origins: PositiveInt | None = None  # at most; by default 300, and fewer for wide data
-    stride: PositiveInt | None = None
+    stride: PositiveInt | None = None  # rows between test origins; by default they span the test
     one_step_origins: PositiveInt | None = None  # at most; by default 10,000, likewise
 
     def test_origins(self, dataset: Dataset, horizon: int) -> np.ndarray:
+        """Origins in the test rows, for the dataset's own horizon or else for one step.
+
+        Empty if there are no test rows. Raises `TsganError` if they hold no observed value.
+        """
         rows = dataset.validation_end, dataset.test_end
-        if rows[0] == rows[1]:  # as `data.split=[1,0,0]` asks
+        if dataset.validation_end == dataset.test_end:  # as `data.split=[1,0,0]` asks
             return np.zeros(0, dtype=int)
         if horizon != dataset.horizon:
-            origins = spaced(dataset, *rows, 1, self._most(dataset, 1))
+            origins = spaced(dataset, *rows, 1, self._max_origins(dataset, 1))
         else:
-            origins = spaced(dataset, *rows, horizon, self._most(dataset, horizon), self.stride)
+            origins = spaced(
+                dataset, *rows, horizon, self._max_origins(dataset, horizon), self.stride
+            )
         if len(origins) == 0:
             raise TsganError("The test rows hold no observed value. Change data.split.")
         return origins
 
-    def validation_origins(self, dataset: Dataset, horizon: int, most: int = 300) -> np.ndarray:
-        """Empty if the dataset has no validation rows."""
-        most = min(most, self._most(dataset, horizon), max(20, 100 * most // horizon))
+    def validation_origins(
+        self, dataset: Dataset, horizon: int, most: int = _MAX_ORIGINS
+    ) -> np.ndarray:
+        """At most `most` origins in the validation rows. Empty if there are no such rows."""
+        for_horizon = max(_MIN_ORIGINS, _LONG_HORIZON * most // horizon)
+        most = min(most, self._max_origins(dataset, horizon), for_horizon)
         return spaced(dataset, dataset.train_end, dataset.validation_end, horizon, most)
 
-    def _most(self, dataset: Dataset, horizon: int) -> int:
+    def _max_origins(self, dataset: Dataset, horizon: int) -> int:
         cells = horizon * dataset.frame.shape[1]
         if horizon == 1:
-            return self.one_step_origins or max(100, 10_000 // cells)
-        return self.origins or min(300, max(20, _MOST_CELLS // cells))
+            return self.one_step_origins or max(_MIN_ONE_STEP_ORIGINS, _MAX_ONE_STEP_CELLS // cells)
+        return self.origins or min(_MAX_ORIGINS, max(_MIN_ORIGINS, _MAX_CELLS // cells))
 
 
 def spaced(
@@ -58,5 +71,6 @@ def spaced(
         while any(math.gcd(stride, season) > 1 for season in dataset.seasons):
             stride += 1
     origins = np.arange(start, last + 1, stride)[:most]
-    seen = np.append(0, dataset.frame.iloc[start:stop].notna().any(axis=1).cumsum())
-    return origins[seen[origins - start + horizon] > seen[origins - start]]
+    observed = dataset.frame.iloc[start:stop].notna().any(axis=1)
+    observed_before = np.append(0, observed.cumsum())
+    return origins[observed_before[origins - start + horizon] > observed_before[origins - start]]

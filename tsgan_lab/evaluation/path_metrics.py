@@ -1,4 +1,7 @@
-"""How well a model answers questions about whole paths. Only gapless real paths are asked."""
+"""Scores of statistics of whole paths, such as the peak or the total.
+
+Each is a mean over the (origin, column) pairs whose real path has no gap.
+"""
 
 from collections.abc import Callable
 
@@ -9,7 +12,12 @@ from tsgan_lab.evaluation.outcome import Outcome
 
 
 class PathQuestion(Mean):
-    """Means of the answers to one question, in the order of `FIELDS`."""
+    """Scores of one statistic f of a path. Returns [field], in the order of `FIELDS`.
+
+    The fields are the means of f(y), of f(x_m), of the fair CRPS of the f(x_m) against f(y), and
+    of whether their central 90 % interval covers f(y). `question` is f, and maps
+    [..., step, column] to [..., column].
+    """
 
     FIELDS = ("real", "generated", "crps", "coverage_90")
 
@@ -25,7 +33,11 @@ class PathQuestion(Mean):
 
 
 class Crossing(Mean):
-    """How often paths rise above `level` [column], and the Brier score of that chance."""
+    """Scores of the event that a path rises above `level` [column] at any step.
+
+    With o = 1 if the real path does, and p the share of sampled paths that do, the fields are the
+    means of o, of p, and of the Brier score (p − o)² (Brier 1950). Returns [field].
+    """
 
     FIELDS = ("real", "generated", "brier")
 

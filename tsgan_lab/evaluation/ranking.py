@@ -1,4 +1,4 @@
-"""Pool runs over seeds, rank them on validation, and judge on the test whether a lead is real."""
+"""Pool runs over seeds, rank them on validation, and check on the test rows if a lead is real."""
 
 import json
 import math
@@ -16,12 +16,12 @@ from tsgan_lab.evaluation.uncertainty import overlap_of, paired_interval
 @dataclass(frozen=True)
 class Run:
     metrics: dict[str, Any]  # its metrics.json
-    settings: dict[str, Any]  # by dotted key; those that bear on the result, less the seed
+    settings: dict[str, Any]  # by dotted key: those that affect the result, except the seed
 
 
 @dataclass
 class Entry:
-    """One model with one choice of settings."""
+    """One row of a ranking: a model with one choice of settings, run with one or more seeds."""
 
     model: str
     settings: dict[str, Any]
@@ -29,12 +29,13 @@ class Entry:
     runs: dict[int, dict[str, Any]] = field(default_factory=dict)  # metrics.json by seed
 
     def scores(self, split: str, key: str) -> np.ndarray:
-        """[seed, …]. NaN stands for paths that blew up."""
+        """A full-horizon score of each run, [seed, …]. It is NaN where the paths blew up."""
         found = [run[split][self.model]["horizon"][key] for run in self.runs.values()]
         return np.array(found, dtype=float)
 
     @property
-    def validation(self) -> float:
+    def validation_crps(self) -> float:
+        """What entries are ranked by: the standardised validation CRPS, averaged over seeds."""
         mean = float(self.scores("validation", "crps_standardised").mean())
         return math.inf if math.isnan(mean) else mean
 
@@ -48,10 +49,11 @@ class Contest:
 
     @property
     def ranked(self) -> bool:
-        """Without validation rows there is nothing to rank on but the test, which is never done."""
+        """False without validation rows, since entries are never ranked on the test."""
         return bool(self.example["origins"]["validation"])
 
     def gap(self, entry: Entry) -> "Gap | None":
+        """The entry's test CRPS against that of the first entry."""
         overlap = overlap_of(self.example["origins"]["test"], self.example["data"]["horizon"])
         ours, theirs = (
             each.scores("test", "crps_standardised_by_origin") for each in (entry, self.entries[0])
@@ -68,17 +70,21 @@ class Gap:
 
 
 def paired_gap(ours: np.ndarray, theirs: np.ndarray, overlap: float) -> Gap | None:
-    """From CRPS [seed, origin]. The interval allows for the luck of both origins and seeds."""
-    unit = theirs.mean()
-    if not (np.isfinite(ours).all() and np.isfinite(theirs).all() and unit > 0):
+    """The gap between two tables of CRPS [seed, origin]. None if a score is not finite.
+
+    The interval combines two sources of error in quadrature: the block bootstrap over origins,
+    and Welch's interval over seeds.
+    """
+    reference = theirs.mean()
+    if not (np.isfinite(ours).all() and np.isfinite(theirs).all() and reference > 0):
         return None
-    mean = ours.mean() - unit
+    mean = ours.mean() - reference
     interval = paired_interval(ours.mean(0), theirs.mean(0), overlap)
     if interval is None:
-        return Gap(mean / unit, None)
+        return Gap(mean / reference, None)
     seeds = _margin_of_seeds(ours.mean(1), theirs.mean(1))
     below, above = (math.hypot(end - mean, seeds) for end in interval)
-    return Gap(mean / unit, ((mean - below) / unit, (mean + above) / unit))
+    return Gap(mean / reference, ((mean - below) / reference, (mean + above) / reference))
 
 
 def _margin_of_seeds(ours: np.ndarray, theirs: np.ndarray) -> float:
@@ -87,11 +93,12 @@ def _margin_of_seeds(ours: np.ndarray, theirs: np.ndarray) -> float:
     variance = sum(part for part, _ in parts)
     if variance == 0:
         return 0.0
-    freedom = 1 / sum((part / variance) ** 2 / count for part, count in parts)
-    return float(stats.t.ppf(0.975, freedom) * math.sqrt(variance))
+    degrees_of_freedom = 1 / sum((part / variance) ** 2 / count for part, count in parts)
+    return float(stats.t.ppf(0.975, degrees_of_freedom) * math.sqrt(variance))
 
 
 def contests(runs: Iterable[Run]) -> list[Contest]:
+    """One ranking for each group of runs with the same data, horizon, split and origins."""
     alike: dict[str, list[Run]] = defaultdict(list)
     for run in runs:
         data = run.metrics["data"]
@@ -110,6 +117,7 @@ def _contest(runs: Sequence[Run]) -> Contest:
 
     for run in runs:
         enter(run, run.metrics["run"]["model"], run.settings, baseline=False)
+    # A model that has a run of its own is not listed again as another run's baseline.
     own = {_key([entry.model, shared_settings(entry.settings)]) for entry in entries.values()}
     # A trained baseline has as many steps as its run at most, so the longest run's is the fairest.
     for run in sorted(runs, key=lambda run: -run.settings.get("trainer.max_steps", 0)):
@@ -118,23 +126,31 @@ def _contest(runs: Sequence[Run]) -> Contest:
             if _key([model, shared]) not in own:
                 enter(run, model, shared, baseline=True)
     contest = Contest(list(entries.values()), runs[0].metrics)
-    contest.entries.sort(key=lambda e: (e.validation if contest.ranked else e.baseline, e.model))
+    contest.entries.sort(
+        key=lambda e: (e.validation_crps if contest.ranked else e.baseline, e.model)
+    )
     return contest
 
 
 def shared_settings(settings: dict[str, Any]) -> dict[str, Any]:
-    """Those that a run's baselines have too."""
+    """The settings that a run shares with its baselines."""
     return {k: v for k, v in settings.items() if k.startswith(("data.", "evaluation."))}
 
 
 def differing_settings(entry: Entry, entries: Sequence[Entry]) -> dict[str, Any]:
-    """Two models differ in nearly every key, so a model's keys are set against its own kind."""
-    kin = [other for other in entries if other.model == entry.model and not other.baseline]
+    """The entry's settings in which some other entry differs.
+
+    Two models differ in nearly every key, so a model's own keys are compared only among entries
+    of that model. Shared settings are compared among all entries.
+    """
+    same_model = [other for other in entries if other.model == entry.model and not other.baseline]
     shared, absent = shared_settings(entry.settings), object()
     return {
         key: value
         for key, value in entry.settings.items()
-        if any(o.settings.get(key, absent) != value for o in (entries if key in shared else kin))
+        if any(
+            o.settings.get(key, absent) != value for o in (entries if key in shared else same_model)
+        )
     }
 
 

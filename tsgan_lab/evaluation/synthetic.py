@@ -1,4 +1,8 @@
-"""How like the training rows a synthetic series is, beside how like them later real rows are."""
+"""Checks of long synthetic series: how far their statistics are from the training rows'.
+
+The real rows that follow the training rows take the same checks. They are the reference, since
+they show what sampling error and drift alone give.
+"""
 
 from dataclasses import dataclass
 from functools import partial
@@ -17,17 +21,19 @@ from tsgan_lab.evaluation.window_checks import (
 
 Array = NDArray[np.float64]
 
-MIN_ROWS = 20
+# These values were chosen by trial. The upper limits bound the time that the checks take.
+MIN_ROWS = 20  # of training rows, and of held-out rows
+_MIN_HELD_OUT_VALUES = 5  # that a column must have observed to be checked
 _MAX_COLUMNS = 12
-_MAX_LAGS = 200
-_MAX_WINDOW = 24
-_PROFILE_ROWS = 100_000
-_COPY_COLUMNS = 2  # a copied window is a copy in any column, and the search reads every row
+_MAX_LAGS, _ROWS_PER_LAG = 200, 4  # of the ACF and the spectrum
+_MAX_WINDOW, _ROWS_PER_WINDOW_STEP = 24, 5  # the window length of `window_checks`
+_MAX_TRAINING_ROWS = 100_000  # the latest ones give the training statistics
+_COPY_COLUMNS = 2  # the search for copies reads every row, and a copy shows in any column
 
 
 @dataclass(frozen=True)
 class Profile:
-    """What the checks see of some paths, in training sds."""
+    """The statistics of some paths, in units of the training rows' sd."""
 
     values: Array  # [row, column], the paths one after another
     acf: Array  # [lag, column]
@@ -48,7 +54,7 @@ class SyntheticChecks:
 def checkable_columns(train: Array, held_out: Array) -> list[int]:
     """Evenly spaced columns that vary in training and have values later."""
     varies = np.fmax.reduce(train) > np.fmin.reduce(train)
-    usable = np.flatnonzero(varies & ((~np.isnan(held_out)).sum(0) >= MIN_ROWS // 4))
+    usable = np.flatnonzero(varies & ((~np.isnan(held_out)).sum(0) >= _MIN_HELD_OUT_VALUES))
     count = min(len(usable), _MAX_COLUMNS)
     return usable[np.linspace(0, len(usable) - 1, count).astype(int)].tolist()
 
@@ -57,7 +63,10 @@ def check_synthetic(train: Array, held_out: Array, synthetic: Array) -> Syntheti
     """Compare `synthetic` [path, row, column] and `held_out` [row, column] with `train`.
 
     Each path is given the gaps of `held_out` and scored alone, so that both sides have the same
-    sampling error; a score is the mean over the paths.
+    sampling error; a score is the mean over the paths. docs/synthetic.md defines the scores.
+
+    Raises:
+        TsganError: If the paths are not finite or have another shape, or if rows are too few.
     """
     if synthetic.shape[1:] != held_out.shape or not np.isfinite(synthetic).all():
         raise TsganError(
@@ -77,19 +86,20 @@ def check_synthetic(train: Array, held_out: Array, synthetic: Array) -> Syntheti
     )
     gaps = np.isnan(held_out)
     sides = {"synthetic": np.where(gaps, np.nan, synthetic), "real": held_out[None]}
-    lags, window = min(_MAX_LAGS, rows // 4), min(_MAX_WINDOW, rows // 5)
+    lags = min(_MAX_LAGS, rows // _ROWS_PER_LAG)
+    window = min(_MAX_WINDOW, rows // _ROWS_PER_WINDOW_STEP)
 
     missing = np.maximum(gaps.mean(0), np.isnan(train).mean(0))
     profile_of = partial(_profile, lags=lags, missing=missing)
-    training = profile_of(train[None, -_PROFILE_ROWS:])
+    training = profile_of(train[None, -_MAX_TRAINING_ROWS:])
     scores = {
         side: _mean([_distances(training, profile_of(path[None]), window) for path in paths])
         for side, paths in sides.items()
     }
-    # The real source is the latest training rows, since the held-out ones are the test.
-    either = gaps[:rows] | np.isnan(train[-rows:])
+    # The real reference learns from the latest training rows, since it is tested on `held_out`.
+    either_gap = gaps[:rows] | np.isnan(train[-rows:])
     for side, sources in (("synthetic", synthetic[:, :rows]), ("real", train[None, -rows:])):
-        masked = np.where(either, np.nan, sources)
+        masked = np.where(either_gap, np.nan, sources)
         errors = [transfer_error(source, held_out, window // 2) for source in masked]
         scores[side]["transfer_rmse"] = float(np.mean(errors))
     nearest = {}

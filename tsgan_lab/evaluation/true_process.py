@@ -1,4 +1,4 @@
-"""Forecasts from the simulators themselves: the floor under any model's score."""
+"""Forecasts from the process that simulated the data, which no model can beat on average."""
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
@@ -10,12 +10,12 @@ from tsgan_lab.data.sources.bigaussian_ar1 import continue_ar1
 from tsgan_lab.data.sources.lorenz import continue_lorenz
 from tsgan_lab.data.sources.mackey_glass import clean_mackey_glass, observation_noise
 
-_CHUNK_STEPS = 1_000_000
+_CHUNK_STEPS = 1_000_000  # origins × paths × steps drawn at once, which bounds memory
 
 
 @dataclass(frozen=True)
 class TrueProcess:
-    """Draws like a `Predictor`. `continuation` gives one path from each of its origins."""
+    """A `Forecaster`. `continuation(origins, steps, rng)` gives one path from each origin."""
 
     label: str
     continuation: Callable[[np.ndarray, int, np.random.Generator], np.ndarray]
@@ -32,7 +32,10 @@ class TrueProcess:
 
 
 def true_process_of(dataset: Dataset, seed: int) -> TrueProcess | None:
-    """None unless the dataset is one of the three systems, whole. `seed` is its source's."""
+    """The process behind a built-in simulated dataset, whose source had this `seed`.
+
+    None unless the dataset is the bi-Gaussian AR(1), Lorenz or Mackey-Glass, with all its columns.
+    """
     values = dataset.frame.to_numpy()
     system = dataset.settings.name, values.shape[1]
     if system == ("bigaussian_ar1", 1):

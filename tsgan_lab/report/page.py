@@ -19,13 +19,14 @@ from tsgan_lab.inference.fan import style
 from tsgan_lab.report.evidence import Section
 from tsgan_lab.report.verdict import number
 
-_DPI = 110  # a figure of 10 inches then fills the page, which is 1000 pixels wide
+_DPI = 110  # a 10-inch figure is then a little wider than the page's 1000 pixels
 _PALETTE_SIZE = 256  # the most colours that a PNG palette holds
 
 
 def write_page(
     path: Path, title: str, subtitle: str, verdict: Sequence[str], sections: Sequence[Section]
 ) -> None:
+    """Write the verdict, the sections' warnings, and then each section that has blocks."""
     pages = Environment(loader=PackageLoader("tsgan_lab.report", "."), autoescape=True)
     html = pages.get_template("page.html").render(
         title=title,
@@ -39,6 +40,7 @@ def write_page(
 
 
 def _block(block: str | Figure | pd.DataFrame) -> dict[str, Any]:
+    """A block as the plain values that page.html reads."""
     if isinstance(block, str):
         return {"text": block}
     if isinstance(block, pd.DataFrame):

@@ -1,4 +1,4 @@
-"""A contest as a table of numbers, as a table to read, and in words."""
+"""What `compare` shows of a ranking: a table of numbers, a formatted table, and a conclusion."""
 
 import json
 from collections.abc import Sequence
@@ -19,6 +19,7 @@ LEGEND = (
 
 
 def title(contest: Contest) -> str:
+    """The data, horizon and origins that the contest's runs share."""
     data, origins = contest.example["data"], contest.example["origins"]
     name = f"{'simulated ' if data['simulated'] else ''}{contest.example['run']['data']}"
     unit = ", standardised" if _crps_key(contest) != "crps" else ""
@@ -40,7 +41,9 @@ def numbers(contest: Contest, extras: Sequence[str]) -> pd.DataFrame:
             "rank": place + 1 if contest.ranked else None,
             "model": entry.model,
             "baseline": entry.baseline,
-            "settings": " ".join(f"{key}={_spelt(value)}" for key, value in differing.items()),
+            "settings": " ".join(
+                f"{key}={_format_setting(value)}" for key, value in differing.items()
+            ),
             "seeds": len(entry.runs),
         }
         for split in ("validation", "test"):
@@ -53,34 +56,35 @@ def numbers(contest: Contest, extras: Sequence[str]) -> pd.DataFrame:
             "gap_low": low,
             "gap_high": high,
             "against_first": _against_first(gap) if place else "",
-            "steps": _own(entry, "run.steps").mean(),
-            "training_s": _own(entry, "timings.training_s").mean(),
-            "total_s": _own(entry, "timings.total_s").mean(),
-            "peak_memory_gb": _own(entry, "timings.peak_memory_gb").max(),
+            "steps": _run_values(entry, "run.steps").mean(),
+            "training_s": _run_values(entry, "timings.training_s").mean(),
+            "total_s": _run_values(entry, "timings.total_s").mean(),
+            "peak_memory_gb": _run_values(entry, "timings.peak_memory_gb").max(),
         }
         for path in extras:
-            row |= _mean_and_sd(path, _own(entry, path))
+            row |= _mean_and_sd(path, _run_values(entry, path))
         rows.append(row)
     return pd.DataFrame(rows)
 
 
 def readable(table: pd.DataFrame, extras: Sequence[str]) -> pd.DataFrame:
+    """The table of `numbers` as text, without its empty columns."""
     rows = []
     for row in table.to_dict("records"):
-        interval = f" [{_signed(row['gap_low'])}, {_signed(row['gap_high'])}]"
-        gap = f"{_signed(row['gap'])} %{'' if np.isnan(row['gap_low']) else interval}"
+        interval = f" [{_signed_percent(row['gap_low'])}, {_signed_percent(row['gap_high'])}]"
+        gap = f"{_signed_percent(row['gap'])} %{'' if np.isnan(row['gap_low']) else interval}"
         seconds = f"{row['training_s']:.0f} / {row['total_s']:.0f}"
         rank = "" if row["rank"] is None else f"{row['rank']}. "
         rows.append(
             {
                 "model": f"{rank}{row['model']}{' (baseline)' if row['baseline'] else ''}",
                 "seeds": str(row["seeds"]),
-                "validation CRPS": _spread(row, "validation_crps"),
-                "test CRPS": _spread(row, "test_crps", "blew up"),
+                "validation CRPS": _format_mean_and_sd(row, "validation_crps"),
+                "test CRPS": _format_mean_and_sd(row, "test_crps", "blew up"),
                 "90 % band": percent(row["test_coverage_90"]),
                 "gap": "" if np.isnan(row["gap"]) else gap,
                 "it is": row["against_first"],
-                **{path: _spread(row, path) for path in extras},
+                **{path: _format_mean_and_sd(row, path) for path in extras},
                 "seconds": "–" if np.isnan(row["training_s"]) else seconds,
                 "settings": row["settings"],
             }
@@ -90,6 +94,7 @@ def readable(table: pd.DataFrame, extras: Sequence[str]) -> pd.DataFrame:
 
 
 def conclusion(contest: Contest) -> str:
+    """Which entry ranks first, and whether its lead over the second holds on the test."""
     if not contest.ranked:
         return "These runs have no validation rows, so they are listed by name and not ranked."
     if len(contest.entries) == 1:
@@ -101,27 +106,29 @@ def conclusion(contest: Contest) -> str:
         "within chance": f"its lead over {name} is within chance",
         "better": f"it loses to {name}, by more than chance",
     }.get(_against_first(contest.gap(second)), f"its lead over {name} cannot be judged")
-    lone = any(
-        len(entry.runs) == 1 and _own(entry, "run.steps")[0] > 0 for entry in (first, second)
+    single_seed = any(
+        len(entry.runs) == 1 and _run_values(entry, "run.steps")[0] > 0 for entry in (first, second)
     )
     caveat = " With one seed, the luck of training is not counted: sweep over seed=0,1,2."
-    return f"{first.model} ranks first. On the test, {outcome}.{caveat if lone else ''}"
+    return f"{first.model} ranks first. On the test, {outcome}.{caveat if single_seed else ''}"
 
 
 def lookup(metrics: dict[str, Any], path: str) -> float | None:
+    """The number at a dotted path into metrics.json, or None if there is no number there."""
     value: Any = metrics
     for key in path.split("."):
         value = value.get(key) if isinstance(value, dict) else None
     return float(value) if isinstance(value, int | float) else None
 
 
-def _own(entry: Entry, path: str) -> np.ndarray:
-    """[seed]. A run's checks and costs are its model's, and not its baselines'."""
+def _run_values(entry: Entry, path: str) -> np.ndarray:
+    """The number at `path` for each seed. NaN for a baseline: a run's figures are its model's."""
     found = [None if entry.baseline else lookup(run, path) for run in entry.runs.values()]
     return np.array(found, dtype=float)
 
 
 def _crps_key(contest: Contest) -> str:
+    """One column is shown in its own units, and several are standardised."""
     return "crps_standardised" if len(contest.example["data"]["columns"]) > 1 else "crps"
 
 
@@ -136,18 +143,18 @@ def _mean_and_sd(name: str, values: np.ndarray) -> dict[str, float]:
     return {name: values.mean(), f"{name}_sd": values.std(ddof=1) if len(values) > 1 else np.nan}
 
 
-def _spread(row: dict[Any, Any], name: str, missing: str = "–") -> str:
+def _format_mean_and_sd(row: dict[Any, Any], name: str, missing: str = "–") -> str:
     mean, sd = row[name], row[f"{name}_sd"]
     if np.isnan(mean):
         return missing
     return number(mean) + ("" if np.isnan(sd) else f" ± {number(float(f'{sd:.2g}'))}")
 
 
-def _signed(share: float) -> str:
+def _signed_percent(share: float) -> str:
     return f"{100 * share:+.1f}" if abs(share) < 100 else f"{100 * share:+.2g}"
 
 
-def _spelt(value: object) -> str:
+def _format_setting(value: object) -> str:
     if isinstance(value, float):
         return f"{value:.6g}"
     return value if isinstance(value, str) else json.dumps(value, separators=(",", ":"))

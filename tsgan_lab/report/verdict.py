@@ -9,8 +9,10 @@ import pandas as pd
 from tsgan_lab.evaluation.uncertainty import overlap_of, paired_interval
 from tsgan_lab.report.evidence import Evidence, Section
 
-_COLLAPSED = 0.25  # of spread over error
-_BLOWN_UP = 100.0  # of standardised CRPS
+# The verdict's thresholds, which were chosen by trial.
+_COLLAPSED = 0.25  # a spread over error below this is a collapse
+_BLOWN_UP = 100.0  # a standardised CRPS from this up means that the paths blew up
+_MIN_COVERAGE, _MAX_COVERAGE = 0.85, 0.95  # between these, a 90 % band is "about right"
 
 
 def number(value: object) -> str:
@@ -34,6 +36,7 @@ def percent(share: float) -> str:
 
 
 def score_table(evidence: Evidence) -> pd.DataFrame:
+    """A row for each model: CRPS and coverage, over the full horizon and one step ahead."""
     horizon = evidence.test.horizon
     rows = {}
     for name, scores in evidence.scores.items():
@@ -53,7 +56,7 @@ def score_table(evidence: Evidence) -> pd.DataFrame:
 
 
 def verdict(evidence: Evidence, sections: Iterable[Section] = ()) -> list[str]:
-    """Sentences, the most important first."""
+    """The sentences that open a report: the sections' own, then those on the forecasts."""
     sentences = [sentence for section in sections for sentence in section.verdict]
     if evidence.scores:
         return sentences + _on_forecasts(evidence)
@@ -72,7 +75,7 @@ def _on_forecasts(evidence: Evidence) -> list[str]:
         ]
     coverage = own["coverage_90"]
     judgement = "about right"
-    if not 0.85 <= coverage <= 0.95:
+    if not _MIN_COVERAGE <= coverage <= _MAX_COVERAGE:
         judgement = "too narrow: it understates risk" if coverage < 0.9 else "wider than it need be"
     sentences.append(
         f"Its 90 % band held {percent(coverage)} of the real values, which is {judgement}."
@@ -90,24 +93,25 @@ def _on_forecasts(evidence: Evidence) -> list[str]:
 
 
 def _against_baselines(evidence: Evidence) -> str:
+    """Compare the model's CRPS with the best baseline's, by a paired bootstrap over origins."""
     test, crps = evidence.test, evidence.horizon_scores("crps_standardised")
     ours = crps.pop(evidence.name)
-    rivals = {name: score for name, score in crps.items() if math.isfinite(score)}
+    baselines = {name: score for name, score in crps.items() if math.isfinite(score)}
     span = f"Over the next {test.horizon} steps" if test.horizon > 1 else "One step ahead"
-    if not rivals:
+    if not baselines:
         return f"{span}, {evidence.name} has no baseline beside it to be judged by."
-    best = min(rivals, key=rivals.__getitem__)
+    best = min(baselines, key=baselines.__getitem__)
     by_origin = evidence.horizon_scores("crps_standardised_by_origin")
     interval = paired_interval(
         by_origin[evidence.name], by_origin[best], overlap_of(test.origins, test.horizon)
     )
     against = f"the best baseline, {best}"
-    lower = ours < rivals[best]
-    gap = abs(ours / rivals[best] - 1) if rivals[best] else float(ours > 0) * math.inf
+    lower = ours < baselines[best]
+    gap = abs(ours / baselines[best] - 1) if baselines[best] else float(ours > 0) * math.inf
     measure = "standardised CRPS" if evidence.dataset.frame.shape[1] > 1 else "CRPS"
     size = f"its error ({measure}) is {percent(gap)} {'lower' if lower else 'higher'}"
-    if ours == rivals[best] or (interval is not None and interval[0] <= 0 <= interval[1]):
+    if ours == baselines[best] or (interval is not None and interval[0] <= 0 <= interval[1]):
         return f"{span}, {evidence.name} is level with {against}: {size}, within chance."
-    doubt = ", on too few origins to be sure" if interval is None else ""
+    caveat = ", on too few origins to be sure" if interval is None else ""
     outcome = "beats" if lower else "loses to"
-    return f"{span}, {evidence.name} {outcome} {against}: {size}{doubt}."
+    return f"{span}, {evidence.name} {outcome} {against}: {size}{caveat}."

@@ -19,22 +19,25 @@ from tsgan_lab.report.verdict import moment, score_table, verdict
 
 log = logging.getLogger(__name__)
 
-_OF_THE_TEST = ("fans", "calibration", "questions", "many_columns", "all_scores")
+# Sections that are left out of a run without test rows.
+_NEED_TEST_ROWS = ("fans", "calibration", "questions", "many_columns", "all_scores")
 
 # Settings by section name; None switches a section off.
-Wanted = Mapping[str, Mapping[str, Any] | None]
+SectionSettings = Mapping[str, Mapping[str, Any] | None]
 
 
-def check_sections(wanted: Wanted) -> None:
+def check_sections(wanted: SectionSettings) -> None:
+    """Raise `TsganError` for an unknown section or a bad setting, before any training."""
     for name, settings in wanted.items():
         if settings is not None:
             check_settings(SECTIONS.get(name), settings, f"report.sections.{name}", given=1)
 
 
-def build_sections(evidence: Evidence, wanted: Wanted) -> dict[str, Section]:
+def build_sections(evidence: Evidence, wanted: SectionSettings) -> dict[str, Section]:
+    """Build each section that applies, by name. One that raises becomes a warning."""
     sections = {}
     for name, settings in wanted.items():
-        if settings is None or (name in _OF_THE_TEST and not evidence.scores):
+        if settings is None or (name in _NEED_TEST_ROWS and not evidence.scores):
             continue
         try:
             # Checks must look at collapsed and blown-up paths too, which libraries complain of.
@@ -55,6 +58,7 @@ def build_sections(evidence: Evidence, wanted: Wanted) -> dict[str, Section]:
 def write_report(
     path: Path, evidence: Evidence, sections: list[Section], facts: Mapping[str, object]
 ) -> None:
+    """Write the page. `facts` are the rows of its last table, "About this run"."""
     dataset, test = evidence.dataset, evidence.test
     scores = Section(
         "Scores",
@@ -83,6 +87,7 @@ def write_report(
 
 
 def _describe(dataset: Dataset) -> str:
+    """The page's subtitle: the data's size, step and splits."""
     frame, test = dataset.frame, dataset.test
     columns = ", ".join(frame.columns) if frame.shape[1] <= 3 else f"{frame.shape[1]} columns"
     step = getattr(frame.index, "freqstr", "")

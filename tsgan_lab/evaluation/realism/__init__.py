@@ -1,1 +1,1 @@
-"""How well synthetic windows pass for real ones."""
+"""Measures of how hard synthetic windows are to tell from real ones, and of copying."""

@@ -1,6 +1,6 @@
 """Every measure of one set of synthetic windows against the real series."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import asdict, dataclass
 from typing import Any
 
@@ -9,67 +9,76 @@ import numpy as np
 from tsgan_lab.data.rules import Rules
 from tsgan_lab.errors import TsganError
 from tsgan_lab.evaluation.realism import traits
-from tsgan_lab.evaluation.realism.cutting import Cut, with_same_gaps
+from tsgan_lab.evaluation.realism.cutting import MIN_STRETCHES, Cut, with_same_gaps
 from tsgan_lab.evaluation.realism.judge import (
     LEAST_WINDOWS,
-    Judged,
+    ClassifierResult,
     can_judge,
     judge,
     judged_columns,
     real_against_real,
 )
 
-WINDOWS = 3000
+WINDOWS = 3000  # compared on each side by default; chosen by trial
+_SAME_WINDOW = 1e-6  # a distance below this, in sds, is rounding error
 
 
 @dataclass(frozen=True)
 class Audit:
+    """The results of `audit`. A side is "real", "synthetic" and perhaps "copula"."""
+
     columns: list[str]  # those that were judged
-    windows: dict[str, np.ndarray]  # "real", "synthetic" and perhaps "copula", in those columns
-    judged: Judged
-    real_score: float
-    copula_score: float
-    nearest: tuple[np.ndarray, np.ndarray]  # distances from synthetic windows, and from real ones
-    variety: float  # over that of real windows
-    transfer: tuple[float, float]  # RMSE in sds, having learnt from synthetic and from real windows
-    broken: dict[str, float]  # shares of rows, by the kind of rule
+    windows: dict[str, np.ndarray]  # [window, step, column], in those columns
+    classifier: ClassifierResult  # on the synthetic windows
+    real_score: float  # the classifier's score for real windows against other real ones
+    copula_score: float  # its score for the copula's windows; NaN without them
+    nearest: dict[str, np.ndarray]  # distances to the nearest real window
+    variety: float  # of the synthetic windows, over that of real ones
+    transfer: dict[str, float]  # RMSE in sds on real windows, by the side that was learnt from
+    broken: dict[str, float]  # the share of synthetic rows that break each kind of value rule
 
     @property
     def nearest_ratio(self) -> float:
         """About 1 for new windows, and 0 for copies. NaN if real windows repeat each other."""
-        synthetic, real = map(np.median, self.nearest)
-        return float(synthetic / real) if 1e-6 < real < np.inf else np.nan
+        synthetic, real = np.median(self.nearest["synthetic"]), np.median(self.nearest["real"])
+        return float(synthetic / real) if _SAME_WINDOW < real < np.inf else np.nan
 
     def metrics(self) -> dict[str, Any]:
-        def each(trait: Any) -> dict[str, float]:
+        """The figures for `checks.realism` in metrics.json."""
+
+        def by_side(trait: Callable[[np.ndarray], np.ndarray]) -> dict[str, float]:
             return {side: float(trait(windows).mean()) for side, windows in self.windows.items()}
 
         real = traits.move_correlations(self.windows["real"])
         metrics = {
             "tree_score": {
-                "synthetic": self.judged.score,
+                "synthetic": self.classifier.score,
                 "real": self.real_score,
                 "copula": self.copula_score,
             },
-            "giveaways": [asdict(giveaway) for giveaway in self.judged.giveaways],
+            "giveaways": [asdict(giveaway) for giveaway in self.classifier.giveaways],
             "nearest_ratio": self.nearest_ratio,
             "variety": self.variety,
-            "transfer_rmse": dict(zip(("synthetic", "real"), self.transfer, strict=True)),
+            "transfer_rmse": self.transfer,
             "broken_rules": self.broken,
-            "tail_weight": each(traits.tail_weight),
-            "clustering": each(traits.clustering),
+            "tail_weight": by_side(traits.tail_weight),
+            "clustering": by_side(traits.clustering),
         }
         if len(real):
-            metrics["correlation_error"] = each(lambda w: abs(traits.move_correlations(w) - real))
+            metrics["correlation_error"] = by_side(
+                lambda w: abs(traits.move_correlations(w) - real)
+            )
         return metrics
 
 
 def real_windows(series: np.ndarray, length: int, most: int = WINDOWS) -> Cut:
+    """Windows of series [member, row, column]. Raises `TsganError` if too few can be cut."""
     real = Cut.of(series, length, most)
     if not can_judge(real):
         raise TsganError(
             f"Judging needs windows of 3 steps or more, and for {length} steps about "
-            f"{12 * length + LEAST_WINDOWS} real rows. Give more rows, or change the length."
+            f"{MIN_STRETCHES * length + LEAST_WINDOWS} real rows. "
+            "Give more rows, or change the length."
         )
     return real
 
@@ -82,7 +91,16 @@ def audit(
     rules: Rules,
     copula: np.ndarray | None,
 ) -> Audit:
-    """`real` are windows of series [member, row, column]."""
+    """Compare synthetic windows with real ones.
+
+    Args:
+        series: The real data [member, row, column], all of which is searched for copies.
+        real: Windows of `series`, from `real_windows`.
+        synthetic: The windows to judge, in the same columns and units.
+        names: The names of the columns.
+        rules: The value rules that the real data keeps.
+        copula: The baseline's windows [window, step, column], if there are any.
+    """
     broken = rules.broken(synthetic.windows)
     chosen = judged_columns(real.windows)
     columns, series = [names[column] for column in chosen], series[..., chosen]
@@ -96,27 +114,31 @@ def audit(
         copula_score = judge(real, Cut.independent(copula[..., chosen]), columns).score
     mean, sd = np.nanmean(series, (0, 1)), np.nanstd(series, (0, 1))
 
-    def standard(values: np.ndarray) -> np.ndarray:
+    def standardised(values: np.ndarray) -> np.ndarray:
         return (values - mean) / np.where(sd > 0, sd, 1.0)
 
-    own = standard(with_same_gaps(synthetic.windows, synthetic.windows)[0])
+    generated = standardised(with_same_gaps(synthetic.windows, synthetic.windows)[0])
     # One window of each stretch, since neighbours that overlap are alike without any collapse.
-    apart = [
+    disjoint = [
         windows[np.unique(cut.stretches[: len(windows)], return_index=True)[1]]
         for windows, cut in (
-            (standard(sides["synthetic"]), synthetic),
-            (standard(sides["real"]), real),
+            (standardised(sides["synthetic"]), synthetic),
+            (standardised(sides["real"]), real),
         )
     ]
-    ours, theirs = (traits.variety(windows[: min(map(len, apart))]) for windows in apart)
+    synthetic_variety, real_variety = (
+        traits.variety(windows[: min(map(len, disjoint))]) for windows in disjoint
+    )
+    nearest = traits.nearest_distances(standardised(series), generated)
+    transfer = traits.transfer_errors(Cut(standardised(real.windows), real.stretches), generated)
     return Audit(
         columns=columns,
         windows=sides,
-        judged=judge(real, synthetic, columns),
+        classifier=judge(real, synthetic, columns),
         real_score=real_against_real(real, columns),
         copula_score=copula_score,
-        nearest=traits.nearest_distances(standard(series), own),
-        variety=ours / theirs if theirs > 0 else np.nan,
-        transfer=traits.transfer_errors(Cut(standard(real.windows), real.stretches), own),
+        nearest=dict(zip(("synthetic", "real"), nearest, strict=True)),
+        variety=synthetic_variety / real_variety if real_variety > 0 else np.nan,
+        transfer=dict(zip(("synthetic", "real"), transfer, strict=True)),
         broken=broken,
     )

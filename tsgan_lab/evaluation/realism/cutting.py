@@ -1,42 +1,53 @@
-"""Windows cut from series, each with the stretch that it came from."""
+"""Cut series into windows, in groups that cross-validation can hold out.
+
+A series is divided into stretches of consecutive rows, and every window lies within one stretch.
+Windows of different stretches therefore share no row.
+"""
 
 from dataclasses import dataclass
 
 import numpy as np
 
-_LEAST_STRETCH, _WINDOWS_PER_STRETCH = 120, 5
-_FEWEST_STRETCHES = 12
+# A stretch has at least 120 rows and 5 window lengths, unless that gives fewer than 12 stretches.
+# These values were chosen by trial.
+_MIN_STRETCH_ROWS, _WINDOWS_PER_STRETCH = 120, 5
+MIN_STRETCHES = 12
 
 
 @dataclass(frozen=True)
 class Cut:
-    """Windows of one stretch may overlap, so a judge must learn from all of them or from none."""
+    """Windows, and the stretch that each was cut from.
+
+    Windows of one stretch may overlap, so a classifier must learn from all of them or from none.
+    """
 
     windows: np.ndarray  # [window, step, column], with NaN for gaps
-    stretches: np.ndarray  # [window]
+    stretches: np.ndarray  # [window], numbered from 0
 
     def __len__(self) -> int:
         return len(self.windows)
 
     @classmethod
     def independent(cls, windows: np.ndarray) -> "Cut":
+        """Windows that were drawn independently, so that each is a stretch of its own."""
         return cls(windows, np.arange(len(windows)))
 
     @classmethod
     def of(cls, series: np.ndarray, length: int, most: int, seed: int = 0) -> "Cut":
         """At most `most` windows, in random order, of series [member, row, column].
 
-        A window has its first and last row, and half of its cells.
+        A window needs a value in its first and its last row, and in at least half of its cells.
         """
         members, rows, columns = series.shape
-        seen = (~np.isnan(series)).sum(2)
+        observed = (~np.isnan(series)).sum(2)
         starts = np.arange(max(0, rows - length + 1))
-        total = np.pad(seen.cumsum(1), ((0, 0), (1, 0)))
+        total = np.pad(observed.cumsum(1), ((0, 0), (1, 0)))
         usable = 2 * (total[:, starts + length] - total[:, starts]) >= length * columns
-        usable &= (seen[:, starts] > 0) & (seen[:, starts + length - 1] > 0)
-        size = max(_LEAST_STRETCH, _WINDOWS_PER_STRETCH * length)
-        size = max(length, min(size, members * rows // _FEWEST_STRETCHES))
-        if members >= _FEWEST_STRETCHES:  # a member's level would give away its other windows
+        usable &= (observed[:, starts] > 0) & (observed[:, starts + length - 1] > 0)
+        size = max(_MIN_STRETCH_ROWS, _WINDOWS_PER_STRETCH * length)
+        size = max(length, min(size, members * rows // MIN_STRETCHES))
+        if members >= MIN_STRETCHES:
+            # A whole member is one stretch, since its level would identify its other windows.
             size = max(rows, 1)
         member, start = np.nonzero(usable & (starts // size == (starts + length - 1) // size))
         picks = np.random.default_rng(seed).permutation(len(start))[:most]
@@ -45,6 +56,7 @@ class Cut:
         return cls(series[member[:, None], start[:, None] + np.arange(length)], stretches)
 
     def where(self, chosen: np.ndarray | slice) -> "Cut":
+        """The chosen windows, with their stretches numbered from 0 again."""
         stretches = np.unique(self.stretches[chosen], return_inverse=True)[1]
         return Cut(self.windows[chosen], stretches)
 
@@ -55,17 +67,20 @@ def by_member(table: np.ndarray, columns: int) -> np.ndarray:
 
 
 def closed(windows: np.ndarray) -> np.ndarray:
-    """Each gap takes the value before it, or else the one after, or else 0."""
-    for _ in range(2 * bool(np.isnan(windows).any())):
-        steps = np.where(np.isnan(windows), 0, np.arange(windows.shape[1])[:, None])
-        windows = np.take_along_axis(windows, np.maximum.accumulate(steps, 1), 1)[:, ::-1]
+    """Fill the gaps of windows [window, step, column]: forwards, then backwards, then with 0."""
+    if np.isnan(windows).any():
+        for _ in ("forwards", "backwards"):  # each pass fills, and then reverses the steps
+            steps = np.where(np.isnan(windows), 0, np.arange(windows.shape[1])[:, None])
+            windows = np.take_along_axis(windows, np.maximum.accumulate(steps, 1), 1)[:, ::-1]
     return np.nan_to_num(windows)
 
 
 def with_same_gaps(first: np.ndarray, second: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Equally many windows of each, paired and closed alike, so that gaps give nothing away."""
+    """Pair the windows of two sets, and give each pair the gaps of both, filled by `closed`.
+
+    A classifier then cannot tell the sets apart by their gaps. The larger set is truncated.
+    """
     count = min(len(first), len(second))
-    gaps = np.isnan(first[:count]) | np.isnan(second[:count])
-    return closed(np.where(gaps, np.nan, first[:count])), closed(
-        np.where(gaps, np.nan, second[:count])
-    )
+    first, second = first[:count], second[:count]
+    gaps = np.isnan(first) | np.isnan(second)
+    return closed(np.where(gaps, np.nan, first)), closed(np.where(gaps, np.nan, second))

@@ -1,4 +1,4 @@
-"""The Gaussian copula's windows, which a realism report sets beside any others."""
+"""Windows from a Gaussian copula, the baseline of every realism report."""
 
 import numpy as np
 
@@ -13,7 +13,10 @@ RIVAL = "copula"
 
 
 def rival_windows(dataset: Dataset, count: int, length: int) -> np.ndarray | None:
-    """Fitted on the dataset's training rows. None if it refuses them, or is not installed."""
+    """Fit the copula on the training rows, and draw windows [count, length, column].
+
+    None if the copula refuses the data, or if its method is not installed.
+    """
     preprocessor, shape, values = fit_preprocessor(dataset, [], with_rules=True)
     spec, covariates = {"name": RIVAL}, dataset.covariates.iloc[: dataset.train_end]
     try:

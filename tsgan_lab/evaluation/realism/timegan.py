@@ -12,10 +12,14 @@ from torch import Tensor, nn
 
 from tsgan_lab.randomness import seeded
 
+# The paper's settings.
 _BATCH = 128
+DISCRIMINATIVE_STEPS, PREDICTIVE_STEPS = 2000, 5000
 
 
-class _Reader(nn.Module):
+class _ScoringGRU(nn.Module):
+    """A GRU with a linear head: [window, step, input] to one number a step, [window, step]."""
+
     def __init__(self, inputs: int, columns: int) -> None:
         super().__init__()
         self.gru = nn.GRU(inputs, max(1, columns // 2), batch_first=True)
@@ -34,47 +38,54 @@ class _Reader(nn.Module):
 
 
 def discriminative_score(
-    real: np.ndarray, synthetic: np.ndarray, seed: int, steps: int = 2000
+    real: np.ndarray, synthetic: np.ndarray, seed: int, steps: int = DISCRIMINATIVE_STEPS
 ) -> float:
-    """|accuracy - 0.5| on a random fifth of the windows, having learnt from the others."""
+    """|accuracy − 0.5| of a GRU that classifies windows as real or synthetic. 0 is best.
+
+    It learns from a random 80 % of each side, and is tested on the rest.
+    """
     with seeded(seed):
         count = min(len(real), len(synthetic))
         sides = torch.stack(
             [side[torch.randperm(len(side))[:count]] for side in _scaled(real, synthetic)]
         )
         learn, test = sides.tensor_split([count * 4 // 5], dim=1)
-        reader = _Reader(real.shape[2], real.shape[2])
+        network = _ScoringGRU(real.shape[2], real.shape[2])
         labels = torch.tensor([[1.0], [0.0]]).expand(2, _BATCH)
 
         def logits(windows: Tensor) -> Tensor:
-            return reader(windows.flatten(0, 1))[:, -1].view(2, -1)
+            return network(windows.flatten(0, 1))[:, -1].view(2, -1)
 
         def loss() -> Tensor:
             batch = learn[:, torch.randint(learn.shape[1], (_BATCH,))]
             return nn.functional.binary_cross_entropy_with_logits(logits(batch), labels)
 
-        reader.fit(loss, steps)
+        network.fit(loss, steps)
     return abs(float(((logits(test) > 0) == labels[:, :1]).float().mean()) - 0.5)
 
 
 def predictive_score(
-    real: np.ndarray, synthetic: np.ndarray, seed: int, steps: int = 5000
+    real: np.ndarray, synthetic: np.ndarray, seed: int, steps: int = PREDICTIVE_STEPS
 ) -> float:
-    """The MAE on real windows of the last column's next value, given the other columns so far,
-    having learnt from the synthetic ones. A lone column is given its own past."""
+    """The MAE on real windows of a GRU that learnt from the synthetic ones. Lower is better.
+
+    The GRU predicts the last column's next value from the other columns so far. If there is only
+    one column, it reads that column's own past.
+    """
     test, learn = _scaled(real, synthetic)
-    given = max(1, real.shape[2] - 1)
+    inputs = max(1, real.shape[2] - 1)
 
     def error(windows: Tensor) -> Tensor:
-        return (reader(windows[:, :-1, :given]).sigmoid() - windows[:, 1:, -1]).abs().mean()
+        return (network(windows[:, :-1, :inputs]).sigmoid() - windows[:, 1:, -1]).abs().mean()
 
     with seeded(seed):
-        reader = _Reader(given, real.shape[2])
-        reader.fit(lambda: error(learn[torch.randint(len(learn), (_BATCH,))]), steps)
+        network = _ScoringGRU(inputs, real.shape[2])
+        network.fit(lambda: error(learn[torch.randint(len(learn), (_BATCH,))]), steps)
     return float(error(test))
 
 
 def _scaled(real: np.ndarray, synthetic: np.ndarray) -> list[Tensor]:
+    """Both sides, min-max scaled by each column's real range."""
     low, span = real.min((0, 1)), np.ptp(real, axis=(0, 1))
     if real.min() >= 0 and real.max() <= 1:  # the paper leaves its sine waves as they are
         low, span = 0.0, 1.0

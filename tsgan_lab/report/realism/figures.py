@@ -1,4 +1,4 @@
-"""Synthetic windows beside real ones, in pictures."""
+"""The figures of the realism report."""
 
 import numpy as np
 from matplotlib.figure import Figure
@@ -6,34 +6,39 @@ from matplotlib.figure import Figure
 from tsgan_lab.evaluation.realism import traits
 from tsgan_lab.evaluation.realism.audit import Audit
 from tsgan_lab.inference.fan import MODEL_COLOUR, TRUTH_COLOUR
-from tsgan_lab.report.plots import legend_below, panels, short
+from tsgan_lab.report.plots import ACCENT_COLOUR, legend_below, panels, short
 
-COLOURS = {"real": TRUTH_COLOUR, "synthetic": MODEL_COLOUR, "copula": "#e08214"}
-_SHOWN_COLUMNS, _SHOWN_STEPS, _POINTS = 4, 200, 800
+COLOURS = {"real": TRUTH_COLOUR, "synthetic": MODEL_COLOUR, "copula": ACCENT_COLOUR}
+_SHOWN_COLUMNS, _SHOWN_STEPS = 4, 200  # of the example windows
+_WINDOW_SPACING = 1.15  # from the start of one example to the next, in window lengths
+_PCA_WINDOWS = 800  # points a side
 
 
 def side_by_side(windows: dict[str, np.ndarray], columns: list[str]) -> Figure:
     """The first few windows of each side, which come in random order, laid end to end."""
     shown = np.unique(np.linspace(0, len(columns) - 1, _SHOWN_COLUMNS).astype(int))
-    figure, all_axes = panels(len(shown), 2, 1.5 if len(shown) > 1 else 2.5)
+    figure, all_axes = panels(len(shown), 2, height=1.5 if len(shown) > 1 else 2.5)
     length = windows["real"].shape[1]
     for row, column in enumerate(shown):
         left, right = all_axes[2 * row : 2 * row + 2]
         right.sharey(left)
         for axes, side in ((left, "real"), (right, "synthetic")):
             for number, window in enumerate(windows[side][: max(2, _SHOWN_STEPS // length)]):
-                steps = np.arange(length) + number * 1.15 * length
+                steps = np.arange(length) + number * _WINDOW_SPACING * length
                 axes.plot(steps, window[:, column], color=COLOURS[side], lw=1)
             axes.set(xticks=[], title=f"{side.capitalize()} windows" if row == 0 else "")
         left.set_ylabel(short(columns[column], 18))
     return figure
 
 
-def maps(audit: Audit) -> Figure:
-    """Principal components of the real windows, and of their shapes; and the nearest distances."""
-    figure, (levels, shapes, nearest) = panels(1, 3, 3.1)
+def pca_and_distances(audit: Audit) -> Figure:
+    """Both sides on the real windows' first two principal components, and the nearest distances.
+
+    The second panel subtracts each window's mean first, which leaves its shape.
+    """
+    figure, (levels, shapes, nearest) = panels(1, 3, height=3.1)
     sd = np.maximum(audit.windows["real"].std((0, 1)), 1e-30)
-    sides = {side: audit.windows[side][:_POINTS] / sd for side in ("real", "synthetic")}
+    sides = {side: audit.windows[side][:_PCA_WINDOWS] / sd for side in ("real", "synthetic")}
     centred = {side: windows - windows.mean(1, keepdims=True) for side, windows in sides.items()}
     for axes, title, windows in ((levels, "PCA", sides), (shapes, "PCA without levels", centred)):
         real = windows["real"].reshape(len(windows["real"]), -1)
@@ -42,7 +47,7 @@ def maps(audit: Audit) -> Figure:
             points = (each.reshape(len(each), -1) - real.mean(0)) @ directions.T
             axes.plot(*points.T, ".", color=COLOURS[side], ms=3, alpha=0.35, mew=0)
         axes.set(title=title, xlabel="first component", ylabel="second")
-    for side, distances in zip(("synthetic", "real"), audit.nearest, strict=True):
+    for side, distances in audit.nearest.items():
         shares = np.linspace(0, 1, len(distances))
         nearest.plot(np.sort(distances), shares, color=COLOURS[side], label=side)
     nearest.set(
@@ -53,11 +58,12 @@ def maps(audit: Audit) -> Figure:
 
 
 def stylised_facts(audit: Audit) -> Figure:
+    """The tails of the moves, their volatility clustering, and their cross-correlation."""
     several = len(audit.columns) > 1
-    figure, (tails, clustering, *cross) = panels(1, 2 + several, 3.0)
+    figure, (tails, clustering, *cross) = panels(1, 2 + several, height=3.0)
     real = audit.windows["real"]
     unit = np.maximum(np.abs(np.diff(real, axis=1)).mean((0, 1)), 1e-30)
-    shares = np.logspace(-0.05, -3.5, 60)
+    shares = np.logspace(-0.05, -3.5, 60)  # exceedance probabilities, from 0.9 to 0.0003
     for side, windows in audit.windows.items():
         sizes = np.abs(np.diff(windows, axis=1)) / unit
         tails.semilogy(np.quantile(sizes, 1 - shares), shares, color=COLOURS[side], label=side)

@@ -1,4 +1,4 @@
-"""An audit as a verdict, and as a report's section."""
+"""The text and tables of the realism report, and its verdict."""
 
 import math
 from typing import Any
@@ -11,10 +11,13 @@ from tsgan_lab.report.realism import figures
 from tsgan_lab.report.verdict import number, percent
 
 TITLE = "Realism"
-_COPYING, _CLOSE = 0.5, 0.8  # of the nearest ratio
-_COLLAPSED = 0.25  # of the real windows' variety
+# The verdict's thresholds, which were chosen by trial.
+_COPYING, _CLOSE = 0.5, 0.8  # a nearest ratio below these is copying, or gets a caution
+_COLLAPSED = 0.25  # a variety below this share of the real windows' is a collapse
+_PASSING = 0.1  # up to this classifier score, windows pass for real
+# The highest classifier score that earns each phrase.
 _GRADES = (
-    (0.1, "pass for real"),
+    (_PASSING, "pass for real"),
     (0.25, "are hard to tell from real ones"),
     (0.4, "can often be told from real ones"),
     (math.inf, "are easy to tell from real ones"),
@@ -27,7 +30,7 @@ _RULES = {
 
 
 def realism_section(audit: Audit, whose: str) -> Section:
-    """`whose` completes "The windows of …"."""
+    """The section for an audit. `whose` names the model or file that the windows came from."""
     metrics = audit.metrics()
     count, length, _ = audit.windows["real"].shape
     blocks: list[Any] = [
@@ -41,7 +44,7 @@ def realism_section(audit: Audit, whose: str) -> Section:
         "and in brackets the range of the middle 80 %. Near a score of 0 these are only chance.",
         _giveaways(audit),
         figures.side_by_side(audit.windows, audit.columns),
-        figures.maps(audit),
+        figures.pca_and_distances(audit),
         figures.stylised_facts(audit),
         "None of these checks is a privacy guarantee: windows that are new can still give away a "
         "rare event, or one member's habits.",
@@ -50,7 +53,7 @@ def realism_section(audit: Audit, whose: str) -> Section:
 
 
 def _verdict(audit: Audit, whose: str) -> list[str]:
-    score, ratio, sentences = audit.judged.score, audit.nearest_ratio, []
+    score, ratio, sentences = audit.classifier.score, audit.nearest_ratio, []
     if ratio < _COPYING:
         sentences.append(
             f"The windows of {whose} copy the real data: they lie at {percent(ratio)} of the "
@@ -69,10 +72,11 @@ def _verdict(audit: Audit, whose: str) -> list[str]:
     sentences.append(
         f"Boosted {called}" if sentences else f"The windows of {whose} {grade}: boosted {called}"
     )
-    if score > _GRADES[0][0]:
-        clues = [giveaway.clue for giveaway in audit.judged.giveaways[:2]]
+    if score > _PASSING:
+        clues = [giveaway.clue for giveaway in audit.classifier.giveaways[:2]]
         sentences.append(f"What gives them away most is {', and then '.join(clues)}.")
     sentences += [
+        # Two significant digits would print 100 as 1e+02.
         f"{100 * share:.2g} % of their rows {_RULES[kind]}.".replace("1e+02", "100")
         for kind, share in audit.broken.items()
         if share > 0
@@ -121,6 +125,6 @@ def _giveaways(audit: Audit) -> pd.DataFrame:
             spread(each.synthetic),
             spread(each.real),
         ]
-        for each in audit.judged.giveaways
+        for each in audit.classifier.giveaways
     }
     return pd.DataFrame(rows.values(), list(rows), ["share", "synthetic", "real"])

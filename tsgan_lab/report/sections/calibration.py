@@ -1,9 +1,9 @@
-"""Do the bands hold as many values as they claim?"""
+"""The coverage of the prediction intervals, by level and by lead time."""
 
 import numpy as np
 import pandas as pd
 
-from tsgan_lab.evaluation.metrics import LEVELS
+from tsgan_lab.evaluation.outcome import LEVELS
 from tsgan_lab.report.evidence import Evidence, Section
 from tsgan_lab.report.plots import legend_below, panels
 from tsgan_lab.report.sections import SECTIONS
@@ -16,7 +16,7 @@ def calibration(evidence: Evidence) -> Section | None:
     scores = {name: each["horizon"] for name, each in evidence.scores.items()}
     if "test_before" in evidence.calibration:
         scores[f"{evidence.name} before calibration"] = evidence.calibration["test_before"]
-    figure, (by_level, by_step) = panels(1, 2, 3.2)
+    figure, (by_level, by_step) = panels(1, 2, height=3.2)
     by_level.plot([0.55, 1], [0.55, 1], "k:", label="perfect")
     by_step.axhline(0.9, color="k", ls=":")
     rows = {}
@@ -35,10 +35,10 @@ def calibration(evidence: Evidence) -> Section | None:
         "A band that ignores the history can cover perfectly too, so read SAD beside CRPS. "
         "Its sampling error is the SAD that a perfect model would show on these origins."
     )
-    return Section("Calibration", [_what_was_done(evidence), figure, table, note])
+    return Section("Calibration", [_describe_calibration(evidence), figure, table, note])
 
 
-def _what_was_done(evidence: Evidence) -> str:
+def _describe_calibration(evidence: Evidence) -> str:
     spread, facts = evidence.model.spread, evidence.calibration
     trial = ""
     if "coverage_sad_before" in facts:

@@ -1,4 +1,4 @@
-"""Forecasts against what happened."""
+"""Fan charts of four test forecasts against the truth, and CRPS by lead time."""
 
 import numpy as np
 

@@ -1,4 +1,6 @@
-"""The columns taken together, in a size that does not grow with their number."""
+"""Joint scores and figures for many columns. The section's size does not grow with them."""
+
+import math
 
 import numpy as np
 import pandas as pd
@@ -8,7 +10,7 @@ from tsgan_lab.evaluation.outcome import Outcome
 from tsgan_lab.evaluation.panel_metrics import CrossCorrelationError
 from tsgan_lab.report.density_fan import draw_density_fan
 from tsgan_lab.report.evidence import Evidence, Section
-from tsgan_lab.report.plots import legend_below, panels, short
+from tsgan_lab.report.plots import first_row_shown, legend_below, panels, short
 from tsgan_lab.report.sections import SECTIONS
 
 _JOINT_SCORES = {
@@ -18,9 +20,12 @@ _JOINT_SCORES = {
     "cross_correlation_error": "correlation error: values",
     "surprise_correlation_error": "correlation error: surprises",
 }
-_MAP_CELLS = 100_000  # origins × steps × columns drawn for the heat maps
+# The heat maps have a small backtest of their own, whose size these bound.
+_MAP_CELLS = 100_000  # origins × steps × columns
+_MIN_MAP_ORIGINS, _MAX_MAP_ORIGINS = 4, 60
 _MAP_PATHS = 20
-_NAMED_TICKS = 12
+_NAMED_TICKS = 12  # column names on a map's axis
+_MAX_LISTED = 10  # with more columns, the table lists only the best, the median and the worst
 
 
 @SECTIONS.register("many_columns")
@@ -35,11 +40,11 @@ def many_columns(evidence: Evidence) -> Section | None:
     picks = {"Best": ranked[0], "Typical": ranked[(len(ranked) - 1) // 2], "Worst": ranked[-1]}
     if len(ranked) < 3:
         del picks["Typical"]
-    listed = ranked if len(ranked) <= 10 else [*ranked[:3], picks["Typical"], *ranked[-5:]]
-    rivals = by_column.drop(columns=evidence.name)
-    wins = {name: int((by_column[evidence.name] < crps).sum()) for name, crps in rivals.items()}
+    listed = ranked if len(ranked) <= _MAX_LISTED else [*ranked[:3], picks["Typical"], *ranked[-5:]]
+    baselines = by_column.drop(columns=evidence.name)
+    wins = {name: int((by_column[evidence.name] < crps).sum()) for name, crps in baselines.items()}
     tally = "".join(f" It beats {name} in {count} of {len(names)}." for name, count in wins.items())
-    outcome = _some_outcomes(evidence)
+    outcome = _outcome_for_maps(evidence)
     blocks: list[str | Figure | pd.DataFrame] = [
         pd.DataFrame({title: evidence.horizon_scores(key) for key, title in _JOINT_SCORES.items()}),
         "Lower is better throughout. The total is the sum over the columns, in the data's units; "
@@ -61,7 +66,7 @@ def many_columns(evidence: Evidence) -> Section | None:
 
 
 def _ranked(evidence: Evidence, crps: np.ndarray) -> list[int]:
-    """Columns from best to worst. One that is flat or empty in the test says nothing."""
+    """Columns from best to worst. Those that are constant or empty in the test are left out."""
     varies = (evidence.dataset.test.std() > 0).to_numpy()
     order = np.argsort(crps, kind="stable")
     return (order[varies[order]] if varies.any() else order).tolist()
@@ -72,7 +77,7 @@ def _fans(evidence: Evidence, picks: dict[str, int]) -> Figure:
     by_origin = evidence.horizon_scores("crps_standardised_by_origin")[evidence.name]
     origin = int(test.origins[np.argsort(by_origin)[len(by_origin) // 2]])
     samples = evidence.predictor.draw(np.array([origin]), test.horizon, test.paths, test.seed)[:, 0]
-    real = frame.iloc[max(0, origin - max(12, test.horizon // 2)) : origin + test.horizon]
+    real = frame.iloc[first_row_shown(origin, test.horizon) : origin + test.horizon]
 
     figure, all_axes = panels(2, 2)
     draw_density_fan(all_axes[0], samples.sum(-1), real.to_numpy().sum(-1))
@@ -85,10 +90,11 @@ def _fans(evidence: Evidence, picks: dict[str, int]) -> Figure:
     return figure
 
 
-def _some_outcomes(evidence: Evidence) -> Outcome:
+def _outcome_for_maps(evidence: Evidence) -> Outcome:
     test = evidence.test
-    most = np.clip(_MAP_CELLS // (test.horizon * evidence.dataset.frame.shape[1]), 4, 60)
-    every = slice(None, None, -(-len(test.origins) // int(most)))
+    affordable = _MAP_CELLS // (test.horizon * evidence.dataset.frame.shape[1])
+    origins = np.clip(affordable, _MIN_MAP_ORIGINS, _MAX_MAP_ORIGINS)
+    every = slice(None, None, math.ceil(len(test.origins) / origins))
     samples = evidence.predictor.draw(test.origins[every], test.horizon, _MAP_PATHS, test.seed)
     return Outcome(samples, test.truth(every))
 
@@ -103,7 +109,7 @@ def _heat_maps(evidence: Evidence, outcome: Outcome) -> Figure:
     figure.colorbar(image, ax=by_step)
     by_step.set(title="Standardised CRPS", xlabel="steps ahead")
 
-    metric = CrossCorrelationError(len(names), of_surprises=True)
+    metric = CrossCorrelationError(len(names), of_residuals=True)
     metric.update(outcome)
     square = (-0.5, len(names) - 0.5, *extent[2:])
     sides = {"Real": real_axes, "Generated": drawn_axes}
@@ -112,7 +118,7 @@ def _heat_maps(evidence: Evidence, outcome: Outcome) -> Figure:
         axes.set(title=f"{side} surprises: correlation", xticks=[], yticks=[])
     figure.colorbar(image, ax=drawn_axes)
 
-    ticks = range(0, len(names), -(-len(names) // _NAMED_TICKS))
+    ticks = range(0, len(names), math.ceil(len(names) / _NAMED_TICKS))
     by_step.set_yticks(ticks, [short(names[tick], 16) for tick in ticks])
     by_step.grid(False)
     return figure

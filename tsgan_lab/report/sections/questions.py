@@ -1,4 +1,4 @@
-"""The backtest of questions that only whole paths can answer."""
+"""How well the paths predict each horizon's peak, total, steepest ramp and level crossing."""
 
 import numpy as np
 import pandas as pd
@@ -17,6 +17,7 @@ _LABELS = {
     "total": "Total",
     "steepest_ramp": "Steepest ramp",
 }
+_HISTOGRAM_BINS = 20
 
 
 @SECTIONS.register("questions")
@@ -48,12 +49,12 @@ def questions(evidence: Evidence) -> Section | None:
     shown = complete[-1] if len(complete) else -1
     origins, truth = test.origins[[shown]], truths[shown]
     samples = evidence.predictor.draw(origins, test.horizon, test.paths, test.seed)[:, 0]
-    figure, all_axes = panels(1, 4, 2.2)
+    figure, all_axes = panels(1, len(_LABELS), height=2.2)
     for axes, (key, label) in zip(all_axes, _LABELS.items(), strict=True):
         drawn = pd.Series(QUESTIONS[key](samples)[:, column], dtype=float)
         drawn = drawn[drawn.abs() < float("inf")].astype("float32")
         if drawn.nunique() > 1:
-            axes.hist(drawn.astype(float), 20, color=MODEL_COLOUR, alpha=0.6)
+            axes.hist(drawn.astype(float), _HISTOGRAM_BINS, color=MODEL_COLOUR, alpha=0.6)
         else:
             axes.vlines(drawn[:1], 0, 1, color=MODEL_COLOUR)
         if len(complete):

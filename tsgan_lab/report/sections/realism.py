@@ -1,4 +1,4 @@
-"""How well the model's windows pass for those of the rows that it learnt from."""
+"""Sections that compare a model's synthetic windows with the rows that it learnt from."""
 
 from dataclasses import replace
 
@@ -18,18 +18,21 @@ from tsgan_lab.report.evidence import Evidence, Section
 from tsgan_lab.report.realism.words import TITLE, realism_section
 from tsgan_lab.report.sections import SECTIONS
 
-_MOST_CELLS = 3_000_000
-_BENCHMARK_WINDOWS = 20_000
+# These bound the time that the sections take.
+_MAX_CELLS = 3_000_000  # windows × steps × columns a side
+_MIN_WINDOWS = 300  # however wide or long they are
+_BENCHMARK_WINDOWS = 20_000  # a side, for TimeGAN's scores
 
 
 @SECTIONS.register("realism")
 def realism(
     evidence: Evidence, windows: PositiveInt = WINDOWS, length: PositiveInt | None = None
 ) -> Section:
-    dataset, fitted = _learnt(evidence), evidence.model
+    """The realism report, on up to `windows` windows of `length` steps (default: the horizon)."""
+    dataset, fitted = _learnt_dataset(evidence), evidence.model
     series = by_member(dataset.train.to_numpy(), len(dataset.value_names))
     length = length or dataset.horizon
-    count = min(windows, max(300, _MOST_CELLS // (length * series.shape[2])))
+    count = min(windows, max(_MIN_WINDOWS, _MAX_CELLS // (length * series.shape[2])))
     try:
         real = real_windows(series, length, count)
         drawn = Model(fitted).windows(len(real), length, evidence.test.seed).samples
@@ -49,17 +52,21 @@ def realism(
 
 @SECTIONS.register("timegan_scores")
 def timegan_scores(evidence: Evidence, repeats: PositiveInt = 1, effort: float = 1.0) -> Section:
-    """`effort` scales the paper's numbers of updates, for a quick look."""
-    dataset = _learnt(evidence)
+    """The scores of Yoon et al. 2019, averaged over `repeats` seeds.
+
+    `effort` scales the paper's numbers of updates, for a quick look.
+    """
+    dataset = _learnt_dataset(evidence)
     series, length = by_member(dataset.train.to_numpy(), len(dataset.value_names)), dataset.horizon
     every = np.lib.stride_tricks.sliding_window_view(series, length, axis=1).swapaxes(2, 3)
-    whole = np.argwhere(~np.isnan(every[:, :, [0, -1]]).all(3).any(2))
-    member, start = np.random.default_rng(0).permutation(whole)[:_BENCHMARK_WINDOWS].T
+    # Windows with an observed value in both their first and their last row.
+    usable = np.argwhere(~np.isnan(every[:, :, [0, -1]]).all(3).any(2))
+    member, start = np.random.default_rng(0).permutation(usable)[:_BENCHMARK_WINDOWS].T
     real = closed(every[member, start])
     drawn = Model(evidence.model).windows(len(real), length, evidence.test.seed).samples
     measures = {
-        "discriminative": (timegan.discriminative_score, 2000),
-        "predictive": (timegan.predictive_score, 5000),
+        "discriminative": (timegan.discriminative_score, timegan.DISCRIMINATIVE_STEPS),
+        "predictive": (timegan.predictive_score, timegan.PREDICTIVE_STEPS),
     }
     scores = {
         name: [score(real, drawn, seed, max(1, int(effort * steps))) for seed in range(repeats)]
@@ -78,11 +85,15 @@ def timegan_scores(evidence: Evidence, repeats: PositiveInt = 1, effort: float =
 
 
 def rules_of(dataset: Dataset) -> Rules:
+    """The value rules that the dataset's training rows keep."""
     return find_rules(dataset.train.to_numpy(), dataset.value_names, seasons=dataset.seasons)
 
 
-def _learnt(evidence: Evidence) -> Dataset:
-    """With the rows that the model learnt as training rows; of other data, all of them."""
+def _learnt_dataset(evidence: Evidence) -> Dataset:
+    """The dataset, with every row that the model learnt from as a training row.
+
+    Data that starts at another time is not the model's own, and all of its rows are used.
+    """
     dataset, fitted = evidence.whole or evidence.dataset, evidence.model
     own = fitted.preprocessor.grid.positions(dataset.frame.index[:2])[0] == 0
     end = max(fitted.learnt_rows, fitted.preprocessor.grid.rows) if own else len(dataset.frame)

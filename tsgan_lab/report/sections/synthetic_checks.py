@@ -13,19 +13,23 @@ from tsgan_lab.evaluation.synthetic import (
 from tsgan_lab.inference import blow_up
 from tsgan_lab.inference.fan import MODEL_COLOUR, TRUTH_COLOUR
 from tsgan_lab.report.evidence import Evidence, Section
-from tsgan_lab.report.plots import legend_below, panels, short
+from tsgan_lab.report.plots import ACCENT_COLOUR, legend_below, panels, short
 from tsgan_lab.report.sections import SECTIONS
 
 _TITLE = "Synthetic data"
+# Every run pays for these simulations, so they are few, and shorter on wide data.
 _PATHS = 4
-# Every run pays for this free run, so it is shorter on wide data.
-_LONGEST, _SHORTEST, _MOST_CELLS = 1000, 96, 40_000
-_COPYING = 0.25  # of the real rows' distance to the nearest training window
+_MIN_STEPS, _MAX_STEPS = 96, 1000
+_MAX_CELLS = 40_000  # steps × columns of a path
+# Copying is suspected if synthetic windows are nearer to the training rows than this share of the
+# later real windows' distance. Chosen by trial.
+_COPYING = 0.25
 _LINES = {
     "training": ("training rows", TRUTH_COLOUR),
-    "real": ("later real rows", "#e08214"),
+    "real": ("later real rows", ACCENT_COLOUR),
     "synthetic": ("synthetic", MODEL_COLOUR),
 }
+# Each check's label and ideal value.
 _MEANINGS = {
     "marginal_ks": ("Marginals: Kolmogorov-Smirnov distance", "0"),
     "sd_ratio": ("Sd, over that of the training rows", "1"),
@@ -42,7 +46,7 @@ _MEANINGS = {
 def synthetic_checks(evidence: Evidence) -> Section:
     dataset = evidence.dataset
     values, start = dataset.frame.to_numpy(), dataset.train_end
-    length = np.clip(_MOST_CELLS // values.shape[1], _SHORTEST, _LONGEST)
+    length = np.clip(_MAX_CELLS // values.shape[1], _MIN_STEPS, _MAX_STEPS)
     train, later = values[:start], values[start : dataset.test_end][:length]
     if min(len(train), len(later)) < MIN_ROWS or not checkable_columns(train, later):
         reason = (
@@ -51,9 +55,9 @@ def synthetic_checks(evidence: Evidence) -> Section:
         return Section(_TITLE, [f"The checks were left out: {reason}."], {"skipped": reason})
 
     synthetic = evidence.predictor.simulate(start, len(later), _PATHS, evidence.test.seed)
-    strays = blow_up.overshoot(synthetic, values)
-    worst = dataset.frame.columns[strays.argmax()]
-    if strays.max() > blow_up.BLOWN_UP:
+    overshoot = blow_up.overshoot(synthetic, values)
+    worst = dataset.frame.columns[overshoot.argmax()]
+    if overshoot.max() > blow_up.BLOWN_UP:
         warning = (
             f"A free run of {worst!r} blew up within {len(later)} steps. "
             "This model cannot make long synthetic series."
@@ -62,10 +66,10 @@ def synthetic_checks(evidence: Evidence) -> Section:
 
     checks = check_synthetic(train, later, synthetic)
     warnings = []
-    if strays.max() > blow_up.SUSPECT:
+    if overshoot.max() > blow_up.SUSPECT:
         warnings.append(
-            f"Within {len(later)} steps, a free run of {worst!r} strays {strays.max():.0f} times "
-            "the data's range outside it. Do not trust this model's long synthetic series."
+            f"Within {len(later)} steps, a free run of {worst!r} strays {overshoot.max():.0f} "
+            "times the data's range outside it. Do not trust this model's long synthetic series."
         )
     nearest = checks.scores["nearest_window"]
     if nearest["synthetic"] < _COPYING * nearest["real"]:
@@ -87,16 +91,17 @@ def synthetic_checks(evidence: Evidence) -> Section:
 
 
 def _table(checks: SyntheticChecks) -> pd.DataFrame:
-    rows = {
-        _MEANINGS[name][0]: [score["synthetic"], score["real"], _MEANINGS[name][1]]
-        for name, score in checks.scores.items()
-    }
+    rows = {}
+    for name, score in checks.scores.items():
+        label, ideal = _MEANINGS[name]
+        rows[label] = [score["synthetic"], score["real"], ideal]
     return pd.DataFrame(rows.values(), list(rows), ["synthetic", "real", "ideal"])
 
 
 def _figure(checks: SyntheticChecks, name: str) -> Figure:
+    """The distribution, ACF and spectrum are those of the first checked column, called `name`."""
     several = len(checks.columns) > 1
-    figure, (marginal, acf, power, nearest, *cross) = panels(1, 4 + several, 2.7)
+    figure, (marginal, acf, power, nearest, *cross) = panels(1, 4 + several)
     levels = np.linspace(0.005, 0.995, 100)
     pairs = np.triu_indices(len(checks.columns), 1)
     for side, (label, colour) in _LINES.items():

@@ -1,4 +1,4 @@
-"""How training went."""
+"""The losses and validation scores over the course of training."""
 
 import pandas as pd
 
@@ -25,7 +25,7 @@ def training_curves(evidence: Evidence) -> Section | None:
         }
     if "validation/realism" in curves:
         groups["The judge's edge on held-out windows"] = {"edge": curves["validation/realism"]}
-    figure, all_axes = panels(1, len(groups), 2.5)
+    figure, all_axes = panels(1, len(groups), height=2.5)
     for axes, (title, lines) in zip(all_axes, groups.items(), strict=True):
         for label, curve in lines.items():
             axes.plot(curve.index, curve, ".-", ms=2, lw=1, label=label)

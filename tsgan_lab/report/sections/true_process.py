@@ -1,4 +1,4 @@
-"""Where the process is known: its own scores as the floor, and the noise that a model recovers."""
+"""For simulated data: the true process's own scores, and the noise that each model recovers."""
 
 import numpy as np
 import pandas as pd
@@ -12,23 +12,27 @@ from tsgan_lab.report.evidence import Evidence, Section
 from tsgan_lab.report.noise import binned_kl, noise_figure
 from tsgan_lab.report.sections import SECTIONS
 
-NOISE_EDGES = np.linspace(-1.3, 1.3, 53)
+NOISE_EDGES = np.linspace(-1.3, 1.3, 53)  # bins of width 0.05
+_NOISE_ORIGINS, _NOISE_PATHS, _NOISE_STEPS = 50, 20, 200  # 1000 free runs in all
 _SHOWN = {"crps": "CRPS", "coverage_sad": "SAD", "coverage_sad_error": "its sampling error"}
 
 
 def recovered_noise(
     forecaster: Forecaster, dataset: Dataset, seed: int
 ) -> tuple[np.ndarray, np.ndarray]:
-    """x(t + 1) - 0.8 x(t) of the test rows and of 1000 free runs: the paper's equation 41."""
-    origins = np.linspace(dataset.validation_end, dataset.test_end - 1, 50).astype(int)
-    runs = forecaster.draw(origins, 200, 20, seed)[..., 0]
+    """The noise of the bi-Gaussian AR(1) in the test rows, and in the forecaster's free runs.
+
+    Each is x(t + 1) − 0.8 x(t), flattened (Yeo, Li and Gifford 2022, equation 41).
+    """
+    origins = np.linspace(dataset.validation_end, dataset.test_end - 1, _NOISE_ORIGINS).astype(int)
+    runs = forecaster.draw(origins, _NOISE_STEPS, _NOISE_PATHS, seed)[..., 0]
     real, fake = (x[..., 1:] - COEFFICIENT * x[..., :-1] for x in (dataset.test.to_numpy().T, runs))
     return real.ravel(), fake.ravel()
 
 
 @SECTIONS.register("true_process")
 def true_process(evidence: Evidence, seed: NonNegativeInt) -> Section | None:
-    """`seed` is that of the data's source."""
+    """None unless the process is known. `seed` is the seed that the data was simulated with."""
     dataset, process = evidence.dataset, true_process_of(evidence.dataset, seed)
     if process is None:
         return None
@@ -51,7 +55,8 @@ def true_process(evidence: Evidence, seed: NonNegativeInt) -> Section | None:
             # As in the paper, the last eighth of training.
             metrics["mmd_loss_ratio"] = np.mean([r for _, r in ratios[len(ratios) * 7 // 8 :]])
         section.blocks += [
-            "The noise recovered from 1000 free runs of 200 steps, against that of the test rows.",
+            f"The noise recovered from {_NOISE_ORIGINS * _NOISE_PATHS} free runs of "
+            f"{_NOISE_STEPS} steps, against that of the test rows.",
             noise_figure(noises, NOISE_EDGES, "x(t + 1) − 0.8 x(t)"),
         ]
     return section
