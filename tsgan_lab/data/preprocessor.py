@@ -13,8 +13,8 @@ from tsgan_lab.data.collection import Collection
 from tsgan_lab.data.features import time_features
 from tsgan_lab.data.grid import Grid, index_after
 from tsgan_lab.data.rules import Rules
+from tsgan_lab.data.rules.padding import mask_leading_zeros
 from tsgan_lab.data.rules.projection import ConstraintProjector
-from tsgan_lab.data.rules.zeros import without_padding
 from tsgan_lab.data.stacking import Wide
 from tsgan_lab.data.transforms.base import Rows
 from tsgan_lab.data.transforms.chain import Chain
@@ -65,7 +65,7 @@ class Preprocessor:
 
     def rows(self, frame: pd.DataFrame) -> Rows:
         values = frame.to_numpy()
-        values = values if self.rules is None else without_padding(values)
+        values = values if self.rules is None else mask_leading_zeros(values)
         return Rows(values, self.grid.positions(frame.index), frame.index, self.columns)
 
     def encode(

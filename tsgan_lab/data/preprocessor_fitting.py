@@ -14,7 +14,7 @@ from tsgan_lab.data.features import time_features
 from tsgan_lab.data.grid import Grid
 from tsgan_lab.data.preprocessor import Preprocessor
 from tsgan_lab.data.rules import Rules, find_rules
-from tsgan_lab.data.rules.zeros import without_padding
+from tsgan_lab.data.rules.padding import mask_leading_zeros
 from tsgan_lab.data.transforms.chain import Chain
 from tsgan_lab.data.windows import Shape
 from tsgan_lab.errors import TsganError
@@ -76,7 +76,7 @@ def with_more_rows(preprocessor: Preprocessor, dataset: Dataset) -> tuple[Prepro
 
 
 def _rules(dataset: Dataset) -> Rules:
-    values, names = without_padding(dataset.train.to_numpy()), dataset.value_names
+    values, names = mask_leading_zeros(dataset.train.to_numpy()), dataset.value_names
     return find_rules(values, names, dataset.settings.rules, dataset.seasons, dataset.horizon)
 
 

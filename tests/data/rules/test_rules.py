@@ -6,8 +6,9 @@ import pytest
 
 import tsgan_lab
 from tsgan_lab.data.rules import RuleSettings, find_rules
+from tsgan_lab.data.rules.padding import padding_rows
 from tsgan_lab.data.rules.projection import ConstraintProjector
-from tsgan_lab.data.rules.zeros import chance_of_zero, padding
+from tsgan_lab.data.rules.zeros import chance_of_zero
 
 
 @pytest.fixture
@@ -15,7 +16,7 @@ def rng():
     return np.random.default_rng(0)
 
 
-def kept(history, samples, given=None, seasons=()):
+def projected(history, samples, given=None, seasons=()):
     """Samples [path, step, column] after the rules that `history` shows."""
     rules = find_rules(history, given=given, seasons=seasons, horizon=samples.shape[1])
     samples = samples[:, None].copy()
@@ -28,7 +29,7 @@ def kept(history, samples, given=None, seasons=()):
 def test_a_tick_is_found_and_drawn_values_read_as_the_files_would(rng, tick):
     history = np.array([[float(f"{n * tick:.3f}")] for n in rng.integers(-300, 300, 200)])
     assert find_rules(history).tick[0] == pytest.approx(tick)
-    drawn = kept(history, rng.normal(0, 50 * tick, (50, 4, 1))).ravel()
+    drawn = projected(history, rng.normal(0, 50 * tick, (50, 4, 1))).ravel()
     assert all(value == float(f"{round(value / tick) * tick:.3f}") for value in drawn)
 
 
@@ -38,7 +39,7 @@ def test_continuous_values_have_no_rule(rng):
 
 def test_a_floor_keeps_the_mean_that_clipping_would_raise(rng):
     drawn = rng.normal(0.5, 2, (4000, 3, 1))
-    mended = kept(rng.exponential(0.5, (500, 1)), drawn)
+    mended = projected(rng.exponential(0.5, (500, 1)), drawn)
     assert mended.min() >= 0 and drawn.clip(0).mean() > 2 * drawn.mean()
     np.testing.assert_allclose(mended.mean(0), drawn.mean(0))
 
@@ -70,7 +71,7 @@ def test_bars_keep_their_order_and_volume_is_ordered_with_nothing(rng):
     pairs = {(upper, lower) for upper, lower, _ in find_rules(history).order}
     assert pairs == {(1, 0), (1, 2), (1, 3), (0, 2), (3, 2)}
     drawn = history[-1] + rng.normal(0, 3, (200, 5, 5))
-    mended = kept(history, drawn)
+    mended = projected(history, drawn)
     assert (mended[..., 1] == mended[..., :4].max(2)).all()
     assert (mended[..., 2] == mended[..., :4].min(2)).all()
     np.testing.assert_array_equal(mended[..., [0, 3]], drawn[..., [0, 3]])
@@ -86,14 +87,14 @@ def test_the_chance_of_a_zero_is_that_of_a_known_process(rng):
 
 def test_signed_values_keep_their_closed_days(rng):
     history = rng.normal(size=(700, 1)) * np.tile([1, 1, 1, 1, 1, 0, 0], 100)[:, None]
-    drawn = kept(history, rng.normal(size=(100, 7, 1)), seasons=(7,))[..., 0]
+    drawn = projected(history, rng.normal(size=(100, 7, 1)), seasons=(7,))[..., 0]
     assert (drawn == 0).mean(0).tolist() == [0, 0, 0, 0, 0, 1, 1] and drawn.min() < 0
 
 
 def test_only_zeros_that_later_rows_cannot_explain_are_padding(rng):
     launched = np.r_[np.zeros(100), rng.poisson(9, 40) + 1]
     sparse = np.r_[np.zeros(20), rng.random(120) < 0.1]
-    assert padding(np.stack([launched, sparse, np.zeros(140)], 1)).tolist() == [100, 0, 0]
+    assert padding_rows(np.stack([launched, sparse, np.zeros(140)], 1)).tolist() == [100, 0, 0]
 
 
 def test_rules_are_logged_saved_and_open_to_override(rng, caplog, tmp_path):

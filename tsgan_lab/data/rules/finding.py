@@ -1,26 +1,49 @@
-"""Find the rules in the training rows, and lay the user's own over them."""
+"""Find the value rules in the training rows, and apply the user's overrides.
+
+The thresholds were chosen by trial.
+"""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from itertools import permutations
+from itertools import combinations
 from typing import Any, Literal
 
 import numpy as np
 from pydantic import NonNegativeFloat
 
-from tsgan_lab.data.rules.rules import ABSENT, GIVEN, HELD, TESTED, Rules, off_tick
+from tsgan_lab.data.rules.rules import Rules
 from tsgan_lab.data.rules.zeros import fit_zero_weights
+from tsgan_lab.data.schema.columns import ABSENT, GIVEN, TESTED, UNTESTED, order_array
+from tsgan_lab.data.schema.detection import (
+    decimal_tick,
+    excess_zeros,
+    expected_crossings,
+    ordered_pairs,
+)
 from tsgan_lab.errors import TsganError, choices
 
 Auto = Literal["auto"]
 
-_MOST_ORDERED = 16  # columns; among more, some pair keeps an order by chance
-_MOST_ROWS = 20_000
-_MANY = 32  # columns that vouch for each other
-_LEAST_VALUES = 8
-# A bound counts as tested if the series' own moves would have crossed it this often.
-_CROSSINGS = 10.0
-_TOUCHES = 3
+_MAX_MEMBERS = 256  # a larger collection is thinned evenly, which bounds the cost
+
+# A floor or an order is tested if the series would have crossed it by chance this often,
+_TESTED_CROSSINGS = 10.0
+# or has touched it this often. An order, and zero amid signed values, need this share of rows too.
+_MIN_TOUCHES, _MIN_TOUCH_SHARE = 3, 0.02
+
+_MIN_NONNEGATIVE_MEMBERS = 0.9  # the share of a collection that must keep a floor
+# In a wide table without any negative value, this share of tested floors vouches for the others.
+_WIDE_COLUMNS, _VOUCHING_SHARE = 32, 0.25
+
+_ZERO_RATIO = 3  # amid signed values, zero must be this many times as common as any other
+
+_MAX_DECIMALS = 4
+_MIN_TICK_ROWS = 8  # a shorter member says nothing of the tick
+_MIN_DISTINCT = 12  # values, for a tick that is no power of ten
+_TICK_QUANTILE = 0.1  # of the members' ticks: a low one, since a member's may be coarse by chance
+
+_MAX_ORDERED_COLUMNS = 16
+_MIN_ORDER_ROWS = 16
 
 
 @dataclass(frozen=True)
@@ -40,119 +63,114 @@ def find_rules(
     seasons: tuple[int, ...] = (),
     horizon: int = 1,
 ) -> Rules:
-    """From `values` [row, column] with NaN for gaps. With fewer `names` than columns, those are a
-    collection's members side by side, and a rule is one that most members keep."""
+    """Find each column's floor, tick and exact zeros, and the order between columns.
+
+    Args:
+        values: [row, column], with NaN for gaps.
+        names: The columns' names. With fewer names than columns, the table is a collection's
+            members side by side, and a rule is one that most members keep.
+        given: The user's own rules, which replace those found.
+        seasons: In steps, for the chance of a zero.
+        horizon: The steps ahead for which that chance is fitted.
+
+    Returns:
+        The rules of the named columns.
+
+    Raises:
+        TsganError: If `given` names an unknown column.
+
+    Example:
+        >>> find_rules(np.array([[0.0], [2.0], [1.0]] * 4), ["sales"]).describe(["sales"])
+        ["never negative: 'sales'", "exact zeros: 'sales'", "whole numbers: 'sales'"]
+    """
     given = given or RuleSettings()
-    names = [str(place) for place in range(values.shape[1])] if names is None else list(names)
-    members = values.reshape(len(values), -1, len(names))
-    members = members[:, :: -(-members.shape[1] // 256)]
-    found = np.array([_of_value(members[..., place].T) for place in range(len(names))])
-    nonnegative, tick, zeros = found[:, 0].astype(np.int64), found[:, 1], found[:, 2]
-    if len(names) > _MANY and nonnegative.all() and (nonnegative == TESTED).mean() > 0.25:
+    names = [str(column) for column in range(values.shape[1])] if names is None else list(names)
+    members = values.reshape(len(values), -1, len(names))  # [row, member, column]
+    members = members[:, :: -(-members.shape[1] // _MAX_MEMBERS)]
+    found = [_find_column_rules(column) for column in members.T]
+    nonnegative, tick, has_zeros = map(np.array, zip(*found, strict=True))
+    vouched = nonnegative.all() and (nonnegative == TESTED).mean() > _VOUCHING_SHARE
+    if len(names) > _WIDE_COLUMNS and vouched:
         nonnegative[:] = TESTED
 
-    said, value = _by_column(given.nonnegative, names, "nonnegative")
-    nonnegative = np.where(said, GIVEN * value.astype(np.int64), nonnegative)
-    tick_given, value = _by_column(given.tick, names, "tick")
-    said, wanted = _by_column(given.zeros, names, "zeros")
-    zeros = np.where(zeros > 0, TESTED, np.where(nonnegative > ABSENT, HELD, ABSENT))
-    zeros = np.where(said, GIVEN * wanted.astype(np.int64), zeros)
+    is_given, wanted = _overrides(given.nonnegative, names, "nonnegative")
+    nonnegative = np.where(is_given, np.where(wanted, GIVEN, ABSENT), nonnegative)
+    tick_given, wanted = _overrides(given.tick, names, "tick")
+    tick = np.where(tick_given, wanted, tick)
+    is_given, wanted = _overrides(given.zeros, names, "zeros")
+    zeros = np.where(has_zeros, TESTED, np.where(nonnegative > ABSENT, UNTESTED, ABSENT))
+    zeros = np.where(is_given, np.where(wanted, GIVEN, ABSENT), zeros)
     order = _find_order(members) if given.order == "auto" else _given_order(given.order, names)
-    resting = members[..., zeros > HELD].reshape(len(values), -1)
+    with_zeros = members[..., zeros > UNTESTED].reshape(len(values), -1)
     return Rules(
         nonnegative=nonnegative,
-        tick=np.where(tick_given, value, tick),
+        tick=tick,
         tick_given=tick_given,
         zeros=zeros,
-        order=np.array(order, dtype=np.int64).reshape(-1, 3),
-        zero_weights=fit_zero_weights(resting, seasons, horizon),
+        order=order_array(order),
+        zero_weights=fit_zero_weights(with_zeros, seasons, horizon),
     )
 
 
-def _of_value(members: np.ndarray) -> tuple[int, float, bool]:
-    """How sure it is never to be negative, its tick, and whether it rests at zero."""
-    seen = [series[~np.isnan(series)] for series in members]
-    seen = [series for series in seen if len(series)]
-    if not seen:
+def _find_column_rules(column: np.ndarray) -> tuple[int, float, bool]:
+    """From [member, row]: the confidence in a floor at zero, the tick, and whether zeros occur."""
+    members = [series[~np.isnan(series)] for series in column]
+    members = [series for series in members if len(series)]
+    if not members:
         return ABSENT, 0.0, False
-    ticks = [_tick(series) for series in seen if len(series) >= _LEAST_VALUES and series.any()]
-    tick = float(np.quantile(ticks, 0.1, method="lower")) if ticks else 0.0
-    above = [series for series in seen if series.min() >= 0]
-    pooled = np.concatenate(seen)
+    ticks = [
+        decimal_tick(series, max_decimals=_MAX_DECIMALS, min_distinct=_MIN_DISTINCT)
+        for series in members
+        if len(series) >= _MIN_TICK_ROWS and series.any()
+    ]
+    tick = float(np.quantile(ticks, _TICK_QUANTILE, method="lower")) if ticks else 0.0
+    nonnegative = [series for series in members if series.min() >= 0]
+    pooled = np.concatenate(members)
+    if len(nonnegative) < _MIN_NONNEGATIVE_MEMBERS * len(members):
+        return ABSENT, tick, _often_zero(pooled) and excess_zeros(pooled, ratio=_ZERO_RATIO) >= 0
     zeros = int((pooled == 0).sum())
-    if len(above) < 0.9 * len(seen):
-        # Among signed values a zero is special only if it is far commoner than its neighbours.
-        others = np.unique(pooled[pooled != 0], return_counts=True)[1]
-        return ABSENT, tick, zeros >= max(_TOUCHES, 0.02 * len(pooled), 3 * others.max())
-    pressed = zeros >= _TOUCHES or sum(_crossings(each, each) for each in above) >= _CROSSINGS
-    return TESTED if pressed else HELD, tick, zeros > 0
-
-
-def _tick(values: np.ndarray) -> float:
-    """The coarsest decimal grid that holds every value."""
-    for decimals in range(5):
-        unit = 10.0**-decimals
-        if np.abs(values).max() / unit > 1e10:  # too near the precision of a double to tell
-            break
-        if not off_tick(values[:64], unit).any() and not off_tick(values, unit).any():
-            distinct = np.unique(np.rint(values / unit).astype(np.int64))
-            # A few distinct values share a divisor by chance.
-            return (np.gcd.reduce(distinct) if len(distinct) >= 12 else 1) / 10**decimals
-    return 0.0
-
-
-def _crossings(distance: np.ndarray, mover: np.ndarray) -> float:
-    """How often a move like `mover`'s, up or down by chance, would have covered `distance`."""
-    moves = np.sort(np.abs(np.diff(mover[-_MOST_ROWS:])))
-    shorter = np.searchsorted(moves, distance[-_MOST_ROWS:], side="right")
-    return float((len(moves) - shorter).sum() / max(1, 2 * len(moves)))
+    crossings = (expected_crossings(series, series) for series in nonnegative)
+    tested = zeros >= _MIN_TOUCHES or sum(crossings) >= _TESTED_CROSSINGS
+    return TESTED if tested else UNTESTED, tick, zeros > 0
 
 
 def _find_order(members: np.ndarray) -> list[tuple[int, int, int]]:
-    if members.shape[2] > _MOST_ORDERED:
-        return []
-    columns = members.transpose(2, 1, 0).reshape(members.shape[2], -1)
+    """(upper, lower, confidence), for the pairs that would have crossed by chance at least once."""
+    end_to_end = members.swapaxes(0, 1).reshape(-1, members.shape[2])
     found = []
-    for upper, lower in permutations(range(len(columns)), 2):
-        if (columns[upper] < columns[lower]).any():
+    for pair in ordered_pairs(end_to_end, max_columns=_MAX_ORDERED_COLUMNS):
+        if len(gaps := pair.gaps) < _MIN_ORDER_ROWS:
             continue
-        both = columns[[upper, lower]]
-        both = both[:, ~np.isnan(both).any(0) & both.any(0)]  # shared zeros show no order
-        if both.shape[1] < 2 * _LEAST_VALUES:
-            continue
-        # By the calmer column, or every large and jumpy one would lie above every small one.
-        gap = both[0] - both[1]
-        crossings = min(_crossings(gap, column) for column in both)
-        if crossings >= _CROSSINGS or (gap == 0).sum() >= max(_TOUCHES, 0.02 * len(gap)):
-            found.append((upper, lower, TESTED))
+        crossings = pair.crossings()
+        if crossings >= _TESTED_CROSSINGS or _often_zero(gaps):
+            found.append((pair.upper, pair.lower, TESTED))
         elif crossings >= 1:
-            found.append((upper, lower, HELD))
+            found.append((pair.upper, pair.lower, UNTESTED))
     return found
 
 
+def _often_zero(values: np.ndarray) -> bool:
+    return bool((values == 0).sum() >= max(_MIN_TOUCHES, _MIN_TOUCH_SHARE * len(values)))
+
+
 def _given_order(chains: Sequence[Sequence[str]], names: list[str]) -> list[tuple[int, int, int]]:
-    places = [[_place(name, names, "order") for name in chain] for chain in chains]
-    return [
-        (upper, lower, GIVEN)
-        for chain in places
-        for rank, upper in enumerate(chain)
-        for lower in chain[rank + 1 :]
-    ]
+    indices = [[_index_of(name, names, "order") for name in chain] for chain in chains]
+    return [(upper, lower, GIVEN) for chain in indices for upper, lower in combinations(chain, 2)]
 
 
-def _by_column(setting: Any, names: list[str], key: str) -> tuple[np.ndarray, np.ndarray]:
-    """Where the user has said something, and what."""
-    said, values = np.zeros(len(names), bool), np.zeros(len(names))
+def _overrides(setting: Any, names: list[str], key: str) -> tuple[np.ndarray, np.ndarray]:
+    """For `data.rules.<key>`: which columns the user set [column], and to what [column]."""
+    is_given, values = np.zeros(len(names), bool), np.zeros(len(names))
     if isinstance(setting, Mapping):
         for name, value in setting.items():
-            place = _place(name, names, key)
-            said[place], values[place] = True, value
+            column = _index_of(name, names, key)
+            is_given[column], values[column] = True, value
     elif setting != "auto":
-        said[:], values[:] = True, setting
-    return said, values
+        is_given[:], values[:] = True, setting
+    return is_given, values
 
 
-def _place(name: str, names: list[str], key: str) -> int:
+def _index_of(name: str, names: list[str], key: str) -> int:
     if name not in names:
         raise TsganError(f"data.rules.{key} names {name!r}, not a column. {choices(name, names)}")
     return names.index(name)

@@ -1,171 +1,220 @@
-"""Make sample paths keep the rules, without moving their mean."""
+"""Make sample paths keep the value rules, and keep the paths' mean where that is possible.
+
+The steps are exact zeros and the floor, then rounding to the tick, then the order between columns.
+The thresholds were chosen by trial.
+"""
 
 from dataclasses import dataclass
 
 import numpy as np
 
-from tsgan_lab.data.rules.rules import ABSENT, GIVEN, HELD, Rules, off_tick
+from tsgan_lab.data.rules.rules import Rules
 from tsgan_lab.data.rules.zeros import chance_of_zero, rows_read
+from tsgan_lab.data.schema.columns import ABSENT, GIVEN, UNTESTED
+from tsgan_lab.data.schema.detection import off_tick
 
-LEAST_ENSEMBLE = 16  # fewer paths tell nothing of their mean, and are only clipped
-_BLOCK_CELLS = 2_000_000
-_SURE_ZERO = 0.97
-_MOST_STRETCH = 4.0
+LEAST_ENSEMBLE = 16  # fewer paths say too little of their mean, and are only clipped
+_BLOCK_CELLS = 2_000_000  # columns are processed in blocks of this size, which bounds the memory
+_HISTORY_CELLS = 200  # roughly what `chance_of_zero` reads for each origin and column
+_NEAR_CERTAIN = 0.97  # a model that draws its own zeros gets more only above this chance
+_MAX_STRETCH = 4.0  # the most by which the paths that are not zero make up for those that are
+_NEAR_ZERO_SDS = 2  # past the trained horizon, zeros need the paths' mean this near to zero
+_APPROACH = 0.5  # a forecast heads for a bound if its distance shrinks to this share
 
 
 @dataclass(frozen=True)
 class ConstraintProjector:
-    """The rules as they stand for one history. A rule ends at the first row that breaks it."""
+    """The rules as they apply to forecasts from one history.
+
+    A rule that the user did not give ends at the first row of the history that breaks it. An
+    `UNTESTED` floor or order is also lifted for a forecast whose median heads past it.
+    """
 
     rules: Rules
-    values: np.ndarray  # [row, column], in the user's units
+    history: np.ndarray  # [row, column], in the user's units
     seasons: tuple[int, ...]
-    horizon: int
-    negative_at: np.ndarray  # [column]
-    off_tick_at: np.ndarray  # [column]
-    disorder_at: np.ndarray  # [pair]
-    resting: np.ndarray  # [column]: it may be exactly zero, and has been
+    horizon: int  # the trained one
+    # The first row that breaks each rule, or else the history's length.
+    first_negative: np.ndarray  # [column]
+    first_off_tick: np.ndarray  # [column]
+    first_crossing: np.ndarray  # [pair]
+    resting: np.ndarray  # [column]: True if the rules allow exact zeros and the history has one
 
     @classmethod
     def on(
         cls, rules: Rules, values: np.ndarray, seasons: tuple[int, ...], horizon: int
     ) -> "ConstraintProjector":
-        def first(broken: np.ndarray, given: np.ndarray) -> np.ndarray:
+        """The projector for the history `values` [row, column], with NaN for gaps."""
+
+        def first_row(broken: np.ndarray, given: np.ndarray) -> np.ndarray:
             return np.where(broken.any(0) & ~given, broken.argmax(0), len(values))
 
-        size = max(1, _BLOCK_CELLS // len(values))
         ticks = np.where(rules.tick > 0, rules.tick, np.inf)
-        blocks = [slice(start, start + size) for start in range(0, len(ticks), size)]
-        off = [first(off_tick(values[:, at], ticks[at]), rules.tick_given[at]) for at in blocks]
-        upper, lower, sure = rules.order.T
+        first_off_tick = [
+            first_row(off_tick(values[:, columns], ticks[columns]), rules.tick_given[columns])
+            for columns in _blocks(len(ticks), len(values))
+        ]
+        crossed = values[:, rules.upper] < values[:, rules.lower]
         return cls(
             rules,
             values,
             seasons,
             horizon,
-            negative_at=first(values < 0, rules.nonnegative == GIVEN),
-            off_tick_at=np.concatenate(off),
-            disorder_at=first(values[:, upper] < values[:, lower], sure == GIVEN),
+            first_negative=first_row(values < 0, rules.nonnegative == GIVEN),
+            first_off_tick=np.concatenate(first_off_tick),
+            first_crossing=first_row(crossed, rules.order_confidence == GIVEN),
             resting=(rules.zeros > ABSENT) & (values == 0).any(0),
         )
 
     def needs_ensemble(self, samples: np.ndarray) -> bool:
-        """Whether more than rounding is to be done, which takes several paths."""
-        upper, lower, sure = self.rules.order.T
-        crossed = samples[..., upper[sure == HELD]] < samples[..., lower[sure == HELD]]
-        below = (samples.min((0, 1, 2)) < 0) & (self.rules.nonnegative > ABSENT)
-        return bool(self.resting.any() or below.any() or crossed.any())
+        """True if zeros, a floor or an untested order apply, which take several paths to judge."""
+        rules = self.rules
+        untested = rules.order_confidence == UNTESTED
+        crossed = samples[..., rules.upper[untested]] < samples[..., rules.lower[untested]]
+        negative = (samples.min((0, 1, 2)) < 0) & (rules.nonnegative > ABSENT)
+        return bool(self.resting.any() or negative.any() or crossed.any())
 
     def apply(
         self, samples: np.ndarray, origins: np.ndarray, seed: int, own_zeros: bool, joint: bool
     ) -> None:
-        """Change samples [path, origin, step, column] in place.
+        """Make the samples keep the rules, in place.
 
-        With `own_zeros`, a value below zero is the model's way to draw a zero. Without `joint`
-        the paths are no ensemble of one forecast, and each is mended alone.
+        Args:
+            samples: [path, origin, step, column], in the user's units.
+            origins: [origin], the row of the history at which each forecast starts.
+            seed: For the choice of the paths that become zero, and for stochastic rounding.
+            own_zeros: True if the model draws its own zeros, as values at or below zero.
+            joint: True if the paths are an ensemble of one forecast, whose mean is to be kept.
+                Otherwise each path is corrected alone.
         """
-        rng = np.random.default_rng([seed, len(self.values) - int(origins[0]), samples.shape[2]])
+        rng = np.random.default_rng([seed, len(self.history) - int(origins[0]), samples.shape[2]])
         joint = joint and len(samples) >= LEAST_ENSEMBLE
-        size = max(1, _BLOCK_CELLS // (samples[..., 0].size + 200 * len(origins)))
-        for start in range(0, samples.shape[3], size):
-            at = slice(start, start + size)
-            block = samples[..., at]
-            floored = (self.rules.nonnegative[at] > ABSENT) & _within(origins, self.negative_at[at])
-            doubtful = (self.rules.nonnegative[at] == HELD) & (block.min((0, 1, 2)) < 0)
-            if joint and doubtful.any():
-                floored[..., doubtful] &= ~_heading_past(block[..., doubtful])
-            rests, exact = self.resting[at], np.zeros(block.shape[1:], bool)
-            busy = rests | (floored & (block.min(0) < 0)).any((0, 1))
-            if joint and (rests if own_zeros else busy).any():
+        cells_per_column = samples[..., 0].size + _HISTORY_CELLS * len(origins)
+        for columns in _blocks(samples.shape[3], cells_per_column):
+            block = samples[..., columns]
+            floored = self._floored(block, origins, columns, joint)
+            negative = floored & (block.min(0) < 0)  # [origin, step, column], as the masks below
+            resting, with_zeros = self.resting[columns], np.zeros(block.shape[1:], bool)
+            if joint and (resting.any() or (negative.any() and not own_zeros)):
                 chance = np.zeros(block.shape[1:])
-                chance[..., rests] = self._chance(block, origins, at)
-                exact = chance > (_SURE_ZERO if own_zeros else 0)
-                cells = exact if own_zeros else exact | (floored & (block.min(0) < 0))
-                above = np.broadcast_to(floored, cells.shape)[cells]
-                block[:, cells] = _with_zeros(block[:, cells], chance[cells], above, rng)
+                chance[..., resting] = self._chance_of_zero(block, origins, columns)
+                with_zeros = chance > (_NEAR_CERTAIN if own_zeros else 0)
+                cells = with_zeros if own_zeros else with_zeros | negative
+                has_floor = np.broadcast_to(floored, cells.shape)[cells]
+                block[:, cells] = _insert_zeros(block[:, cells], chance[cells], has_floor, rng)
             np.maximum(block, np.where(floored, 0.0, -np.inf), out=block)
-            ticks = self.rules.tick[at] * _within(origins, self.off_tick_at[at])
+            ticks = self.rules.tick[columns] * _in_force(origins, self.first_off_tick[columns])
             if ticks.any():
-                _round(block, ticks, exact, rng)
-        self._order(samples, origins, joint)
+                _round_to_ticks(block, ticks, with_zeros, rng)
+        self._restore_order(samples, origins, joint)
 
-    def _chance(self, block: np.ndarray, origins: np.ndarray, at: slice) -> np.ndarray:
-        rests, leads = self.resting[at], np.arange(block.shape[2])
-        if not rests.any():
+    def _floored(
+        self, block: np.ndarray, origins: np.ndarray, columns: slice, joint: bool
+    ) -> np.ndarray:
+        """[origin, 1, column]: True where the floor at zero applies."""
+        confidence = self.rules.nonnegative[columns]
+        floored = (confidence > ABSENT) & _in_force(origins, self.first_negative[columns])
+        in_question = (confidence == UNTESTED) & (block.min((0, 1, 2)) < 0)
+        if joint and in_question.any():
+            floored[..., in_question] &= ~_heads_past_bound(block[..., in_question])
+        return floored
+
+    def _chance_of_zero(self, block: np.ndarray, origins: np.ndarray, columns: slice) -> np.ndarray:
+        """[origin, step, resting column]."""
+        resting, leads = self.resting[columns], np.arange(block.shape[2])
+        if not resting.any():
             return np.zeros((*block.shape[1:3], 0))
         first = max(0, int(origins.min()) - rows_read(self.seasons))
-        history = self.values[first : origins.max(), at][:, rests]
+        history = self.history[first : origins.max(), columns][:, resting]
         chance = chance_of_zero(
             history, origins - first, leads, self.seasons, self.rules.zero_weights
         )
         # The last days' zeros say little of another time of year. There the model may know better.
-        far = block[:, :, self.horizon :][..., rests]
-        chance[:, self.horizon :] *= np.abs(far.mean(0)) <= 2 * far.std(0)
+        far = block[:, :, self.horizon :][..., resting]
+        chance[:, self.horizon :] *= np.abs(far.mean(0)) <= _NEAR_ZERO_SDS * far.std(0)
         return chance
 
-    def _order(self, samples: np.ndarray, origins: np.ndarray, joint: bool) -> None:
-        """Of two columns that cross, the one that bounds more others gives way, as a High does."""
-        order = self.rules.order
-        if len(order) == 0:
+    def _restore_order(self, samples: np.ndarray, origins: np.ndarray, joint: bool) -> None:
+        """Of two columns that cross, the outer one moves: a Low falls, and a High rises.
+
+        Two columns that are ordered only with each other swap their values.
+        """
+        uppers, lowers = self.rules.upper, self.rules.lower
+        if len(uppers) == 0:
             return
-        active = _within(origins, self.disorder_at)
-        doubtful = order[:, 2] == HELD
-        if joint and doubtful.any():
-            gaps = samples[..., order[doubtful, 0]] - samples[..., order[doubtful, 1]]
-            active[..., doubtful] &= ~_heading_past(gaps)
-        columns = samples.shape[3]
-        below, above = (np.bincount(order[:, side], minlength=columns) for side in (0, 1))
-        lowest_first = np.argsort(below[order[:, 0]] - above[order[:, 0]], kind="stable")
-        for pair in np.flatnonzero(below[order[:, 1]] == 0):
-            upper, lower = (samples[..., column] for column in order[pair, :2])
-            if above[order[pair, 1]] == below[order[pair, 0]] == 1:  # a lone pair swaps
+        active = _in_force(origins, self.first_crossing)
+        untested = self.rules.order_confidence == UNTESTED
+        if joint and untested.any():
+            gaps = samples[..., uppers[untested]] - samples[..., lowers[untested]]
+            active[..., untested] &= ~_heads_past_bound(gaps)
+        # For each column, how many others lie below it, and how many above.
+        below, above = (np.bincount(side, minlength=samples.shape[3]) for side in (uppers, lowers))
+        for pair in np.flatnonzero(below[lowers] == 0):
+            upper, lower = samples[..., uppers[pair]], samples[..., lowers[pair]]
+            if above[lowers[pair]] == below[uppers[pair]] == 1:
                 crossed = (upper < lower) & active[..., pair]
                 upper[crossed], lower[crossed] = lower[crossed], upper[crossed]
             np.minimum(lower, upper, out=lower, where=active[..., pair])
-        for pair in [*lowest_first, *lowest_first]:
-            upper, lower = (samples[..., column] for column in order[pair, :2])
+        lowest_first = np.argsort(below[uppers] - above[uppers], kind="stable")
+        for pair in [*lowest_first, *lowest_first]:  # raising a column can undo an earlier pair
+            upper, lower = samples[..., uppers[pair]], samples[..., lowers[pair]]
             np.maximum(upper, lower, out=upper, where=active[..., pair])
 
 
-def _within(origins: np.ndarray, broken_at: np.ndarray) -> np.ndarray:
-    """[origin, 1, rule]."""
-    return origins[:, None, None] <= broken_at
+def _blocks(columns: int, cells_per_column: int) -> list[slice]:
+    size = max(1, _BLOCK_CELLS // cells_per_column)
+    return [slice(start, start + size) for start in range(0, columns, size)]
 
 
-def _heading_past(distance: np.ndarray) -> np.ndarray:
-    """[origin, 1, rule]: the middle path of [path, origin, step, rule] makes for the bound."""
-    middle = np.median(distance, 0)
-    steps = max(1, middle.shape[1] // 4)
-    early, late = middle[:, :steps].mean(1), middle[:, -steps:].mean(1)
-    return ((late < 0.5 * early) | (middle.min(1) < 0))[:, None]
+def _in_force(origins: np.ndarray, first_broken: np.ndarray) -> np.ndarray:
+    """[origin, 1, rule]: True if no row before the origin breaks the rule."""
+    return origins[:, None, None] <= first_broken
 
 
-def _with_zeros(
+def _heads_past_bound(distances: np.ndarray) -> np.ndarray:
+    """[origin, 1, rule], from the paths' distances to a bound [path, origin, step, rule].
+
+    True if the median crosses it, or is much closer in the horizon's last quarter than its first.
+    """
+    median = np.median(distances, 0)
+    quarter = max(1, median.shape[1] // 4)
+    early, late = median[:, :quarter].mean(1), median[:, -quarter:].mean(1)
+    return ((late < _APPROACH * early) | (median.min(1) < 0))[:, None]
+
+
+def _insert_zeros(
     cells: np.ndarray, chance: np.ndarray, floored: np.ndarray, rng: np.random.Generator
 ) -> np.ndarray:
-    """[path, cell]. The paths nearest to zero go there, and the others make up the mean."""
+    """In each cell of [path, cell], set the share `chance` of paths that is nearest zero to zero.
+
+    The other paths restore the cell's mean: they are clipped and scaled if it is `floored`, and
+    shifted if it is not.
+    """
     paths = len(cells)
-    nearness = np.where(floored, cells, np.abs(cells))
-    # Shuffled first, so that ties do not make the same paths zero at every step.
+    distance = np.where(floored, cells, np.abs(cells))
+    # Ties are broken at random, or else the same paths would be zero at every step.
     shuffle = rng.permuted(np.broadcast_to(np.arange(paths)[:, None], cells.shape), axis=0)
-    ranks = np.lexsort((shuffle, nearness), axis=0).argsort(0)
-    kept = ranks + rng.random(len(chance)) >= chance * paths
-    values = np.where(floored, cells.clip(0), cells) * kept
-    wanted, total = cells.sum(0), values.sum(0)
-    stretch = (wanted / np.maximum(total, 1e-300)).clip(0, _MOST_STRETCH)
-    shift = (wanted - total) / np.maximum(kept.sum(0), paths / _MOST_STRETCH)
-    return np.where(floored, values * stretch, (values + shift) * kept)
+    ranks = np.lexsort((shuffle, distance), axis=0).argsort(0)
+    nonzero = ranks + rng.random(len(chance)) >= chance * paths
+    values = np.where(floored, cells.clip(0), cells) * nonzero
+    target, total = cells.sum(0), values.sum(0)
+    stretch = (target / np.maximum(total, 1e-300)).clip(0, _MAX_STRETCH)
+    shift = (target - total) / np.maximum(nonzero.sum(0), paths / _MAX_STRETCH)
+    return np.where(floored, values * stretch, (values + shift) * nonzero)
 
 
-def _round(
-    block: np.ndarray, ticks: np.ndarray, exact: np.ndarray, rng: np.random.Generator
+def _round_to_ticks(
+    block: np.ndarray, ticks: np.ndarray, stochastic: np.ndarray, rng: np.random.Generator
 ) -> None:
-    """To the nearest tick; but by chance in the `exact` cells, whose mean may be below one tick."""
+    """Round in place to the nearest tick.
+
+    The `stochastic` cells are rounded up or down at random, which keeps a mean below one tick.
+    """
     per_unit = 1 / np.where(ticks > 0, ticks, 1.0)
     # Dividing by 100 gives the double that "0.07" is read as, and multiplying by 0.01 does not.
     per_unit = np.where(np.abs(per_unit - np.rint(per_unit)) < 1e-6, np.rint(per_unit), per_unit)
     steps = block * per_unit
-    steps[:, exact] += rng.uniform(-0.5, 0.5, (len(block), int(exact.sum())))
+    steps[:, stochastic] += rng.uniform(-0.5, 0.5, (len(block), int(stochastic.sum())))
     np.rint(steps, out=steps)
     rounded = np.where(ticks >= 1, steps * ticks, steps / per_unit) + 0.0  # no negative zero
     np.copyto(block, rounded, where=ticks > 0)
