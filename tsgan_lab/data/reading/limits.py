@@ -1,12 +1,12 @@
-"""Sizes past which a source is refused, before the memory is asked for."""
+"""Size limits, checked before memory is allocated. They lie far above an ordinary export."""
 
 from tsgan_lab.errors import TsganError
 
-MAX_BYTES = 2 * 10**9
+MAX_BYTES = 2 * 10**9  # of all files together, packed or unpacked
 MAX_FILES = 10_000
-MAX_COLUMNS = 100_000
+MAX_COLUMNS = 100_000  # or ids of a long table
 MAX_ROWS = 50_000_000
-MAX_CELLS = 500_000_000
+MAX_CELLS = 500_000_000  # 4 GB as float64
 
 
 def check_bytes(size: int, what: str) -> None:

@@ -1,4 +1,4 @@
-"""Match the names that a user types to those in a file, and tell what a name suggests."""
+"""Match the column names that a user types to a file's, and guess a column's role from its name."""
 
 import re
 import unicodedata
@@ -8,6 +8,7 @@ from functools import lru_cache
 from tsgan_lab.data.reading.notes import quote
 from tsgan_lab.errors import TsganError, choices
 
+# These three patterns are matched against `as_words(name)`.
 _TIME = re.compile(
     r"date(?:time|$| )|(?<![a-z])(?:time|day|tag|dag|dia|dato|data|tid|ds|dt|ts|utc|gmt|mtu|epoch"
     r"|unix|period[eo]?|month|monat|week|year|jahr|start|begin|stamp|ora|hora|heure)(?![a-z])"
@@ -17,6 +18,7 @@ _END = re.compile(r"(?<![a-z])(?:end|ende|ending|bis|to|until|till?|tot|fin|stop
 _BOOKKEEPING = re.compile(r"updat|creat|modif|publi|issue|retriev|revis|export|realtime|cutoff")
 
 
+# The English word for each Chinese, Japanese or Korean name of a time column.
 _CJK_NAMES = {
     name: word
     for word, spellings in {
@@ -33,14 +35,14 @@ _CJK_NAMES = {
 }
 
 
-def fold(name: str) -> str:
-    """The form in which two names count as the same."""
+def normalised(name: str) -> str:
+    """Drop the differences of letter case, spacing and Unicode form, for comparing names."""
     return " ".join(unicodedata.normalize("NFKC", name).casefold().split())
 
 
 @lru_cache(maxsize=2**15)
-def words(name: str) -> str:
-    """A name as lower-case words without accents: `MessDatum_Ende` is `mess datum ende`."""
+def as_words(name: str) -> str:
+    """Split a name into lower-case words without accents: `MessDatum_Ende` is `mess datum ende`."""
     if word := _CJK_NAMES.get(name.strip()):
         return word
     spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name)
@@ -49,27 +51,34 @@ def words(name: str) -> str:
 
 
 def suggests_time(name: str) -> bool:
-    return bool(_TIME.search(words(name))) and "zone" not in words(name)
+    """True for a name such as `Date`, `timestamp` or `Zeitpunkt`, but not `Time zone`."""
+    return bool(_TIME.search(as_words(name))) and "zone" not in as_words(name)
 
 
 def suggests_end(name: str) -> bool:
-    return bool(_END.search(words(name)))
+    """True for the name of an interval's end, such as `End date` or `Datum bis`."""
+    return bool(_END.search(as_words(name)))
 
 
 def suggests_bookkeeping(name: str) -> bool:
-    """Whether a column of times says when a row was written rather than measured."""
-    return bool(_BOOKKEEPING.search(words(name)))
+    """True for a name such as `updated_at`: when a row was written, not when it was measured."""
+    return bool(_BOOKKEEPING.search(as_words(name)))
 
 
 def suggests_utc(name: str) -> bool:
-    return bool({"utc", "gmt"} & set(words(name).split())) and not re.search(r"[+-] ?0?[1-9]", name)
+    """True for a name such as `Time (UTC)`, but not `Time (UTC+1)`."""
+    return bool({"utc", "gmt"} & set(as_words(name).split())) and not re.search(
+        r"[+-] ?0?[1-9]", name
+    )
 
 
 def find(wanted: str, names: Sequence[str]) -> int | None:
-    """The position of `wanted`: spelled the same, or else apart from spaces and letter case."""
+    """Return the position of `wanted`, or None. An exact match wins over a normalised one."""
     if wanted in names:
         return names.index(wanted)
-    matches = [position for position, name in enumerate(names) if fold(name) == fold(wanted)]
+    matches = [
+        position for position, name in enumerate(names) if normalised(name) == normalised(wanted)
+    ]
     if len(matches) > 1:
         both = " and ".join(quote(names[position]) for position in matches[:2])
         raise TsganError(f"The name {quote(wanted)} fits {both}. Spell it exactly.")
@@ -77,16 +86,17 @@ def find(wanted: str, names: Sequence[str]) -> int | None:
 
 
 def find_all(wanted: Sequence[str], names: Sequence[str]) -> list[int | None]:
-    """As `find` for each, in time that does not grow with the square of a wide table."""
+    """Apply `find` to each wanted name, without a search through a wide table for each."""
     exact = {name: position for position, name in enumerate(names)} if wanted else {}
-    folded = {fold(name) for name in names} if set(wanted) - exact.keys() else set()
+    folded = {normalised(name) for name in names} if set(wanted) - exact.keys() else set()
     return [
-        exact[name] if name in exact else find(name, names) if fold(name) in folded else None
+        exact[name] if name in exact else find(name, names) if normalised(name) in folded else None
         for name in wanted
     ]
 
 
 def require(wanted: str, names: Sequence[str], source: str) -> int:
+    """Like `find`, but raise if there is no such column."""
     position = find(wanted, names)
     if position is None:
         raise unknown_column(wanted, names, source)
@@ -99,14 +109,14 @@ def unknown_column(wanted: str, names: Sequence[str], source: str) -> TsganError
 
 
 def make_distinct(names: Sequence[str]) -> list[str]:
-    """Number the repeats of a name, and call a nameless column by its position."""
+    """Make names unique: `["a", "a", ""]` becomes `["a", "a (2)", "Unnamed: 2"]`."""
     given = set(names)
-    distinct: dict[str, None] = {}
+    unique: dict[str, None] = {}
     repeats: dict[str, int] = {}
     for position, name in enumerate(names):
         stem = candidate = name or f"Unnamed: {position}"
-        while candidate in distinct or (candidate != name and candidate in given):
+        while candidate in unique or (candidate != name and candidate in given):
             repeats[stem] = repeats.get(stem, 1) + 1
             candidate = f"{stem} ({repeats[stem]})"
-        distinct[candidate] = None
-    return list(distinct)
+        unique[candidate] = None
+    return list(unique)

@@ -14,7 +14,7 @@ Names = str | int | Sequence[str | int]
 
 @dataclass(frozen=True)
 class ReadOptions:
-    """What a file cannot say about itself. `None` means: decide from the file."""
+    """The keywords of `read_series`, which describes them. None means: detect it from the file."""
 
     columns: Names | None = None
     time_column: Names | bool | None = None
@@ -56,7 +56,7 @@ class ReadOptions:
 
 
 def listed(option: object) -> list[str]:
-    """An option that takes one value or several, as a list of text."""
+    """Turn an option of one value or several into a list of strings. None and False give []."""
     if option is None or option is False:
         return []
     if isinstance(option, str) or not isinstance(option, Iterable):

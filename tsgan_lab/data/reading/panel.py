@@ -1,4 +1,4 @@
-"""A series together with what the table says about each of its columns."""
+"""The reader's full result: the series, and what the table says about each of them."""
 
 from dataclasses import dataclass, field
 
@@ -7,7 +7,7 @@ import pandas as pd
 
 @dataclass(frozen=True)
 class Roles:
-    """The names of the columns that describe a series, and of those that may be text."""
+    """Columns that the caller names as attributes (constant within a series) or as covariates."""
 
     attributes: tuple[str, ...] = ()
     covariates: tuple[str, ...] = ()
@@ -15,13 +15,15 @@ class Roles:
 
 @dataclass(frozen=True)
 class Panel:
+    """The result of `read_panel`."""
+
     frame: pd.DataFrame
-    """As `read_series` gives it, without the attributes."""
+    """The series, as `read_series` returns them. Attribute columns are not among them."""
     owners: list[tuple[str | None, str]]
-    """For each column, its id and the name of its value; (None, label) in a plain wide table."""
+    """(id, variable) per column: ("FR", "price") for `price [FR]`; (None, name) without ids."""
     attributes: pd.DataFrame
-    """By id, or by label where there is no id: the attributes that the table has, text or float."""
+    """A row per id, or per column if there are no ids, and a column per attribute found."""
     levels: dict[str, list[str]] = field(default_factory=dict)
-    """The sorted levels of each covariate that is text. Its columns hold positions among them."""
+    """The sorted categories of each text covariate. Its values in `frame` index this list."""
     id_columns: list[str] = field(default_factory=list)
     """The columns whose cells make up the ids."""

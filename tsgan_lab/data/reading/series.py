@@ -16,7 +16,7 @@ from tsgan_lab.data.reading.panel import Panel, Roles
 
 
 class ArrowTable(Protocol):
-    """A table of polars, pyarrow or any other library that speaks Arrow."""
+    """A table of polars, pyarrow or any other library with Arrow's stream interface."""
 
     def __arrow_c_stream__(self, requested_schema: Any = None) -> Any: ...
 
@@ -41,25 +41,45 @@ def read_series(
     sheet: str | int | None = None,
     id_column: Names | None = None,
 ) -> pd.DataFrame:
-    """Read a file, folder, glob or table (pandas, polars, Arrow) as floats on a regular index.
+    """Read a file or a table as a DataFrame of floats on a regular index.
 
-    The index rises, and holds times, with `freq` set unless there is only one, or else integers.
-    Gaps are NaN. What was read is logged to "tsgan_lab.data". The source is never changed.
+    The format, layout, times and decimal mark are detected; each option settles something that
+    detection cannot, or overrides it. What was read is logged to "tsgan_lab.data". The source is
+    never changed.
 
     Args:
-        columns: The columns to keep; spaces and letter case do not matter. Default: all numbers.
-        time_column: The column of times, or several that make them up. False numbers the rows.
-        timezone: The zone of the file's local times, and of the result.
-        na_values: More texts or numbers that mark a gap, such as -999.
-        resample: A longer step for irregular or too fine data, such as "1h".
+        source: The path of a file, folder or archive, or a glob. Or a pandas DataFrame or
+            Series, or a polars or Arrow table.
+        columns: The columns to keep, or the ids of a long table. Spaces and letter case do not
+            matter. By default, every column of numbers.
+        time_column: The column of times, or several that make them up, such as
+            `["Date", "Hour"]`. False numbers the rows instead.
+        timezone: The zone of the file's local times and of the result, such as "Europe/Berlin".
+        na_values: More texts or numbers that mark a missing value, such as -999.
+        resample: A longer step for irregular or too fine data, such as "1h", "1D" or "1MS".
         aggregate: How `resample` combines rows: "mean" or "sum".
-        dayfirst: Whether 01/02/2024 is 1 February.
-        time_format: A strftime pattern, or "epoch", "excel" or "steps" for numbers.
+        dayfirst: True if 01/02/2024 is 1 February, False if it is 2 January.
+        time_format: A strftime pattern, or "epoch", "excel" or "steps" for times that are numbers.
         decimal: The decimal mark, "." or ",".
-        encoding: The code page of a text that is not Unicode.
-        header: Whether a row names the columns.
-        sheet: A workbook's sheet, by name or by position from 0.
-        id_column: The column or columns that tell the series of a long table, or in rows, apart.
+        encoding: The encoding of a text file, such as "cp1250".
+        header: True if the first row names the columns although it looks like data. False names
+            the columns by their positions.
+        sheet: A workbook's sheet, by name or by position from 0. By default, the first that
+            holds a table.
+        id_column: The column or columns that say which series a row belongs to.
+
+    Returns:
+        One float column per series, with NaN for missing values and absent rows. The index
+        rises in equal steps. It is a DatetimeIndex, with `freq` set unless there is only one
+        row, or holds integers if the source has no times.
+
+    Raises:
+        TsganError: If an option is invalid, or the source is missing, damaged, too large,
+            ambiguous or irregular. The message says where, and what to do.
+
+    Example:
+        >>> frame = read_series("load.csv", columns=["load"], timezone="Europe/Berlin")
+        >>> daily = read_series("meters/*.csv", resample="1D", aggregate="sum")
     """
     options = ReadOptions(
         columns=columns,
@@ -85,7 +105,15 @@ def read_panel(
     attributes: Sequence[str] = (),
     covariates: Sequence[str] = (),
 ) -> Panel:
-    """As `read_series`, with each column's id, the ids' `attributes`, and text `covariates`."""
+    """Read a source as `read_series` does, and keep what it says about each series.
+
+    Args:
+        source: As for `read_series`.
+        options: The keywords of `read_series`.
+        attributes: Columns, or labelled header rows, that are constant within a series, such as
+            a shop's region.
+        covariates: Columns that are read as categories if they hold text.
+    """
     from tsgan_lab.data.reading import pipeline
 
     roles = Roles(tuple(listed(attributes)), tuple(listed(covariates)))

@@ -1,4 +1,4 @@
-"""From a text file's bytes to UTF-8 with plain line ends."""
+"""Detect a text file's encoding, and convert it to UTF-8 whose lines end in a line feed."""
 
 import codecs
 import re
@@ -9,7 +9,7 @@ from tsgan_lab.data.reading.options import ReadOptions, listed
 from tsgan_lab.errors import TsganError
 
 # UTF-32's little-endian mark begins with UTF-16's, so it comes first.
-_MARKS = {
+_BYTE_ORDER_MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
     codecs.BOM_UTF16_LE: "utf-16",
@@ -26,12 +26,25 @@ _NOT_WESTERN = re.compile(
     rb"[\x80-\xff]{4}|[\x81\x8d\x8f\x90\x9d]"
     rb"|[A-Za-z][\x82-\x89\x94\x9f\xa3\xa5\xaf\xb3\xb9\xbf]+[a-z]"
 )
-
-
+# Polish letters of cp1250 (ś, ź, ł, ą, ż) inside a word.
 _POLISH = re.compile(rb"[a-z][\x9c\x9f\xb3\xb9\xbf]+[a-z]")
+
+# Bytes at the start that show whether a file is binary, or UTF-16.
+_HEAD_BYTES = 2000
+# More NUL bytes than this among them mean a binary file; fewer are dropped.
+_MAX_NUL_BYTES = 200
+# The encoding is guessed from this much of the file,
+_SAMPLE_BYTES = 2**18
+# and from at most this much of its lines that are not ASCII.
+_MAX_NON_ASCII_BYTES = 20_000
+# Text is damaged UTF-8 if it has over this many non-ASCII characters per invalid one.
+_UTF8_RATIO = 5
+# Distinct common characters that identify an East Asian code page.
+_MIN_CJK_CHARACTERS = 2
 
 
 def decode(file: File, options: ReadOptions) -> bytes:
+    """Return the text as UTF-8 with line feeds. Refuse a binary or empty file, HTML and XML."""
     text = _as_utf8(file, options)
     if b"\xef" in text:
         text = text.replace(codecs.BOM_UTF8, b"")
@@ -41,7 +54,10 @@ def decode(file: File, options: ReadOptions) -> bytes:
             text = text.replace(line_end, b"\n")
     if text.endswith((b"\x1a", b"\0", b"\n\n", b"\x1a\n")):
         text = text.rstrip(b"\x1a\0\n")
-    if re.search(rb"[\x01-\x08\x0e-\x19]", text[:2000]) or text.count(0, 0, 2000) > 200:
+    if (
+        re.search(rb"[\x01-\x08\x0e-\x19]", text[:_HEAD_BYTES])
+        or text.count(0, 0, _HEAD_BYTES) > _MAX_NUL_BYTES
+    ):
         raise TsganError(f"{file.name} is not a table that can be read. Export CSV or xlsx.")
     if b"\0" in text:
         text = text.replace(b"\0", b"")
@@ -53,9 +69,12 @@ def decode(file: File, options: ReadOptions) -> bytes:
 
 
 def _as_utf8(file: File, options: ReadOptions) -> bytes:
+    """Trust a byte order mark first, then the `encoding` option, and then guess."""
     content = file.content
-    marked = next((name for mark, name in _MARKS.items() if content.startswith(mark)), None)
-    encoding = marked or options.encoding or _unmarked_utf16(content[:2000])
+    marked = next(
+        (name for mark, name in _BYTE_ORDER_MARKS.items() if content.startswith(mark)), None
+    )
+    encoding = marked or options.encoding or _unmarked_utf16(content[:_HEAD_BYTES])
     if encoding is None and content.isascii():
         return content
     try:
@@ -67,32 +86,35 @@ def _as_utf8(file: File, options: ReadOptions) -> bytes:
                 "saved in, or save it as UTF-8."
             ) from error
     lenient = content.decode(errors="replace")
-    if len(re.findall(r"[^\0-\x7f]", lenient[: 2**18])) > 5 * lenient.count("\ufffd"):
+    if len(re.findall(r"[^\0-\x7f]", lenient[:_SAMPLE_BYTES])) > _UTF8_RATIO * lenient.count(
+        "\ufffd"
+    ):
         log.info("A few bytes of the text are not UTF-8 and were read as \ufffd.")
         return lenient.encode()
-    page = _code_page(content, listed(options.columns) + listed(options.time_column))
+    page = _guess_code_page(content, listed(options.columns) + listed(options.time_column))
     log.info(f"The text is not UTF-8 and was read as {page}. If names look wrong, set encoding.")
     return content.decode(page, errors="replace").encode()
 
 
 def _unmarked_utf16(head: bytes) -> str | None:
+    """Detect UTF-16 without a byte order mark: in Latin text, every other byte is NUL."""
     even, odd = head[::2].count(0), head[1::2].count(0)
     if max(even, odd) > len(head) / 4 > 5 * min(even, odd):
         return "utf-16-be" if even > odd else "utf-16-le"
     return None
 
 
-def _code_page(content: bytes, expected_names: list[str]) -> str:
-    """The page in which the names asked for appear, or else the likeliest."""
-    lines = content[: 2**18].splitlines()
-    sample = b"\n".join(line for line in lines if not line.isascii())[:20_000]
-    if telling := [name for name in expected_names if not name.isascii()]:
+def _guess_code_page(content: bytes, expected_names: list[str]) -> str:
+    """Choose the code page in which the user's column names appear, or else the likeliest."""
+    lines = content[:_SAMPLE_BYTES].splitlines()
+    sample = b"\n".join(line for line in lines if not line.isascii())[:_MAX_NON_ASCII_BYTES]
+    if non_ascii_names := [name for name in expected_names if not name.isascii()]:
         for page in _CODE_PAGES:
-            if all(name in sample.decode(page, errors="replace") for name in telling):
+            if all(name in sample.decode(page, errors="replace") for name in non_ascii_names):
                 return page
-    signs = {page: _common_signs(sample, page) for page in _CJK_PAGES}
-    if max(signs.values()) >= 2:
-        return max(signs, key=lambda page: signs[page])
+    counts = {page: _count_common_characters(sample, page) for page in _CJK_PAGES}
+    if max(counts.values()) >= _MIN_CJK_CHARACTERS:
+        return max(counts, key=lambda page: counts[page])
     if not _NOT_WESTERN.search(sample):
         return "cp1252"
     if _POLISH.search(sample) and not re.search(rb"[\x80-\xff]{5}", sample):
@@ -103,8 +125,11 @@ def _code_page(content: bytes, expected_names: list[str]) -> str:
     return guess.encoding if guess else "cp1252"
 
 
-def _common_signs(sample: bytes, page: str) -> int:
-    """Tables in Chinese, Japanese or Korean keep using a few signs, which chance hardly gives."""
+def _count_common_characters(sample: bytes, page: str) -> int:
+    """Count the characters usual in East Asian tables (年, 月, 電) that `page` decodes.
+
+    A wrong code page hardly ever gives them by chance.
+    """
     text = sample.decode(page, errors="replace")
     kana = "ぁ-ヶ" if page == "cp932" else ""
     found = re.findall(f"[{kana}年月日時时刻期間间付量値值电電実績単位需要년월일시날짜간]", text)

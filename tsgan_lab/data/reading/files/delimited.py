@@ -1,4 +1,4 @@
-"""CSV, TSV and text in columns."""
+"""Read CSV, TSV and text aligned with spaces."""
 
 import csv
 import io
@@ -13,89 +13,110 @@ import pyarrow.csv
 
 from tsgan_lab.data.reading import limits
 from tsgan_lab.data.reading.files.separators import SPACES, find_separator, split
-from tsgan_lab.data.reading.layouts.body import HEAD_ROWS, TAIL_ROWS, Layout, Row, is_comment
+from tsgan_lab.data.reading.layouts.assembly import named_table, stack_rows
+from tsgan_lab.data.reading.layouts.body import HEAD_ROWS, TAIL_ROWS, Row, RowProfile, is_comment
 from tsgan_lab.data.reading.layouts.headers import column_names
-from tsgan_lab.data.reading.layouts.rows import named_table, stack_rows
 from tsgan_lab.data.reading.notes import log
 from tsgan_lab.data.reading.options import ReadOptions
-from tsgan_lab.data.reading.table import Origins, Table
+from tsgan_lab.data.reading.table import RowLocations, Table
 from tsgan_lab.errors import TsganError
 
+# The head, from which the layout is learned, ends at HEAD_ROWS or after this many bytes.
 _HEAD_BYTES = 2**19
-_LONGEST_HEAD = 20_000
+_MAX_HEAD_LINES = 20_000  # comments included
+_MAX_LINE_BYTES = 2**24
+# The first columns of a wide table are always read as text, as times and ids are among them.
 _TEXT_COLUMNS = 16
-_LONGEST_LINE = 2**24
+
+# The head has this many rows however long they are.
+_MIN_HEAD_ROWS = 30
+# Lines searched for the closing quote of a cell in the head.
+_MAX_QUOTED_LINES = 50
+# Rows from which a wide table's column types are guessed.
+_TYPE_SAMPLE_ROWS = 5
+# Bytes searched for a space before a quote, which Arrow's parser would not skip.
+_QUOTE_SEARCH_BYTES = 10_000
+_ARROW_BLOCK_BYTES = 2**22
 
 
 def read_delimited(text: bytes, source: str, options: ReadOptions) -> Table:
-    """Split UTF-8 `text`, whose lines end in a line feed, into a table."""
-    lines = _head(text, source)
+    """Split UTF-8 `text`, whose lines end in a line feed, into a table.
+
+    The separator, header and footer are found from the first and last lines. The rows between go to
+    Arrow's CSV parser, or to Python's slower one if they are uneven.
+    """
+    lines = _head_lines(text, source)
     is_own_output = lines[0].startswith("path,time,")
     separator = "," if is_own_output else find_separator(lines, options, source)
     if separator in ";\t" and all(line.endswith(",") for line in lines if separator in line):
         # A spreadsheet that expects commas pads the lines with them.
         text = re.sub(rb"(?m),+$", b"", text)
-        lines = _head(text, source)
+        lines = _head_lines(text, source)
     aligned = text
     if separator == SPACES:
-        # A code for a gap fills its field, and leaves no space before it.
+        # A missing-value code may fill its field and touch the cell before: "12.5-999.9".
         text = re.sub(rb"(\.\d+)(?=-99+\.\d)", rb"\1 ", text)
         text = re.sub(rb"(?m)^[ \t]+|[ \t]+$", b"", text).replace(b"\t", b" ")
-        lines = _head(text, source)
+        lines = _head_lines(text, source)
     limits.check_shape(
         1, max(len(split(line, separator)) for line in lines[:5] + lines[-1:]), source
     )
     head, first_lines = _head_rows(lines, separator)
-    layout = Layout(head, options, source)
-    above = head[: layout.start]
+    profile = RowProfile(head, options, source)
+    above = head[: profile.start]
     if separator == SPACES:
         above = [
-            _aligned_names(row, lines[n], layout.width)
+            _aligned_names(row, lines[n], profile.width)
             for row, n in zip(above, first_lines, strict=False)
         ]
-    names = None if options.header is False else column_names(above, layout)
+    names = None if options.header is False else column_names(above, profile)
     if separator == SPACES and names and names[0] == "#" and sum(map(is_comment, lines)) > 1:
         log.info("The comment's words do not match the columns, which go by their positions.")
         names = None
 
-    skipped = first_lines[layout.start]
+    skipped = first_lines[profile.start]
     start = sum(len(line.encode()) + 1 for line in lines[:skipped])
     end = len(text) - text.endswith(b"\n")
     tail = text[max(start, end - _HEAD_BYTES) : end].split(b"\n")[-TAIL_ROWS:]
     below = [split(line.decode(errors="replace"), separator) for line in tail]
-    footer = layout.footer_length(below)
+    footer = profile.footer_length(below)
     stop = end - sum(len(line) + 1 for line in tail[len(tail) - footer :])
     body = memoryview(text)[start : max(start, stop)]
     count = _count_lines(body)
-    width = max(layout.widest, len(names or ()))
+    width = max(profile.widest, len(names or ()))
     limits.check_shape(count, width, source)
 
     columns, decimal = None, None
-    if types := _plain_types(head[layout.start :], layout.width, separator, options):
-        columns = _split_even_rows(body, separator, types, count)
+    if types := _guess_types(head[profile.start :], profile.width, separator, options):
+        columns = _parse_with_arrow(body, separator, types, count)
         decimal = "." if columns and pa.float64() in types else None
-    columns = columns or _split_even_rows(body, separator, [pa.string()] * layout.width, count)
+    columns = columns or _parse_with_arrow(body, separator, [pa.string()] * profile.width, count)
     if columns is None:
         rows = numbered_rows(body, separator, skipped, source)
         if separator == SPACES:
-            rows = _with_blank_fields(rows, aligned.split(b"\n"), layout.width)
-        columns, origins = stack_rows(rows, layout.width, width, source)
+            rows = _with_blank_fields(rows, aligned.split(b"\n"), profile.width)
+        columns, locations = stack_rows(rows, profile.width, width, source)
     else:
-        origins = Origins.of(source, np.arange(count) + skipped + 1)
-    table = named_table(names, columns, origins, separator, above, below[len(below) - footer :])
+        locations = RowLocations.of(source, np.arange(count) + skipped + 1)
+    table = named_table(names, columns, locations, separator, above, below[len(below) - footer :])
     return replace(table, decimal=decimal)
 
 
-def _head(text: bytes, source: str) -> list[str]:
+def _head_lines(text: bytes, source: str) -> list[str]:
+    """Return the file's first lines. Comments do not count towards the limits on rows and bytes."""
     stream = io.BytesIO(text)
     lines: list[str] = []
     rows = size = 0
-    while rows < HEAD_ROWS and (size < _HEAD_BYTES or rows < 30) and len(lines) < _LONGEST_HEAD:
-        line = stream.readline(_LONGEST_LINE)
-        if len(line) == _LONGEST_LINE:
+    while (
+        rows < HEAD_ROWS
+        and (size < _HEAD_BYTES or rows < _MIN_HEAD_ROWS)
+        and len(lines) < _MAX_HEAD_LINES
+    ):
+        line = stream.readline(_MAX_LINE_BYTES)
+        if len(line) == _MAX_LINE_BYTES:
             raise TsganError(
                 f"{source}, line {len(lines) + 1} is longer than the limit of "
-                f"{_LONGEST_LINE // 2**20} MB. Export one row for each time."
+                f"{_MAX_LINE_BYTES // 2**20} MB. Export one row for each time."
             )
         if not line:
             break
@@ -106,21 +127,21 @@ def _head(text: bytes, source: str) -> list[str]:
 
 
 def _count_lines(body: memoryview) -> int:
-    """Several times as fast as bytes.count."""
+    """Count lines with numpy, which is several times as fast as `bytes.count`."""
     codes, piece = np.frombuffer(body, np.uint8), 2**16
     starts = range(0, len(codes), piece)
     return 1 + sum(int(np.count_nonzero(codes[at : at + piece] == ord("\n"))) for at in starts)
 
 
 def _head_rows(lines: list[str], separator: str) -> tuple[list[Row], list[int]]:
-    """The first rows and the line each begins on. A quoted name may span a few lines."""
+    """Split the head into rows, each with its first line's index. A quoted cell may span lines."""
     rows: list[Row] = []
     first_lines = []
     at = 0
     while at < len(lines):
         span = 1
         if lines[at].count('"') % 2:
-            quotes = np.cumsum([line.count('"') for line in lines[at : at + 50]])
+            quotes = np.cumsum([line.count('"') for line in lines[at : at + _MAX_QUOTED_LINES]])
             span = int(np.argmax(quotes % 2 == 0)) + 1
         declares = at == 0 and lines[0].lower().lstrip('"').startswith("sep=")
         rows.append([] if declares else split("\n".join(lines[at : at + span]), separator))
@@ -130,7 +151,7 @@ def _head_rows(lines: list[str], separator: str) -> tuple[list[Row], list[int]]:
 
 
 def _aligned_names(row: Row, line: str, width: int) -> Row:
-    """In aligned columns, a single space may lie inside a name."""
+    """Split an aligned header at runs of spaces, if single spaces give too many names."""
     names = re.split(" {2,}", line)
     return names if len(row) > width and "  " in line and len(names) in (width - 1, width) else row
 
@@ -138,7 +159,7 @@ def _aligned_names(row: Row, line: str, width: int) -> Row:
 def _with_blank_fields(
     rows: Iterator[tuple[int, Row]], lines: list[bytes], width: int
 ) -> Iterator[tuple[int, Row]]:
-    """In aligned columns a gap may be blank. The cells then end where those of a full row do."""
+    """Restore the blank cells of aligned text, by where the cells of the last full row end."""
 
     def ends(line: int) -> list[int]:
         return [cell.end() for cell in re.finditer(rb"\S+", lines[line - 1])]
@@ -147,22 +168,21 @@ def _with_blank_fields(
     for line, row in rows:
         if len(row) == width:
             full = line
-        elif full and 1 < len(row) < width and len(own := ends(line)) == len(row):
-            cells, places = dict(zip(own, row, strict=True)), ends(full)
+        elif full and 1 < len(row) < width and len(cell_ends := ends(line)) == len(row):
+            cells, places = dict(zip(cell_ends, row, strict=True)), ends(full)
             if cells.keys() <= set(places):
                 row = [cells.get(place, "") for place in places]
         yield line, row
 
 
-def _plain_types(
+def _guess_types(
     rows: list[Row], width: int, separator: str, options: ReadOptions
 ) -> list[pa.DataType] | None:
-    """Types for a wide table of plain numbers, which Arrow then reads without a pass as text.
+    """Guess the column types of a wide table, so that Arrow parses its numbers directly.
 
-    The first columns stay text, as times and ids are among them. A cell that does not fit its
-    type only sends the file the slower way.
+    A wrong guess is safe: a cell that does not fit its type sends the file down the slower path.
     """
-    sample = [row for row in rows[:: len(rows) // 5 + 1] if len(row) == width]
+    sample = [row for row in rows[:: len(rows) // _TYPE_SAMPLE_ROWS + 1] if len(row) == width]
     if width <= _TEXT_COLUMNS or not sample or options.decimal == ",":
         return None
     columns = [" ".join(cells) for cells in zip(*sample, strict=True)]
@@ -178,17 +198,21 @@ def _plain_types(
     return [kind if is_plain else pa.string() for is_plain in plain] if numbers else None
 
 
-def _split_even_rows(
+def _parse_with_arrow(
     body: memoryview, separator: str, types: list[pa.DataType], count: int
 ) -> list[pa.Array] | None:
-    """The quick way, for one whole row on each of `count` lines; else None."""
-    if separator == SPACES or not separator.isascii() or re.search(rb' "', body[:10_000]):
+    """Parse with Arrow. Return None unless each of the `count` lines is one complete row."""
+    if (
+        separator == SPACES
+        or not separator.isascii()
+        or re.search(rb' "', body[:_QUOTE_SEARCH_BYTES])
+    ):
         return None
     names = [str(position) for position in range(len(types))]
     try:
         table = pyarrow.csv.read_csv(
             pa.BufferReader(pa.py_buffer(body)),
-            pyarrow.csv.ReadOptions(column_names=names, block_size=2**22),
+            pyarrow.csv.ReadOptions(column_names=names, block_size=_ARROW_BLOCK_BYTES),
             pyarrow.csv.ParseOptions(delimiter=separator, ignore_empty_lines=len(types) > 1),
             pyarrow.csv.ConvertOptions(
                 column_types=dict(zip(names, types, strict=True)),
@@ -212,6 +236,7 @@ def _split_even_rows(
 def numbered_rows(
     body: memoryview, separator: str, skipped: int, source: str
 ) -> Iterator[tuple[int, Row]]:
+    """Parse with Python's csv module, and yield (line number, cells). `skipped` lines precede."""
     stream = io.TextIOWrapper(io.BytesIO(body), encoding="utf-8", newline="\n")
     reader = csv.reader(stream, delimiter=separator, skipinitialspace=True)
     line = skipped + 1

@@ -1,4 +1,4 @@
-"""DataFrames and Parquet files, whose columns already have types."""
+"""Read DataFrames, Arrow tables and Parquet files, whose columns already have types."""
 
 import io
 
@@ -8,9 +8,9 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from tsgan_lab.data.reading import limits
-from tsgan_lab.data.reading.cells import spell
+from tsgan_lab.data.reading.cells import cell_to_text
 from tsgan_lab.data.reading.files.unpacking import File
-from tsgan_lab.data.reading.layouts.headings import find_axes
+from tsgan_lab.data.reading.layouts.header_times import find_time_axes
 from tsgan_lab.data.reading.names import (
     find_all,
     make_distinct,
@@ -19,14 +19,15 @@ from tsgan_lab.data.reading.names import (
 )
 from tsgan_lab.data.reading.notes import log, quote_some
 from tsgan_lab.data.reading.options import ReadOptions, listed
-from tsgan_lab.data.reading.table import Origins, Table
+from tsgan_lab.data.reading.table import RowLocations, Table
 from tsgan_lab.errors import TsganError
 
-FRAME = "The DataFrame"
+_FRAME_NAME = "The DataFrame"
+"""What messages call a source that has no file name."""
 
 
 def as_frame(source: object) -> pd.DataFrame:
-    """A pandas frame from a Series, or from any library's table that speaks Arrow."""
+    """Convert a Series, or any library's Arrow-compatible table, to a pandas DataFrame."""
     if isinstance(source, pd.DataFrame):
         return source
     if isinstance(source, pd.Series):
@@ -50,7 +51,9 @@ def as_frame(source: object) -> pd.DataFrame:
                 table = pa.table({getattr(source, "name", None) or "value": cells})
         return _from_arrow(table)
     except pa.ArrowException as error:
-        raise TsganError(f"{FRAME} cannot be read: {error}. Leave that column out.") from error
+        raise TsganError(
+            f"{_FRAME_NAME} cannot be read: {error}. Leave that column out."
+        ) from error
 
 
 def _from_arrow(table: pa.Table) -> pd.DataFrame:
@@ -70,7 +73,7 @@ def _from_arrow(table: pa.Table) -> pd.DataFrame:
 
 
 def as_series(frame: pd.DataFrame, options: ReadOptions) -> pd.DataFrame | None:
-    """A copy of a frame that is a regular series already; None if it needs reading."""
+    """Copy a frame that is a regular series already. Return None if it needs the full reader."""
     index, names = frame.index, _names(frame)
     if options.na_values is not None or options.resample or options.time_column is False:
         return None
@@ -83,7 +86,7 @@ def as_series(frame: pd.DataFrame, options: ReadOptions) -> pd.DataFrame | None:
         not isinstance(index, pd.RangeIndex)
         or index.step < 1
         or any(map(suggests_time, names))
-        or any(axis.is_sure and axis.unit != "step" for axis in find_axes(names))
+        or any(axis.is_sure and axis.unit != "step" for axis in find_time_axes(names))
     ):
         return None
     if set(listed(options.time_column) + listed(options.id_column)) & set(names):
@@ -91,7 +94,7 @@ def as_series(frame: pd.DataFrame, options: ReadOptions) -> pd.DataFrame | None:
     if wanted := list(dict.fromkeys(listed(options.columns))):
         found = find_all(wanted, names)
         if None in found:
-            raise unknown_column(wanted[found.index(None)], names, FRAME)
+            raise unknown_column(wanted[found.index(None)], names, _FRAME_NAME)
         frame = frame.iloc[:, found]
     if any(dtype.kind not in "biuf" for dtype in set(frame.dtypes)):
         return None
@@ -101,8 +104,8 @@ def as_series(frame: pd.DataFrame, options: ReadOptions) -> pd.DataFrame | None:
     return pd.DataFrame(values, index=index.copy(), columns=wanted or names, copy=False)
 
 
-def table_from_frame(frame: pd.DataFrame, source: str = FRAME) -> Table:
-    """The frame's columns, after its index if that says more than the order of rows."""
+def table_from_frame(frame: pd.DataFrame, source: str = _FRAME_NAME) -> Table:
+    """Convert a frame to a `Table`. An index other than 0, 1, 2… becomes its first columns."""
     limits.check_shape(len(frame), frame.shape[1], source)
     if frame.empty:
         raise TsganError(
@@ -118,11 +121,13 @@ def table_from_frame(frame: pd.DataFrame, source: str = FRAME) -> Table:
         for level in levels
     ]
     columns = [_column(level) for level in levels] + [_column(cells) for _, cells in frame.items()]
-    origins = Origins.of(source, np.arange(1, len(frame) + 1), "row")
+    locations = RowLocations.of(source, np.arange(1, len(frame) + 1), "row")
     names = make_distinct(names + given)
     given = names[len(levels) :]
-    about = {
-        str(label): dict(zip(given, map(_text, frame.columns.get_level_values(n)), strict=True))
+    header_attributes = {
+        str(label): dict(
+            zip(given, map(_label_text, frame.columns.get_level_values(n)), strict=True)
+        )
         for n, label in enumerate(frame.columns.names)
         if label is not None
     }
@@ -131,11 +136,17 @@ def table_from_frame(frame: pd.DataFrame, source: str = FRAME) -> Table:
         for name, dtype in zip(given, frame.dtypes, strict=True)
         if isinstance(dtype, pd.CategoricalDtype)
     )
-    return Table(names, columns, origins, about=about, categorical=categorical)
+    return Table(
+        names, columns, locations, header_attributes=header_attributes, categorical=categorical
+    )
 
 
-def _text(label: object) -> str:
-    return spell(label).removesuffix("e0") if isinstance(label, float) else spell(label).strip()
+def _label_text(label: object) -> str:
+    return (
+        cell_to_text(label).removesuffix("e0")
+        if isinstance(label, float)
+        else cell_to_text(label).strip()
+    )
 
 
 def read_parquet(file: File) -> Table:
@@ -143,9 +154,9 @@ def read_parquet(file: File) -> Table:
 
     try:
         parquet = pyarrow.parquet.ParquetFile(io.BytesIO(file.content))
-        about = parquet.metadata
-        limits.check_shape(about.num_rows, about.num_columns, file.name)
-        unpacked = sum(about.row_group(n).total_byte_size for n in range(about.num_row_groups))
+        meta = parquet.metadata
+        limits.check_shape(meta.num_rows, meta.num_columns, file.name)
+        unpacked = sum(meta.row_group(n).total_byte_size for n in range(meta.num_row_groups))
         limits.check_bytes(unpacked, f"Unpacked, {file.name}")
         frame = _from_arrow(parquet.read())
     except (pa.ArrowException, OSError) as error:
@@ -154,6 +165,7 @@ def read_parquet(file: File) -> Table:
 
 
 def _names(frame: pd.DataFrame) -> list[str]:
+    """The frame's column names as unique strings; the levels of a MultiIndex are joined."""
     return make_distinct(
         [
             " ".join(str(part) for part in name if part != "")
@@ -165,6 +177,7 @@ def _names(frame: pd.DataFrame) -> list[str]:
 
 
 def _column(cells: pd.Series | pd.Index) -> pa.Array:
+    """Convert a pandas column to Arrow numbers, timestamps or text."""
     if isinstance(cells.dtype, pd.ArrowDtype):
         plain = _from_arrow(pa.table({"cells": pa.array(cells.array)}))["cells"]
         return _column(plain)
@@ -183,8 +196,8 @@ def _column(cells: pd.Series | pd.Index) -> pa.Array:
         column = pa.table({"cells": cells.array})["cells"]
         column = column.cast(pa.string()).combine_chunks()
         return pc.if_else(pc.equal(column, ""), None, column)
-    # Mixed cells are spelled first, as 1 and True would count as the same.
+    # Mixed cells become text first, as `factorize` would take 1 and True for the same.
     is_mixed = cells.dtype == object and "mixed" in pd.api.types.infer_dtype(cells)
-    codes, found = pd.factorize(cells.map(spell) if is_mixed else cells)
-    texts = pa.array([spell(cell) or None for cell in found], pa.string())
+    codes, found = pd.factorize(cells.map(cell_to_text) if is_mixed else cells)
+    texts = pa.array([cell_to_text(cell) or None for cell in found], pa.string())
     return texts.take(pa.array(codes, mask=codes < 0))

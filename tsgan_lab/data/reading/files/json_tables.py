@@ -1,4 +1,4 @@
-"""Tables inside JSON: SMARD's pairs, lists of records, and one list for each column."""
+"""Find and read a table anywhere inside a JSON or JSON Lines document."""
 
 import json
 import re
@@ -8,13 +8,19 @@ from typing import Any
 import pyarrow as pa
 
 from tsgan_lab.data.reading import limits
-from tsgan_lab.data.reading.cells import spell
+from tsgan_lab.data.reading.cells import cell_to_text
 from tsgan_lab.data.reading.names import make_distinct
-from tsgan_lab.data.reading.table import Origins, Table
+from tsgan_lab.data.reading.table import RowLocations, Table
 from tsgan_lab.errors import TsganError
 
 Columns = dict[str, list[Any]]
+# The search for tables goes this deep into the document.
 _MAX_DEPTH = 6
+
+# It enters this many children of a node, so that it does not visit each record of a long list.
+_MAX_CHILDREN = 100
+# A key that starts with a digit is a date if it is as long as 20240131.
+_MIN_DATE_LENGTH = 8
 
 
 def is_json(text: bytes) -> bool:
@@ -22,7 +28,7 @@ def is_json(text: bytes) -> bool:
 
 
 def read_json(text: bytes, source: str) -> Table:
-    """The longest table anywhere in the document."""
+    """Read the document's longest table; among equals, the widest."""
     tables = _tables(_parse(text, source), source, _MAX_DEPTH)
     columns = max(
         tables, key=lambda table: (len(next(iter(table.values()))), len(table)), default=None
@@ -30,11 +36,11 @@ def read_json(text: bytes, source: str) -> Table:
     if columns is None:
         raise TsganError(f"{source} is JSON without a list of values in it. Export the data again.")
     cells = [
-        pa.array([spell(cell) or None for cell in column], pa.string())
+        pa.array([cell_to_text(cell) or None for cell in column], pa.string())
         for column in columns.values()
     ]
-    origins = Origins.of(source, range(1, len(cells[0]) + 1), "entry")
-    return Table(make_distinct([name.strip() for name in columns]), cells, origins)
+    locations = RowLocations.of(source, range(1, len(cells[0]) + 1), "entry")
+    return Table(make_distinct([name.strip() for name in columns]), cells, locations)
 
 
 def _parse(text: bytes, source: str) -> Any:
@@ -50,12 +56,13 @@ def _parse(text: bytes, source: str) -> Any:
 
 
 def _tables(node: Any, source: str, depth: int) -> Iterator[Columns]:
+    """Yield every table in `node` and below it."""
     if not depth or not node or not isinstance(node, list | dict):
         return
     children = list(node.values()) if isinstance(node, dict) else node
     if table := _from_list(node, source) if isinstance(node, list) else _from_mapping(node, source):
         yield table
-    for child in children[:100]:
+    for child in children[:_MAX_CHILDREN]:
         # The rows of a list of lists are no tables of their own.
         if not (isinstance(node, list) and _is_flat_list(child)):
             yield from _tables(child, source, depth - 1)
@@ -66,6 +73,7 @@ def _is_flat_list(node: Any) -> bool:
 
 
 def _from_list(items: list[Any], source: str) -> Columns:
+    """Read `[1, 2]`, `[{"t": …, "load": …}, …]`, or `[[time, value], …]` as SMARD writes it."""
     if _is_flat_list(items):
         return {"value": items}
     if all(isinstance(item, dict) for item in items):
@@ -80,6 +88,14 @@ def _from_list(items: list[Any], source: str) -> Columns:
 
 
 def _from_mapping(node: dict[str, Any], source: str) -> Columns:
+    """Read an object in one of these shapes, tried in this order.
+
+    {"columns": […], "index": […], "data": [[…], …]}
+    {"time": […], "load": […]}
+    {"2024-01-31": {"load": 1}, …}
+    {"load": {"2024-01-31": 1, …}}
+    {"2024-01-31": 1, …}
+    """
     if isinstance(node.get("columns"), list) and isinstance(node.get("data"), list):
         columns = _from_list(node["data"], source).values()
         named = dict(zip(map(str, node["columns"]), columns, strict=False))
@@ -93,7 +109,7 @@ def _from_mapping(node: dict[str, Any], source: str) -> Columns:
         longest = max(map(len, lists.values()))
         return {name: cells for name, cells in lists.items() if len(cells) == longest}
     if all(isinstance(child, dict) and child for child in node.values()):
-        if all(name[:1].isdigit() and len(name) > 7 for name in node):
+        if all(name[:1].isdigit() and len(name) >= _MIN_DATE_LENGTH for name in node):
             return {"time": list(node), **_from_list(list(node.values()), source)}
         times = list(dict.fromkeys(time for child in node.values() for time in child))
         if all(time[:1].isdigit() for time in times):

@@ -24,18 +24,28 @@ _TABLE_ENDINGS = {
     *(".epw", ".tsf", ".nem12"),
     *(".xlsx", ".xlsm", ".xls", ".ods", ".zip", ".gz", ".bz2", ".xz", ".tar", ".tgz"),
 }
-_DESCRIPTION = re.compile(r"read_?me|licen[cs]e|metadat|beschreibung|liesmich", re.IGNORECASE)
-_STREAMS: dict[bytes, Callable[[io.BytesIO], Any]] = {
+# Files that accompany the data, and are not read.
+_DOCUMENTATION = re.compile(r"read_?me|licen[cs]e|metadat|beschreibung|liesmich", re.IGNORECASE)
+# Compression formats, by the bytes that they start with.
+_DECOMPRESSORS: dict[bytes, Callable[[io.BytesIO], Any]] = {
     b"\x1f\x8b": gzip.open,
     b"BZh91AY": bz2.open,
     b"\xfd7zXZ": lzma.open,
 }
 # A zip with a password raises RuntimeError.
-_DAMAGE = (
+_UNPACKING_ERRORS = (
     *(OSError, EOFError, RuntimeError),
     *(zlib.error, lzma.LZMAError, zipfile.BadZipFile, tarfile.TarError),
 )
+# Enough for a .tar.gz of .gz files, and it stops an archive that contains itself.
 _MAX_NESTING = 3
+
+# The size limit is checked after each chunk.
+_CHUNK_BYTES = 2**24
+# Deflate compresses by at most about 1032 to 1, so a small gzip file cannot pass the limit.
+_MAX_GZIP_RATIO = 1100
+_ZIP_SIGNATURES = (b"PK\x03\x04", b"PK\x05\x06")
+_XLS_SIGNATURE = b"\xd0\xcf\x11\xe0"
 
 
 @dataclass(frozen=True)
@@ -46,7 +56,7 @@ class File:
 
 
 def read_files(source: str | os.PathLike[str]) -> Iterator[File]:
-    """Every table file that `source` names. Archives are unpacked in memory only."""
+    """Yield every table file that `source` names. Archives are unpacked in memory only."""
     try:
         paths = _find(os.fspath(source))
         limits.check_files(len(paths), str(source))
@@ -57,7 +67,7 @@ def read_files(source: str | os.PathLike[str]) -> Iterator[File]:
                 content = path.read_bytes()
             else:  # a pipe, which has no size
                 with path.open("rb") as stream:
-                    content = unpacker.drain(stream, str(path))
+                    content = unpacker.read_all(stream, str(path))
             yield from unpacker.unpack(str(path), content)
     except OSError as error:
         raise TsganError(f"Cannot read {error.filename or source}: {error.strerror}.") from error
@@ -78,31 +88,33 @@ def _find(source: str) -> list[Path]:
     raise TsganError(f"There is no file {source!r} (looked from {Path.cwd()}). Check the path.")
 
 
-def _tables_among(names: list[str], holder: str) -> list[str]:
-    shown = sorted(name for name in names if not Path(name).name.startswith((".", "~$", "_")))
+def _tables_among(names: list[str], container: str) -> list[str]:
+    """Pick the data files of a folder or archive by their names. A lone file is always taken."""
+    visible = sorted(name for name in names if not Path(name).name.startswith((".", "~$", "_")))
     tables = [
         name
-        for name in shown
-        if Path(name).suffix.lower() in _TABLE_ENDINGS and not _DESCRIPTION.match(Path(name).name)
+        for name in visible
+        if Path(name).suffix.lower() in _TABLE_ENDINGS and not _DOCUMENTATION.match(Path(name).name)
     ]
-    if len(shown) == 1:
-        return shown
+    if len(visible) == 1:
+        return visible
     if not tables:
-        raise TsganError(f"{holder} holds no table (CSV, text, xlsx, Parquet or JSON).")
-    if others := sorted(set(shown) - set(tables)):
+        raise TsganError(f"{container} holds no table (CSV, text, xlsx, Parquet or JSON).")
+    if others := sorted(set(visible) - set(tables)):
         log.info(f"Not read as tables: {quote_some(Path(name).name for name in others)}.")
     return tables
 
 
 class _Unpacker:
-    """Counts the bytes of all files together, so that many small archives cannot add up."""
+    """Unpacks nested archives, and holds the sum of all their sizes to the limit."""
 
     def __init__(self) -> None:
         self._total = 0
 
-    def drain(self, stream: Any, name: str) -> bytes:
+    def read_all(self, stream: Any, name: str) -> bytes:
+        """Read a stream to its end, unless it passes the size limit."""
         content = io.BytesIO()
-        while chunk := stream.read(2**24):
+        while chunk := stream.read(_CHUNK_BYTES):
             limits.check_bytes(self._total + content.tell() + len(chunk), f"Unpacked, {name}")
             content.write(chunk)
         return content.getvalue()
@@ -110,30 +122,30 @@ class _Unpacker:
     def unpack(self, name: str, content: bytes, depth: int = 0) -> Iterator[File]:
         if depth > _MAX_NESTING:
             raise TsganError(f"{name} is packed more than {_MAX_NESTING} times over. Unpack it.")
-        opener = next((o for magic, o in _STREAMS.items() if content.startswith(magic)), None)
+        opener = next((o for magic, o in _DECOMPRESSORS.items() if content.startswith(magic)), None)
         try:
             if opener:
-                yield from self.unpack(name, self._inflate(opener, name, content), depth + 1)
-            elif content.startswith((b"PK\x03\x04", b"PK\x05\x06")):
+                yield from self.unpack(name, self._decompress(opener, name, content), depth + 1)
+            elif content.startswith(_ZIP_SIGNATURES):
                 yield from self._unzip(name, content, depth)
             elif content[257:262] == b"ustar" and b"\0" in content[:257]:
                 yield from self._untar(name, content, depth)
             else:
                 self._total += len(content)
-                yield File(name, content, is_workbook=content.startswith(b"\xd0\xcf\x11\xe0"))
-        except _DAMAGE as error:
+                yield File(name, content, is_workbook=content.startswith(_XLS_SIGNATURE))
+        except _UNPACKING_ERRORS as error:
             raise TsganError(
                 f"Cannot unpack {name}: {error}. If it is damaged or cut short, export it again."
             ) from error
 
-    def _inflate(self, opener: Callable[[io.BytesIO], Any], name: str, content: bytes) -> bytes:
-        if len(content) * 1100 > limits.MAX_BYTES or opener is not gzip.open:
-            # A stream states no size that can be trusted, so count before keeping anything.
+    def _decompress(self, opener: Callable[[io.BytesIO], Any], name: str, content: bytes) -> bytes:
+        if len(content) * _MAX_GZIP_RATIO > limits.MAX_BYTES or opener is not gzip.open:
+            # A stream's stated size cannot be trusted, so measure it first, keeping nothing.
             with opener(io.BytesIO(content)) as stream:
-                while stream.read(2**24):
+                while stream.read(_CHUNK_BYTES):
                     limits.check_bytes(self._total + stream.tell(), f"Unpacked, {name}")
         with opener(io.BytesIO(content)) as stream:
-            return self.drain(stream, name)
+            return self.read_all(stream, name)
 
     def _unzip(self, name: str, content: bytes, depth: int) -> Iterator[File]:
         with zipfile.ZipFile(io.BytesIO(content)) as archive:
@@ -142,13 +154,13 @@ class _Unpacker:
             limits.check_files(len(members), name)
             limits.check_bytes(self._total + size, f"Unpacked, {name}")
             names = [member.filename for member in members]
-            if "[Content_Types].xml" in names or "content.xml" in names:
+            if "[Content_Types].xml" in names or "content.xml" in names:  # xlsx or ods
                 self._total += size
                 yield File(name, content, is_workbook=True)
                 return
             for member in _tables_among(names, name):
                 with archive.open(member) as stream:
-                    inner = self.drain(stream, name)
+                    inner = self.read_all(stream, name)
                 yield from self.unpack(f"{name}/{PurePosixPath(member)}", inner, depth + 1)
 
     def _untar(self, name: str, content: bytes, depth: int) -> Iterator[File]:
@@ -156,5 +168,5 @@ class _Unpacker:
             names = [member.name for member in archive if member.isfile()]
             limits.check_files(len(names), name)
             for member in _tables_among(names, name):
-                inner = self.drain(archive.extractfile(member), name)
+                inner = self.read_all(archive.extractfile(member), name)
                 yield from self.unpack(f"{name}/{PurePosixPath(member)}", inner, depth + 1)

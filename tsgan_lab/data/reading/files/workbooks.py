@@ -1,4 +1,4 @@
-"""Excel and OpenDocument workbooks."""
+"""Read Excel and OpenDocument workbooks."""
 
 import datetime as dt
 import io
@@ -8,15 +8,22 @@ import zipfile
 from python_calamine import CalamineError, CalamineWorkbook
 
 from tsgan_lab.data.reading import limits
-from tsgan_lab.data.reading.cells import spell
-from tsgan_lab.data.reading.files.named import read_named_format
+from tsgan_lab.data.reading.cells import cell_to_text
+from tsgan_lab.data.reading.files.named_formats import read_named_format
 from tsgan_lab.data.reading.files.unpacking import File
-from tsgan_lab.data.reading.layouts.rows import table_from_sheet
+from tsgan_lab.data.reading.layouts.assembly import table_from_sheet
 from tsgan_lab.data.reading.names import find
 from tsgan_lab.data.reading.notes import log, quote, quote_some
 from tsgan_lab.data.reading.options import ReadOptions
 from tsgan_lab.data.reading.table import Table
 from tsgan_lab.errors import TsganError, choices
+
+# First cells of an EPW or NEM12 file that was saved as a workbook.
+_NAMED_FORMAT_STARTS = ("LOCATION", "100", "200")
+# Rows of each sheet in which numbers are counted.
+_SHEET_SAMPLE_ROWS = 500
+# A sheet is a cover or notes if another has over this many times as many numbers.
+_COVER_SHEET_RATIO = 4
 
 
 def read_workbook(file: File, options: ReadOptions) -> Table:
@@ -30,9 +37,9 @@ def read_workbook(file: File, options: ReadOptions) -> Table:
             f"Cannot open the workbook {file.name}: {error}. Save it again as xlsx or CSV, "
             "without a password."
         ) from error
-    rows = [[spell(_to_the_second(cell)) for cell in row] for row in cells]
+    rows = [[cell_to_text(_round_to_second(cell)) for cell in row] for row in cells]
     source = f"{file.name}, sheet {quote(name)}"
-    if any(row[0].upper() in ("LOCATION", "100", "200") for row in rows[:5] if row):
+    if any(row[0].upper() in _NAMED_FORMAT_STARTS for row in rows[:5] if row):
         text = "\n".join("\t".join(row) for row in rows).encode()
         if table := read_named_format(text, source, options):
             return table
@@ -40,7 +47,10 @@ def read_workbook(file: File, options: ReadOptions) -> Table:
 
 
 def _check_extent(file: File) -> None:
-    """A sheet is loaded as a full rectangle, so one stray cell far away can fill the memory."""
+    """Refuse a sheet whose stated size passes the limits.
+
+    A sheet is loaded as a full rectangle, so one stray cell far away can fill the memory.
+    """
     if not file.content.startswith(b"PK"):
         return
     with zipfile.ZipFile(io.BytesIO(file.content)) as archive:
@@ -55,6 +65,7 @@ def _check_extent(file: File) -> None:
 
 
 def _choose_sheet(workbook: CalamineWorkbook, wanted: str | int | None, source: str) -> str:
+    """Return the sheet asked for, or else the first that holds a table."""
     names = workbook.sheet_names
     if wanted is not None:
         position = find(str(wanted), names)
@@ -65,21 +76,22 @@ def _choose_sheet(workbook: CalamineWorkbook, wanted: str | int | None, source: 
         return names[position]
     if len(names) == 1:
         return names[0]
-    counts = {name: _count_figures(workbook, name) for name in names}
-    # Cover sheets and notes hold few figures.
-    chosen, *rivals = (name for name in names if 4 * counts[name] >= max(counts.values()))
-    if rivals:
-        log.warning(f"Read the sheet {quote(chosen)}, not {quote_some(rivals)}; sheet= chooses.")
+    counts = {name: _count_numbers(workbook, name) for name in names}
+    chosen, *others = (
+        name for name in names if _COVER_SHEET_RATIO * counts[name] >= max(counts.values())
+    )
+    if others:
+        log.warning(f"Read the sheet {quote(chosen)}, not {quote_some(others)}; sheet= chooses.")
     return chosen
 
 
-def _count_figures(workbook: CalamineWorkbook, name: str) -> int:
-    rows = workbook.get_sheet_by_name(name).to_python(nrows=500)
+def _count_numbers(workbook: CalamineWorkbook, name: str) -> int:
+    rows = workbook.get_sheet_by_name(name).to_python(nrows=_SHEET_SAMPLE_ROWS)
     return sum(str(cell).lstrip("-")[:1].isdigit() for row in rows for cell in row)
 
 
-def _to_the_second(cell: object) -> object:
-    """Times are stored as fractions of a day, and a filled-down column drifts by milliseconds."""
+def _round_to_second(cell: object) -> object:
+    """Round a time to the second: stored as a fraction of a day, it drifts by milliseconds."""
     if isinstance(cell, dt.time) and cell.microsecond:
         return dt.timedelta(0, cell.hour * 3600 + cell.minute * 60 + cell.second, cell.microsecond)
     if isinstance(cell, dt.datetime) and cell.microsecond:

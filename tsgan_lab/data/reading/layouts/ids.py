@@ -1,4 +1,9 @@
-"""The columns that say which series a row of a long table belongs to."""
+"""Find the id columns of a long table, which say which series each row belongs to.
+
+time,country,price
+2024-01-31,FR,52.1
+2024-01-31,DE,48.7
+"""
 
 import re
 from collections.abc import Collection
@@ -10,19 +15,32 @@ from tsgan_lab.data.reading import limits, names
 from tsgan_lab.data.reading.cells import Kind
 from tsgan_lab.data.reading.notes import log, quote
 from tsgan_lab.data.reading.options import ReadOptions, listed
-from tsgan_lab.data.reading.table import Table, distinct
+from tsgan_lab.data.reading.table import Table, factorize
 from tsgan_lab.data.reading.times.zones import near_clock_change
 from tsgan_lab.data.writing import undo_spreadsheet_safe
 
+# Names that make a column the id even if no time repeats.
 _SURE_IDS = {"unique id", "item id", "series id", "series", "id"}
+# Names under which a column of numbers may be an id.
 _NUMERIC_IDS = re.compile(
     r"\b(?:id|code|station|stations|stn|meter|site|sensor|zone|node|store|item|series|path)\b"
 )
-_MOST_CANDIDATES = 40
+# Columns that are searched for ids.
+_MAX_CANDIDATES = 40
+
+# If at most this share of rows repeats a time, they are duplicates in a wide table.
+_MAX_WIDE_REPEATS = 0.1
+# Ids may leave at most this share of the repeated times unexplained.
+_MAX_UNEXPLAINED_REPEATS = 0.1
+# Keys are counted in a lookup table if it is at most this many times as long as they are.
+_MAX_TABLE_RATIO = 32
 
 
 def named_ids(table: Table, options: ReadOptions) -> list[int]:
-    return [names.require(n, table.names, table.origins.source) for n in listed(options.id_column)]
+    """Return the positions of the columns that the `id_column` option names."""
+    return [
+        names.require(n, table.names, table.locations.source) for n in listed(options.id_column)
+    ]
 
 
 def find_ids(
@@ -32,14 +50,17 @@ def find_ids(
     free: list[int],
     attributes: Collection[int] = (),
 ) -> list[int]:
-    """None for a wide table. An attribute is taken only where the ids need it."""
+    """Return the columns among `free` that separate rows of the same time; [] for a wide table.
+
+    One of the `attributes` is taken only if the other columns do not suffice.
+    """
     if table.is_own_output and 0 in free:
         return [0]
     if times is None:
         return []
     candidates = {}
-    for position in free[:_MOST_CANDIDATES]:
-        name = names.words(table.names[position])
+    for position in free[:_MAX_CANDIDATES]:
+        name = names.as_words(table.names[position])
         if kinds[position] is Kind.TEXT or (
             kinds[position] is Kind.NUMBER
             and (
@@ -48,7 +69,7 @@ def find_ids(
                 or (position == free[0] and len(free) > 1 and not times.is_unique)
             )
         ):
-            labels, codes = distinct(table.columns[position])
+            labels, codes = factorize(table.columns[position])
             if 1 < len(labels) <= len(table) / 2 and not (
                 kinds[position] is Kind.NUMBER and any("." in label for label in labels)
             ):
@@ -59,22 +80,22 @@ def find_ids(
     usable = ~near_clock_change(each_time)[key]
     key = key[usable]
     repeats = len(key) - count_distinct(key)
-    if repeats <= 0.1 * len(key):
-        return [n for n in candidates if names.words(table.names[n]) in _SURE_IDS][:1]
+    if repeats <= _MAX_WIDE_REPEATS * len(key):
+        return [n for n in candidates if names.as_words(table.names[n]) in _SURE_IDS][:1]
     candidates = {n: codes[usable] for n, codes in candidates.items()}
     for among in ([n for n in candidates if n not in attributes], list(candidates)):
-        chosen, left = telling_columns(key, {n: candidates[n] for n in among})
+        chosen, left = separating_columns(key, {n: candidates[n] for n in among})
         if not left or len(among) == len(candidates):
             break
-    if left > 0.1 * repeats:
+    if left > _MAX_UNEXPLAINED_REPEATS * repeats:
         return []
     for position in chosen:
-        _doubt_periods(table, position, times)
+        _warn_if_periods(table, position, times)
     return chosen
 
 
-def _doubt_periods(table: Table, position: int, times: pd.Index) -> None:
-    """Hours under a name that is not known tell a day's rows apart just as ids do."""
+def _warn_if_periods(table: Table, position: int, times: pd.Index) -> None:
+    """Warn if an id column counts 24, 48 or 96 within a day, as hours or periods would."""
     name = table.names[position]
     top = table.text(position, 97).to_pylist()
     count = len(set(top[:96]))
@@ -84,7 +105,7 @@ def _doubt_periods(table: Table, position: int, times: pd.Index) -> None:
         is_daily
         and counts_up
         and count in (24, 48, 96)
-        and not _NUMERIC_IDS.search(names.words(name))
+        and not _NUMERIC_IDS.search(names.as_words(name))
     ):
         log.warning(
             f"Column {quote(name)} was read as {count} ids. If it counts a day's hours or periods, "
@@ -93,22 +114,26 @@ def _doubt_periods(table: Table, position: int, times: pd.Index) -> None:
 
 
 def row_ids(table: Table, among: list[int]) -> list[int]:
-    """The columns that name each row: those of text, and whole numbers if these do not suffice."""
-    kinds = {position: table.kind(position) for position in among[:_MOST_CANDIDATES]}
-    cells = {n: distinct(table.columns[n]) for n, kind in kinds.items() if kind is not Kind.DATE}
+    """Choose the columns that identify each row: text, and whole numbers if text is not enough."""
+    kinds = {position: table.kind(position) for position in among[:_MAX_CANDIDATES]}
+    cells = {n: factorize(table.columns[n]) for n, kind in kinds.items() if kind is not Kind.DATE}
     texts = {n: codes for n, (_, codes) in cells.items() if kinds[n] is Kind.TEXT}
     whole = {n: codes for n, (labels, codes) in cells.items() if all(map(str.isdigit, labels))}
     same = np.zeros(len(table), np.int64)
-    chosen, repeats = telling_columns(same, texts)
+    chosen, repeats = separating_columns(same, texts)
     if repeats:
-        chosen, _ = telling_columns(same, texts | whole)
+        chosen, _ = separating_columns(same, texts | whole)
     if len(chosen) == 1 and "" in cells[chosen[0]][0]:
         chosen = sorted({*chosen, *[n for n in texts if "" not in cells[n][0]][:1]})
     return chosen or [*texts, *whole][:1]
 
 
-def telling_columns(key: np.ndarray, candidates: dict[int, np.ndarray]) -> tuple[list[int], int]:
-    """A few columns that tell rows of one `key` apart, and how many rows stay repeats."""
+def separating_columns(key: np.ndarray, candidates: dict[int, np.ndarray]) -> tuple[list[int], int]:
+    """Greedily choose columns that separate the rows which share a `key`.
+
+    `candidates` maps a column's position to its codes per row. Returns the chosen positions, and
+    the number of rows that are still duplicates.
+    """
     chosen: list[int] = []
     left = len(key) - count_distinct(key)
     while left and candidates:
@@ -127,22 +152,25 @@ def _combined(key: np.ndarray, codes: np.ndarray) -> np.ndarray:
 
 
 def count_distinct(keys: np.ndarray) -> int:
-    """Of whole numbers from 0. Ticking them off is many times as fast as hashing them."""
-    if not len(keys) or keys.max() > 32 * len(keys):
+    """Count distinct integers ≥ 0. A lookup table is many times as fast as hashing."""
+    if not len(keys) or keys.max() > _MAX_TABLE_RATIO * len(keys):
         return len(pd.unique(keys))
-    seen = np.zeros(keys.max() + 1, bool)
-    seen[keys] = True
-    return int(np.count_nonzero(seen))
+    is_present = np.zeros(keys.max() + 1, bool)
+    is_present[keys] = True
+    return int(np.count_nonzero(is_present))
 
 
 def label_rows(table: Table, ids: list[int]) -> tuple[list[str], np.ndarray]:
-    """The distinct ids in the order of their first rows, and each row's position among them."""
-    cells, codes = distinct(table.columns[ids[0]])
+    """Return the distinct ids in order of appearance, and each row's index among them.
+
+    The cells of several id columns are joined by spaces.
+    """
+    cells, codes = factorize(table.columns[ids[0]])
     parts = [[cell] for cell in cells]
     for position in ids[1:]:
-        cells, more = distinct(table.columns[position])
+        cells, more = factorize(table.columns[position])
         codes, pairs = pd.factorize(codes.astype(np.int64) * len(cells) + more)
-        limits.check_shape(1, len(pairs), f"With a column for each id, {table.origins.source}")
+        limits.check_shape(1, len(pairs), f"With a column for each id, {table.locations.source}")
         parts = [[*parts[pair // len(cells)], cells[pair % len(cells)]] for pair in pairs.tolist()]
-    limits.check_shape(1, len(parts), f"With a column for each id, {table.origins.source}")
+    limits.check_shape(1, len(parts), f"With a column for each id, {table.locations.source}")
     return [" ".join(map(undo_spreadsheet_safe, cells)) for cells in parts], codes

@@ -6,7 +6,8 @@ import unicodedata
 import pyarrow as pa
 import pyarrow.compute as pc
 
-_SIGNS = "[年月日時时点點년월일시０-９～〜午]|오[전후]"
+# Text without any of these characters needs no rewriting.
+_CJK_CHARACTERS = "[年月日時时点點년월일시０-９～〜午]|오[전후]"
 
 # The year before each era's first.
 _ERAS = {"令和": 2018, "平成": 1988, "昭和": 1925, "民國": 1911, "民国": 1911}
@@ -32,10 +33,13 @@ _REWRITES = tuple(
     )
 )
 
+# A column keeps to one spelling, so its first rows show whether it needs rewriting.
+_SAMPLE_ROWS = 1000
+
 
 def westernised(text: str) -> str:
-    """`2019年6月1日(土) 13時` is `2019-6-1 13:00`; a lone `6月` is `6`."""
-    if text.isascii() or not re.search(_SIGNS, text):
+    """Rewrite `2019年6月1日(土) 13時` as `2019-6-1 13:00`, and a lone `6月` as `6`."""
+    if text.isascii() or not re.search(_CJK_CHARACTERS, text):
         return text
     text = re.sub(
         rf"({'|'.join(_ERAS)}) ?(\d+|元)(?= ?年)",
@@ -48,8 +52,8 @@ def westernised(text: str) -> str:
 
 
 def westernised_column(text: pa.Array) -> pa.Array:
-    """A column keeps to one spelling, so its first cells tell whether there is work to do."""
-    if not pc.any(pc.match_substring_regex(text[:1000], _SIGNS)).as_py():
+    """Apply `westernised` to each distinct cell of a column."""
+    if not pc.any(pc.match_substring_regex(text[:_SAMPLE_ROWS], _CJK_CHARACTERS)).as_py():
         return text
     encoded = text.dictionary_encode()
     cells = [westernised(cell) for cell in encoded.dictionary.to_pylist()]

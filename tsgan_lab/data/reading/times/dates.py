@@ -1,4 +1,4 @@
-"""The calendar part of a time stamp, with the order of day and month settled per column."""
+"""Parse the date in a timestamp. The order of day and month is decided for a whole column."""
 
 import re
 from collections import Counter
@@ -7,7 +7,7 @@ from datetime import date
 from functools import cache
 from itertools import pairwise
 
-from tsgan_lab.data.reading.names import words
+from tsgan_lab.data.reading.names import as_words
 from tsgan_lab.data.reading.notes import log, quote
 from tsgan_lab.errors import TsganError
 
@@ -41,17 +41,28 @@ DAY = "|".join(
         r"\d{8}",
     )
 )
-"""A pattern for one day, in the syntax that Python and Arrow share."""
+"""A regex for one day, valid in Python and Arrow: `2024-01-31`, `31.1.24`, `Jan 31st, 2024`."""
 
-Readings = tuple[date | None, date | None, date | None]
-"""What a text means if the day, the month or the year comes first."""
+DateCandidates = tuple[date | None, date | None, date | None]
+"""The date that a text means if the day, the month or the year comes first; None if invalid."""
 
 _DAY_FIRST, _MONTH_FIRST, _YEAR_FIRST = range(3)
 _ORDER_NAMES = ("day first", "month first", "year first")
 
+# Two-digit years from here on are 19xx, and the others 20xx, as in `strptime`.
+CENTURY_PIVOT = 69
+# An order is plausible if its dates fill over this share of a regular grid.
+_MIN_COVERAGE = 0.5
+# It wins if the next best order fills at most this fraction of what it does.
+_MAX_RIVAL_COVERAGE = 0.6
 
-def readings(text: str) -> Readings:
-    """Read a day, or the first day of a week, month, quarter or year."""
+
+def date_candidates(text: str) -> DateCandidates:
+    """Parse a date in each order: `01/02/2024` gives (1 February, 2 January, None).
+
+    A text that is not ambiguous gives the same date three times. A week, month, quarter or year
+    gives its first day.
+    """
     parts = re.findall(r"\d+|[A-Za-zÀ-ž]+", text)
     parts = [
         part for part in parts if part.lower() not in ("st", "nd", "rd", "th", "er", "de", "of")
@@ -64,11 +75,13 @@ def readings(text: str) -> Readings:
     if len(parts) == 3 and all(part.isdigit() for part in parts) and len(parts[0]) <= 2:
         a, b, c = parts
         return _date(c, b, a), _date(c, a, b), _date(a, b, c) if len(c) <= 2 else None
-    day = _only_reading(parts)
+    day = _unambiguous_date(parts)
     return day, day, day
 
 
-def _only_reading(parts: list[str]) -> date | None:
+def _unambiguous_date(parts: list[str]) -> date | None:
+    """Parse a date whose order is clear from a four-digit year or a month's name."""
+    # A letter per part: Y for four digits, n for another number, w for a word.
     shape = "".join(("Y" if len(p) == 4 else "n") if p.isdigit() else "w" for p in parts)
     numbers = [part for part in parts if part.isdigit()]
     word = next((part.upper() for part in parts if not part.isdigit()), "")
@@ -87,6 +100,7 @@ def _only_reading(parts: list[str]) -> date | None:
 
 
 def _numbered_period(year: str, letter: str, number: int) -> date | None:
+    """The first day of a week (W05), month (M01), quarter (Q1, T1) or half year (S1, H1)."""
     if letter in ("W", "KW", "CW"):
         try:
             return date.fromisocalendar(int(year), number, 1)
@@ -97,25 +111,26 @@ def _numbered_period(year: str, letter: str, number: int) -> date | None:
 
 
 def month_number(text: str, digits: bool = False) -> int:
-    """Of a month's name, or with `digits` of its number; 0 for any other text."""
+    """Return 1 to 12 for a month's name, or with `digits` for its number too; 0 for other text."""
     if number := re.fullmatch(r"(\d\d?)(?:\.0)? ?([月월]?)", text):
         return int(number[1]) if (digits or number[2]) and int(number[1]) <= 12 else 0
     return _month(text) if re.fullmatch(_WORD, text) else 0
 
 
-def within_year(text: str) -> tuple[int, int] | None:
-    """The month and day of a date that lacks its year: March, M03, Q1, 5 Mar."""
+def month_and_day(text: str) -> tuple[int, int] | None:
+    """Return (month, day) for a date without a year: `March`, `M03`, `Q1`, `5 Mar`."""
     if month := month_number(text):
         return month, 1
     if re.fullmatch(rf"M(?:0\d|1[0-2])|Q0?[1-4]|\d\d?[-. ]+{_WORD}|{_WORD}[- ]\d\d?", text):
-        day = readings(f"{text} 2000")[0]
+        day = date_candidates(f"{text} 2000")[0]
         return (day.month, day.day) if day else None
     return None
 
 
 @cache
 def _month(word: str) -> int:
-    start = words(word)
+    """The number of the only month that has a name starting with `word`, or 0."""
+    start = as_words(word)
     fits = [
         number
         for number, names in enumerate(_MONTHS, start=1)
@@ -128,7 +143,7 @@ def _date(year: str, month: str | int = 1, day: str | int = 1) -> date | None:
     # The first and last years leave no room for a UTC offset.
     if len(year) not in (2, 4) or year in ("0001", "9999"):
         return None
-    century = 0 if len(year) == 4 else 1900 if int(year) >= 69 else 2000
+    century = 0 if len(year) == 4 else 1900 if int(year) >= CENTURY_PIVOT else 2000
     try:
         return date(century + int(year), int(month), int(day))
     except (ValueError, OverflowError):
@@ -136,10 +151,15 @@ def _date(year: str, month: str | int = 1, day: str | int = 1) -> date | None:
 
 
 def read_dates(
-    texts: Sequence[str], dayfirst: bool | None, many_a_day: bool, column: str
+    texts: Sequence[str], dayfirst: bool | None, is_subdaily: bool, column: str
 ) -> list[date | None]:
-    """Read a column's distinct dates in one order; None marks a text that does not fit it."""
-    orders = [list(order) for order in zip(*map(readings, texts), strict=True)]
+    """Parse a column's distinct dates in one order; None marks a text that does not fit it.
+
+    Without `dayfirst`, the order that parses most texts wins. Among equals, the one whose dates
+    clearly fill a regular grid best wins, and then day first if they are written with dots.
+    Otherwise the column, which `column` names for the message, is refused.
+    """
+    orders = [list(order) for order in zip(*map(date_candidates, texts), strict=True)]
     if dayfirst is not None:
         return orders[_DAY_FIRST if dayfirst else _MONTH_FIRST]
     fewest = min(order.count(None) for order in orders)
@@ -147,38 +167,43 @@ def read_dates(
     if fewest or all(orders[n] == orders[fitting[0]] for n in fitting):
         return orders[fitting[0]]
 
-    cover = {n: _cover([day for day in orders[n] if day], many_a_day) for n in fitting}
-    # Read year first, the days of one month are a run of years. That is no real rival.
-    if _YEAR_FIRST in cover and "-" not in texts[0] and cover[fitting[0]] > 0.5:
-        del cover[_YEAR_FIRST]
-    best, *others = sorted(cover, key=lambda n: -cover[n])
+    coverage = {n: _grid_coverage([day for day in orders[n] if day], is_subdaily) for n in fitting}
+    # Read year first, 01/03/24, 02/03/24… are consecutive years, which fill a grid by accident.
+    if _YEAR_FIRST in coverage and "-" not in texts[0] and coverage[fitting[0]] > _MIN_COVERAGE:
+        del coverage[_YEAR_FIRST]
+    best, *others = sorted(coverage, key=lambda n: -coverage[n])
     if not others:
         return orders[best]
     example = next(t for n, t in enumerate(texts) if orders[best][n] != orders[others[0]][n])
     option = (
         "time_format" if _YEAR_FIRST in (best, others[0]) else "dayfirst=true or dayfirst=false"
     )
-    doubt = f"{column}: dates such as {quote(example)} are ambiguous"
-    if cover[best] > 0.5 and cover[others[0]] <= 0.6 * cover[best]:
+    problem = f"{column}: dates such as {quote(example)} are ambiguous"
+    if (
+        coverage[best] > _MIN_COVERAGE
+        and coverage[others[0]] <= _MAX_RIVAL_COVERAGE * coverage[best]
+    ):
         reason = "only so do they follow one another"
-    elif "." in example and _DAY_FIRST in cover:
+    elif "." in example and _DAY_FIRST in coverage:
         best, reason = _DAY_FIRST, "that is the custom with dots"
     else:
         rivals = " or ".join(_ORDER_NAMES[n] for n in sorted((best, others[0])))
-        raise TsganError(f"{doubt}: they could be {rivals}. Set {option}.")
+        raise TsganError(f"{problem}: they could be {rivals}. Set {option}.")
     if len(set(map(tuple, orders[:2]))) > 1 and None not in orders[0] + orders[1]:
-        log.warning(f"{doubt}. They were read {_ORDER_NAMES[best]}, as {reason}; {option} decides.")
+        log.warning(
+            f"{problem}. They were read {_ORDER_NAMES[best]}, as {reason}; {option} decides."
+        )
     return orders[best]
 
 
-def _cover(days: list[date], many_a_day: bool) -> float:
-    """The share of a regular grid that the days fill."""
-    if not many_a_day and len({day.day for day in days}) == 1:
+def _grid_coverage(days: list[date], is_subdaily: bool) -> float:
+    """The share of a regular grid, from the first date to the last, that the dates fill."""
+    if not is_subdaily and len({day.day for day in days}) == 1:
         counts = sorted({day.year * 12 + day.month for day in days})
     else:
         counts = sorted({day.toordinal() for day in days})
     if len(counts) == 1:
         return 1.0
     usual = Counter(b - a for a, b in pairwise(counts)).most_common(1)[0][0]
-    step = 1 if many_a_day else usual
+    step = 1 if is_subdaily else usual
     return min(1.0, len(counts) / ((counts[-1] - counts[0]) / step + 1))

@@ -13,22 +13,42 @@ from tsgan_lab.data.reading.times.opening_hours import advice_on_opening_hours
 from tsgan_lab.errors import TsganError
 
 Locate = Callable[[object], str]
-"""Gives the file and line of a time."""
+"""Returns the file and line of a time, for a message."""
 
 
-_STEPS = {
+# The steps that a message may suggest for `resample`, each with its greatest length.
+_SUGGESTED_STEPS = {
     **{step: step for step in ("1s", "10s", "1min", "5min", "10min", "15min", "30min")},
     **{step: step for step in ("1h", "3h", "6h", "1D")},
     **{"1W": "7D", "2W": "14D", "1MS": "31D", "2MS": "62D", "1QS": "92D"},
 }
+
+# The first of them is suggested that the median distance exceeds by at most this factor.
+_STEP_SLACK = 1.4
+# So many rows at one end are strays, as from a mistyped year, if the gap beside them takes over
+# this share of the span and over this many steps.
+_MAX_STRAY_ROWS = 3
+_STRAY_GAP_SHARE = 0.2
+_STRAY_GAP_STEPS = 100
+# A grid longer than this is refused if it has over this many steps per row of data.
+_LONG_GRID = 10**6
+_MAX_STEPS_PER_ROW = 100
+# Rows at least this many days apart may be monthly.
+_MIN_MONTH_DAYS = 26
+# Monthly rows may fall on varying days if all are this late, or this early, in their months.
+_MONTH_END_DAY = 25
+_MONTH_START_DAY = 5
 
 
 class IrregularError(TsganError):
     """The times lie on no regular grid."""
 
 
-def on_grid(frame: pd.DataFrame, locate: Locate) -> pd.DataFrame:
-    """`frame` has sorted, distinct times. Absent rows become gaps."""
+def put_on_grid(frame: pd.DataFrame, locate: Locate) -> pd.DataFrame:
+    """Reindex a frame with sorted, distinct times to a regular index; absent rows become gaps.
+
+    Rows that all share one time of day follow the local calendar. Others step in elapsed time.
+    """
     index = frame.index
     if not isinstance(index, pd.DatetimeIndex):
         step = _usual_step(index.to_numpy(), index, locate) if len(index) > 1 else 1
@@ -47,18 +67,18 @@ def on_grid(frame: pd.DataFrame, locate: Locate) -> pd.DataFrame:
     step = _usual_step(index.asi8, index, locate)
     length = (index.asi8[-1] - index.asi8[0]) // step + 1
     check_length(length, frame, locate)
-    freq = tick(pd.Timedelta(step, index.unit))
+    freq = _fixed_offset(pd.Timedelta(step, index.unit))
     return _reindex(frame, pd.date_range(index[0], periods=length, freq=freq, unit=index.unit))
 
 
-def tick(step: pd.Timedelta) -> offsets.Tick:
-    """A step of elapsed time; pandas would make whole days calendar days."""
+def _fixed_offset(step: pd.Timedelta) -> offsets.Tick:
+    """Convert a duration to a fixed offset. Whole days become hours, and not calendar days."""
     hours, rest = divmod(step, pd.Timedelta(hours=1))
     return to_offset(step) if rest else offsets.Hour(hours)
 
 
 def check_length(length: int, frame: pd.DataFrame, locate: Locate) -> None:
-    """Refuse a grid that is too long, or that a few rows far from the rest stretch."""
+    """Refuse a grid of `length` rows that is too long, or that a few stray rows stretch."""
     index = frame.index
     if len(index) > 1 and length > len(index):
         ticks = (index.asi8 if isinstance(index, pd.DatetimeIndex) else index.to_numpy()).astype(
@@ -69,16 +89,20 @@ def check_length(length: int, frame: pd.DataFrame, locate: Locate) -> None:
         before, after = at + 1, len(index) - at - 1
         far, near = (index[at], index[at + 1]) if before < after else (index[at + 1], index[at])
         stray = f"{locate(far)}: the time {far} lies far from the nearest other, {near}"
-        if min(before, after) <= min(3, len(index) / 4) and share > 0.2 and length * share > 100:
+        if (
+            min(before, after) <= min(_MAX_STRAY_ROWS, len(index) / 4)
+            and share > _STRAY_GAP_SHARE
+            and length * share > _STRAY_GAP_STEPS
+        ):
             raise TsganError(
                 f"{stray}, and would stretch {len(index):,} rows to {length:,}. "
                 "If the year is mistyped, correct it; or delete the row."
             )
         remedy = "Correct that time, or set resample to a longer step."
-        if share < 0.2 and length > 10**6:
+        if share < _STRAY_GAP_SHARE and length > _LONG_GRID:
             remedy = advice_on_opening_hours(index) or remedy
         limits.check_shape(int(length), frame.shape[1], f"{stray}. The grid", remedy)
-        if length > max(100 * len(index), 10**6):
+        if length > max(_MAX_STEPS_PER_ROW * len(index), _LONG_GRID):
             raise IrregularError(f"{stray}. {len(index):,} rows would become {length:,}. {remedy}")
 
 
@@ -87,7 +111,10 @@ def _reindex(frame: pd.DataFrame, grid: pd.Index) -> pd.DataFrame:
 
 
 def _usual_step(ticks: np.ndarray, index: pd.Index, locate: Locate) -> int:
-    """The commonest distance, or a finer one that is common too. Every row must keep to it."""
+    """Return the commonest distance between `ticks`, and refuse a row that is off that step.
+
+    The shortest distance wins instead if it divides all others and is at least half as common.
+    """
     distances, counts = np.unique(np.diff(ticks), return_counts=True)
     step = int(distances[counts.argmax()])
     if not (distances % distances[0]).any() and counts[0] >= counts.max() / 2:
@@ -99,7 +126,7 @@ def _usual_step(ticks: np.ndarray, index: pd.Index, locate: Locate) -> int:
         remedy = "Correct it, or set time_column=false to take the rows as they come."
         if isinstance(index, pd.DatetimeIndex):
             remedy = _advice_on_resampling(index)
-            # A stray time is off the step too, but not every day.
+            # Rows off the step on many days suggest opening hours, and not one stray time.
             days_off = index[phases != values[counts.argmax()]].normalize().nunique()
             if days_off > max(2, index.normalize().nunique() / 4):
                 remedy = advice_on_opening_hours(index) or remedy
@@ -114,7 +141,12 @@ def _usual_step(ticks: np.ndarray, index: pd.Index, locate: Locate) -> int:
 def _advice_on_resampling(index: pd.DatetimeIndex) -> str:
     usual = (index[1:] - index[:-1]).median()
     step = next(
-        (name for name, length in _STEPS.items() if usual <= 1.4 * pd.Timedelta(length)), "1YS"
+        (
+            name
+            for name, length in _SUGGESTED_STEPS.items()
+            if usual <= _STEP_SLACK * pd.Timedelta(length)
+        ),
+        "1YS",
     )
     remedy = f"Correct it, or set resample={step}, with aggregate=mean or sum."
     if index.tz is not None and pd.Timedelta(hours=1) < usual < pd.Timedelta(days=1):
@@ -125,11 +157,15 @@ def _advice_on_resampling(index: pd.DatetimeIndex) -> str:
 def _calendar_step(
     wall: pd.DatetimeIndex, index: pd.DatetimeIndex, locate: Locate
 ) -> tuple[pd.DatetimeIndex, offsets.BaseOffset]:
+    """Find a step of days, business days, weeks, months, quarters or years.
+
+    Also returns the times, since monthly rows may be moved to the first of their month.
+    """
     days = wall.to_numpy().astype("datetime64[D]").astype(np.int64)
     months = (wall.year * 12 + wall.month).to_numpy()
     distances = np.diff(days)
     if (
-        distances.min() >= 26
+        distances.min() >= _MIN_MONTH_DAYS
         and np.diff(months).all()
         and (len(set(distances)) > 1 or distances[0] % 7 or len(wall) == 2)
     ):
@@ -141,12 +177,16 @@ def _calendar_step(
             (offsets.BMonthEnd, offsets.BQuarterEnd, offsets.BYearEnd),
         ):
             if all(map(kinds[0]().is_on_offset, wall)):
-                return wall, _months(count, wall[0].month, *kinds)
-        if len(set(wall.day)) == 1 or (wall.day >= 25).all() or (wall.day <= 5).all():
+                return wall, _month_offset(count, wall[0].month, *kinds)
+        if (
+            len(set(wall.day)) == 1
+            or (wall.day >= _MONTH_END_DAY).all()
+            or (wall.day <= _MONTH_START_DAY).all()
+        ):
             log.info("Each row stands for a month, and was dated to its first day.")
             firsts = wall.normalize() - pd.to_timedelta(wall.day - 1, unit="D")
             kinds = (offsets.MonthBegin, offsets.QuarterBegin, offsets.YearBegin)
-            return firsts, _months(count, wall[0].month, *kinds)
+            return firsts, _month_offset(count, wall[0].month, *kinds)
     step = _usual_step(days, index, locate)
     if step % 7 == 0:
         return wall, offsets.Week(step // 7, weekday=wall[0].day_of_week)
@@ -155,7 +195,10 @@ def _calendar_step(
     return wall, offsets.Day(step)
 
 
-def _months(count: int, first: int, month: type, quarter: type, year: type) -> offsets.BaseOffset:
+def _month_offset(
+    count: int, first: int, month: type, quarter: type, year: type
+) -> offsets.BaseOffset:
+    """Express `count` months from the month `first` as years, quarters or months."""
     if count % 12 == 0:
         return year(count // 12, month=first)
     if count % 3 == 0:

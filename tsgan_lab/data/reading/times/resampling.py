@@ -1,4 +1,4 @@
-"""Bring irregular or too fine data to a longer step, on request."""
+"""Aggregate irregular or too fine data to a longer step, for the `resample` option."""
 
 import re
 from collections.abc import Sequence
@@ -11,10 +11,11 @@ from pandas.tseries.frequencies import to_offset
 
 from tsgan_lab.data.reading import limits
 from tsgan_lab.data.reading.notes import counted, log
-from tsgan_lab.data.reading.times.grid import IrregularError, Locate, check_length, on_grid
+from tsgan_lab.data.reading.times.grid import IrregularError, Locate, check_length, put_on_grid
 from tsgan_lab.data.reading.times.opening_hours import is_closed
 from tsgan_lab.errors import TsganError
 
+# For each pandas frequency, the spellings that a user may give.
 _UNITS = {
     "s": "s|sec|seconds?",
     "min": "t|min|mins|minutes?",
@@ -27,13 +28,23 @@ _UNITS = {
     "YS": "y|ys|ye|a|years?|yearly",
 }
 
+# A step is finer than the data if this quantile of the rows' distances is over this many steps.
+_SHORT_DISTANCE_QUANTILE = 0.1
+_MAX_DISTANCE_IN_STEPS = 1.2
+# A month, quarter or year is at most this many times its mean length (31 / 30.4).
+_STEP_MARGIN = 1.02
+# Steps by which a grid of days or longer is extended, to cover a whole year's bin at each end.
+_CALENDAR_MARGIN = 400
+# This many wider distances in a row are a change of resolution, and not missing rows.
+_RESOLUTION_RUN = 12
+
 
 def resample(
-    frame: pd.DataFrame, step: str, aggregate: str, locate: Locate, coded: Sequence[str] = ()
+    frame: pd.DataFrame, step: str, aggregate: str, locate: Locate, categorical: Sequence[str] = ()
 ) -> pd.DataFrame:
-    """Each new row covers the time from its own label to the next.
+    """Aggregate by "mean" or "sum". Each new row covers the time from its label to the next.
 
-    The `coded` columns hold levels, of which a row takes the last.
+    The `categorical` columns take the last value in each step.
     """
     freq = _parse_step(step)
     index = frame.index
@@ -42,9 +53,9 @@ def resample(
             "resample needs times, and the rows have none. Set time_column, or leave it out."
         )
     start = pd.Timestamp("2001-01-01")
-    length = (start + 12 * freq - start) / 12
-    if len(index) > 1 and 1.2 * length < (
-        usual := (index[1:] - index[:-1]).to_series().quantile(0.1)
+    length = (start + 12 * freq - start) / 12  # the mean, as months differ in length
+    if len(index) > 1 and _MAX_DISTANCE_IN_STEPS * length < (
+        usual := (index[1:] - index[:-1]).to_series().quantile(_SHORT_DISTANCE_QUANTILE)
     ):
         raise TsganError(
             f"resample={step} is finer than the data, whose rows are {usual} apart. "
@@ -60,13 +71,14 @@ def resample(
         freq, closed="left", label="left"
     )
     log.info(f"Resampled {counted(len(frame), 'row')} to {freq.freqstr} by their {aggregate}.")
-    combined = bins.mean() if aggregate == "mean" else _whole_sums(frame, bins, locate)
-    if coded:
-        combined[list(coded)] = bins[list(coded)].last()
+    combined = bins.mean() if aggregate == "mean" else _complete_sums(frame, bins, locate)
+    if categorical:
+        combined[list(categorical)] = bins[list(categorical)].last()
     return combined
 
 
-def _whole_sums(frame: pd.DataFrame, bins: Resampler, locate: Locate) -> pd.DataFrame:
+def _complete_sums(frame: pd.DataFrame, bins: Resampler, locate: Locate) -> pd.DataFrame:
+    """Sum each bin. In regular data, a bin that lacks values becomes a gap, not a low sum."""
     sums = bins.sum(min_count=1)
     expected = _rows_in_full_bins(frame, sums.index, locate)
     if expected is None:
@@ -80,9 +92,9 @@ def _whole_sums(frame: pd.DataFrame, bins: Resampler, locate: Locate) -> pd.Data
 
 
 def _has_every_midnight(index: pd.DatetimeIndex, step: pd.Timedelta) -> bool:
-    """From the start of the first step to the end of the last."""
+    """True if the zone skips or repeats no midnight from the first bin to the last."""
     first, last = index[[0, -1]].tz_localize(None)
-    days = pd.date_range(first - step * 1.02, last + step * 1.02, normalize=True)
+    days = pd.date_range(first - step * _STEP_MARGIN, last + step * _STEP_MARGIN, normalize=True)
     return not days.tz_localize(index.tz, ambiguous="NaT", nonexistent="NaT").hasnans
 
 
@@ -99,18 +111,22 @@ def _parse_step(step: str) -> offsets.BaseOffset:
 def _rows_in_full_bins(
     frame: pd.DataFrame, labels: pd.DatetimeIndex, locate: Locate
 ) -> np.ndarray | None:
-    """How many rows make each sum whole; None for data without one step, such as events."""
+    """Count the rows that each bin has when complete, closed hours aside.
+
+    Returns None for data without one step, such as events.
+    """
     try:
-        grid = on_grid(frame.iloc[:, :0], locate).index
+        grid = put_on_grid(frame.iloc[:, :0], locate).index
     except IrregularError:
         return None
     if grid.freq is None:
         return None
-    seen = frame.index[frame.notna().any(axis=1)]
-    closed = is_closed(grid, seen) if 0 < len(seen) < len(grid) else np.zeros(len(grid), bool)
-    if np.count_nonzero(~closed) > 2 * len(frame) or _changes_resolution(
-        grid[~closed], frame.index
-    ):
+    observed = frame.index[frame.notna().any(axis=1)]
+    closed = (
+        is_closed(grid, observed) if 0 < len(observed) < len(grid) else np.zeros(len(grid), bool)
+    )
+    is_sparse = np.count_nonzero(~closed) > 2 * len(frame)
+    if is_sparse or _changes_resolution(grid[~closed], frame.index):
         return None
     edges = pd.date_range(labels[0], periods=len(labels) + 1, freq=labels.freq)
     if grid.tz is None or not isinstance(grid.freq, offsets.Tick):
@@ -119,7 +135,7 @@ def _rows_in_full_bins(
     elif edges.tz is None:
         # A day begins when its date first shows on the clock.
         edges = edges.tz_localize(grid.tz, np.ones(len(edges), bool), "shift_forward")
-    margin = 400
+    margin = _CALENDAR_MARGIN
     if isinstance(grid.freq, offsets.Tick):
         counts = np.diff(np.ceil((edges - grid[0]) / pd.Timedelta(grid.freq)))
         margin = int(counts.max())
@@ -127,15 +143,17 @@ def _rows_in_full_bins(
             return counts
     before = pd.date_range(end=grid[0], periods=margin + 1, freq=grid.freq)
     after = pd.date_range(grid[-1], periods=margin + 1, freq=grid.freq)
-    due = before[:-1].append([grid, after[1:]])
+    expected = before[:-1].append([grid, after[1:]])
     if closed.any():
         log.info("Times of the day or week that never have a value were taken to be closed.")
-        due = due[~is_closed(due, seen)]
-    return np.diff(due.searchsorted(edges))
+        expected = expected[~is_closed(expected, observed)]
+    return np.diff(expected.searchsorted(edges))
 
 
 def _changes_resolution(grid: pd.DatetimeIndex, times: pd.DatetimeIndex) -> bool:
-    """A long run of wider distances is no loss of rows."""
+    """True if the data has a long run at a wider step, as when hours turn into quarter hours."""
     distances = np.diff(grid.searchsorted(times.tz_localize(None) if grid.tz is None else times))
     runs = np.lib.stride_tricks.sliding_window_view
-    return len(distances) > 12 and bool((runs(distances, 12).min(axis=1) > 1).any())
+    return len(distances) > _RESOLUTION_RUN and bool(
+        (runs(distances, _RESOLUTION_RUN).min(axis=1) > 1).any()
+    )

@@ -1,4 +1,9 @@
-"""Read columns of text as numbers, with the decimal mark settled from all of them."""
+"""Parse columns of text as numbers.
+
+The hard part is the decimal mark: `1.234` is a little over one, or over a thousand. The `decimal`
+option decides first, then the column's other cells (`0.5`, `1.234,5`), then the other columns, and
+last a comma as the separator. If none does, the file is refused.
+"""
 
 import re
 from collections.abc import Sequence
@@ -13,46 +18,61 @@ import pyarrow.compute as pc
 from tsgan_lab.data.reading.cells import GAP_WORDS, UNIT
 from tsgan_lab.data.reading.notes import log, quote, quote_some
 from tsgan_lab.data.reading.options import ReadOptions, listed
-from tsgan_lab.data.reading.table import Table, mask
+from tsgan_lab.data.reading.table import Table, to_mask
 from tsgan_lab.errors import TsganError
 
 _EXPONENT = r"(?:[eE][-+]?\d+)?"
 _SCIENTIFIC = r"\d+\.\d+[eE][-+]?\d+"
 _BY_COMMAS = r"[1-9]\d{0,2}(?:,\d{2,3})*,\d{3}"  # India groups by two
 _BY_POINTS = r"[1-9]\d{0,2}(?:\.\d{3})+"
-_FITS = {
+# For each decimal mark, the pattern of a number that is written with it.
+_NUMBER_PATTERNS = {
     ".": rf"^[-+]?(?:(?:\d+|{_BY_COMMAS})(?:\.\d*)?|\.\d+){_EXPONENT}$",
     ",": rf"^[-+]?(?:(?:(?:\d+|{_BY_POINTS})(?:,\d*)?|,\d+){_EXPONENT}|{_SCIENTIFIC})$",
 }
-_EITHER_WAY = r"^[-+]?[1-9]\d{0,2}[.,]\d{3}$"
+# "1.234" or "1,234", whose value depends on the mark.
+_AMBIGUOUS = r"^[-+]?[1-9]\d{0,2}[.,]\d{3}$"
 _SPACE = r"[\s\x{a0}\x{202f}\x{2009}]"
-_TIDYING = (
-    (r"""^(?:="(.*)"|'(.*))$""", r"\1\2"),
+_CLEANING_RULES = (
+    (r"""^(?:="(.*)"|'(.*))$""", r"\1\2"),  # a spreadsheet's ="5" and '5
     (r"^[−–]", "-"),
-    (r"^\((.*)\)$|^([\d.,]+)-$", r"-\1\2"),
-    (rf"^([-+]?){_SPACE}*(?:[€$£¥]{_SPACE}*)?", r"\1"),
-    # Twice, as neighbouring groups of digits overlap.
+    (r"^\((.*)\)$|^([\d.,]+)-$", r"-\1\2"),  # (5) and 5- are negative
+    (rf"^([-+]?){_SPACE}*(?:[€$£¥]{_SPACE}*)?", r"\1"),  # a currency sign
+    # 1 234 and 1'234. Twice, as the matches of neighbouring groups overlap.
     *[(rf"(\d)(?:{_SPACE}|['’])(\d{{3}})", r"\1\2")] * 2,
 )
 _WITH_UNIT = rf"^(?P<number>[-+]?[\d.,]*\d{_EXPONENT}){_SPACE}*(?P<unit>{UNIT})$"
+# Eurostat's flags after a value: "12.3 p".
 _QUALITY_FLAGS = re.compile(r"[bcdefnprsuz]{1,3}")
-_CODE = re.compile(r"[-+]?(\d+([.,]\d*)?(e[-+]?\d+)?|inf)")
+# An entry of `na_values` that is a number, and so is compared by value.
+_NUMERIC_CODE = re.compile(r"[-+]?(\d+([.,]\d*)?(e[-+]?\d+)?|inf)")
+# Usual missing-value codes. As a column's minimum, one is read as a value, with a warning.
 _CODES_FOR_GAPS = (-999.0, -9999.0, -99999.0, -99.9, -99.99, -999.9, -999.99, -9999.9)
+
+# Rows that are tried before a whole column is.
+_QUICK_CHECK_ROWS = 20
+# A text column is left out with a warning if over one cell in this many is a number.
+_MIXED_COLUMN_RATIO = 10
+# Rows checked for two columns in one cell, such as "1.5;north".
+_JOINED_SAMPLE_ROWS = 50
+# The evidence that `_mark_beside_hundreds` needs.
+_MIN_DISTINCT_HUNDREDS = 3
+_MIN_AMBIGUOUS_CELLS = 5
 
 
 @dataclass(frozen=True)
 class _Column:
-    """A column on its way to numbers. Gaps are null in `text`."""
+    """What a first pass found out about a column. Gaps are null in `text`."""
 
     text: pa.Array
     mark: str | None = None
     """The decimal mark that the column's own cells prove."""
-    doubt: int | None = None
-    """A row such as 1.234, which depends on the mark."""
+    ambiguous_row: int | None = None
+    """The first row such as `1.234`, whose value depends on the mark."""
     plain: np.ndarray | None = None
     """The values, if every cell is a plain number with a decimal point or none."""
     fits: dict[str, np.ndarray] | None = None
-    """For each decimal mark, the cells that are numbers with it."""
+    """For each decimal mark, a mask of the cells that are numbers with it."""
 
 
 def read_numbers(
@@ -60,24 +80,25 @@ def read_numbers(
     positions: Sequence[int],
     options: ReadOptions,
     required: bool,
-    witnesses: Sequence[int] = (),
+    evidence: Sequence[int] = (),
 ) -> pd.DataFrame:
-    """The values of each column. One that is mostly text is skipped unless `required`.
+    """Parse the columns at `positions` as floats.
 
-    `witnesses` are not read, but may show the decimal mark where these columns do not.
+    A column that is mostly text is skipped, or is an error if `required`. The `evidence` columns
+    are not returned, but may show the decimal mark where the others do not.
     """
-    gap_words = [word.strip().lower() for word in (*listed(options.na_values), *table.stated_gaps)]
+    gap_words = [word.strip().lower() for word in (*listed(options.na_values), *table.gap_codes)]
     gaps = pa.array(sorted(GAP_WORDS.union(gap_words)))
-    surveyed = {n: _survey(table, n, gaps, required) for n in positions}
-    columns = {n: column for n, column in surveyed.items() if column}
+    inspected = {n: _inspect(table, n, gaps, required) for n in positions}
+    columns = {n: column for n, column in inspected.items() if column}
     marks = {mark for mark in (table.decimal, *(c.mark for c in columns.values())) if mark}
-    if not marks and any(column.doubt is not None for column in columns.values()):
-        others = (_survey(table, n, gaps, required=False) for n in witnesses)
+    if not marks and any(column.ambiguous_row is not None for column in columns.values()):
+        others = (_inspect(table, n, gaps, required=False) for n in evidence)
         marks = {column.mark for column in others if column and column.mark}
-    codes = [float(word.replace(",", ".")) for word in gap_words if _CODE.fullmatch(word)]
+    codes = [float(word.replace(",", ".")) for word in gap_words if _NUMERIC_CODE.fullmatch(word)]
     block = np.empty((len(columns), len(table)))
     for values, (position, column) in zip(block, columns.items(), strict=True):
-        mark = options.decimal or column.mark or _settle_mark(table, position, column, marks)
+        mark = options.decimal or column.mark or _choose_mark(table, position, column, marks)
         values[:] = _convert(table, position, column, mark)
         if codes:
             values[np.isin(values, codes)] = np.nan
@@ -88,16 +109,16 @@ def read_numbers(
 
 
 def read_block(table: Table, positions: list[int], options: ReadOptions) -> np.ndarray:
-    """Columns that all hold the same quantity, as [column, row]. Their text is read as one."""
+    """Parse columns of one quantity as if they were a single column. Returns [column, row]."""
     is_text = np.array([pa.types.is_string(table.columns[n].type) for n in positions])
     texts, typed = (list(compress(positions, flags)) for flags in (is_text, ~is_text))
     numbers = read_numbers(table, typed, options, required=True).to_numpy().T
     if not texts:
         return numbers
     cells = pa.concat_arrays([table.text(n) for n in texts])
-    filled = np.flatnonzero(mask(pc.not_equal(cells, "")))
-    origins = table.origins.take(filled % len(table))
-    stacked = replace(table, names=["value"], columns=[cells.take(filled)], origins=origins)
+    filled = np.flatnonzero(to_mask(pc.not_equal(cells, "")))
+    locations = table.locations.take(filled % len(table))
+    stacked = replace(table, names=["value"], columns=[cells.take(filled)], locations=locations)
     flat = np.full(len(cells), np.nan)
     try:
         flat[filled] = read_numbers(stacked, [0], options, required=True)["value"]
@@ -109,7 +130,8 @@ def read_block(table: Table, positions: list[int], options: ReadOptions) -> np.n
     return block
 
 
-def _survey(table: Table, position: int, gaps: pa.Array, required: bool) -> _Column | None:
+def _inspect(table: Table, position: int, gaps: pa.Array, required: bool) -> _Column | None:
+    """Blank a column's gaps, clean its cells and look for its decimal mark. None if it is text."""
     text = table.columns[position]
     if not pa.types.is_string(text.type):
         if not pa.types.is_timestamp(text.type):
@@ -124,23 +146,26 @@ def _survey(table: Table, position: int, gaps: pa.Array, required: bool) -> _Col
         if not len(text) or b"." not in text.buffers()[2].to_pybytes():
             return _Column(text, plain=plain)
         if any(
-            re.fullmatch(r"-?(0\.\d*|\d*\.(\d?\d?|\d{4,}))", c or "") for c in text[:20].to_pylist()
+            re.fullmatch(r"-?(0\.\d*|\d*\.(\d?\d?|\d{4,}))", c or "")
+            for c in text[:_QUICK_CHECK_ROWS].to_pylist()
         ):
             return _Column(text, ".", plain=plain)
 
     fits = _fits(text)
     filled = len(text) - text.null_count
     if plain is None and (fits["."] | fits[","]).sum() < filled:
-        text = _tidy(text, table.names[position])
+        text = _clean(text, table.names[position])
         fits, filled = _fits(text), len(text) - text.null_count
     numeric = (fits["."] | fits[","]).sum()
     if not required and 2 * numeric < filled:
-        if numeric > filled / 10:
+        if numeric > filled / _MIXED_COLUMN_RATIO:
             log.warning(
                 f"Column {quote(table.names[position])} has {numeric:,} numbers among its text. "
                 "To read it, name it in columns and its texts in na_values."
             )
-        elif pc.all(pc.match_substring_regex(text[:50], r"^-?\d+\.\d+[,;]\D")).as_py():
+        elif pc.all(
+            pc.match_substring_regex(text[:_JOINED_SAMPLE_ROWS], r"^-?\d+\.\d+[,;]\D")
+        ).as_py():
             log.warning(
                 f"Column {quote(table.names[position])} seems to hold two. Mend the separators."
             )
@@ -148,38 +173,43 @@ def _survey(table: Table, position: int, gaps: pa.Array, required: bool) -> _Col
     points, commas = (fits["."] & ~fits[","]).sum(), (fits[","] & ~fits["."]).sum()
     if points or commas:
         return _Column(text, "." if points >= commas else ",", plain=plain, fits=fits)
-    either_way = mask(pc.match_substring_regex(text, _EITHER_WAY))
-    if not either_way.any():
+    is_ambiguous = to_mask(pc.match_substring_regex(text, _AMBIGUOUS))
+    if not is_ambiguous.any():
         return _Column(text, plain=plain)
-    return _Column(text, _mark_beside_hundreds(text, either_way), int(either_way.argmax()), plain)
+    return _Column(
+        text, _mark_beside_hundreds(text, is_ambiguous), int(is_ambiguous.argmax()), plain
+    )
 
 
 def _plain_numbers(text: pa.Array) -> np.ndarray | None:
+    """Parse with Arrow's fast cast; None if any cell is not a plain number."""
     try:
         # A cast reads every cell before it fails, and failing cells are slow.
-        text[:20].cast(pa.float64())
+        text[:_QUICK_CHECK_ROWS].cast(pa.float64())
         return text.cast(pa.float64()).to_numpy(zero_copy_only=False)
     except pa.ArrowInvalid:
         return None
 
 
 def _fits(text: pa.Array) -> dict[str, np.ndarray]:
-    return {mark: mask(pc.match_substring_regex(text, fit)) for mark, fit in _FITS.items()}
+    return {
+        mark: to_mask(pc.match_substring_regex(text, fit)) for mark, fit in _NUMBER_PATTERNS.items()
+    }
 
 
-def _tidy(text: pa.Array, name: str) -> pa.Array:
-    """Take off what surrounds a number: other signs, spaces in thousands, a unit or a flag."""
+def _clean(text: pa.Array, name: str) -> pa.Array:
+    """Reduce cells such as `(5)`, `€ 1 234` or `3 kWh` to bare numbers."""
     encoded = text.dictionary_encode()
     cells = encoded.dictionary
     full_width = pc.match_substring_regex(cells, "[０-９]")
     cells = pc.if_else(full_width, pc.utf8_normalize(cells, "NFKC"), cells)
-    for pattern, replacement in _TIDYING:
+    for pattern, replacement in _CLEANING_RULES:
         cells = pc.replace_substring_regex(cells, pattern, replacement)
     cells = pc.if_else(pc.match_substring_regex(cells, r"^: [a-z]+$"), None, cells)
     parts = pc.extract_regex(cells, _WITH_UNIT)
     number, unit = parts.flatten()
     units = unit.drop_null().unique().to_pylist()
-    # A letter on a few cells may be a slip or a multiplier; only a unit on all of them is safe.
+    # A letter on a few cells may be a typo or a multiplier, so a unit must be on all of them.
     on_all = len(units) == 1 and len(cells) > 1 and parts.null_count == cells.null_count
     spaced = (
         pc.sum(pc.match_substring_regex(cells, r"\d [a-z]+$")).as_py()
@@ -191,17 +221,25 @@ def _tidy(text: pa.Array, name: str) -> pa.Array:
     return cells.take(encoded.indices)
 
 
-def _mark_beside_hundreds(text: pa.Array, either_way: np.ndarray) -> str | None:
-    """Beside 987, 995 and 1.002 the point parts thousands: decimals would be on all or vary."""
+def _mark_beside_hundreds(text: pa.Array, is_ambiguous: np.ndarray) -> str | None:
+    """Infer the mark from size: beside 987 and 995, `1.003` is a thousand and three.
+
+    Were these decimals, the other cells would have some too, or their number would vary.
+    """
     hundreds = text.filter(pc.match_substring_regex(text, r"^-?[1-9]\d\d$"))
-    signs = {"." in cell for cell in text.filter(pa.array(either_way)).unique().to_pylist()}
-    if len(hundreds.unique()) < 3 or len(signs) > 1 or either_way.sum() < 5:
+    signs = {"." in cell for cell in text.filter(pa.array(is_ambiguous)).unique().to_pylist()}
+    if (
+        len(hundreds.unique()) < _MIN_DISTINCT_HUNDREDS
+        or len(signs) > 1
+        or is_ambiguous.sum() < _MIN_AMBIGUOUS_CELLS
+    ):
         return None
     return "," if signs.pop() else "."
 
 
-def _settle_mark(table: Table, position: int, column: _Column, marks: set[str]) -> str:
-    row = column.doubt
+def _choose_mark(table: Table, position: int, column: _Column, marks: set[str]) -> str:
+    """Choose the mark for a column that proves none, from the other columns' `marks`."""
+    row = column.ambiguous_row
     if row is None:
         return "."
     if len(marks) == 1:
@@ -209,8 +247,8 @@ def _settle_mark(table: Table, position: int, column: _Column, marks: set[str]) 
     cell = column.text[row].as_py()
     if table.separator == "," and not marks:
         if not table.is_own_output:
-            tell = log.warning if "," in cell else log.info
-            tell(
+            report = log.warning if "," in cell else log.info
+            report(
                 "Numbers such as 1.234 or 1,234 were read with a decimal point, as commas part "
                 "the cells. decimal=',' changes that."
             )
@@ -231,7 +269,7 @@ def _convert(table: Table, position: int, column: _Column, mark: str) -> np.ndar
         return numbers.to_numpy(zero_copy_only=False)
     if column.plain is not None and mark == ".":
         return column.plain
-    bad = ~(column.fits or _fits(text))[mark] & mask(text.is_valid())
+    bad = ~(column.fits or _fits(text))[mark] & to_mask(text.is_valid())
     if bad.any():
         raise _not_a_number(table, position, bad, text[bad.argmax()].as_py(), mark)
     if mark == ",":
@@ -246,7 +284,7 @@ def _convert(table: Table, position: int, column: _Column, mark: str) -> np.ndar
 
 def _not_a_number(table: Table, position: int, bad: np.ndarray, cell: str, mark: str) -> TsganError:
     others = f" (nor are {bad.sum() - 1:,} more cells of this column)" if bad.sum() > 1 else ""
-    if any(re.match(fit, cell, re.ASCII) for fit in _FITS.values()):
+    if any(re.match(fit, cell, re.ASCII) for fit in _NUMBER_PATTERNS.values()):
         fault = (
             f"is not a number with the decimal mark {mark!r}{others}. Correct it, or set decimal."
         )
@@ -258,7 +296,8 @@ def _not_a_number(table: Table, position: int, bad: np.ndarray, cell: str, mark:
     return table.bad_cell(bad.argmax(), position, fault)
 
 
-def warn_of_codes(frame: pd.DataFrame) -> None:
+def warn_of_gap_codes(frame: pd.DataFrame) -> None:
+    """Warn of columns whose minimum is a usual missing-value code, such as -999."""
     lowest = np.fmin.reduce(frame.to_numpy(), axis=0)
     for code in _CODES_FOR_GAPS:
         if names := list(frame.columns[lowest == code]):

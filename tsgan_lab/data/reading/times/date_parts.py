@@ -1,17 +1,22 @@
-"""Times spread over columns of numbers: year, month and day; the hour or period of a day."""
+"""Build times from several columns: year, month and day, and a numbered hour or period.
+
+Year,Month,Day,Hour       Date,Period
+2024,1,31,13              2024-01-31,27
+"""
 
 import re
 
 import numpy as np
 import pandas as pd
 
-from tsgan_lab.data.reading.names import words
+from tsgan_lab.data.reading.names import as_words
 from tsgan_lab.data.reading.notes import log, quote
-from tsgan_lab.data.reading.table import Table, distinct
-from tsgan_lab.data.reading.times.dates import month_number, within_year
+from tsgan_lab.data.reading.table import Table, factorize
+from tsgan_lab.data.reading.times.dates import CENTURY_PIVOT, month_and_day, month_number
 from tsgan_lab.data.reading.times.numeric import is_whole, numbers_in
 from tsgan_lab.errors import TsganError
 
+# The column names of each part, matched against `as_words(name)`.
 _PART_NAMES = {
     "year": "year|yr|yy|yyyy|jahr|annee|anno|ano|jaar",
     "month": "month|mo|mon|mm|monat|mois|mes|mese|maand",
@@ -26,16 +31,37 @@ _PART_NAMES = {
     "second": "seconds?|sec|ss",
 }
 
+# Columns that are searched for month names.
+_MAX_MONTH_COLUMNS = 12
 
-_MOST_SEARCHED = 12
+# Rows, and distinct cells among them, that are checked for month names; and the share needed.
+_SAMPLE_ROWS = 500
+_SAMPLE_CELLS = 60
+_MIN_MONTH_SHARE = 0.8
+# In a column of hours, over this share of all (day, hour) pairs occurs.
+_MIN_RECURRING_SHARE = 0.4
+# 24:00:00, the highest number that can be a time of day.
+_MAX_HHMMSS = 240_000
+# More distinct values than this from 0 to 1 are fractions of a day, and not hours.
+_MAX_HOUR_FRACTIONS = 8
+# The periods of a 25-hour day. Higher numbers are hhmm or hhmmss if their digits allow it.
+_MAX_QUARTER_HOURS = 100
+# Markets' periods of 60, 30, 15 and 5 minutes.
+_PERIODS_PER_DAY = (24, 48, 96, 288)
 
 
 def find_part(table: Table, part: str, among: list[int]) -> int | None:
-    return next((n for n in among if re.fullmatch(_PART_NAMES[part], words(table.names[n]))), None)
+    """Return the first column in `among` that is named like `part`, such as "year", or None."""
+    return next(
+        (n for n in among if re.fullmatch(_PART_NAMES[part], as_words(table.names[n]))), None
+    )
 
 
 def dates_from_parts(table: Table, among: list[int]) -> tuple[pd.DatetimeIndex, list[int]] | None:
-    """Dates from a column of years and those that refine it, and the columns used."""
+    """Build dates from a year and a month (and day), day of year, ISO week or quarter.
+
+    Returns the dates and the columns used, or None if most rows give no date.
+    """
     year = find_part(table, "year", among)
     if year is None:
         return None
@@ -43,18 +69,20 @@ def dates_from_parts(table: Table, among: list[int]) -> tuple[pd.DatetimeIndex, 
         part: find_part(table, part, among) for part in ("month", "day of year", "week", "quarter")
     }
     if finer["month"] is None:
-        finer["month"] = next((n for n in among[:_MOST_SEARCHED] if names_months(table, n)), None)
+        finer["month"] = next(
+            (n for n in among[:_MAX_MONTH_COLUMNS] if holds_month_names(table, n)), None
+        )
     part, position = next(((p, n) for p, n in finer.items() if n is not None), ("", None))
     if position is None:
         return None
     years = numbers_in(table, year)
-    years = np.where(years < 100, years + np.where(years >= 69, 1900, 2000), years)
+    years = np.where(years < 100, years + np.where(years >= CENTURY_PIVOT, 1900, 2000), years)
     used = [year, position]
     months = days = np.ones(len(table))
     if part == "month":
-        texts, of_row = distinct(table.columns[position])
-        found = [within_year(text) or (month_number(text, digits=True), 1) for text in texts]
-        months, days = np.array(found, float)[of_row].T
+        texts, row_codes = factorize(table.columns[position])
+        found = [month_and_day(text) or (month_number(text, digits=True), 1) for text in texts]
+        months, days = np.array(found, float)[row_codes].T
         if (day := find_part(table, "day", among)) is not None:
             days, used = numbers_in(table, day), [*used, day]
     elif part == "quarter":
@@ -77,15 +105,21 @@ def dates_from_parts(table: Table, among: list[int]) -> tuple[pd.DatetimeIndex, 
     return dates, used
 
 
-def names_months(table: Table, position: int) -> bool:
-    """Or other parts of a year that have names, such as Q1 or 5 Jan."""
-    cells = [cell for cell in distinct(table.columns[position][:500])[0][:60] if cell]
+def holds_month_names(table: Table, position: int) -> bool:
+    """True if a column holds month names, or other named parts of a year such as Q1 or 5 Jan."""
+    cells = [
+        cell
+        for cell in factorize(table.columns[position][:_SAMPLE_ROWS])[0][:_SAMPLE_CELLS]
+        if cell
+    ]
     named = (cell for cell in cells if not cell[-1].isdigit() or cell[0].isalpha())
-    return sum(within_year(cell) is not None for cell in named) > max(0.8 * len(cells), 1)
+    return sum(month_and_day(cell) is not None for cell in named) > max(
+        _MIN_MONTH_SHARE * len(cells), 1
+    )
 
 
 def _mondays(table: Table, position: int, new_years: pd.DatetimeIndex) -> pd.DatetimeIndex:
-    """Of ISO weeks, the first of which holds 4 January."""
+    """Return the Monday of each row's ISO week. Week 1 is the one that holds 4 January."""
     weeks = numbers_in(table, position)
     fourth = new_years + pd.Timedelta(days=3)
     mondays = fourth + ((weeks - 1) * 7 - fourth.day_of_week.to_numpy()).clip(-99, 999).astype(
@@ -101,41 +135,47 @@ def _mondays(table: Table, position: int, new_years: pd.DatetimeIndex) -> pd.Dat
 def add_numbered_clock(
     dates: pd.DatetimeIndex, table: Table, among: list[int], timezone: str | None, is_chosen: bool
 ) -> tuple[pd.DatetimeIndex, list[int]]:
-    """Add hours 0–23, market periods counted from 1, 1345 or 13.45, or Excel's day fractions."""
+    """Add a time of day that is written as a number. Return the times and the columns used.
+
+    It may be an hour from 0, a market period from 1, `1345`, `13.45`, `13.75` or Excel's fraction
+    of a day. With `is_chosen`, the user named the column, so its name need not say "hour".
+    """
     position = find_part(table, "hour", among)
     if position is None and is_chosen and among:
         position = among[0]
     if position is None:
         return dates, []
-    texts, of_row = distinct(table.text(position))
+    texts, row_codes = factorize(table.text(position))
     bare = [re.sub(r"^(?:he?|hour) ?(?=\d)|(?<=\d) ?h$", "", text, flags=re.I) for text in texts]
     numbers = pd.to_numeric(pd.Series(bare).str.replace(",", "."), errors="coerce").to_numpy(float)[
-        of_row
+        row_codes
     ]
-    # Every day has much the same times, which "sunshine hours" in a long table have not.
+    # The same times recur every day, unlike a measurement named "sunshine hours".
     pairs = pd.DataFrame({"day": dates, "time": numbers}).drop_duplicates()
-    recurs = len(pairs) > 0.4 * pairs["day"].nunique() * pairs["time"].nunique()
-    if np.isnan(numbers).mean() > 0.5 or not (recurs or " " not in words(table.names[position])):
+    recurs = len(pairs) > _MIN_RECURRING_SHARE * pairs["day"].nunique() * pairs["time"].nunique()
+    if np.isnan(numbers).mean() > 0.5 or not (recurs or " " not in as_words(table.names[position])):
         return dates, []
-    bad = ~((numbers >= 0) & (numbers <= 240_000))
+    bad = ~((numbers >= 0) & (numbers <= _MAX_HHMMSS))
     if bad.any():
         raise table.bad_cell(bad.argmax(), position, "is not a time of day. Correct it.")
     used, top = [position], numbers.max()
     minute = find_part(table, "minute", [n for n in among if n > position])
     if not is_whole(numbers):
         hundredths = np.round(numbers % 1 * 100)
-        if (top <= 1 and len(np.unique(numbers)) > 8) or (top < 1 and hundredths.max() >= 60):
+        if (top <= 1 and len(np.unique(numbers)) > _MAX_HOUR_FRACTIONS) or (
+            top < 1 and hundredths.max() >= 60
+        ):
             seconds = np.round(numbers * 1440) * 60
         elif hundredths.max() < 60 and set(hundredths) != {0, 50}:
             seconds = numbers // 1 * 3600 + hundredths * 60
         else:
             seconds = np.round(numbers * 60) * 60
     elif minute is not None:
-        seconds = numbers * 3600 + _within(table, minute, 60) * 60
+        seconds = numbers * 3600 + _numbers_up_to(table, minute, 60) * 60
         used.append(minute)
         if (second := find_part(table, "second", among)) is not None:
-            seconds, used = seconds + _within(table, second, 60), [*used, second]
-    elif top > 100 and (numbers % 100 < 60).all():
+            seconds, used = seconds + _numbers_up_to(table, second, 60), [*used, second]
+    elif top > _MAX_QUARTER_HOURS and (numbers % 100 < 60).all():
         packed = numbers if top > 2400 else numbers * 100
         seconds = packed // 10**4 * 3600 + packed // 100 % 100 * 60 + packed % 100
     else:
@@ -143,7 +183,7 @@ def add_numbered_clock(
     return dates + seconds.astype("timedelta64[s]"), used
 
 
-def _within(table: Table, position: int, top: int) -> np.ndarray:
+def _numbers_up_to(table: Table, position: int, top: int) -> np.ndarray:
     numbers = numbers_in(table, position)
     good = (numbers >= 0) & (numbers <= top)
     if not good.all():
@@ -154,8 +194,9 @@ def _within(table: Table, position: int, top: int) -> np.ndarray:
 def _add_periods(
     dates: pd.DatetimeIndex, numbers: np.ndarray, table: Table, position: int, timezone: str | None
 ) -> pd.DatetimeIndex:
+    """Add numbered periods of a day. Their length follows from the highest number."""
     top = int(numbers.max())
-    per_day = next((count for count in (24, 48, 96, 288) if top <= count * 25 // 24), None)
+    per_day = next((count for count in _PERIODS_PER_DAY if top <= count * 25 // 24), None)
     if per_day is None:
         raise table.bad_cell(numbers.argmax(), position, "is not a period of a day. Correct it.")
     # A file of daytime hours also lacks hour 0, but it does not reach 24.
@@ -166,23 +207,24 @@ def _add_periods(
     long_day = top - from_one >= per_day and from_one
     if long_day and timezone is None:
         raise TsganError(
-            f"{table.origins.at(numbers.argmax())}: the day has {top} periods, so the clocks "
+            f"{table.locations.at(numbers.argmax())}: the day has {top} periods, so the clocks "
             "changed. Set timezone to the file's zone, such as Europe/Berlin."
         )
     if timezone is None and from_one:
-        _mention_short_day(dates, numbers, per_day)
+        _warn_of_short_day(dates, numbers, per_day)
     if timezone is not None:
         midnights = dates.tz_localize(timezone, ambiguous=True, nonexistent="shift_forward")
-        counted_on = midnights + elapsed
+        by_elapsed_time = midnights + elapsed
         # Markets number a day's periods without a break; other files follow the wall clock.
-        stays_in_day = (counted_on.tz_localize(None).normalize() == dates).all()
+        stays_in_day = (by_elapsed_time.tz_localize(None).normalize() == dates).all()
         skips = (dates + elapsed).tz_localize(timezone, ambiguous=True, nonexistent="NaT").hasnans
         if long_day or (stays_in_day and skips):
-            return counted_on
+            return by_elapsed_time
     return dates + elapsed
 
 
-def _mention_short_day(dates: pd.DatetimeIndex, numbers: np.ndarray, per_day: int) -> None:
+def _warn_of_short_day(dates: pd.DatetimeIndex, numbers: np.ndarray, per_day: int) -> None:
+    """Warn of a Sunday that is an hour short, in a month when clocks go forward somewhere."""
     in_spring = (dates.day_of_week == 6) & dates.month.isin((3, 9, 10))
     tops = pd.Series(numbers[in_spring]).groupby(dates[in_spring]).max()
     if len(short := tops.index[tops == per_day * 23 // 24]):

@@ -1,4 +1,4 @@
-"""Build a table from rows of text, whatever kind of file they came from."""
+"""Assemble a `Table` from rows of text, whether they came from a text file or a workbook."""
 
 import re
 from collections.abc import Iterable, Sequence
@@ -10,32 +10,48 @@ import pyarrow.compute as pc
 
 from tsgan_lab.data.reading import limits
 from tsgan_lab.data.reading.cells import Kind, kind_of
-from tsgan_lab.data.reading.layouts.body import HEAD_ROWS, TAIL_ROWS, Layout, Row, is_blank, no_rows
+from tsgan_lab.data.reading.layouts.body import (
+    HEAD_ROWS,
+    TAIL_ROWS,
+    Row,
+    RowProfile,
+    is_blank,
+    no_data_error,
+)
 from tsgan_lab.data.reading.layouts.headers import column_names, labelled_rows
 from tsgan_lab.data.reading.names import make_distinct, suggests_time
 from tsgan_lab.data.reading.notes import counted, log, quote, quote_some
 from tsgan_lab.data.reading.options import ReadOptions
-from tsgan_lab.data.reading.table import Origins, Table, mask
+from tsgan_lab.data.reading.table import RowLocations, Table, to_mask
 from tsgan_lab.errors import TsganError
 
+# Rows go to Arrow in batches of this many cells, which bounds the Python strings in memory.
 _CELLS_AT_ONCE = 500_000
+# A missing-value code such as -999 or -99.99.
 _NINES = re.compile(r"(?<![\w.])-99+(?:\.9+|\.0+)?(?!\w|\.\d)")
+
+# Cells of a title or footer line that are searched for such codes.
+_NOTE_CELLS = 50
 
 
 def table_from_sheet(rows: Sequence[Row], source: str, options: ReadOptions) -> Table:
-    """A table from rows of one width that may include titles and footers."""
-    layout = Layout(rows[:HEAD_ROWS], options, source)
-    stop = len(rows) - layout.footer_length(rows[layout.start :][-TAIL_ROWS:])
-    names = None if options.header is False else column_names(rows[: layout.start], layout)
-    body = enumerate(rows[layout.start : stop], start=layout.start + 1)
-    columns, origins = stack_rows(body, layout.width, layout.width, source, "row")
-    return named_table(names, columns, origins, above=rows[: layout.start], below=rows[stop:])
+    """Build a table from a sheet's rows, which may include titles and footers."""
+    profile = RowProfile(rows[:HEAD_ROWS], options, source)
+    stop = len(rows) - profile.footer_length(rows[profile.start :][-TAIL_ROWS:])
+    names = None if options.header is False else column_names(rows[: profile.start], profile)
+    body = enumerate(rows[profile.start : stop], start=profile.start + 1)
+    columns, locations = stack_rows(body, profile.width, profile.width, source, "row")
+    return named_table(names, columns, locations, above=rows[: profile.start], below=rows[stop:])
 
 
 def stack_rows(
     rows: Iterable[tuple[int, Row]], usual: int, width: int, source: str, unit: str = "line"
-) -> tuple[list[pa.Array], Origins]:
-    """Turn numbered rows, mostly of `usual` cells, into `width` columns."""
+) -> tuple[list[pa.Array], RowLocations]:
+    """Turn (line number, cells) pairs into `width` columns, and each row's location.
+
+    Blank lines and comments are skipped. Short rows are padded, with a warning if they have fewer
+    than the `usual` number of cells. A longer row is refused, unless it is all text.
+    """
     batches: list[list[pa.Array]] = []
     lines: list[int] = []
     short: list[int] = []
@@ -71,7 +87,7 @@ def stack_rows(
             f"{short[0]}. The cells missing at the end were taken for gaps."
         )
     columns = [pa.concat_arrays(pieces) for pieces in zip(*batches, strict=True)]
-    return columns, Origins.of(source, lines, unit)
+    return columns, RowLocations.of(source, lines, unit)
 
 
 def _is_prose(row: Row) -> bool:
@@ -81,15 +97,18 @@ def _is_prose(row: Row) -> bool:
 def named_table(
     names: list[str] | None,
     columns: list[pa.Array],
-    origins: Origins,
+    locations: RowLocations,
     separator: str = "",
     above: Sequence[Row] = (),
     below: Sequence[Row] = (),
 ) -> Table:
-    """Put names to columns, and drop the columns that are mere spacing."""
-    nothing = no_rows(origins.source, [])
-    if not len(origins.line):
-        raise nothing
+    """Name the columns, and drop those that have neither a name nor a value.
+
+    `above` and `below` are the rows around the data, which may give attributes and gap codes.
+    """
+    empty_error = no_data_error(locations.source, [])
+    if not len(locations.line):
+        raise empty_error
     if (
         names
         and len(names) == 1
@@ -100,33 +119,41 @@ def named_table(
         log.info(f"Left out above the table: {quote(names[0])}.")
         names = None
     has_header = names is not None
-    labels = _fit_names(names, columns, origins, separator) if names else [""] * len(columns)
+    labels = _fit_names(names, columns, locations, separator) if names else [""] * len(columns)
     used = [n for n, name in enumerate(labels) if name or not _is_empty(columns[n])]
-    own = make_distinct([labels[n] if has_header else str(count) for count, n in enumerate(used)])
-    about = {
-        label: {name: cells[n] for name, n in zip(own, used, strict=True)}
+    unique_names = make_distinct(
+        [labels[n] if has_header else str(count) for count, n in enumerate(used)]
+    )
+    header_attributes = {
+        label: {name: cells[n] for name, n in zip(unique_names, used, strict=True)}
         for label, cells in labelled_rows(above, labels).items()
     }
     if not used:
-        raise nothing
-    table = Table(own, [columns[n] for n in used], origins, separator, has_header)
-    return replace(table, about=about, above=above, stated_gaps=_stated_gaps([*above, *below]))
+        raise empty_error
+    table = Table(unique_names, [columns[n] for n in used], locations, separator, has_header)
+    return replace(
+        table,
+        header_attributes=header_attributes,
+        above=above,
+        gap_codes=_declared_gap_codes([*above, *below]),
+    )
 
 
 def _is_empty(column: pa.Array) -> bool:
     if not pa.types.is_string(column.type):
         return column.null_count == len(column)
     return not any(cell and cell.strip() for cell in column[:5].to_pylist()) and not (
-        mask(pc.not_equal(pc.utf8_trim_whitespace(column), "")).any()
+        to_mask(pc.not_equal(pc.utf8_trim_whitespace(column), "")).any()
     )
 
 
 def _fit_names(
-    names: list[str], columns: list[pa.Array], origins: Origins, separator: str
+    names: list[str], columns: list[pa.Array], locations: RowLocations, separator: str
 ) -> list[str]:
+    """Return one name per column, where the header has more or fewer cells than the data."""
     missing = len(columns) - len(names)
     if separator == " " and missing < 0:
-        log.warning(f"{origins.source} has more names than columns. Do the names hold spaces?")
+        log.warning(f"{locations.source} has more names than columns. Do the names hold spaces?")
     if missing <= 0 or all(_is_empty(column) for column in columns[len(names) :]):
         return (names + [""] * missing)[: len(columns)]
     first = [(column[0].as_py() or "").strip() for column in columns[:2]]
@@ -136,15 +163,15 @@ def _fit_names(
     if missing == 1 and (first[0] == "1" or (separator != "," and not suggests_time(names[0]))):
         return ["", *names]
     raise TsganError(
-        f"{origins.at(0)} has {len(columns)} cells, but the header has {len(names)}. If numbers "
+        f"{locations.at(0)} has {len(columns)} cells, but the header has {len(names)}. If numbers "
         "hold the separator, export them in quotes; if the first line is a title, set header=false."
     )
 
 
-def _stated_gaps(rows: Sequence[Row]) -> tuple[str, ...]:
-    """Codes of nines that a line around the table calls missing, or that stand alone on one."""
+def _declared_gap_codes(rows: Sequence[Row]) -> tuple[str, ...]:
+    """Find codes such as -999 that a title or footer calls missing, or has alone on a line."""
     codes: list[str] = []
-    for line in (" ".join(row[:50]).strip() for row in rows):
+    for line in (" ".join(row[:_NOTE_CELLS]).strip() for row in rows):
         if _NINES.fullmatch(line) or re.search(r"(?i)missing|no ?(?:value|data)|fill ?value", line):
             codes += _NINES.findall(line)
     if codes:

@@ -1,4 +1,4 @@
-"""Formats that have a specification, each told by its content and not by the file's name."""
+"""Formats with a specification of their own. Each is recognised by content, not by file name."""
 
 from collections.abc import Callable
 
@@ -9,7 +9,7 @@ from tsgan_lab.data.reading.options import ReadOptions
 from tsgan_lab.data.reading.table import Table
 
 Format = Callable[[bytes, str, ReadOptions], Table | None]
-"""Reads a source's text, or gives None after a look at its start."""
+"""Takes (text, source name, options), and returns None if the text is not in its format."""
 
 FORMATS: tuple[Format, ...] = (read_epw, read_nem12, read_tsf)
 

@@ -1,4 +1,4 @@
-"""Choose the column or columns that give each row's time."""
+"""Choose the column or columns that give each row's time, and parse them."""
 
 import re
 from dataclasses import dataclass
@@ -12,40 +12,55 @@ from tsgan_lab.data.reading import names
 from tsgan_lab.data.reading.cells import Kind
 from tsgan_lab.data.reading.notes import log, quote
 from tsgan_lab.data.reading.options import ReadOptions, listed
-from tsgan_lab.data.reading.table import Table, distinct
-from tsgan_lab.data.reading.times.counters import (
+from tsgan_lab.data.reading.table import Table, factorize
+from tsgan_lab.data.reading.times.date_parts import add_numbered_clock, dates_from_parts
+from tsgan_lab.data.reading.times.numeric import NUMERIC_FORMATS, read_numeric_times
+from tsgan_lab.data.reading.times.numeric_columns import (
     DATE_NAMES,
     find_numeric_dates,
     find_step_counts,
     has_row_labels,
 )
-from tsgan_lab.data.reading.times.numeric import NUMERIC_FORMATS, read_numeric_times
-from tsgan_lab.data.reading.times.parts import add_numbered_clock, dates_from_parts
-from tsgan_lab.data.reading.times.stamps import read_stamps
-from tsgan_lab.data.reading.times.typical import in_one_year
+from tsgan_lab.data.reading.times.timestamps import read_timestamps
+from tsgan_lab.data.reading.times.typical_year import redate_typical_year
 from tsgan_lab.data.reading.times.zones import from_offsets, from_utc, named_offsets
 from tsgan_lab.errors import TsganError
+
+# Rows that are checked before a whole column is.
+_QUICK_CHECK_ROWS = 100
+# Rows checked for times such as 13.45. They must hold over this many times per day, and in all.
+_DOTTED_SAMPLE_ROWS = 200
+_MIN_DOTTED_TIMES = 10
+# Rows that show whether the dates carry their own time of day.
+_CLOCK_SAMPLE_ROWS = 500
+# A date column with this share of the finest one's distinct cells counts as equally fine.
+_MIN_DISTINCT_SHARE = 0.6
 
 
 @dataclass(frozen=True)
 class Times:
-    """Each row's time, or None, and the columns that are spent on it."""
+    """Each row's time, or None if the table has none; and the columns that are thus not values."""
 
     index: pd.Index | None
     columns: list[int]
 
 
 def read_times(table: Table, kinds: list[Kind], options: ReadOptions) -> Times:
+    """Find the rows' times: calendar times if there are any, or else a column of step numbers.
+
+    `kinds` gives each column's kind. A column that looks like times but cannot be parsed is
+    refused.
+    """
     form = options.time_format
     if form and "%" not in form and form not in NUMERIC_FORMATS:
         raise TsganError(
             f"time_format={form!r} is neither a pattern such as '%d.%m.%Y %H:%M' nor one of "
             f"{', '.join(NUMERIC_FORMATS)}."
         )
-    labels = [0] if has_row_labels(table) else []
+    row_labels = [0] if has_row_labels(table) else []
     if options.time_column is False:
-        return Times(None, labels)
-    source = table.origins.source
+        return Times(None, row_labels)
+    source = table.locations.source
     chosen = [names.require(name, table.names, source) for name in listed(options.time_column)]
     if len(chosen) == 1 and kinds[chosen[0]] is Kind.CLOCK:
         chosen += [n for n, kind in enumerate(kinds) if kind is Kind.DATE]
@@ -54,19 +69,23 @@ def read_times(table: Table, kinds: list[Kind], options: ReadOptions) -> Times:
     elif table.value_name and not chosen:
         chosen = [0]
 
-    is_counted = form == "steps" or (table.value_name and table.names[0].startswith("step"))
-    if not is_counted and (times := _calendar_times(table, kinds, chosen, options)):
-        return Times(times.index, times.columns + labels)
+    is_steps = form == "steps" or (table.value_name and table.names[0].startswith("step"))
+    if not is_steps and (times := _calendar_times(table, kinds, chosen, options)):
+        return Times(times.index, times.columns + row_labels)
     counter = chosen[0] if chosen else find_step_counts(table, kinds)
     if counter is not None and kinds[counter] is Kind.NUMBER:
-        return Times(read_numeric_times(table, counter, "steps", options), [counter, *labels])
+        return Times(read_numeric_times(table, counter, "steps", options), [counter, *row_labels])
     _refuse_unread_times(table, kinds, chosen)
-    return Times(None, labels)
+    return Times(None, row_labels)
 
 
 def _calendar_times(
     table: Table, kinds: list[Kind], chosen: list[int], options: ReadOptions
 ) -> Times | None:
+    """Parse the dates, and add the time of day and the zone where other columns give them.
+
+    `chosen` holds the columns that the `time_column` option names.
+    """
     # A single chosen column may be the date only, with the time of day beside it.
     beside = chosen if len(chosen) > 1 or table.value_name else list(range(len(kinds)))
     clocks = [n for n in beside if kinds[n] is Kind.CLOCK or _is_dotted_clock(table, kinds, n)]
@@ -89,8 +108,8 @@ def _calendar_times(
     if index.tz is None and not index.is_normalized:
         used += [] if clock is None else [clock]
         index = _in_stated_zone(index, table, kinds, used, options.timezone)
-    if len(table.origins.files) == 1 and not table.is_own_output:
-        index = in_one_year(index)
+    if len(table.locations.files) == 1 and not table.is_own_output:
+        index = redate_typical_year(index)
     ends = [n for n, name in enumerate(table.names) if _is_end_time(name)]
     return Times(index, used if table.is_own_output or table.value_name else used + ends)
 
@@ -98,14 +117,15 @@ def _calendar_times(
 def _read_dates(
     table: Table, kinds: list[Kind], chosen: list[int], clock: int | None, options: ReadOptions
 ) -> tuple[pd.DatetimeIndex, list[int]] | None:
+    """Parse a date column, or parts of dates, or numeric dates. Also return the columns used."""
     among = chosen or list(range(len(kinds)))
     dated = [n for n in among if kinds[n] is Kind.DATE]
     if "%" in (options.time_format or "") and not dated:
         dated = ([n for n in among if names.suggests_time(table.names[n])] or among)[:1]
     position = _best_column(table, dated) if dated else None
-    # The date of the export, the same on every row, gives way to years or epoch counts.
-    may_give_way = not chosen and clock is None and len(table) > 1
-    if position is None or (may_give_way and _is_constant(table.columns[position])):
+    # A date that is the same in every row may be that of the export, so other times come first.
+    may_be_export_date = not chosen and clock is None and len(table) > 1
+    if position is None or (may_be_export_date and _is_constant(table.columns[position])):
         if parts := dates_from_parts(table, among):
             return parts
         if numeric := find_numeric_dates(table, kinds, chosen, options.time_format):
@@ -114,44 +134,52 @@ def _read_dates(
 
 
 def _is_constant(column: pa.Array) -> bool:
-    return len(column[:100].unique()) == 1 and len(column.unique()) == 1
+    return len(column[:_QUICK_CHECK_ROWS].unique()) == 1 and len(column.unique()) == 1
 
 
 def _is_dotted_clock(table: Table, kinds: list[Kind], position: int) -> bool:
-    """13.45 looks like a number, but not right after a date that it tells apart all day long."""
+    """True for times such as `13.45`, right after a date that repeats for many of them."""
     if not position or kinds[position - 1 : position + 1] != [Kind.DATE, Kind.NUMBER]:
         return False
-    days, cells = table.columns[position - 1][:200], table.text(position, 200)
+    days, cells = (
+        table.columns[position - 1][:_DOTTED_SAMPLE_ROWS],
+        table.text(position, _DOTTED_SAMPLE_ROWS),
+    )
     fits = pc.all(pc.match_substring_regex(cells, r"^([01]?\d|2[0-4])\.[0-5][05]$")).as_py()
-    return fits and len(days.unique()) < len(days) / 10 and len(cells.unique()) > 10
+    return (
+        fits
+        and len(days.unique()) < len(days) / _MIN_DOTTED_TIMES
+        and len(cells.unique()) > _MIN_DOTTED_TIMES
+    )
 
 
 def _add_clock(
     dates: pd.DatetimeIndex, table: Table, clock: int, timezone: str | None
 ) -> pd.DatetimeIndex:
     days = pa.array(dates.to_numpy().astype("datetime64[D]")).cast(pa.string())
-    pair = Table(["date", table.names[clock]], [days, table.columns[clock]], table.origins)
-    return read_stamps(pair, 0, ReadOptions(timezone=timezone), clock_position=1)
+    pair = Table(["date", table.names[clock]], [days, table.columns[clock]], table.locations)
+    return read_timestamps(pair, 0, ReadOptions(timezone=timezone), clock_position=1)
 
 
 def _in_stated_zone(
     wall: pd.DatetimeIndex, table: Table, kinds: list[Kind], used: list[int], timezone: str | None
 ) -> pd.DatetimeIndex:
-    """Heed "UTC" in the time column's name, or a column that says CET or CEST on each row."""
+    """Apply "UTC" in the time column's name, or a column that says CET or CEST in each row."""
     if any(names.suggests_utc(table.names[n]) for n in used):
         return from_utc(wall.tz_localize("UTC"), timezone)
     for position in range(max(used) + 1, min(max(used) + 3, len(kinds))):
         if kinds[position] is Kind.TEXT:
-            zones, of_row = distinct(table.text(position))
+            zones, row_codes = factorize(table.text(position))
             if minutes := named_offsets(zones):
-                return from_offsets(wall, np.array(minutes)[of_row], timezone)
+                return from_offsets(wall, np.array(minutes)[row_codes], timezone)
     return wall
 
 
 def _is_end_time(name: str) -> bool:
+    """True for the name of an interval's end time, such as `End` or `Datum bis`."""
     if not re.search("(?i)end|bis|to|til|fin", name):
         return False
-    text = names.words(name)
+    text = names.as_words(name)
     return names.suggests_end(name) and (
         text in ("end", "ende", "bis", "to") or bool(re.search("dat[eu]|time|zeit", text))
     )
@@ -168,13 +196,13 @@ def _read_column(
                 index.isna().argmax(), position, "is no time. Fill it in, or delete the row."
             )
         return index
-    cells = table.text(position, 500)
+    cells = table.text(position, _CLOCK_SAMPLE_ROWS)
     has_clock = pc.any(pc.match_substring_regex(cells, r"[1-9]\d?:\d|:\d?[1-9]")).as_py()
-    return read_stamps(table, position, options, None if has_clock else clock)
+    return read_timestamps(table, position, options, None if has_clock else clock)
 
 
 def _best_column(table: Table, dated: list[int]) -> int:
-    """The finest column; among equals one in UTC, which has no repeated hour, and a start."""
+    """Choose the finest date column. Prefer a start to an end, then UTC, which repeats no hour."""
     dated = [n for n in dated if not names.suggests_bookkeeping(table.names[n])] or dated
     if len(dated) == 1:
         return dated[0]
@@ -184,11 +212,13 @@ def _best_column(table: Table, dated: list[int]) -> int:
         exact = re.search(r":\d\d(\.\d+)? ?(Z|[-+]\d\d:?\d\d)$", str(table.columns[n][0].as_py()))
         return names.suggests_end(table.names[n]), not (exact or names.suggests_utc(table.names[n]))
 
-    return min((n for n in dated if counts[n] >= 0.6 * max(counts.values())), key=rank)
+    return min(
+        (n for n in dated if counts[n] >= _MIN_DISTINCT_SHARE * max(counts.values())), key=rank
+    )
 
 
 def _refuse_unread_times(table: Table, kinds: list[Kind], chosen: list[int]) -> None:
-    """Numbering the rows must not hide a time column that could not be read."""
+    """Raise or warn if a column looks like times, so that numbering the rows does not hide it."""
     fault = (
         "is not a time in a known format. Give its time_format, such as '%d.%m.%Y %H:%M', "
         "name another time_column, or set time_column=false to number the rows."
@@ -202,5 +232,5 @@ def _refuse_unread_times(table: Table, kinds: list[Kind], chosen: list[int]) -> 
                 raise table.bad_cell(0, position, fault)
         elif kind is Kind.CLOCK:
             log.warning(f"Column {quote(name)} has times of day but no date; rows are numbered.")
-        elif kind is Kind.NUMBER and names.words(name) in DATE_NAMES:
+        elif kind is Kind.NUMBER and names.as_words(name) in DATE_NAMES:
             log.warning(f"Column {quote(name)} was read as values. If it is time, set time_format.")
