@@ -1,4 +1,4 @@
-"""Pin what a release promises: its public surface, a tiny model of each kind, and one run.
+"""Pin what a release promises: its public surface, a tiny model of each kind, and some runs.
 
     python scripts/pin_release.py
 
@@ -32,6 +32,7 @@ SIZES = ("hidden", "head", "channels", "width", "state_size", "noise", "batch_si
 SMALL = ["trainer.max_steps=4", "evaluation.paths=8", "evaluation.origins=12"]
 HOOKS = ("__init__", "initialise", "calibrate", "refit", "sample", "simulate", "encode", "draw")
 HOOKS += ("recalibrate", "score", "phases", "fit", "forward", "inverse")
+RUNS = {"run": "forgan", "run_pathgan": "pathgan", "run_windowgan": "windowgan"}
 # Between them, these store every optional part of the format.
 EXTRAS = {
     "pathgan": ["data.holidays=DE", "data.past_covariates=[wind]", "model.calibration=always"],
@@ -131,12 +132,12 @@ def store_shops(folder: Path) -> None:
     np.savez(folder / "expected.npz", **samples_of(model, ["simulation"]))
 
 
-def store_run(folder: Path) -> None:
+def store_run(name: str, folder: Path) -> None:
     """A run of 4 steps, and what it draws once it has been resumed to 8."""
     with tempfile.TemporaryDirectory() as scratch:
         run, train = Path(scratch, "run"), [sys.executable, "-m", "tsgan_lab.train"]
         data = ["data=file", f"data.path={SERIES}", "data.horizon=4", "trainer.threads=1"]
-        settings = ["model=forgan", *data, *tiny("forgan"), f"hydra.run.dir={run}"]
+        settings = [f"model={name}", *data, *tiny(name), f"hydra.run.dir={run}"]
         subprocess.run([*train, *settings], check=True)
         unread = shutil.ignore_patterns("tensorboard", "*.log", "*.html", ".lock", "overrides.yaml")
         shutil.copytree(run, folder, ignore=unread)
@@ -157,8 +158,9 @@ def main() -> None:
             store_model(name, release / name)
     if not (release / "shops").exists():
         store_shops(release / "shops")
-    if not (release / "run").exists():
-        store_run(release / "run")
+    for run, name in RUNS.items():
+        if not (release / run).exists():
+            store_run(name, release / run)
     pinned = STORED / f"public_{tsgan_lab.__version__}.json"
     if not pinned.exists():
         lines = [f" {json.dumps(k)}: {json.dumps(v)}" for k, v in public_surface().items()]

@@ -39,11 +39,12 @@ def test_a_stored_model_is_saved_in_todays_format_and_draws_the_same(folder, tmp
     assert_draws(tmp_path, folder / "expected.npz")
 
 
-@stored("*/run/metrics.json")
+@stored("*/run*/metrics.json")
 def test_a_stored_run_is_compared_and_resumed(folder, command):
     shutil.copytree(folder, "run")
     command("compare", "run", "output=table.csv")
-    assert (pd.read_csv("table.csv") == "forgan").any(axis=None)
+    model = tsgan_lab.load(folder).name
+    assert (pd.read_csv("table.csv") == model).any(axis=None)
     command("train", "resume=run", f"data.path={SERIES}", "trainer.max_steps=8")
     assert json.loads(Path("run/metrics.json").read_text())["run"]["resumed_from_step"] == 4
     assert_draws("run", folder / "expected_resumed.npz")
