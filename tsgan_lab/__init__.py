@@ -1,4 +1,10 @@
-"""Learn a time series' distribution with GANs, and draw forecasts and synthetic series from it."""
+"""Learn a time series' distribution with GANs, and draw forecasts and synthetic series from it.
+
+Example:
+    >>> frame = tsgan_lab.read_series("load.csv")
+    >>> model = tsgan_lab.fit(frame, model="linear", horizon=24)
+    >>> bands = model.forecast(paths=200).quantiles([0.05, 0.95])
+"""
 
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
@@ -17,7 +23,7 @@ __version__ = "0.3.0"
 __all__ = ["Forecast", "Model", "TsganError", "Windows", "fit", "lightning", "load", "read_series"]
 
 # Imported on first use: reading needs no torch, and sampling needs neither Lightning nor Hydra.
-_HOMES = {
+_MODULE_OF = {
     "Forecast": "inference.forecast",
     "Model": "inference.model",
     "Windows": "inference.windows",
@@ -29,9 +35,9 @@ _HOMES = {
 
 
 def __getattr__(name: str) -> Any:
-    if name not in _HOMES:
+    if name not in _MODULE_OF:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    return getattr(import_module(f"{__name__}.{_HOMES[name]}"), name)
+    return getattr(import_module(f"{__name__}.{_MODULE_OF[name]}"), name)
 
 
 def __dir__() -> list[str]:

@@ -8,16 +8,16 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any
 
-from omegaconf import OmegaConf
-
 from tsgan_lab.errors import TsganError
 from tsgan_lab.registry import check_settings
 
-# Values that stay as typed: a folder called 2024 or 1e3 is not a number.
+_EXIT_INTERRUPTED = 130  # 128 + SIGINT, as shells report Ctrl-C
+# The values of these keys are not parsed as YAML: a folder called 2024 or 1e3 is not a number.
 _PATH_KEYS = ("run", "input", "synthetic", "covariates", "output", "quantiles_output", "plot")
 
 
 def show_messages() -> None:
+    """Print the package's log to stderr from INFO up. Other handlers, if any, also get DEBUG."""
     log = logging.getLogger("tsgan_lab")
     if not log.handlers:
         console = logging.StreamHandler()
@@ -31,14 +31,15 @@ def show_messages() -> None:
 def as_command() -> Iterator[None]:
     """Show the package's messages, and turn an expected failure into one line and an exit code."""
     show_messages()
-    for stream in (sys.stdout, sys.stderr):  # on Windows, a redirected one lacks most letters
+    # On Windows, a redirected stream has a legacy encoding that lacks most characters.
+    for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")
     try:
         yield
     except TsganError as error:
         sys.exit(f"Error: {error}")
-    except BrokenPipeError:  # the reader, such as `head`, has seen enough
+    except BrokenPipeError:  # the output was piped into a program that has exited, such as `head`
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         sys.exit(1)
     except OSError as error:
@@ -49,7 +50,7 @@ def as_command() -> Iterator[None]:
     except MemoryError:
         sys.exit("Error: out of memory. Ask for fewer paths, steps or columns.")
     except KeyboardInterrupt:
-        sys.exit(130)
+        sys.exit(_EXIT_INTERRUPTED)
 
 
 def wants_help(arguments: Sequence[str]) -> bool:
@@ -66,23 +67,30 @@ def run_command(command: Callable[..., None], usage: str | None) -> None:
 
 
 def parse_arguments(arguments: Sequence[str]) -> dict[str, Any]:
+    """Parse ["paths=5", "data.timezone=UTC"] into {"paths": 5, "data": {"timezone": "UTC"}}."""
     settings: dict[str, Any] = {}
     for argument in arguments:
         key, equals, value = argument.lstrip("+").partition("=")
         if not equals or key.startswith("-"):
             raise TsganError(f"Arguments are written key=value; got {argument!r}. See --help.")
+        group, dot, name = key.partition(".")
         if key in _PATH_KEYS:
             quoted = len(value) > 1 and value[0] == value[-1] and value[0] in "'\""
             settings[key] = None if value == "null" else value[1:-1] if quoted else value
-            continue
-        try:
-            parsed = OmegaConf.to_container(OmegaConf.from_dotlist([f"value={value}"]))
-        except Exception:  # YAML's and OmegaConf's errors share no base
-            parsed = {"value": value}
-        assert isinstance(parsed, dict)
-        group, dot, name = key.partition(".")
-        if dot:
-            settings.setdefault(group, {})[name] = parsed["value"]
+        elif dot:
+            settings.setdefault(group, {})[name] = _parse_value(value)
         else:
-            settings[key] = parsed["value"]
+            settings[key] = _parse_value(value)
     return settings
+
+
+def _parse_value(text: str) -> Any:
+    """Parse `text` as YAML, or return it as it is if that fails."""
+    from omegaconf import OmegaConf  # a command that is given only paths does not need it
+
+    try:
+        parsed = OmegaConf.to_container(OmegaConf.from_dotlist([f"value={text}"]))
+    except Exception:  # YAML's and OmegaConf's errors share no base class
+        return text
+    assert isinstance(parsed, dict)
+    return parsed["value"]

@@ -1,6 +1,7 @@
 """The public names for writing a generator, critic, method, dataset, transform or report section.
 
-Each is imported on first use. None of them brings in Lightning or Hydra.
+Each name is imported on first use, and none imports Lightning or Hydra. docs/extending.md is the
+guide, and examples/tiny_gan is a complete plugin.
 """
 
 from importlib import import_module
@@ -24,7 +25,7 @@ if TYPE_CHECKING:
     from tsgan_lab.training.method import Method, Parts, Phase, Update
     from tsgan_lab.training.optimiser import Optimiser
 
-_NAMES = {
+_NAMES_BY_MODULE = {
     "data.sources": "SOURCES",
     "data.transforms": "TRANSFORMS",
     "data.transforms.base": "Rows Transform",
@@ -42,7 +43,7 @@ _NAMES = {
     "training.method": "Method Parts Phase Update",
     "training.optimiser": "Optimiser",
 }
-_HOMES = {name: home for home, names in _NAMES.items() for name in names.split()}
+_MODULE_OF = {name: module for module, names in _NAMES_BY_MODULE.items() for name in names.split()}
 
 __all__ = [
     "CRITICS", "GENERATORS", "METHODS", "SECTIONS", "SOURCES", "TRANSFORMS",
@@ -53,9 +54,9 @@ __all__ = [
 
 
 def __getattr__(name: str) -> Any:
-    if name not in _HOMES:
+    if name not in _MODULE_OF:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    return getattr(import_module(f"tsgan_lab.{_HOMES[name]}"), name)
+    return getattr(import_module(f"tsgan_lab.{_MODULE_OF[name]}"), name)
 
 
 def __dir__() -> list[str]:

@@ -7,15 +7,17 @@
 run               a run folder, or a model folder
 input             the history; by default, the data that the model was trained on
 covariates        a file of covariates, if they are not columns of the input
-attributes.NAME   of a collection: its value for the input's ids; with no input, which members
-horizon           steps ahead; by default, as trained
-paths             how many (100)
-seed              (0)
+attributes.NAME   for a collection: sets this attribute for the input's ids; with no input,
+                  selects the members to forecast
+horizon           the number of steps ahead; by default, the trained horizon
+paths             the number of sample paths (100)
+seed              the random seed (0)
 device            cpu (the default), gpu, cuda:1, mps or auto
-output            columns path, time, then yours; .csv, .csv.gz or .parquet (forecast.csv)
-quantiles_output  also write quantiles there
-quantiles         their levels ([0.05,0.25,0.5,0.75,0.95])
-plot              also draw a fan chart of the first column: .png, .svg or .pdf
+output            a .csv, .csv.gz or .parquet file, with the columns path, time, then the
+                  series' own (forecast.csv)
+quantiles_output  a file to write quantiles to as well
+quantiles         the levels of those quantiles ([0.05,0.25,0.5,0.75,0.95])
+plot              a .png, .svg or .pdf file for a fan chart of the first column
 data.timezone, data.columns, …   how to read the input, where it differs from the training file
 """
 
@@ -23,6 +25,8 @@ from pathlib import Path
 from typing import Any
 
 from tsgan_lab.commands import run_command
+
+_DEFAULT_QUANTILES = (0.05, 0.25, 0.5, 0.75, 0.95)
 
 
 def forecast(
@@ -40,6 +44,7 @@ def forecast(
     attributes: dict[str, Any] | None = None,
     device: str = "cpu",
 ) -> None:
+    # Imported here, so that --help and a mistyped argument do not wait for torch.
     from tsgan_lab.inference import exporting, storage
     from tsgan_lab.inference.inputs import read_for
     from tsgan_lab.inference.model import Model
@@ -51,9 +56,7 @@ def forecast(
     history = None if input is None else read_for(fitted, input, data)
     drawn = Model(fitted).forecast(history, horizon, paths, seed, covariates, attributes, device)
     if quantiles_output is not None:
-        exporting.write_quantiles(
-            drawn, quantiles or (0.05, 0.25, 0.5, 0.75, 0.95), quantiles_output
-        )
+        exporting.write_quantiles(drawn, quantiles or _DEFAULT_QUANTILES, quantiles_output)
     exporting.write_paths(drawn, output)
     if plot is not None:
         exporting.write_fan(drawn, plot)

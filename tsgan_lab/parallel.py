@@ -1,4 +1,4 @@
-"""Where this process stands among the ranks of a job. Alone, it is rank 0 of 1."""
+"""Collective operations over the ranks of a job. A single process is rank 0 of 1."""
 
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -18,7 +18,10 @@ _alone = ContextVar("alone", default=False)
 
 @contextmanager
 def alone() -> Iterator[None]:
-    """Ignore the process group. It is the caller's, whose other ranks have work of their own."""
+    """Act as a single process inside the block, even if the caller has set up a process group.
+
+    The other ranks of that group have work of their own, and would never join a collective call.
+    """
     token = _alone.set(True)
     try:
         yield
@@ -26,16 +29,16 @@ def alone() -> Iterator[None]:
         _alone.reset(token)
 
 
-def _joined() -> bool:
+def _in_process_group() -> bool:
     return dist.is_available() and dist.is_initialized() and not _alone.get()
 
 
 def rank() -> int:
-    return dist.get_rank() if _joined() else 0
+    return dist.get_rank() if _in_process_group() else 0
 
 
 def world_size() -> int:
-    return dist.get_world_size() if _joined() else 1
+    return dist.get_world_size() if _in_process_group() else 1
 
 
 def average_over_ranks(tensors: list[Tensor]) -> None:
@@ -58,6 +61,7 @@ def largest_over_ranks(number: int) -> int:
 
 
 def from_all_ranks(value: Result) -> list[Result]:
+    """Gather each rank's `value`, in the order of the ranks."""
     values = [value] * world_size()
     if world_size() > 1:
         dist.all_gather_object(values, value)
@@ -69,16 +73,17 @@ def same_on_all_ranks(value: object) -> bool:
 
 
 def from_rank_zero(work: Callable[[], Result]) -> Result:
-    """Rank 0 alone does the work. Every rank gets its result, or its refusal."""
+    """Run `work` on rank 0 only. Every rank returns its result, or raises its expected error."""
     if world_size() == 1:
         return work()
     outcome: list[Any] = [None, None]
     if rank() == 0:
         try:
-            outcome[0] = work()
+            outcome = [work(), None]
         except (TsganError, OSError) as error:
-            outcome[1] = error
+            outcome = [None, error]
     dist.broadcast_object_list(outcome, src=0)
-    if outcome[1] is not None:
-        raise outcome[1]
-    return outcome[0]
+    result, failure = outcome
+    if failure is not None:
+        raise failure
+    return result

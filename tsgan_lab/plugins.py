@@ -1,6 +1,6 @@
-"""Other people's packages, which register parts when they are imported.
+"""Find and import plugins: other packages, which register their parts when they are imported.
 
-Only the user makes one active: by installing it, or by naming it in `TSGAN_PLUGINS`.
+Only the user activates a plugin, by installing it or by naming it in `TSGAN_PLUGINS`.
 """
 
 import os
@@ -18,7 +18,7 @@ GROUP = "tsgan_lab.plugins"
 
 
 def active() -> dict[str, str]:
-    """Each plugin's module, with how to switch it off. Nothing is imported."""
+    """Map each active plugin's module name to advice on how to disable it. Imports no plugin."""
     names = (name.strip() for name in os.environ.get("TSGAN_PLUGINS", "").split(","))
     named = dict.fromkeys(filter(None, names), "take it out of TSGAN_PLUGINS")
     return named | _installed(tuple(sys.path))
@@ -26,6 +26,7 @@ def active() -> dict[str, str]:
 
 @cache
 def _installed(search_path: tuple[str, ...]) -> dict[str, str]:
+    """As `active`, for entry points. `search_path` is only the key of the cache."""
     from importlib.metadata import entry_points
 
     return {
@@ -35,22 +36,24 @@ def _installed(search_path: tuple[str, ...]) -> dict[str, str]:
 
 
 def load() -> list[ModuleType]:
+    """Import every active plugin."""
     modules = []
-    for name, way_out in active().items():
+    for name, how_to_disable in active().items():
         try:
             modules.append(import_named(name))
         except Exception as error:
             raise TsganError(
-                f"The plugin {name} cannot be imported ({describe(error)}). Mend it, or {way_out}."
+                f"The plugin {name} cannot be imported ({describe(error)}). Mend it, or "
+                f"{how_to_disable}."
             ) from error
     return modules
 
 
 def config_folders() -> dict[Path, str]:
-    """The `configs/` inside each plugin's package, with the plugin's name."""
+    """Map each plugin's `configs/` folder to the plugin's module name."""
     folders: dict[Path, str] = {}
     for module in load():
-        # For a module of a package, the nearest package that has one.
+        # If the plugin is a submodule, use the nearest enclosing package that has such a folder.
         parts = module.__name__.split(".")
         packages = (sys.modules[".".join(parts[:n])] for n in range(len(parts), 0, -1))
         places = (Path(p, "configs") for each in packages for p in getattr(each, "__path__", ()))
@@ -60,7 +63,7 @@ def config_folders() -> dict[Path, str]:
 
 
 def import_named(name: str) -> ModuleType:
-    """A module that the user named. As under `python -m`, it may lie in the current folder."""
+    """Import a module that the user named. As with `python -m`, it may be in the current folder."""
     package, here = name.partition(".")[0], str(Path.cwd())
     if package not in sys.modules and not find_spec(package):
         sys.path += [here] if PathFinder.find_spec(package, [here]) else []
@@ -68,7 +71,7 @@ def import_named(name: str) -> ModuleType:
 
 
 def describe(error: Exception) -> str:
-    """An error in someone else's code, with the line to look at, in place of a traceback."""
+    """Summarise an error from importing other people's code in one line, with its file and line."""
     import traceback
 
     own = str(Path(__file__).parent)

@@ -15,6 +15,7 @@ def derive_seed(*keys: int) -> int:
 
 
 def stream(*keys: int, device: torch.device | str = "cpu") -> torch.Generator:
+    """A new random generator on `device`, seeded by `keys`."""
     return torch.Generator(device).manual_seed(derive_seed(*keys))
 
 
@@ -28,19 +29,35 @@ def seeded(seed: int) -> Iterator[None]:
 
 @contextmanager
 def kept_streams(device: torch.device) -> Iterator[None]:
-    """Put the global streams of the CPU and of `device` back afterwards: they are the caller's."""
+    """Restore the global random state of the CPU and of `device` when the block ends."""
     kind, numbers = ("cuda", []) if device.type == "cpu" else (device.type, [device.index or 0])
     with torch.random.fork_rng(numbers, device_type=kind):
         yield
 
 
 def normal(shape: Sequence[int], like: Tensor, rng: torch.Generator) -> Tensor:
+    """Draw standard normal noise from `rng`, which may be on another device than the data.
+
+    Args:
+        shape: The size of the result.
+        like: A tensor whose dtype and device the result takes.
+        rng: The generator to draw from. Torch's global random state is not used.
+
+    Returns:
+        Independent N(0, 1) values.
+
+    Example:
+        >>> normal((100, 8), torch.zeros(1), torch.Generator().manual_seed(0)).shape
+        torch.Size([100, 8])
+    """
     return torch.randn(*shape, generator=rng, device=rng.device, dtype=like.dtype).to(like.device)
 
 
 def uniform(shape: Sequence[int], like: Tensor, rng: torch.Generator) -> Tensor:
+    """As `normal`, but uniform on [0, 1)."""
     return torch.rand(*shape, generator=rng, device=rng.device, dtype=like.dtype).to(like.device)
 
 
 def integers(high: int, shape: Sequence[int], like: Tensor, rng: torch.Generator) -> Tensor:
+    """Uniform integers in [0, high), on the device of `like`."""
     return torch.randint(high, tuple(shape), generator=rng, device=rng.device).to(like.device)

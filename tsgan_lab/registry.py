@@ -1,4 +1,4 @@
-"""Parts known by name, so that neither a config nor a saved model ever holds an import path."""
+"""Look parts up by name, so that neither a config nor a saved model ever holds an import path."""
 
 import inspect
 import sys
@@ -17,7 +17,7 @@ from tsgan_lab.errors import TsganError, choices
 Part = TypeVar("Part")
 Maker = TypeVar("Maker", bound=Callable[..., Any])
 
-_RULES = ConfigDict(
+_PYDANTIC_CONFIG = ConfigDict(
     extra="forbid", arbitrary_types_allowed=True, allow_inf_nan=False, coerce_numbers_to_str=True
 )
 
@@ -25,10 +25,19 @@ _RULES = ConfigDict(
 def check_settings(
     maker: Callable[..., Any], settings: Mapping[str, Any], where: str, given: int = 0
 ) -> dict[str, Any]:
-    """Check plain `settings` against the annotations of `maker`, past its first `given` arguments.
+    """Validate and convert `settings` by the type annotations of `maker`.
 
-    Annotate with pydantic's types (`PositiveInt`, `Literal`, …) to have ranges refused. `where` is
-    the config key that the message should name.
+    Args:
+        maker: A class or function. Pydantic's types, such as `PositiveInt`, restrict ranges.
+        settings: Keyword arguments for it, as plain values.
+        where: The config key that holds the settings, for error messages.
+        given: The number of leading parameters that the caller passes itself.
+
+    Returns:
+        The same keys, with values converted to the annotated types.
+
+    Raises:
+        TsganError: If a setting is unknown, missing or invalid.
     """
     parameters = list(inspect.signature(maker).parameters.values())[given:]
     takes_any = any(p.kind is p.VAR_KEYWORD for p in parameters)
@@ -46,7 +55,7 @@ def check_settings(
             known = [p.name for p in parameters]
             raise TsganError(f"{where}.{key} is not a setting. {choices(key, known)}".lstrip("."))
     # The prefix keeps a setting's name from clashing with a method of pydantic's models.
-    schema = create_model("Settings", __config__=_RULES, **fields)
+    schema = create_model("Settings", __config__=_PYDANTIC_CONFIG, **fields)
     try:
         checked = schema(**{f"field_{key}": value for key, value in settings.items()})
     except ValidationError as error:
@@ -55,6 +64,7 @@ def check_settings(
 
 
 def _explain(error: ValidationError, where: str) -> str:
+    """Word pydantic's first complaint in terms of the config key."""
     problem = error.errors()[0]
     first, *rest = (str(part) for part in problem["loc"])
     # Pydantic also lists the member of a union that it tried, which is no config key.
@@ -69,12 +79,16 @@ def _explain(error: ValidationError, where: str) -> str:
 
 
 class UnknownName(TsganError):
-    """Nothing is registered under it."""
+    """No part is registered under the requested name."""
 
 
 @contextmanager
 def needing(packages: Sequence[str], what: str) -> Iterator[None]:
-    """Name the plugins that `what` was made with, if a part is missing. They are not imported."""
+    """If the block raises `UnknownName`, say which of the plugins `packages` is not active.
+
+    `what` describes the model or run that was made with them. They are never imported from here,
+    since their names come from a stored file.
+    """
     try:
         yield
     except UnknownName as error:
@@ -94,46 +108,73 @@ def needing(packages: Sequence[str], what: str) -> Iterator[None]:
         ) from None
 
 
-def _origin(maker: Callable[..., Any]) -> str:
+def _qualified_name(maker: Callable[..., Any]) -> str:
     return f"{getattr(maker, '__module__', '?')}.{getattr(maker, '__qualname__', repr(maker))}"
 
 
 class Registry(Generic[Part]):
-    """The classes or functions of one kind: this package's, and then the plugins'.
+    """The classes or functions of one kind, by name: the built-in ones, and those of plugins.
 
-    Its own are looked for in the files that match one of `homes`, except those whose names start
-    with one of `skip`. Only a file that registers the wanted name is imported.
+    Built-in parts are imported on demand: only a file whose text registers the wanted name.
+
+    Args:
+        kind: What a part is called in messages, such as "generator".
+        *patterns: Globs, relative to the package, of the files that hold built-in parts.
+        skip: Files whose names start with one of these are not searched.
+
+    Example:
+        >>> @SOURCES.register("ramp")
+        ... def ramp(rows: int = 100) -> pd.DataFrame:
+        ...     return pd.DataFrame({"x": range(rows)})
+        >>> SOURCES.build({"name": "ramp", "rows": 5}, "data.source").shape
+        (5, 1)
     """
 
-    def __init__(self, kind: str, *homes: str, skip: tuple[str, ...] = ()) -> None:
-        self._kind, self._homes, self._skip = kind, homes, skip
+    def __init__(self, kind: str, *patterns: str, skip: tuple[str, ...] = ()) -> None:
+        self._kind, self._patterns, self._skip = kind, patterns, skip
         self._makers: dict[str, Callable[..., Part]] = {}
-        self._imports: dict[str, object] = {}  # by name: which import of its module registered it
+        # For each name, the `__spec__` of the module that registered it. A reload makes a new one.
+        self._module_specs: dict[str, object] = {}
 
     def register(self, name: str) -> Callable[[Maker], Maker]:
+        """Make a decorator that registers a class or function, and returns it unchanged.
+
+        Args:
+            name: The name by which configs and saved models refer to the part.
+
+        Raises:
+            TsganError: From the decorator, if another part has that name.
+        """
+
         def add(maker: Maker) -> Maker:
-            origin = _origin(maker)
+            origin = _qualified_name(maker)
             if not origin.startswith(f"{__package__}."):
-                self._import_own(name)  # so that a built-in name is known to be taken
+                self._import_built_in(name)  # so that a built-in name is known to be taken
             module = getattr(maker, "__module__", "")
-            this_import = getattr(sys.modules.get(module), "__spec__", None)
+            module_spec = getattr(sys.modules.get(module), "__spec__", None)
             if name in self._makers:
-                first = _origin(self._makers[name])
-                # A notebook's cell may run again, and a module may be imported anew.
-                anew = module == "__main__" or this_import is not self._imports[name]
-                if first != origin or not anew:
+                first = _qualified_name(self._makers[name])
+                # A notebook's cell may run again, and a module may be reloaded.
+                reloaded = module == "__main__" or module_spec is not self._module_specs[name]
+                if first != origin or not reloaded:
                     raise TsganError(
                         f"The {self._kind} {name!r} is registered twice, by {first} and by "
                         f"{origin}. Give one of them another name."
                     )
-            self._makers[name], self._imports[name] = maker, this_import
+            self._makers[name], self._module_specs[name] = maker, module_spec
             return maker
 
         return add
 
     def get(self, name: str) -> Callable[..., Part]:
-        # In this order, a model of built-in parts loads without importing any plugin.
-        for look in (partial(self._import_own, name), plugins.load, self._import_own):
+        """Return the class or function that is registered as `name`.
+
+        Raises:
+            TsganError: If there is none, or if a plugin fails to import.
+        """
+        # In this order, a model of built-in parts loads without importing any plugin. The last
+        # step imports all built-in parts, so that the error can list them.
+        for look in (partial(self._import_built_in, name), plugins.load, self._import_built_in):
             if name not in self._makers:
                 look()
         if name not in self._makers:
@@ -141,20 +182,33 @@ class Registry(Generic[Part]):
         return self._makers[name]
 
     def packages(self, *names: str) -> list[str]:
-        """The packages, other than this one, that these parts come from."""
-        found = {_origin(self.get(name)).partition(".")[0] for name in names}
+        """The plugin packages that the parts called `names` come from, sorted."""
+        found = {_qualified_name(self.get(name)).partition(".")[0] for name in names}
         return sorted(found - {str(__package__)})
 
-    def _import_own(self, name: str | None = None) -> None:
+    def _import_built_in(self, name: str | None = None) -> None:
+        """Import the files that register `name`, or all files if it is None."""
         root, mark = Path(__file__).parent, f'.register("{name}")'.encode()
-        for file in sorted(file for home in self._homes for file in root.glob(home)):
+        for file in sorted(file for pattern in self._patterns for file in root.glob(pattern)):
             if file.stem.startswith(("__", *self._skip)):
                 continue
             if name is None or mark in file.read_bytes():
                 import_module(".".join(file.relative_to(root.parent).with_suffix("").parts))
 
     def build(self, spec: Mapping[str, Any], where: str, *given: object) -> Part:
-        """Call the part called `spec["name"]` with `given`, then the checked rest of `spec`."""
+        """Call a registered part with validated settings.
+
+        Args:
+            spec: The part's `name`, and its keyword arguments.
+            where: The config key that holds `spec`, for error messages.
+            *given: Positional arguments that come before the settings.
+
+        Returns:
+            What the class or function returns.
+
+        Raises:
+            TsganError: If the name is unknown, or a setting is unknown, missing or invalid.
+        """
         maker = self.get(str(spec.get("name")))
         settings = {key: value for key, value in spec.items() if key != "name"}
         return maker(*given, **check_settings(maker, settings, where, len(given)))

@@ -1,18 +1,18 @@
-"""Draw synthetic data: long series that go on from the model's data, or independent windows.
+"""Draw synthetic data: long series that continue the model's data, or independent windows.
 
   python -m tsgan_lab.simulate run=RUN length=35040 paths=10 output=year.csv
   python -m tsgan_lab.simulate run=RUN windows=3000 output=windows.parquet
 
 run         a run folder, or a model folder
 length      steps in each series; for windows, by default the model's horizon
-paths       how many long series (1)
-windows     how many windows, from anywhere in the data's period, in place of long series
-seed        (0)
+paths       the number of long series (1)
+windows     the number of windows, from anywhere in the data's period, in place of long series
+seed        the random seed (0)
 device      cpu (the default), gpu, cuda:1, mps or auto
 covariates  a file of the covariates for those steps, if the model needs any in advance
-output      .csv, .csv.gz or .parquet, with the columns path or window, time, then yours; or .npz,
-            with the array `samples` [series, step, column] (simulation.csv)
-attributes.NAME   of a collection: draw for members with this attribute
+output      .csv, .csv.gz or .parquet, with the columns path or window, time, then the series'
+            own; or .npz, with the array `samples` [series, step, column] (simulation.csv)
+attributes.NAME   for a collection: draw for members with this attribute
 """
 
 from pathlib import Path
@@ -41,7 +41,7 @@ def simulate(
     from tsgan_lab.inference import exporting
     from tsgan_lab.inference.model import load
 
-    exporting.check_outputs([output], None, inputs=[covariates], arrays=True)
+    exporting.check_outputs([output], None, inputs=[covariates], allow_npz=True)
     model = load(run, device)
     if windows is not None:
         exporting.write_windows(

@@ -62,6 +62,23 @@ def test_sampling_imports_neither_lightning_nor_hydra(model, tmp_path):
     assert subprocess.check_output([sys.executable, "-c", script], text=True).strip() == "set()"
 
 
+@pytest.mark.parametrize(
+    "call",
+    ["tsgan_lab.load(run).forecast()", "tsgan_lab.forecast.forecast(run, output=run / 'out.csv')"],
+)
+def test_a_forecast_without_an_input_loads_no_reader_or_holiday_calendar(model, tmp_path, call):
+    model.save(tmp_path)
+    script = (
+        f"import pathlib, sys, tsgan_lab.forecast; run = pathlib.Path({str(tmp_path)!r}); {call};"
+        "print(*sys.modules)"
+    )
+    loaded = subprocess.check_output([sys.executable, "-c", script], text=True).split()
+    stages = ("files", "layouts", "series", "times", "values")
+    unwanted = {"holidays", "omegaconf", *(f"tsgan_lab.data.reading.{stage}" for stage in stages)}
+    assert "tsgan_lab.inference.model" in loaded
+    assert not unwanted.intersection(loaded)
+
+
 def test_bounds_hold_and_a_constant_column_stays_where_it_last_was(frame):
     table = frame.assign(flat=5.0).rename(columns={"meter 0": "gas"})
     overrides = ["data.bounds={gas:[9.9,10.1]}", "trainer.max_steps=2"]

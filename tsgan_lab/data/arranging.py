@@ -1,4 +1,4 @@
-"""Sort a table's columns into series, covariates and attributes, and turn text into flags."""
+"""Sort a table's columns into series, covariates and attributes, and one-hot encode its text."""
 
 import re
 from collections.abc import Mapping, Sequence
@@ -7,16 +7,16 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from tsgan_lab.data.collection import MOST_LEVELS
+from tsgan_lab.data.collection import MAX_LEVELS
 from tsgan_lab.data.reading import Panel
 from tsgan_lab.errors import TsganError, choices
 
-Levels = Mapping[str, Sequence[str]]
+Levels = Mapping[str, Sequence[str]]  # the values that each text covariate can take
 
 
 @dataclass(frozen=True)
 class Members:
-    """A collection's table, member by member."""
+    """A collection's data. The columns of `frame` run member by member, each with all `values`."""
 
     ids: list[str]
     values: list[str]
@@ -27,6 +27,7 @@ class Members:
 
 
 def plain_name(name: str) -> str:
+    """A name without differences of letter case or spacing."""
     return " ".join(name.split()).casefold()
 
 
@@ -36,6 +37,7 @@ def select_columns(table: pd.DataFrame, names: Sequence[str], role: str) -> pd.D
 
 
 def match_names(have: Sequence[str], names: Sequence[str], role: str) -> list[str]:
+    """The spelling in `have` of each of `names`. `role` says what they are, for the error."""
     exact, spellings = set(have), {plain_name(name): name for name in have}
     for name in names:
         if name not in exact and plain_name(name) not in spellings:
@@ -49,22 +51,22 @@ def until_last_observation(frame: pd.DataFrame) -> pd.DataFrame:
 
 
 def flag_names(names: Sequence[str], levels: Levels) -> tuple[str, ...]:
-    """Covariates as a model reads them: one that is text becomes a flag for each level."""
+    """Covariates' names after one-hot encoding: a text covariate gives `name=level` per level."""
     flags = ([f"{n}={level}" for level in levels[n]] if n in levels else [n] for n in names)
     return tuple(flag for each in flags for flag in each)
 
 
 def check_levels(levels: Levels) -> None:
     for name, known in levels.items():
-        if len(known) > MOST_LEVELS:
+        if len(known) > MAX_LEVELS:
             raise TsganError(
                 f"The covariate {name!r} has {len(known)} different texts, and at most "
-                f"{MOST_LEVELS} are learnt. Group them, or leave the covariate out."
+                f"{MAX_LEVELS} are learnt. Group them, or leave the covariate out."
             )
 
 
 def with_flags(panel: Panel, levels: Levels) -> Panel:
-    """Each text covariate's codes become flags for the model's `levels`."""
+    """One-hot encode each text covariate by the model's `levels`, and refuse any other level."""
     wanted = {plain_name(name): name for name in levels}
     found = {plain_name(name): texts for name, texts in panel.levels.items()}
     flags, owners, replaced = {}, [], []
@@ -74,16 +76,16 @@ def with_flags(panel: Panel, levels: Levels) -> Panel:
         if key is None:
             continue
         name, codes = wanted[key], panel.frame.iloc[:, place].to_numpy()
-        seen = np.unique(codes[~np.isnan(codes)])
-        # A stretch of rows may hold only levels that look like numbers.
-        texts = [found[key][int(code)] if key in found else f"{code:.15g}" for code in seen]
+        used_codes = np.unique(codes[~np.isnan(codes)])
+        # If all levels in this table look like numbers, the reader has read them as numbers.
+        texts = [found[key][int(code)] if key in found else f"{code:.15g}" for code in used_codes]
         if unknown := [text for text in texts if text not in levels[name]]:
             whose = "" if member is None else f" of {member!r}"
             raise TsganError(
                 f"The covariate {name!r}{whose} is {unknown[0]!r}, which the model has never seen. "
                 f"{choices(unknown[0], levels[name])} Or train on data that has it."
             )
-        code_of = dict(zip(texts, seen, strict=True))
+        code_of = dict(zip(texts, used_codes, strict=True))
         for level, flag in zip(levels[name], flag_names([name], levels), strict=True):
             shown = flag if plain_name(label) == key else f"{flag} [{member}]"
             flags[shown] = np.where(np.isnan(codes), np.nan, codes == code_of.get(level, np.nan))
@@ -100,15 +102,23 @@ def with_flags(panel: Panel, levels: Levels) -> Panel:
 def members_of(
     panel: Panel, covariates: Sequence[str], values: Sequence[str] | None = None
 ) -> Members:
-    """`values` are those of a trained model; by default, all that are no covariate."""
+    """Arrange a table as a collection: a member for each id if it is long, or else each column.
+
+    Args:
+        panel: The table.
+        covariates: The names of the columns that are covariates.
+        values: The columns that a trained model expects of each member. By default all but the
+            covariates.
+    """
     table, owners = panel.frame, _owners(panel, values)
     names = list(dict.fromkeys(value for _, value in owners))
     covariates = match_names(names, covariates, "covariate")
     rest = [name for name in names if name not in covariates]
     if not rest:
         raise TsganError("Every column is a covariate. Leave at least one to forecast.")
-    if owners[0][0] is None:
-        if values is not None and len(values) > 1:  # one member, under the names of its values
+    first_id, _ = owners[0]
+    if first_id is None:  # a wide table
+        if values is not None and len(values) > 1:  # its columns are the values of one member
             frame = select_columns(table, values, "model's column")
             attributes = panel.attributes.reindex(frame.columns[:1]).set_axis([""])
             return Members([""], list(values), frame, table[covariates], False, attributes)
@@ -131,7 +141,11 @@ def members_of(
 
 
 def _owners(panel: Panel, values: Sequence[str] | None) -> list[tuple[str | None, str]]:
-    """A long table that `read_series` has made wide still shows its ids, as `value [id]`."""
+    """The (id, value name) of each column; the id is None in a plain wide table.
+
+    A long table that `read_series` has made wide has labels of the form `value [id]`. They are
+    taken apart if every id has every value, or if they include all of the model's `values`.
+    """
     owners = panel.owners
     parts = [re.fullmatch(r"(.+) \[(.+)\]", label) for member, label in owners if member is None]
     if len(parts) < len(owners) or not all(parts):

@@ -1,4 +1,4 @@
-"""Many series of one process, side by side in a wide table, and what is constant for each."""
+"""A collection: many series ("members") of one process, each with its own static attributes."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
@@ -9,26 +9,41 @@ import pandas as pd
 
 from tsgan_lab.errors import TsganError, choices
 
-MOST_LEVELS = 32  # rarer ones share the code of all zeros
+# The most one-hot features that one text column gets; chosen by trial. An attribute's rarer levels
+# are encoded as all zeros, and a covariate with more levels is refused.
+MAX_LEVELS = 32
+_NEAREST_SHARE = 0.1  # of the members, which `nearest` returns; chosen by trial
+
+NO_ATTRIBUTES = (
+    "This model has no attributes. Leave them out, or train with "
+    "data.collection=true data.attributes=[…]."
+)
 
 
 @dataclass(frozen=True)
 class Collection:
-    """In plain values. The table's columns run member by member, each with all of its `values`."""
+    """The members of a collection, in plain values that can be saved as JSON.
+
+    The wide table that holds their data runs member by member, each with all of its `values`.
+    """
 
     ids: list[str]
-    values: list[str]
-    attributes: dict[str, list[Any]]  # each member's: text or a number
-    levels: dict[str, list[str]]  # of each attribute that is text, the commonest first
-    moments: dict[str, list[float]]  # of each that is a number: its mean and sd
-    own_covariates: bool = False  # True if each member has covariates of its own
+    values: list[str]  # the names of the columns that every member has
+    attributes: dict[str, list[Any]]  # for each attribute, each member's text or number
+    levels: dict[str, list[str]]  # each text attribute's values, the commonest first
+    moments: dict[str, list[float]]  # each numeric attribute's mean and sd
+    own_covariates: bool = False  # True if each member has its own covariates
     id_columns: list[str] = field(default_factory=list)  # of the long table that it came from
 
     @classmethod
     def of(
-        cls, ids: Sequence[str], values: Sequence[str], attributes: pd.DataFrame, own: bool
+        cls,
+        ids: Sequence[str],
+        values: Sequence[str],
+        attributes: pd.DataFrame,
+        own_covariates: bool,
     ) -> "Collection":
-        """`attributes` has a row for each of `ids`."""
+        """Fit levels and moments to `attributes`, which has a row for each of `ids`."""
         numbers = attributes.select_dtypes("number")
         levels = {
             name: column.dropna().astype(str).value_counts().index.tolist()
@@ -37,11 +52,13 @@ class Collection:
         moments = {
             name: [float(c.mean()), float(c.std(ddof=0)) or 1.0] for name, c in numbers.items()
         }
-        empty = cls([], list(values), {name: [] for name in attributes}, levels, moments, own)
+        empty = cls(
+            [], list(values), {name: [] for name in attributes}, levels, moments, own_covariates
+        )
         return empty.with_members(ids, attributes)
 
     def with_members(self, ids: Sequence[str], attributes: pd.DataFrame) -> "Collection":
-        """Other series of the same process. `attributes` has a row for each."""
+        """Other members under the same encoding. `attributes` has a row for each of `ids`."""
         checked = {
             name: [self._checked(name, *pair) for pair in zip(attributes[name], ids, strict=True)]
             for name in self.attributes
@@ -49,25 +66,32 @@ class Collection:
         return replace(self, ids=list(ids), attributes=checked)
 
     def some(self, members: np.ndarray) -> "Collection":
+        """The subset of the members at these positions."""
         attributes = {name: [each[m] for m in members] for name, each in self.attributes.items()}
         return replace(self, ids=[self.ids[member] for member in members], attributes=attributes)
 
     def table(self) -> pd.DataFrame:
+        """The attributes, with a row for each id."""
         return pd.DataFrame(self.attributes, index=self.ids)
 
     def codes(self) -> np.ndarray:
-        """[member, feature]: text as one flag for each level, and numbers standardised."""
+        """The attributes as features [member, feature]: text one-hot, and numbers standardised."""
         parts = [np.zeros((len(self.ids), 0))]
         for name, column in self.attributes.items():
             if name in self.levels:
-                parts.append(np.equal.outer(column, self.levels[name][:MOST_LEVELS]))
+                parts.append(np.equal.outer(column, self.levels[name][:MAX_LEVELS]))
             else:
                 mean, sd = self.moments[name]
                 parts.append((np.array(column)[:, None] - mean) / sd)
         return np.concatenate(parts, axis=1, dtype=np.float32)
 
     def nearest(self, wanted: Mapping[str, Any]) -> np.ndarray:
-        """The members most like `wanted`: in text first, then the nearest tenth in numbers."""
+        """The positions of the members whose attributes are most similar to `wanted`.
+
+        The candidates are those with the fewest mismatches in text attributes. They are ranked by
+        Σ |value − wanted| / sd over the numeric ones. The result is the candidates at distance 0 if
+        there are any, and otherwise the nearest tenth.
+        """
         self.check_names(wanted)
         given = {name: self._checked(name, value, None) for name, value in wanted.items()}
         mismatches, distance = np.zeros(len(self.ids)), np.zeros(len(self.ids))
@@ -78,7 +102,9 @@ class Collection:
             else:
                 distance += np.abs(column - value) / self.moments[name][1]
         alike = np.flatnonzero(mismatches == mismatches.min())
-        return alike[distance[alike] <= np.quantile(distance[alike], 0.1) * distance[alike].all()]
+        distance = distance[alike]
+        limit = np.quantile(distance, _NEAREST_SHARE) if distance.all() else 0.0
+        return alike[distance <= limit]
 
     def check_names(self, names: Sequence[str] | Mapping[str, Any]) -> None:
         for name in names:
@@ -112,5 +138,5 @@ class Collection:
 
 
 def columns_of(members: np.ndarray, width: int) -> np.ndarray:
-    """The places in the wide table of these members, which have `width` columns each."""
+    """The wide table's column numbers for these members, which have `width` columns each."""
     return (members[:, None] * width + np.arange(width)).ravel()

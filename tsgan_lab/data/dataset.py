@@ -15,16 +15,25 @@ from tsgan_lab.data.collection import Collection, columns_of
 from tsgan_lab.data.missing import hide_at_random
 from tsgan_lab.data.reading import Panel
 from tsgan_lab.data.rules import RuleSettings
-from tsgan_lab.errors import TsganError
+from tsgan_lab.errors import TsganError, list_briefly
 
-_MANY = 16  # series that make up for each other's shortness
+# The constants here were chosen by trial.
+_MANY_SERIES = (
+    16  # from this many on, each series may be very short, since they are learnt together
+)
+_MIN_CONTEXT = 4  # assumed in the check of a series' length, if no context is given
+_MIN_SPARE_ROWS = 8  # training rows needed beyond one context and one horizon
+_MEMBER_LENGTH_QUANTILE = 0.75  # of the members' lengths, which stands for a collection's length
 
 Interval = tuple[float | None, float | None]
 
 
 @dataclass(frozen=True)
 class DataSettings:
-    """The `data.*` keys that apply whatever the source. `None` means: follow from the series."""
+    """The `data.*` keys that apply to every source. `None` means the default for the series.
+
+    docs/configuration.md describes each key.
+    """
 
     name: str = "file"
     simulated: bool = False
@@ -44,10 +53,14 @@ class DataSettings:
 
 @dataclass(frozen=True)
 class Dataset:
-    """Rows before `train_end` train, rows before `validation_end` validate, the rest test."""
+    """A series, split by time.
+
+    Rows before `train_end` train, those from there to `validation_end` validate, and those from
+    there to `test_end` test.
+    """
 
     settings: DataSettings
-    frame: pd.DataFrame  # the columns to model, complete as given
+    frame: pd.DataFrame  # the columns to model, with nothing hidden by `data.missing`
     covariates: pd.DataFrame  # may run past the end of `frame`
     context: int
     horizon: int
@@ -57,24 +70,24 @@ class Dataset:
     test_end: int
     seed: int
     collection: Collection | None = None
-    levels: Mapping[str, Sequence[str]] = field(default_factory=dict)  # of covariates that are text
+    levels: Mapping[str, Sequence[str]] = field(default_factory=dict)  # of each text covariate
 
     @property
     def value_names(self) -> list[str]:
-        """The columns that a model draws together: of a collection, those of one member."""
+        """The columns that a sampler draws jointly: for a collection, those of one member."""
         return self.collection.values if self.collection else list(self.frame.columns)
 
     @property
     def member_rows(self) -> int:
-        """The training rows; of a collection, those that its longer members have."""
+        """The number of training rows; for a collection, that of its longer members."""
         return _member_rows(self.train) if self.collection else self.train_end
 
     def training_until(self, end: int) -> "Dataset":
-        """The same test rows, and no validation rows: all before `end` train."""
+        """A copy in which all rows before `end` train. The later rows keep their roles."""
         return replace(self, train_end=end, validation_end=max(end, self.validation_end))
 
     def some(self, series: np.ndarray) -> "Dataset":
-        """Only these members of a collection, or else these columns."""
+        """A copy with only these members of a collection, or else only these columns."""
         collection, covariates = self.collection, self.covariates
         if collection is None:
             return replace(self, frame=self.frame.iloc[:, series])
@@ -86,8 +99,8 @@ class Dataset:
 
     @cached_property
     def train(self) -> pd.DataFrame:
-        """All that may be fitted on: the training rows, less what `data.missing` hides."""
-        return _less_hidden(self.frame.iloc[: self.train_end], self.settings, self.seed)
+        """The rows that may be fitted on, with gaps where `data.missing` hides a value."""
+        return _hide_missing(self.frame.iloc[: self.train_end], self.settings, self.seed)
 
     @property
     def test(self) -> pd.DataFrame:
@@ -101,6 +114,7 @@ class Dataset:
 
     @cached_property
     def fingerprint(self) -> str:
+        """A hash of the values, names, time span and attributes, to detect a change of data."""
         digest = hashlib.sha256()
         for table in (self.frame, self.covariates):
             digest.update(
@@ -131,7 +145,7 @@ def make_dataset(
         known_covariates=arranging.flag_names(settings.known_covariates, levels),
         past_covariates=arranging.flag_names(settings.past_covariates, levels),
     )
-    frame, covariates, collection = _separate(arranging.with_flags(panel, levels), settings)
+    frame, covariates, collection = _split_columns(arranging.with_flags(panel, levels), settings)
     return replace(
         split_dataset(frame, covariates, collection, settings, seed, with_test), levels=levels
     )
@@ -145,23 +159,26 @@ def split_dataset(
     seed: int,
     with_test: bool = True,
 ) -> Dataset:
-    """As `make_dataset`, for columns that are sorted already."""
+    """As `make_dataset`, for a table that is already split into series and covariates."""
     horizon = settings.horizon
     assert horizon is not None
-    many = (len(collection.ids) if collection else frame.shape[1]) >= _MANY
+    many = (len(collection.ids) if collection else frame.shape[1]) >= _MANY_SERIES
+    min_rows_if_many = (settings.context or 1) + 2
     if settings.split is None:
         train, validation, test = defaults.default_split(len(frame), horizon, with_test)
         if many and train < horizon:  # short series: better to learn them than to validate
             train, validation = train + validation, 0
-        if many and train < (settings.context or 1) + 2:  # each is one window: nothing to test
+        if many and train < min_rows_if_many:  # each series is one window, so none can be tested
             train, test = len(frame), 0
     else:
         train, validation, test = defaults.split_rows(len(frame), settings.split)
-    needed = (settings.context or 1) + 2 if many else (settings.context or 4) + horizon + 8
+    needed = (settings.context or _MIN_CONTEXT) + horizon + _MIN_SPARE_ROWS
+    if many:
+        needed = min_rows_if_many
     _check_lengths(len(frame), (train, validation, test), needed, horizon, with_test and test > 0)
     seasons = settings.seasons
     if seasons is None:
-        seasons = defaults.default_seasons(_less_hidden(frame.iloc[:train], settings, seed))
+        seasons = defaults.default_seasons(_hide_missing(frame.iloc[:train], settings, seed))
     seasons = tuple(sorted(set(seasons)))
     rows = _member_rows(frame.iloc[:train]) if collection else train
     context = settings.context or defaults.default_context(horizon, seasons, rows)
@@ -174,13 +191,15 @@ def split_dataset(
 
 
 def as_panel(table: pd.DataFrame) -> Panel:
+    """Wrap a plain wide table, which has no ids or attributes."""
     owners: list[tuple[str | None, str]] = [(None, label) for label in table.columns]
     return Panel(frame=table, owners=owners, attributes=pd.DataFrame(), levels={})
 
 
-def _separate(
+def _split_columns(
     panel: Panel, settings: DataSettings
 ) -> tuple[pd.DataFrame, pd.DataFrame, Collection | None]:
+    """Split a table into the series to model, the covariates, and the collection if it is one."""
     names, collection = [*settings.known_covariates, *settings.past_covariates], None
     if len(set(map(arranging.plain_name, names))) < len(names):
         raise TsganError("A covariate is named twice. List it once, as known or as past.")
@@ -205,29 +224,27 @@ def _separate(
 
 
 def _member_rows(train: pd.DataFrame) -> int:
-    seen = train.notna().to_numpy()
-    lengths = (len(seen) - seen[::-1].argmax(0) - seen.argmax(0))[seen.any(0)]
-    return int(np.quantile(lengths, 0.75, method="higher")) if len(lengths) else 0
+    """The upper quartile of the columns' lengths, each from its first value to its last."""
+    observed = train.notna().to_numpy()
+    lengths = (len(observed) - observed[::-1].argmax(0) - observed.argmax(0))[observed.any(0)]
+    if len(lengths) == 0:
+        return 0
+    return int(np.quantile(lengths, _MEMBER_LENGTH_QUANTILE, method="higher"))
 
 
 def _sd(column: np.ndarray, train_end: int) -> float:
-    """A column that begins after the training rows is measured by its later ones."""
+    """The sd of the training rows; if they do not vary, that of all rows; or else 1."""
     for rows in (column[:train_end], column):
-        seen = rows[~np.isnan(rows)]
-        if len(seen) and seen.max() > seen.min():
-            return float(seen.std())
+        observed = rows[~np.isnan(rows)]
+        if len(observed) and observed.max() > observed.min():
+            return float(observed.std())
     return 1.0
 
 
-def _less_hidden(rows: pd.DataFrame, settings: DataSettings, seed: int) -> pd.DataFrame:
+def _hide_missing(rows: pd.DataFrame, settings: DataSettings, seed: int) -> pd.DataFrame:
     if not np.any(settings.missing):
         return rows
     return rows.mask(hide_at_random(rows.shape, settings.missing, seed))
-
-
-def _some(names: pd.Index) -> str:
-    more = f" and {len(names) - 3} more columns" if len(names) > 3 else ""
-    return ", ".join(repr(name) for name in names[:3]) + more
 
 
 def _check_lengths(
@@ -249,7 +266,10 @@ def _check_lengths(
 
 
 def _check_observed(dataset: Dataset) -> None:
-    """A series may begin later, so long as another is there to learn from."""
+    """Refuse training rows in which all series, or any one covariate, have only gaps.
+
+    A single series may begin after the training rows, if another is there to learn from.
+    """
     empty = dataset.frame.columns
     if dataset.train.notna().any(axis=None):
         names = pd.Index([*dataset.settings.known_covariates, *dataset.settings.past_covariates])
@@ -257,6 +277,7 @@ def _check_observed(dataset: Dataset) -> None:
         empty = names[gaps.reshape(-1, len(names)).all(0)] if len(names) else names
     if len(empty):
         raise TsganError(
-            f"No value is observed in the {dataset.train_end} training rows of {_some(empty)}. "
-            "Name the other columns with data.columns=[…], or change data.split."
+            f"No value is observed in the {dataset.train_end} training rows of "
+            f"{list_briefly(empty)}. Name the other columns with data.columns=[…], or change "
+            "data.split."
         )

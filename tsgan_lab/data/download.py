@@ -1,4 +1,4 @@
-"""Where the named datasets' files live, and how they are fetched."""
+"""Find the files of the named datasets on this machine, or download and cache them."""
 
 import email.utils
 import http.client
@@ -21,14 +21,15 @@ from tsgan_lab.errors import TsganError
 
 log = logging.getLogger(__name__)
 
-TIMEOUT_SECONDS = 30.0
-DEADLINE_SECONDS = 900.0
-PAUSES_SECONDS = (1.0, 3.0, 8.0, 20.0, 45.0)
-LONGEST_PAUSE_SECONDS = 300.0  # that a server may ask for
-MAX_BYTES = 256 * 2**20
-_WORTH_RETRYING = (408, 429, 500, 502, 503, 504)
-# A machine that is offline, or a mistyped address, should not cost its user a minute.
-_UNLIKELY_TO_PASS = (socket.gaierror, ConnectionRefusedError, ssl.SSLCertVerificationError)
+TIMEOUT_SECONDS = 30.0  # for connecting, and for each read
+DEADLINE_SECONDS = 900.0  # for one attempt as a whole
+PAUSES_SECONDS = (1.0, 3.0, 8.0, 20.0, 45.0)  # before each further attempt
+LONGEST_PAUSE_SECONDS = 300.0  # if a server's Retry-After asks for more, the download fails
+MAX_BYTES = 256 * 2**20  # a reply is held in memory
+_TRANSIENT_STATUSES = (408, 429, 500, 502, 503, 504)
+# These get fewer attempts: an offline machine or a mistyped address should not cost a minute.
+_LASTING_FAULT_RETRIES = 2
+_LASTING_FAULTS = (socket.gaierror, ConnectionRefusedError, ssl.SSLCertVerificationError)
 
 Check = Callable[[bytes], object]
 """Raises a ValueError that says what is wrong with a file's content."""
@@ -49,9 +50,9 @@ def cache_dir() -> Path:
 
 
 def cached_download(url: str, name: str, check: Check, advice: str, progress: bool = True) -> Path:
-    """The cache's file `name`, fetched from `url` unless a copy that passes `check` is there.
+    """The path of the cached file `name`. It is downloaded unless a copy there passes `check`.
 
-    `advice` ends every failure's message: it says how to supply the data by hand.
+    `advice` ends the message of a failed download: it says how to supply the data by hand.
     """
     target = cache_dir() / name
     try:
@@ -67,39 +68,39 @@ def cached_download(url: str, name: str, check: Check, advice: str, progress: bo
 
 
 def download(url: str, check: Check, advice: str, progress: bool = True) -> bytes:
-    """The content at `url`, once it passes `check`; a passing fault is tried again."""
+    """The content at `url`, if it passes `check`. Transient faults are retried after a pause."""
     if os.environ.get("TSGAN_OFFLINE", "").lower() not in ("", "0", "false", "no"):
         raise TsganError(f"The data is not here, and TSGAN_OFFLINE forbids a download. {advice}")
     if not url.startswith(("https://", "http://")):
         raise TsganError(f"Cannot download {url}: base_url must begin with https:// or http://.")
     for attempt, pause in enumerate((*PAUSES_SECONDS, None)):
-        asked = 0.0
+        retry_after = 0.0
         try:
             content = _receive(url, progress)
             check(content)
         except urllib.error.HTTPError as error:
             error.close()
             fault = f"the server answered {error.code} {error.reason}"
-            if error.code not in _WORTH_RETRYING:
+            if error.code not in _TRANSIENT_STATUSES:
                 break
-            asked = _retry_after(error.headers.get("Retry-After", ""))
-            if asked > LONGEST_PAUSE_SECONDS:
-                fault += f", and asks to try again in {asked / 60:,.0f} minutes"
+            retry_after = _retry_after(error.headers.get("Retry-After", ""))
+            if retry_after > LONGEST_PAUSE_SECONDS:
+                fault += f", and asks to try again in {retry_after / 60:,.0f} minutes"
                 break
         except (OSError, ValueError, http.client.HTTPException) as error:
             cause = getattr(error, "reason", error)
             fault = str(cause)
-            if isinstance(cause, _UNLIKELY_TO_PASS) and attempt >= 2:
+            if isinstance(cause, _LASTING_FAULTS) and attempt >= _LASTING_FAULT_RETRIES:
                 break
         else:
             return content
         if pause is not None:
-            _wait(max(pause, asked), f"{url}: {fault}.")
+            _wait(max(pause, retry_after), f"{url}: {fault}.")
     raise TsganError(f"Could not download {url}: {fault}. {advice}")
 
 
 def _retry_after(header: str) -> float:
-    """The header holds seconds or a date. One that cannot be read asks for nothing."""
+    """The seconds to wait, from a Retry-After header of seconds or a date; 0 if unreadable."""
     with suppress(ValueError):
         return max(0.0, float(header))
     date = email.utils.parsedate_tz(header)

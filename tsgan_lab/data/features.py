@@ -7,27 +7,34 @@ from tsgan_lab.data.calendar import calendar_features
 from tsgan_lab.data.grid import Grid
 from tsgan_lab.errors import TsganError
 
+_SEASON_HARMONICS = (1, 2, 3)  # for a series without dates; chosen by trial
+# Fitted on clearly less than a year, the year's harmonics would act as a false trend.
+_MIN_DAYS_FOR_YEARLY = 350
+
 
 def time_features(
     index: pd.Index, grid: Grid, seasons: tuple[int, ...], holidays: str | None
 ) -> np.ndarray:
-    """The calendar, or for a series without dates the phase of each season: [row, feature]."""
+    """[row, feature]: the calendar features, if the model was trained on dated rows.
+
+    Otherwise they are sin and cos of 2πk · position / season, for each season's first harmonics k.
+    """
     step = grid.step
     if step is None:
-        turns = np.array([k / season for season in seasons for k in (1, 2, 3) if 2 * k <= season])
-        angles = 2 * np.pi * grid.positions(index)[:, None] * turns
+        frequencies = [k / s for s in seasons for k in _SEASON_HARMONICS if 2 * k <= s]
+        angles = 2 * np.pi * grid.positions(index)[:, None] * np.array(frequencies)
         return np.concatenate([np.sin(angles), np.cos(angles)], axis=1).astype(np.float32)
     if not isinstance(index, pd.DatetimeIndex):
         raise TsganError(
             "This model reads the calendar, and the history has no dates. "
             "Give it a time column (time_column=…), or a DatetimeIndex."
         )
-    # Fitted on less than a year, the yearly waves would act as a false trend.
-    yearly = grid.rows * (step / pd.Timedelta(days=1)) >= 350
+    yearly = grid.rows * (step / pd.Timedelta(days=1)) >= _MIN_DAYS_FOR_YEARLY
     return calendar_features(grid.local(index), holidays, step, yearly=yearly)
 
 
 def check_same_clock(first: pd.Index, second: pd.Index) -> None:
+    """Refuse two indexes unless both are integers, both naive times, or both times with a zone."""
     kinds = {(times.dtype.kind, getattr(times, "tz", None) is None) for times in (first, second)}
     if len(kinds) > 1:
         raise TsganError(
@@ -37,6 +44,7 @@ def check_same_clock(first: pd.Index, second: pd.Index) -> None:
 
 
 def check_future_covariates(covariates: pd.DataFrame, future: pd.Index) -> None:
+    """Refuse covariates that lack a value at any of the times in `future`."""
     gaps = covariates.reindex(future).isna()
     for name in gaps.columns[gaps.any()][:1]:
         absent = future[gaps[name]]

@@ -8,13 +8,16 @@ from pandas.tseries.frequencies import to_offset
 
 from tsgan_lab.errors import TsganError
 
+_STEP_TOLERANCE = 0.01  # two frequencies whose mean steps differ by less count as the same
+_STEPS_TO_AVERAGE = 60  # a whole number of years in months or quarters, and of business weeks
+
 
 @dataclass(frozen=True)
 class Grid:
     """The grid that a model was trained on, in plain values."""
 
     start: str | int  # the first training row: an ISO time, or an integer
-    rows: int
+    rows: int  # the number of training rows
     freq: str | None = None  # a pandas frequency; None for plain integers
     timezone: str | None = None
 
@@ -33,13 +36,13 @@ class Grid:
         return None if self.freq is None else _mean_step(self.freq)
 
     def adopt(self, frame: pd.DataFrame) -> pd.DataFrame:
-        """Check that `frame` has this grid's step."""
+        """Return `frame` on an index with this grid's step, or refuse it if it has another step."""
         index = frame.index
         if self.freq is None or not isinstance(index, pd.DatetimeIndex):
             return frame
         if index.freq is not None and len(index) > 1:
             theirs, ours = _mean_step(index.freqstr), _mean_step(self.freq)
-            if abs(theirs / ours - 1) < 0.01:
+            if abs(theirs / ours - 1) < _STEP_TOLERANCE:
                 return frame
             # A few days in a row cannot show whether weekends are skipped.
             if not index.equals(pd.date_range(index[0], periods=len(index), freq=self.freq)):
@@ -50,11 +53,14 @@ class Grid:
         return frame.set_axis(pd.date_range(index[0], periods=len(index), freq=self.freq))
 
     def local(self, index: pd.DatetimeIndex) -> pd.DatetimeIndex:
-        """`index` on the clock that the model learnt its calendar from."""
+        """`index` in the time zone of the training data, if both have a zone."""
         return index.tz_convert(self.timezone) if self.timezone and index.tz else index
 
     def positions(self, index: pd.Index) -> np.ndarray:
-        """Steps since the first training row."""
+        """[row]: the steps since the first training row. `index` must be regular.
+
+        If only one of the index and the grid has dates, the rows are counted from 0.
+        """
         timed = isinstance(index, pd.DatetimeIndex)
         if timed != (self.freq is not None):
             return np.arange(len(index))
@@ -113,4 +119,4 @@ def _mean_step(freq: str) -> pd.Timedelta:
     if _is_fixed(freq):
         return pd.Timedelta(offset)
     start = offset.rollforward(pd.Timestamp("2001-01-01").as_unit("s"))
-    return (start + 60 * offset - start) / 60
+    return (start + _STEPS_TO_AVERAGE * offset - start) / _STEPS_TO_AVERAGE

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from tsgan_lab.errors import TsganError
 
-# Keeps the gaps independent of simulated data that was drawn from the same seed.
+# An arbitrary second seed, so that the gaps are independent of data simulated from the same seed.
 _STREAM = 1976
 
 

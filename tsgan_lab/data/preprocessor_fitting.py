@@ -23,7 +23,11 @@ from tsgan_lab.errors import TsganError
 def fit_preprocessor(
     dataset: Dataset, transforms: Sequence[Mapping[str, Any]], with_rules: bool = False
 ) -> tuple[Preprocessor, Shape, np.ndarray]:
-    """Also returns the shape that networks are built for, and the training rows in model space."""
+    """Fit the `transforms`, and the value rules if asked, on the training rows.
+
+    Returns:
+        The preprocessor, the shape to build networks for, and the training rows in model space.
+    """
     train, settings, collection = dataset.train, dataset.settings, dataset.collection
     preprocessor = Preprocessor(
         columns=tuple(train.columns),
@@ -58,15 +62,18 @@ def fit_preprocessor(
         cycles=(settings.seasons is None and cycles) or dataset.seasons,
         spare_rows=dataset.validation_end - dataset.train_end,
     )
-    return (
-        preprocessor,
-        shape,
-        preprocessor.fit_chain(preprocessor.rows(train), preprocessor.train_range),
-    )
+    values = preprocessor.fit_chain(preprocessor.rows(train), preprocessor.train_range)
+    return preprocessor, shape, values
 
 
 def with_more_rows(preprocessor: Preprocessor, dataset: Dataset) -> tuple[Preprocessor, np.ndarray]:
-    """For a longer training part. The transforms stay, since trained weights rely on them."""
+    """Update the range and the value rules for a refit on more training rows.
+
+    The transforms are not fitted again, since the trained weights rely on them.
+
+    Returns:
+        The preprocessor, and the training rows in model space.
+    """
     rules = None if preprocessor.rules is None else _rules(dataset)
     preprocessor = replace(preprocessor, train_range=_train_range(dataset), rules=rules)
     rows = preprocessor.rows(dataset.train)
@@ -81,7 +88,10 @@ def _rules(dataset: Dataset) -> Rules:
 
 
 def _train_range(dataset: Dataset) -> np.ndarray:
-    """A column that begins later takes that of its validation rows, or else a typical one."""
+    """[2, column]: the minimum and maximum of the training rows.
+
+    A column that begins later takes those of its validation rows, or else the columns' medians.
+    """
     ends = np.array([dataset.train.min(), dataset.train.max()], dtype=float)
     late = np.isnan(ends[0])
     if late.any():
@@ -92,15 +102,17 @@ def _train_range(dataset: Dataset) -> np.ndarray:
 
 
 def _covariate_moments(dataset: Dataset) -> np.ndarray:
+    """[2, covariate]: the mean and sd of the training rows. A constant covariate has sd 1."""
     settings, table = dataset.settings, dataset.covariates.iloc[: dataset.train_end]
     count = len(settings.known_covariates) + len(settings.past_covariates)
-    if table.shape[1] > count:  # each member's own, pooled
+    if table.shape[1] > count:  # each member has its own covariates: pool them
         table = pd.DataFrame(table.to_numpy().reshape(-1, count))
     sd = table.std(ddof=0).where(table.max() > table.min(), 1.0)
     return np.array([table.mean(), sd], dtype=float)
 
 
 def _bounds(dataset: Dataset) -> np.ndarray:
+    """[2, column]: the lower and upper limits from `data.bounds`; ±inf where there is none."""
     given, columns = dataset.settings.bounds, dataset.value_names
     bounds = np.tile([[-np.inf], [np.inf]], len(columns))
     by_column = given if isinstance(given, dict) else dict.fromkeys(columns, given or (None, None))

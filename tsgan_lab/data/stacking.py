@@ -1,4 +1,7 @@
-"""A collection as a sampler sees it: one member's columns, with the members on another axis."""
+"""Reshape a collection for a sampler, which draws the columns of one member at a time.
+
+For training the members are stacked along time. For sampling they go on the batch axis.
+"""
 
 from dataclasses import dataclass, replace
 
@@ -8,39 +11,45 @@ from torch import Tensor
 from tsgan_lab.data.windows import History, Series
 from tsgan_lab.randomness import stream
 
-# Training sees fewer windows than this many rows hold, so more members would only cost memory.
-_MOST_ROWS = 1_500_000
+# Training draws fewer windows than this many rows offer, so more members would only cost memory.
+_MAX_TRAINING_ROWS = 1_500_000
 
 
 @dataclass(frozen=True)
 class Wide:
-    """Members side by side. The features of `series` are those that all of them share."""
+    """A collection with its members side by side. `series.features` holds what they all share."""
 
     series: Series  # values [row, member × column], past [row, member or 1 × covariate]
-    known: Tensor  # [row, member, covariate]: their own, if they have any
+    known: Tensor  # [row, member, covariate]: each member's own known covariates, if any
     codes: Tensor  # [member, attribute feature]
-    own_past: bool
+    own_past: bool  # True if each member has its own past covariates
 
     def to(self, device: torch.device | str) -> "Wide":
         known, codes = self.known.to(device), self.codes.to(device)
         return replace(self, series=self.series.to(device), known=known, codes=codes)
 
     def stacked(self) -> Series:
-        """For training: the members end to end, each from its first value to its last."""
-        seen = self._by_member(self.series.mask).any(2).to(torch.uint8)
-        first = seen.argmax(0)
-        lengths = (len(seen) - seen.flip(0).argmax(0) - first) * seen.amax(0)
+        """The members end to end, each from its first observed row to its last, for training.
+
+        If they have too many rows together, a fixed random subset of the members is used.
+        """
+        observed = self._by_member(self.series.mask).any(2).to(torch.uint8)
+        first = observed.argmax(0)
+        lengths = (len(observed) - observed.flip(0).argmax(0) - first) * observed.amax(0)
         order = torch.randperm(len(lengths), generator=stream(0))
-        fitting = lengths[order].cumsum(0) - lengths[order] < _MOST_ROWS
-        kept = order[fitting].sort().values
-        members = kept.repeat_interleave(lengths[kept])
-        starts = (lengths[kept].cumsum(0) - lengths[kept]).repeat_interleave(lengths[kept])
+        within_limit = lengths[order].cumsum(0) - lengths[order] < _MAX_TRAINING_ROWS
+        chosen = order[within_limit].sort().values
+        members = chosen.repeat_interleave(lengths[chosen])
+        starts = (lengths[chosen].cumsum(0) - lengths[chosen]).repeat_interleave(lengths[chosen])
         rows = torch.arange(len(members)) - starts + first[members]
         values, mask, past = self._cells(rows, members)
         return Series(values, mask, self._features(rows, members), past, starts, *self._times(rows))
 
     def history(self, origins: Tensor, members: Tensor, context: int, ahead: int) -> History:
-        """A batch of each origin with each member in turn."""
+        """The histories of `members` at each origin. The batch axis is origin × member.
+
+        Members with features of their own get them for `ahead` rows from the origin.
+        """
         series, device = self.series, origins.device
         rows = origins[:, None, None] + torch.arange(-context, 0, device=device)
         cells = self._cells(rows.clamp(min=0), members[:, None])
@@ -49,7 +58,8 @@ class Wide:
         if self.known.shape[2] + self.codes.shape[1] == 0:
             times = origins.repeat_interleave(len(members))
             return History(values, mask, past, times, series.features, series.dates, series.clock)
-        # Each case gets its own stretch of features.
+        # The features differ by member, so each instance gets its own block of feature rows, and
+        # its origin points into that block.
         rows = origins[:, None, None] + torch.arange(-context, ahead, device=device)
         rows = rows.clamp(0, len(series.features) - 1).expand(-1, len(members), -1)
         features = self._features(rows, members[:, None]).flatten(0, 2)
@@ -57,12 +67,14 @@ class Wide:
         return History(values, mask, past, times, features, *self._times(rows.flatten()))
 
     def _times(self, rows: Tensor) -> list[Tensor | None]:
+        """`dates` and `clock` at these rows."""
         return [None if t is None else t[rows] for t in (self.series.dates, self.series.clock)]
 
     def _by_member(self, table: Tensor) -> Tensor:
         return table.unflatten(1, (len(self.codes), table.shape[1] // len(self.codes)))
 
     def _cells(self, rows: Tensor, members: Tensor) -> tuple[Tensor, Tensor, Tensor]:
+        """The values, mask and past covariates at each (row, member); the two are broadcast."""
         series = self.series
         rows, members = torch.broadcast_tensors(rows, members)
         past = self._by_member(series.past)[rows, members] if self.own_past else series.past[rows]
@@ -70,6 +82,7 @@ class Wide:
         return values[rows, members], mask[rows, members], past
 
     def _features(self, rows: Tensor, members: Tensor) -> Tensor:
+        """At each (row, member): the shared features, its known covariates, and its attributes."""
         rows, members = torch.broadcast_tensors(rows, members)
         parts = self.series.features[rows], self.known[rows, members], self.codes[members]
         return torch.cat(parts, -1)

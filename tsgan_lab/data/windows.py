@@ -1,4 +1,8 @@
-"""The series as one tensor, and batches gathered from it by index."""
+"""The series as tensors, and the batches of windows that are gathered from it.
+
+Values are in model space, that is, after the transforms. An origin is the row number of the first
+step to be predicted: its history is the rows before it.
+"""
 
 from dataclasses import dataclass, field
 
@@ -11,59 +15,119 @@ from tsgan_lab.randomness import integers
 
 @dataclass(frozen=True)
 class Shape:
-    """What a network may know of the data when it is built. It is saved with the model."""
+    """The sizes of the data, which a network is built from. They are saved with the model.
+
+    Attributes:
+        columns: The number of columns that are drawn jointly; for a collection, of one member.
+        context: The rows of history to read.
+        horizon: The steps ahead to train for.
+        seasons: The seasons' lengths in steps, shortest first.
+        train_rows: The number of training rows; for a collection, that of its longer members.
+        context_given: False if `context` is only a default, which a network may exceed.
+        calendar: The number of calendar features. They come first in `History.features`.
+        known: The width of `History.features`: the calendar, known covariates and attributes.
+        past: The number of covariates that are known only up to the origin.
+        members: The number of series in a collection; 0 if the data is no collection.
+        attributes: The number of features that encode a member's attributes. They come last.
+        cycles: Like `seasons`, but a calendar cycle counts if the rows hold it only once.
+        spare_rows: The number of validation rows, which a refit adds to the training rows.
+
+    Example:
+        >>> shape = Shape(columns=2, context=48, horizon=24)
+        >>> layer = torch.nn.Linear(shape.context * shape.columns, shape.horizon * shape.columns)
+    """
 
     columns: int
     context: int
     horizon: int
-    seasons: tuple[int, ...] = ()  # in steps, shortest first
+    seasons: tuple[int, ...] = ()
     train_rows: int = 0
-    context_given: bool = True  # False if `context` is only a default, which a network may exceed
-    calendar: int = 0  # the first features that are known in advance
-    known: int = 0  # all that are known in advance: the calendar, then covariates
-    past: int = 0  # covariates known only up to the origin
-    members: int = 0  # series in a collection, each with `columns` values; 0 for one series
-    attributes: int = 0  # the last of the known features, which are constant for each member
-    cycles: tuple[int, ...] = ()  # `seasons`, and those of the calendar that the rows hold but once
-    spare_rows: int = 0  # validation rows, which a refit adds to the training rows
+    context_given: bool = True
+    calendar: int = 0
+    known: int = 0
+    past: int = 0
+    members: int = 0
+    attributes: int = 0
+    cycles: tuple[int, ...] = ()
+    spare_rows: int = 0
 
 
 @dataclass(frozen=True)
 class History:
-    """All that is known at a batch of origins, in model space. An origin is the first row ahead."""
+    """Everything that is known at a batch of origins: the input of `Sampler.sample`.
 
-    values: Tensor  # [batch, context, column]; a gap holds the last observed value, or else 0
-    mask: Tensor  # like values; True where observed
-    past: Tensor  # [batch, context, past covariate]
-    origins: Tensor  # [batch], rows of `features`
-    # The calendar and the known covariates, [row, feature], shared by the batch. Rows reach one
-    # trained horizon past the last step asked for.
+    Attributes:
+        values: [batch, context, column]. A gap holds the last observed value, or else 0.
+        mask: [batch, context, column]; True where a value is observed.
+        past: [batch, context, past covariate], standardised.
+        origins: [batch]: the row of `features` that belongs to each first step ahead.
+        features: [row, feature]: all that is known in advance (see `Shape.known`), in one table
+            for the whole batch. It reaches one trained horizon past the last step asked for.
+        dates: [row, code], aligned with `features`, for daily data: see `date_codes`.
+        clock: [row, season + 1], aligned with `features`: see `clock_of`.
+        columns: For a `columnwise` sampler, which of its columns these are; None for all.
+
+    Example:
+        >>> last_row = history.values[:, -1]  # [batch, column]
+        >>> first_step_features = history.features[history.origins]  # [batch, feature]
+    """
+
+    values: Tensor
+    mask: Tensor
+    past: Tensor
+    origins: Tensor
     features: Tensor
-    dates: Tensor | None = None  # [row, code] beside `features`, for daily data: see `date_codes`
-    clock: Tensor | None = None  # [row, phase] beside `features`: see `clock_of`
-    columns: Tensor | None = None  # which of a `columnwise` sampler's columns these are; None: all
+    dates: Tensor | None = None
+    clock: Tensor | None = None
+    columns: Tensor | None = None
 
 
 @dataclass(frozen=True)
 class Batch:
+    """Training windows: histories, and the rows that followed them.
+
+    Attributes:
+        history: What was known at each origin.
+        target: [batch, horizon, column], with gaps filled as in the history.
+        mask: [batch, horizon, column]; True where observed. Only those cells may enter a loss.
+
+    Example:
+        >>> errors = batch.target - batch.history.values[:, -1:]  # of the naive forecast
+        >>> loss = errors[batch.mask].abs().mean()
+    """
+
     history: History
-    target: Tensor  # [batch, horizon, column], filled like the history
-    mask: Tensor  # like target; only True cells may enter a loss
+    target: Tensor
+    mask: Tensor
 
 
 @dataclass(frozen=True)
 class Series:
-    """A transformed series. `features` may run past the last row of `values`.
+    """A whole series in model space, from which histories and batches are gathered.
 
-    A collection's members lie end to end, and no batch holds rows of two of them.
+    A collection's members lie end to end, and no training window spans two of them.
+
+    Attributes:
+        values: [row, column]. A gap holds the last observed value, or else 0.
+        mask: [row, column]; True where a value is observed.
+        features: [row, feature], as in `History`. It may run past the last row of `values`.
+        past: [row, past covariate].
+        starts: [row]: for a collection, the first row of the member that each row belongs to.
+        dates: As in `History`.
+        clock: As in `History`.
+
+    Example:
+        >>> series = Series.of(torch.arange(100.0)[:, None])
+        >>> len(series)
+        100
     """
 
-    values: Tensor  # [row, column]
-    mask: Tensor  # [row, column]
-    features: Tensor  # [row, known feature]
-    past: Tensor  # [row, past covariate]
-    starts: Tensor | None = None  # [row], the first row of each row's member in a collection
-    dates: Tensor | None = None  # as in `History`
+    values: Tensor
+    mask: Tensor
+    features: Tensor
+    past: Tensor
+    starts: Tensor | None = None
+    dates: Tensor | None = None
     clock: Tensor | None = None
     _origins: dict[tuple[int, int], Tensor] = field(default_factory=dict, init=False, repr=False)
 
@@ -71,7 +135,16 @@ class Series:
     def of(
         cls, values: Tensor, features: Tensor | None = None, past: Tensor | None = None
     ) -> "Series":
-        """From values [row, column] with NaN for gaps."""
+        """Make a series from values with gaps.
+
+        Args:
+            values: [row, column], with NaN for gaps.
+            features: [row, feature], without gaps. By default there are none.
+            past: [row, past covariate], with NaN for gaps. By default there are none.
+
+        Returns:
+            The series, with its gaps filled forward and marked in `mask`.
+        """
         nothing = values.new_zeros(len(values), 0)
         return cls(
             fill_forward(values),
@@ -84,6 +157,14 @@ class Series:
         return len(self.values)
 
     def to(self, device: torch.device | str) -> "Series":
+        """Move the series to a device.
+
+        Args:
+            device: A torch device, or its name.
+
+        Returns:
+            A series with every tensor on that device.
+        """
         values, mask, features, past = (
             table.to(device) for table in (self.values, self.mask, self.features, self.past)
         )
@@ -93,6 +174,19 @@ class Series:
         return Series(values, mask, features, past, *extras)
 
     def history(self, origins: Tensor, context: int) -> History:
+        """Gather the rows before each origin.
+
+        Args:
+            origins: [batch], row numbers up to `len(self)`.
+            context: The number of rows. Those before the series or member begins count as gaps.
+
+        Returns:
+            The histories.
+
+        Example:
+            >>> series.history(torch.tensor([10]), context=3).values.flatten()
+            tensor([7., 8., 9.])
+        """
         rows = origins[:, None] + torch.arange(-context, 0, device=origins.device)
         tables = self.values, self.mask, self.past
         first = self.first_rows(origins)[:, None]
@@ -101,36 +195,80 @@ class Series:
         return History(values, mask, past, origins, self.features, self.dates, self.clock)
 
     def first_rows(self, origins: Tensor) -> Tensor:
-        """Where each origin's series, or its member of a collection, begins."""
+        """Find where each origin's member of a collection begins.
+
+        Args:
+            origins: Row numbers, of any shape.
+
+        Returns:
+            Row numbers of the same shape; all 0 if the series is no collection.
+        """
         if self.starts is None:
             return torch.zeros_like(origins)
         return self.starts[origins.clamp(max=len(self) - 1)]
 
     def members(self) -> tuple[Tensor, Tensor]:
-        """Each member's first row [member], and the member that each row belongs to [row].
+        """Locate the members of a collection. Any other series is one member.
 
-        A series that is no collection is one member.
+        Returns:
+            Each member's first row [member], and the member that each row belongs to [row].
         """
         rows = torch.arange(len(self), device=self.values.device)
         return self.first_rows(rows).unique(return_inverse=True)
 
     def batch(self, origins: Tensor, context: int, horizon: int) -> Batch:
+        """Gather a training window at each origin.
+
+        Args:
+            origins: [batch], row numbers up to `len(self) - horizon`.
+            context: The number of rows of history.
+            horizon: The number of rows of the target, which begins at the origin.
+
+        Returns:
+            The windows.
+
+        Example:
+            >>> series.batch(torch.tensor([10]), context=3, horizon=2).target.flatten()
+            tensor([10., 11.])
+        """
         rows = origins[:, None] + torch.arange(horizon, device=origins.device)
         history = self.history(origins, context)
         return Batch(history, _gather(self.values, rows), _gather(self.mask, rows))
 
     def step_size(self) -> Tensor:
-        """Each column's root mean square change from one row to the next observed one."""
+        """The typical change in one step: √mean((x(t) − x(t − 1))²), over the observed rows t.
+
+        After a gap, x(t − 1) is the last observed value.
+
+        Returns:
+            [column]; 1 for a constant column.
+        """
         changes = torch.where(self.mask[1:], self.values.diff(dim=0), 0.0)
         size = (changes.square().sum(0) / self.mask[1:].sum(0).clamp(min=1)).sqrt()
         return torch.where(size > 1e-6, size, 1.0)
 
     def origins(self, context: int, horizon: int) -> Tensor:
-        """Every origin whose window fits and has an observed value to predict."""
+        """List the origins that can be trained on. The result is cached.
+
+        Args:
+            context: The number of rows of history.
+            horizon: The number of rows of the target.
+
+        Returns:
+            Every origin whose window lies within one member and has an observed target value.
+
+        Raises:
+            TsganError: If there is none.
+
+        Example:
+            >>> series.origins(context=95, horizon=3)
+            tensor([95, 96, 97])
+        """
         if (context, horizon) not in self._origins:
-            seen = torch.nn.functional.pad(self.mask.any(1).cumsum(0), (1, 0))
-            fitting = torch.arange(context, max(context, len(self) - horizon + 1)).to(seen.device)
-            usable = fitting[seen[fitting + horizon] > seen[fitting]]
+            observed_before = torch.nn.functional.pad(self.mask.any(1).cumsum(0), (1, 0))
+            end = max(context, len(self) - horizon + 1)
+            inside = torch.arange(context, end).to(self.mask.device)
+            usable = inside[observed_before[inside + horizon] > observed_before[inside]]
             usable = usable[self.first_rows(usable + horizon - 1) <= usable - context]
             if len(usable) == 0:
                 raise TsganError(
@@ -141,18 +279,39 @@ class Series:
         return self._origins[context, horizon]
 
     def random_batch(self, size: int, context: int, horizon: int, rng: torch.Generator) -> Batch:
+        """Draw training windows uniformly from `origins(context, horizon)`, with replacement.
+
+        Args:
+            size: The number of windows.
+            context: The number of rows of history.
+            horizon: The number of rows of the target.
+            rng: The source of randomness.
+
+        Returns:
+            The windows.
+
+        Raises:
+            TsganError: If the series holds no usable window.
+
+        Example:
+            >>> series.random_batch(32, context=24, horizon=6, rng=torch.Generator()).target.shape
+            torch.Size([32, 6, 1])
+        """
         usable = self.origins(context, horizon)
         return self.batch(usable[integers(len(usable), (size,), usable, rng)], context, horizon)
 
 
 def fill_forward(values: Tensor) -> Tensor:
-    """Fill gaps from the past alone, so that no history holds a later value."""
+    """Replace each NaN in [row, column] by the last observed value, or by 0 if there is none.
+
+    Nothing is filled from later rows, so no history leaks the future.
+    """
     gaps = values.isnan()
     if not gaps.any():
         return values
     rows = torch.arange(len(values), device=values.device, dtype=torch.int32)[:, None]
-    last_seen = torch.where(gaps, 0, rows).cummax(0).values
-    return values.gather(0, last_seen.long()).nan_to_num(0.0)
+    last_observed = torch.where(gaps, 0, rows).cummax(0).values
+    return values.gather(0, last_observed.long()).nan_to_num(0.0)
 
 
 def _gather(table: Tensor, rows: Tensor) -> Tensor:

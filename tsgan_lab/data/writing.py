@@ -1,4 +1,4 @@
-"""Write result tables so that they are whole or absent, and safe to open in a spreadsheet."""
+"""Write result tables atomically, with text that no spreadsheet will run as a formula."""
 
 import gzip
 import io
@@ -18,6 +18,7 @@ import pyarrow.csv
 from tsgan_lab.errors import TsganError
 
 _ENDINGS = (".csv", ".csv.gz", ".parquet", ".pq")
+_WINDOWS_RETRY_SECONDS = (0.05, 0.2, 0.5, 1.0)
 # Text that already has apostrophes before the sign gets one more, so that reading can undo it.
 _FORMULA = re.compile(r"'*(?:\s*[=+\-@]|[\t\r])")
 
@@ -57,7 +58,10 @@ def write_table(frame: pd.DataFrame, path: str | os.PathLike[str]) -> None:
             with scratch.open("wb") as file:
                 _write_csv(frame, file)
         elif name.endswith(".gz"):
-            with scratch.open("wb") as file, gzip.GzipFile(name, "wb", 1, file, 0) as packed:
+            with (
+                scratch.open("wb") as file,
+                gzip.GzipFile(name, "wb", compresslevel=1, fileobj=file, mtime=0) as packed,
+            ):
                 _write_csv(frame, packed)
         elif frame.columns.has_duplicates:
             repeated = frame.columns[frame.columns.duplicated()][0]
@@ -82,8 +86,11 @@ def replacing(target: Path) -> Iterator[Path]:
 
 
 def _put_in_place(scratch: Path, target: Path) -> None:
-    """Windows replaces no file that is open, and its virus scanners open each new one briefly."""
-    for pause in (0.05, 0.2, 0.5, 1.0) if sys.platform == "win32" else ():
+    """Rename `scratch` to `target`.
+
+    Windows refuses while a file is open, as virus scanners briefly keep each new one: so retry.
+    """
+    for pause in _WINDOWS_RETRY_SECONDS if sys.platform == "win32" else ():
         with suppress(PermissionError):
             scratch.replace(target)
             return
@@ -117,27 +124,27 @@ def _write_csv(frame: pd.DataFrame, file: io.BufferedIOBase) -> None:
 
 
 def _quoted(name: str) -> str:
-    """Also for semicolons and tabs, where a spreadsheet in another locale would start a cell."""
+    """Quote a column's name if needed. Semicolons and tabs count: other locales split on them."""
     return '"' + name.replace('"', '""') + '"' if re.search(r'[,;"\t\r\n]|^ ', name) else name
 
 
 def _cells(column: pd.Series) -> pa.Array:
     if column.dtype.kind in "biuf":
         return pa.array(column, from_pandas=True)
-    # Every path repeats the same times, so each distinct one is spelled once.
+    # Every path repeats the same times, so each distinct one is formatted once.
     codes, distinct = pd.factorize(column)
     if isinstance(distinct, pd.DatetimeIndex):
-        spelled = _spell_times(distinct)
+        formatted = _format_times(distinct)
     else:
         texts = [
             spreadsheet_safe(cell) if isinstance(cell, str) else str(cell) for cell in distinct
         ]
-        spelled = pa.array(texts, pa.string())
-    return spelled.take(pa.array(codes, mask=codes < 0))
+        formatted = pa.array(texts, pa.string())
+    return formatted.take(pa.array(codes, mask=codes < 0))
 
 
-def _spell_times(times: pd.DatetimeIndex) -> pa.Array:
-    """ISO 8601; with the UTC offset if there is a zone, which tells the repeated hour apart."""
+def _format_times(times: pd.DatetimeIndex) -> pa.Array:
+    """ISO 8601 text. With a zone it has the UTC offset, which tells a repeated hour apart."""
     wall = times.tz_localize(None)
     if times.tz is None:
         return pa.array(wall.astype(str), pa.string())

@@ -2,14 +2,19 @@
 
 import numpy as np
 
-# The ensemble's mean is the pivot, so a smaller request draws this many and drops the rest.
+# Rescaling needs a good estimate of the ensemble's mean. So a request for fewer paths draws this
+# many, and drops the extra ones afterwards.
 LEAST_PATHS = 32
 
 
 def rescale_spread(samples: np.ndarray, factors: np.ndarray) -> np.ndarray:
-    """Scale samples [path, origin, step, column] about their mean by factors [lead].
+    """Scale samples about the ensemble's mean: x' = mean + factor[lead] · (x − mean).
 
-    Every path keeps its rank at every step, and so its shape. Later leads take the last factor.
+    Every path keeps its rank at every step, so the copula is unchanged.
+
+    Args:
+        samples: [path, origin, step, column].
+        factors: [lead]. Steps beyond its end take its last value.
     """
     leads = np.minimum(np.arange(samples.shape[2]), len(factors) - 1)
     centre = samples.mean(0)

@@ -1,4 +1,4 @@
-"""From the name of a device to one that is there. Torch is imported only when it must be asked."""
+"""Resolve a device's name, and check that the device exists. Torch is imported only on demand."""
 
 import re
 from typing import TYPE_CHECKING, Union
@@ -12,12 +12,12 @@ Device = Union[str, "torch.device"]
 
 
 def find_device(name: Device) -> "torch.device":
-    """`cpu`; `gpu` or `cuda`, either with a number as in `cuda:1`; `mps`; or `auto`, the best."""
+    """Resolve `cpu`, `gpu`, `cuda`, `cuda:1`, `mps`, `auto`, or any other name that torch knows."""
     import torch
 
     found = re.fullmatch(r"(cpu|gpu|cuda|mps|auto)(?::(\d+))?", str(name))
     if found is None:
-        try:  # another maker's, such as xpu
+        try:  # another vendor's device, such as xpu
             torch.zeros(1, device=name).cpu()
         except Exception:  # each kind of device has an error of its own
             raise TsganError(
@@ -44,13 +44,17 @@ def count_gpus() -> int:
 
 
 def best_kind() -> str:
+    """The kind of device that `auto` means: `gpu` if there is one, else `mps`, else `cpu`."""
     import torch
 
     return "gpu" if count_gpus() else "mps" if torch.backends.mps.is_available() else "cpu"
 
 
 def check_present(kind: str, key: str) -> None:
-    """`key` is how the user chooses another kind."""
+    """Refuse a `kind` of device that this machine lacks.
+
+    `key`, such as "device=", is the setting that the message tells the user to change.
+    """
     if kind not in ("gpu", "mps"):
         return
     import torch

@@ -1,4 +1,4 @@
-"""Draws as files: paths, windows, quantiles, a fan chart."""
+"""Write paths, windows, quantiles and fan charts to files."""
 
 import logging
 from collections.abc import Sequence
@@ -20,16 +20,16 @@ def check_outputs(
     tables: Sequence[Path | None],
     plot: Path | None,
     inputs: Sequence[str | None],
-    arrays: bool = False,
+    allow_npz: bool = False,
 ) -> None:
-    """Refuse before any work is done. With `arrays`, a table may also be an .npz file."""
+    """Refuse, before any work, outputs that cannot be written or would overwrite an input."""
     taken = {Path(name).expanduser().resolve() for name in inputs if name}
     for path in filter(None, tables):
-        is_array = arrays and _is_array(path) and not path.expanduser().is_dir()
+        is_npz = allow_npz and _is_npz(path) and not path.expanduser().is_dir()
         try:
-            check_writable(path.with_suffix(".csv") if is_array else path)
+            check_writable(path.with_suffix(".csv") if is_npz else path)
         except TsganError as error:
-            endings = ", .parquet or .npz." if arrays else " or .parquet."
+            endings = ", .parquet or .npz." if allow_npz else " or .parquet."
             raise TsganError(str(error).replace(" or .parquet.", endings)) from None
         if path.expanduser().resolve() in taken:
             raise TsganError(f"{path} is already an input or an output here. Choose another name.")
@@ -39,8 +39,8 @@ def check_outputs(
 
 
 def write_paths(forecast: Forecast, path: Path) -> None:
-    if _is_array(path):
-        _write_arrays(path, forecast.samples, forecast.columns, {"times": forecast.index})
+    if _is_npz(path):
+        _write_npz(path, forecast.samples, forecast.columns, {"times": forecast.index})
     else:
         write_table(forecast.to_frame(), path)
     paths, steps, _ = forecast.samples.shape
@@ -49,10 +49,10 @@ def write_paths(forecast: Forecast, path: Path) -> None:
 
 
 def write_windows(windows: Windows, path: Path) -> None:
-    if _is_array(path):
+    if _is_npz(path):
         table = pd.DataFrame() if windows.attributes is None else windows.attributes
         labels = {f"attribute_{name}": pd.Index(column) for name, column in table.items()}
-        _write_arrays(path, windows.samples, windows.columns, {"starts": windows.starts} | labels)
+        _write_npz(path, windows.samples, windows.columns, {"starts": windows.starts} | labels)
     else:
         write_table(windows.to_frame(), path)
     log.info("Wrote %d windows of %d steps to %s", *windows.samples.shape[:2], path)
@@ -68,23 +68,23 @@ def write_quantiles(forecast: Forecast, levels: Sequence[float], path: Path) -> 
 def write_fan(forecast: Forecast, path: Path) -> None:
     from matplotlib.figure import Figure
 
-    from tsgan_lab.inference.fan import style
+    from tsgan_lab.inference.fan import FIGURE_SIZE, style
 
     with style(), replacing(path.expanduser()) as scratch:
-        figure = Figure(figsize=(9, 3.6))
+        figure = Figure(figsize=FIGURE_SIZE)
         forecast.plot(ax=figure.subplots())
         figure.savefig(scratch, format=path.suffix[1:].lower(), dpi=120)
     log.info("Drew the fan chart to %s", path)
 
 
-def _is_array(path: Path) -> bool:
+def _is_npz(path: Path) -> bool:
     return path.suffix.lower() == ".npz"
 
 
-def _write_arrays(
+def _write_npz(
     path: Path, samples: np.ndarray, columns: list[str], labels: dict[str, pd.Index]
 ) -> None:
-    """Times and names are text, so that the file opens without pickle and keeps its zone."""
+    """Times and names are stored as text, which keeps the zone and loads without pickle."""
     arrays: dict[str, Any] = {"samples": samples, "columns": np.array(columns, dtype=str)}
     for name, index in labels.items():
         numbers = index.dtype.kind in "iuf"

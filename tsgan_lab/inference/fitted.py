@@ -14,9 +14,13 @@ from tsgan_lab.data.rules.zeros import rows_read
 from tsgan_lab.inference.predictor import Predictor, device_of
 from tsgan_lab.inference.sampler import Sampler
 
+_MIN_TAIL_ROWS = 2  # a saved model takes the step of an integer index from its first two rows
+
 
 @dataclass(frozen=True)
 class Fitted:
+    """A sampler with its preprocessing and its default history. `Model` is its public wrapper."""
+
     name: str
     generator: dict[str, Any]  # the registered name and the settings that rebuild `sampler`
     sampler: Sampler
@@ -24,60 +28,74 @@ class Fitted:
     tail: pd.DataFrame  # the data's last rows with their covariates: the default history
     spread: np.ndarray | None = None  # calibration factors per lead time
     reading: dict[str, Any] = field(default_factory=dict)  # how the user's file was read
-    learnt_rows: int = 0  # from the first training row on
-    earlier: "Fitted | None" = None  # before its last refit: the model to score on those rows
+    learnt_rows: int = 0  # how many rows the weights were fitted on, from the first training row
+    # The model before its last refit, which can be scored on the rows that the refit added.
+    earlier: "Fitted | None" = None
 
     @property
     def context(self) -> int:
+        """The rows of history that the sampler and the transforms read together."""
         return self.sampler.context + self.preprocessor.chain.lookback
 
     @property
     def covariates(self) -> tuple[str, ...]:
-        """Those that it reads."""
+        """The names of the covariates that the sampler reads."""
         return self.preprocessor.covariates if self.sampler.reads_covariates else ()
 
     def to(self, device: torch.device) -> "Fitted":
-        """A copy that draws on `device`, unless this one does. `earlier` stays where it is."""
+        """This model on `device`, copied if it is elsewhere. `earlier` is not moved."""
         if device_of(self.sampler) == device:
             return self
         return replace(self, sampler=copy.deepcopy(self.sampler).to(device))
 
     def on(self, dataset: Dataset) -> Predictor:
-        """Ready to draw from any row of `dataset`, calibrated if the model is."""
+        """A predictor for any origin in `dataset`, with this model's calibration."""
         preprocessor = self.preprocessor
         if dataset.collection is not None and dataset.collection != preprocessor.collection:
             preprocessor = preprocessor.for_members(dataset.train, dataset.collection)
         predictor = Predictor.on(self.sampler, preprocessor, dataset.frame, dataset.covariates)
         return replace(predictor, spread=self.spread)
 
-    def narrowed(self, dataset: Dataset, most: int) -> tuple["Fitted", Dataset]:
-        """On about `most` columns, which stand for all, if the model can draw some alone."""
+    def narrowed(self, dataset: Dataset, max_columns: int) -> tuple["Fitted", Dataset]:
+        """The model and the data on a fixed random sample of about `max_columns` columns.
+
+        This makes scoring a wide table cheaper. A collection is sampled by whole members, and only
+        series with values after the training rows are chosen, if there are any. Both come back
+        unchanged if the table is narrow enough, or if the sampler must draw all columns at once.
+        """
         collection = dataset.collection
         width = len(collection.values) if collection else 1
-        if dataset.frame.shape[1] <= most or not (collection or self.sampler.columnwise):
+        if dataset.frame.shape[1] <= max_columns or not (collection or self.sampler.columnwise):
             return self, dataset
-        later = dataset.frame.iloc[dataset.train_end :].notna().any().to_numpy()
-        present = np.flatnonzero(later.reshape(-1, width).any(1) | ~later.any())
-        chosen = np.sort(np.random.default_rng(0).permutation(present)[: max(1, most // width)])
-        some = dataset.some(chosen)
-        if some.collection is None:
-            return replace(
-                self, preprocessor=self.preprocessor.for_columns(some.train, chosen)
-            ), some
-        return replace(
-            self, preprocessor=self.preprocessor.for_members(some.train, some.collection)
-        ), some
+        scorable = dataset.frame.iloc[dataset.train_end :].notna().any().to_numpy()
+        candidates = np.flatnonzero(scorable.reshape(-1, width).any(1) | ~scorable.any())
+        count = max(1, max_columns // width)
+        chosen = np.sort(np.random.default_rng(0).permutation(candidates)[:count])
+        subset = dataset.some(chosen)
+        if subset.collection is None:
+            preprocessor = self.preprocessor.for_columns(subset.train, chosen)
+        else:
+            preprocessor = self.preprocessor.for_members(subset.train, subset.collection)
+        return replace(self, preprocessor=preprocessor), subset
 
 
-def tail_of(dataset: Dataset, context: int, most: int | None = None) -> pd.DataFrame:
-    """Enough last rows to forecast from, with an observed value in every column."""
+def tail_of(dataset: Dataset, context: int, max_rows: int | None = None) -> pd.DataFrame:
+    """The data's last rows and their covariates, which a model keeps as its default history.
+
+    They cover `context`, two horizons and each column's last observed value, unless `max_rows`
+    allows fewer.
+    """
     frame = dataset.frame
-    last_seen = len(frame) - 1 - int(frame.notna().to_numpy()[::-1].argmax(0).max())
-    if dataset.settings.rules is not None:  # the chance of a zero is read from the same rows
-        context = max(context, rows_read(dataset.seasons) * bool((frame == 0).any(axis=None)))
-    start = max(0, min(len(frame) - max(context, 2 * dataset.horizon), last_seen))
-    if most is not None:
-        start = max(start, len(frame) - max(2, most))
-    return pd.concat([frame.iloc[start:], dataset.covariates.iloc[start:]], axis=1).set_axis(
-        dataset.covariates.index[start:]
-    )
+    rows = max(context, 2 * dataset.horizon)
+    # The rule for exact zeros reads further back than most samplers. This does not ask whether the
+    # model uses that rule: a config has `data.rules` even under `model.rules=never`.
+    has_rule_settings = dataset.settings.rules is not None
+    if has_rule_settings and (frame == 0).any(axis=None):
+        rows = max(rows, rows_read(dataset.seasons))
+    longest_closing_gap = int(frame.notna().to_numpy()[::-1].argmax(0).max())
+    rows = max(rows, longest_closing_gap + 1)
+    if max_rows is not None:
+        rows = min(rows, max(_MIN_TAIL_ROWS, max_rows))
+    start = max(0, len(frame) - rows)
+    tail = pd.concat([frame.iloc[start:], dataset.covariates.iloc[start:]], axis=1)
+    return tail.set_axis(dataset.covariates.index[start:])

@@ -11,34 +11,37 @@ import pandas as pd
 
 from tsgan_lab.data import arranging
 from tsgan_lab.data.arranging import select_columns, until_last_observation
-from tsgan_lab.data.collection import Collection, columns_of
+from tsgan_lab.data.collection import NO_ATTRIBUTES, Collection, columns_of
 from tsgan_lab.data.dataset import as_panel
 from tsgan_lab.data.features import check_same_clock
 from tsgan_lab.data.preprocessor import Preprocessor
-from tsgan_lab.data.reading import Panel, ReadOptions, Source, read_panel, read_series
+from tsgan_lab.data.reading import Panel, ReadOptions, Source
 from tsgan_lab.errors import TsganError
 from tsgan_lab.inference.fitted import Fitted
 from tsgan_lab.registry import check_settings
 
-# For each attribute one value, or a mapping from id to value; or a table with a row for each id.
+# Either {attribute: value or {id: value}}, or a table with a row for each id.
 Attributes: TypeAlias = Mapping[str, Any] | pd.DataFrame
 
 
 @dataclass(frozen=True)
 class Inputs:
-    """The columns to forecast and the covariates that the model reads, both in its order."""
+    """The columns to forecast and the covariates to read, both in the model's order."""
 
     frame: pd.DataFrame
     covariates: pd.DataFrame
-    preprocessor: Preprocessor  # of a collection, for these members
+    preprocessor: Preprocessor  # for a collection, it is fitted to the members in `frame`
 
 
 def read_for(
     fitted: Fitted, source: Source | Panel, options: dict[str, Any] | None = None
 ) -> Panel:
-    """Read a file as the training file was read, but for `options`."""
+    """Read a file or table with the training file's reading options, overridden by `options`."""
     if isinstance(source, Panel):
         return source
+    # Imported here, so that a forecast from the model's own data does not load the reader.
+    from tsgan_lab.data.reading import read_panel, read_series
+
     options = check_settings(ReadOptions, options or {}, "data")
     preprocessor = fitted.preprocessor
 
@@ -54,17 +57,18 @@ def read_for(
     if preprocessor.collection is not None and preprocessor.collection.id_columns:
         stored.setdefault("id_column", preprocessor.collection.id_columns)
     if not isinstance(source, str | os.PathLike):
-        # Of how a file was written, only the names of a long table's keys carry over to a frame.
+        # A table in memory has no file format. Only the names of a long table's keys apply to it.
         keys = ("id_column", "time_column") if preprocessor.collection else ()
         stored = {key: stored[key] for key in keys if key in stored}
     try:
         return read(**stored | options)
     except TsganError:
-        # The file may lack some of the training file's names; `separate` says if that matters.
+        # The input may lack a column or sheet of the training file, so try again without those
+        # names. A column that the model needs is reported later.
         names = {"columns", "time_column", "id_column", "sheet"}
         if names & (stored.keys() - options.keys()):
             return read(**{k: v for k, v in stored.items() if k not in names} | options)
-        if preprocessor.grid.freq is None:  # it learnt numbered rows, whatever the table looks like
+        if preprocessor.grid.freq is None:  # the model has no dates, so the input's rows need none
             with suppress(TsganError):
                 return read(**stored | {"time_column": False} | options)
         raise
@@ -76,39 +80,36 @@ def gather_inputs(
     covariates: Source | None = None,
     attributes: Attributes | None = None,
 ) -> Inputs:
-    """Without a history, the end of the model's own data."""
+    """Read and arrange the inputs of a forecast. Without a `history`, use the model's own tail."""
     preprocessor, collection = fitted.preprocessor, fitted.preprocessor.collection
     if collection is None:
         if attributes is not None:
-            raise TsganError(
-                "This model has no attributes. Leave them out, or train with "
-                "data.collection=true data.attributes=[…]."
-            )
+            raise TsganError(NO_ATTRIBUTES)
         table = fitted.tail if history is None else read_for(fitted, history).frame
-        return Inputs(*separate(fitted, table, covariates), preprocessor)
+        return Inputs(*_split_columns(fitted, table, covariates), preprocessor)
     if history is None:
-        inputs = _own_members(fitted, collection, attributes)
+        inputs = _stored_members(fitted, collection, attributes)
     else:
         inputs = _new_members(fitted, collection, read_for(fitted, history), attributes)
-    extra = inputs.covariates
+    covariate_table = inputs.covariates
     if covariates is not None and fitted.covariates:
-        extra = _more_covariates(fitted, inputs, read_for(fitted, covariates))
+        covariate_table = _merge_covariates(fitted, inputs, read_for(fitted, covariates))
     frame = until_last_observation(inputs.frame) if preprocessor.known_covariates else inputs.frame
-    return replace(inputs, frame=frame, covariates=extra)
+    return replace(inputs, frame=frame, covariates=covariate_table)
 
 
-def separate(
+def _split_columns(
     fitted: Fitted, table: pd.DataFrame, covariates: Source | None = None
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
-    """For a model of one series: its columns, and the covariates that it reads."""
+    """Split a table into the model's columns and its covariates. Not for a collection."""
     names = list(fitted.covariates)
-    extra = table
+    covariate_table = table
     if covariates is not None and names:
         more = read_for(fitted, covariates).frame
         check_same_clock(more.index, table.index)
-        extra = more.combine_first(table)
-    extra = select_columns(extra, names, "covariate")
-    rest = table.drop(columns=extra.columns, errors="ignore")
+        covariate_table = more.combine_first(table)
+    covariate_table = select_columns(covariate_table, names, "covariate")
+    rest = table.drop(columns=covariate_table.columns, errors="ignore")
     columns = fitted.preprocessor.columns
     if len(columns) == 1 and rest.shape[1] == 1:
         frame = rest
@@ -122,30 +123,38 @@ def separate(
             raise TsganError(f"{error}{remedy}") from None
     if names and fitted.preprocessor.known_covariates:
         frame = until_last_observation(frame)
-    return frame, extra.set_axis(names, axis=1)
+    return frame, covariate_table.set_axis(names, axis=1)
 
 
-def _own_members(fitted: Fitted, collection: Collection, attributes: Attributes | None) -> Inputs:
-    """One value for each attribute asks for the members that are most like it."""
+def _stored_members(
+    fitted: Fitted, collection: Collection, attributes: Attributes | None
+) -> Inputs:
+    """The tail of a collection's own members, with `attributes` in place of theirs.
+
+    If each attribute is given as a single value, only the most similar members are kept.
+    """
     preprocessor = fitted.preprocessor
-    frame, extra = (fitted.tail.iloc[:, at] for at in _halves(len(preprocessor.columns)))
+    width = len(preprocessor.columns)
+    frame, covariate_table = fitted.tail.iloc[:, :width], fitted.tail.iloc[:, width:]
     if attributes is None:
-        return Inputs(frame, extra, preprocessor)
+        return Inputs(frame, covariate_table, preprocessor)
     if isinstance(attributes, Mapping) and all(map(np.isscalar, attributes.values())):
         members = collection.nearest(attributes)
         frame = frame.iloc[:, columns_of(members, len(collection.values))]
         if collection.own_covariates:
-            extra = extra.iloc[:, columns_of(members, len(preprocessor.covariates))]
+            own_columns = columns_of(members, len(preprocessor.covariates))
+            covariate_table = covariate_table.iloc[:, own_columns]
         collection = collection.some(members)
-    collection = _described(collection, collection.ids, collection.table(), attributes)
-    return Inputs(frame, extra, preprocessor.for_members(frame, collection))
+    collection = _with_attributes(collection, collection.ids, collection.table(), attributes)
+    return Inputs(frame, covariate_table, preprocessor.for_members(frame, collection))
 
 
 def _new_members(
     fitted: Fitted, collection: Collection, panel: Panel, attributes: Attributes | None
 ) -> Inputs:
+    """The members in a user's table, which the model need not have been trained on."""
     names = {arranging.plain_name(value) for _, value in panel.owners}
-    # A covariate that the model does not read may still be there, and is no series.
+    # A covariate that the model does not read may still be in the table. It is not a series.
     unread = [
         name for name in fitted.preprocessor.covariates if arranging.plain_name(name) in names
     ]
@@ -153,15 +162,16 @@ def _new_members(
     # An id that the model knows keeps its attributes, unless the table gives others.
     table = members.attributes.reindex(members.ids).astype(object)
     table = table.combine_first(collection.table().astype(object))
-    collection = _described(collection, members.ids, table, attributes)
+    collection = _with_attributes(collection, members.ids, table, attributes)
     collection = replace(collection, own_covariates=members.own_covariates)
     preprocessor = fitted.preprocessor.for_members(members.frame, collection)
     return Inputs(members.frame, members.covariates, preprocessor)
 
 
-def _described(
+def _with_attributes(
     collection: Collection, ids: list[str], table: pd.DataFrame, given: Attributes | None
 ) -> Collection:
+    """A collection of `ids`, with the attributes in `given`, or else those in `table`."""
     table = table.reindex(index=ids, columns=list(collection.attributes)).astype(object)
     if given is not None:
         collection.check_names(list(given))
@@ -173,30 +183,26 @@ def _described(
     return collection.with_members(ids, table)
 
 
-def _more_covariates(fitted: Fitted, inputs: Inputs, more: Panel) -> pd.DataFrame:
-    """A collection's covariates, with those of a table that is long or is for all members."""
+def _merge_covariates(fitted: Fitted, inputs: Inputs, more: Panel) -> pd.DataFrame:
+    """A collection's covariates, overridden by the values in `more`.
+
+    `more` is either a long table with each member's values, or a table that all members share.
+    """
     check_same_clock(more.frame.index, inputs.frame.index)
-    assert inputs.preprocessor.collection is not None
-    collection, extra = inputs.preprocessor.collection, inputs.covariates
+    collection, current = inputs.preprocessor.collection, inputs.covariates
+    assert collection is not None
     label_of = {
         (member, arranging.plain_name(name)): label
         for (member, name), label in zip(more.owners, more.frame.columns, strict=True)
     }
-    labels = [
-        label_of.get((member, name), label_of.get((None, name), own))
-        for own, (member, name) in zip(
-            extra.columns,
-            (
-                (member, arranging.plain_name(name))
-                for member in (collection.ids if collection.own_covariates else [None])
-                for name in fitted.covariates
-            ),
-            strict=True,
-        )
+    owners = [
+        (member, arranging.plain_name(name))
+        for member in (collection.ids if collection.own_covariates else [None])
+        for name in fitted.covariates
     ]
-    given = more.frame.reindex(columns=labels).set_axis(extra.columns, axis=1)
-    return given.combine_first(extra)[extra.columns]
-
-
-def _halves(middle: int) -> tuple[slice, slice]:
-    return slice(middle), slice(middle, None)
+    labels = [
+        label_of.get((member, name), label_of.get((None, name), label))
+        for label, (member, name) in zip(current.columns, owners, strict=True)
+    ]
+    given = more.frame.reindex(columns=labels).set_axis(current.columns, axis=1)
+    return given.combine_first(current)[current.columns]

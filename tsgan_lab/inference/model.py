@@ -1,4 +1,4 @@
-"""The fitted model that users hold."""
+"""`Model`, the public interface of a fitted model, and `load`."""
 
 import logging
 import os
@@ -27,9 +27,20 @@ from tsgan_lab.registry import check_settings
 
 log = logging.getLogger(__name__)
 
+_MIN_PLOTTED_ROWS = 24  # a fan chart shows two horizons of history, and at least this many rows
+
 
 class Model:
-    """Made by `tsgan_lab.fit` or `tsgan_lab.load`. It owns its transforms and its calendar."""
+    """A fitted model, with its transforms and its calendar. Get one from `tsgan_lab.fit` or `load`.
+
+    Every draw is in the data's units. It depends on its `seed` and on the device, and never on the
+    caller's random state.
+
+    Example:
+        >>> model = tsgan_lab.fit(frame, model="linear", horizon=24)
+        >>> model.columns, model.horizon
+        (['load'], 24)
+    """
 
     def __init__(self, fitted: Fitted) -> None:
         self._fitted = fitted
@@ -39,23 +50,38 @@ class Model:
 
     @property
     def name(self) -> str:
+        """The name of the model's config, such as "pathgan"."""
         return self._fitted.name
 
     @property
     def columns(self) -> list[str]:
+        """The names of the columns that it was trained on, without the covariates."""
         return list(self._fitted.preprocessor.columns)
 
     @property
     def horizon(self) -> int:
-        """The horizon that it was trained for. It can draw any other."""
+        """The number of steps ahead that it was trained for. It can draw any other number too."""
         return self._fitted.sampler.shape.horizon
 
     @property
     def context(self) -> int:
-        """How many rows of history it reads."""
+        """The number of rows of history that it reads."""
         return self._fitted.context
 
     def save(self, folder: str | os.PathLike[str]) -> None:
+        """Write `model.json` and `weights.safetensors`, for `tsgan_lab.load` to open.
+
+        The files hold real data, such as its last rows. Share them as you would share the data.
+
+        Args:
+            folder: Where to write. It is created if necessary, and a model in it is replaced.
+
+        Raises:
+            TsganError: If the folder cannot be written.
+
+        Example:
+            >>> model.save("my-model")
+        """
         storage.save(self._fitted, Path(folder).expanduser())
 
     def forecast(
@@ -68,21 +94,43 @@ class Model:
         attributes: Attributes | None = None,
         device: Device | None = None,
     ) -> Forecast:
-        """Paths from the end of `history`, by default from the end of the data it was fitted on.
+        """Draw sample paths that continue a history.
 
-        Covariates are columns of `history`, which may run on with the forecast columns empty, or
-        of the separate table `covariates`. A collection's `attributes` stand in for the table's;
-        without a history, they pick the members to go on from. `device` draws elsewhere than the
-        model was loaded or fitted.
+        Args:
+            history: A table or a file's path, with the step that the model was trained on. By
+                default the end of the model's own data. Columns are matched by name, but a
+                one-column model takes any one column, and a collection's model any series.
+            horizon: The number of steps ahead. By default `self.horizon`.
+            paths: The number of paths.
+            seed: The random seed.
+            covariates: A table or file of covariates. They may instead be columns of `history`,
+                which then runs on into the future with the forecast columns empty.
+            attributes: For a collection: {name: value}, {name: {id: value}}, or a table indexed by
+                id. They override those in `history`. Without a history, single values select the
+                most similar of the model's own members.
+            device: Where to draw, as in `load`. By default where the model was loaded or fitted.
+
+        Returns:
+            The paths, dated from the step after the history's last row.
+
+        Raises:
+            TsganError: If an argument is out of range; if the history is too short, lacks a column
+                or has another step; if a known covariate does not cover the horizon; if the paths
+                would not fit in memory; or if they diverge.
+
+        Example:
+            >>> model.forecast(frame, horizon=48, paths=200).samples.shape
+            (200, 48, 1)
         """
         horizon = self.horizon if horizon is None else horizon
-        check_settings(_request, {"horizon": horizon, "paths": paths, "seed": seed}, "")
-        frame, predictor = self._on(device)._prepare(
+        check_settings(_valid_ranges, {"horizon": horizon, "paths": paths, "seed": seed}, "")
+        frame, predictor = self._on_device(device)._prepare(
             history, covariates, attributes, horizon, paths
         )
         predictor = replace(predictor, spread=self._fitted.spread)
         samples = predictor.draw(np.array([len(frame)]), horizon, paths, seed)[:, 0]
-        return self._sound_forecast(samples, frame, frame.iloc[-2 * max(horizon, 12) :])
+        plotted_history = frame.iloc[-max(2 * horizon, _MIN_PLOTTED_ROWS) :]
+        return self._checked_forecast(samples, frame, plotted_history)
 
     def simulate(
         self,
@@ -93,12 +141,32 @@ class Model:
         attributes: Attributes | None = None,
         device: Device | None = None,
     ) -> Forecast:
-        """Synthetic series, dated from the end of the data it was fitted on. Never calibrated."""
-        check_settings(_request, {"length": length, "paths": paths, "seed": seed}, "")
-        frame, predictor = self._on(device)._prepare(None, covariates, attributes, length, paths)
-        return self._sound_forecast(
-            predictor.simulate(len(frame), length, paths, seed), frame, None
+        """Draw synthetic series of any length. A forecast's spread calibration is not applied.
+
+        Args:
+            length: The number of steps in each series.
+            paths: The number of series.
+            seed: The random seed.
+            covariates: A table or file of the known covariates for all steps, if it reads any.
+            attributes: For a collection, as in `forecast` without a history.
+            device: As in `forecast`.
+
+        Returns:
+            The series, dated from the end of the data that the model was fitted on.
+
+        Raises:
+            TsganError: If an argument is out of range, a known covariate does not cover the steps,
+                the series would not fit in memory, or they diverge.
+
+        Example:
+            >>> year = model.simulate(length=8760, paths=5).to_frame()
+        """
+        check_settings(_valid_ranges, {"length": length, "paths": paths, "seed": seed}, "")
+        frame, predictor = self._on_device(device)._prepare(
+            None, covariates, attributes, length, paths
         )
+        samples = predictor.simulate(len(frame), length, paths, seed)
+        return self._checked_forecast(samples, frame, plotted_history=None)
 
     def windows(
         self,
@@ -109,14 +177,33 @@ class Model:
         covariates: Source | None = None,
         device: Device | None = None,
     ) -> Windows:
-        """Independent windows from anywhere in the data's period; by default a horizon long.
+        """Draw independent synthetic windows.
 
-        A model that can only continue a history cuts them from long runs, and needs `covariates`
-        for those if it reads any in advance.
+        A window model, such as `windowgan`, draws each from anywhere in the data's period. Any
+        other model cuts them from long simulations, so they are dated after the data.
+
+        Args:
+            count: The number of windows.
+            length: The number of steps in each. By default `self.horizon`.
+            seed: The random seed.
+            attributes: For a collection: {name: value} for the attributes to fix. The others are
+                drawn as they occur among the most similar members.
+            covariates: As in `simulate`, for a model that cuts windows from simulations.
+            device: As in `forecast`.
+
+        Returns:
+            The windows. For a collection, each has the columns of one member.
+
+        Raises:
+            TsganError: As `simulate`, and if the model does not know an attribute or its value.
+
+        Example:
+            >>> model.windows(300, length=24).samples.shape
+            (300, 24, 1)
         """
         length = self.horizon if length is None else length
-        check_settings(_request, {"windows": count, "length": length, "seed": seed}, "")
-        model = self._on(device)
+        check_settings(_valid_ranges, {"windows": count, "length": length, "seed": seed}, "")
+        model = self._on_device(device)
         if isinstance(model._fitted.sampler, WindowSampler):
             return draw_windows(model._fitted, count, length, seed, attributes)
 
@@ -125,7 +212,7 @@ class Model:
 
         return cut_windows(model._fitted, simulate, count, length, seed, attributes)
 
-    def _on(self, device: Device | None) -> "Model":
+    def _on_device(self, device: Device | None) -> "Model":
         return self if device is None else Model(self._fitted.to(find_device(device)))
 
     def _prepare(
@@ -136,45 +223,46 @@ class Model:
         steps: int,
         paths: int,
     ) -> tuple[pd.DataFrame, Predictor]:
+        """Read and check the history, pad it to the sampler's context, and preprocess it."""
         fitted = self._fitted
         inputs = gather_inputs(fitted, history, covariates, attributes)
-        frame, extra = inputs.frame, inputs.covariates
+        frame, covariate_table = inputs.frame, inputs.covariates
         check_memory(paths, steps, frame.shape[1])
         if len(frame) < fitted.sampler.least_context:
             raise TsganError(
                 f"The history has {len(frame)} rows, and this model needs at least "
                 f"{fitted.sampler.least_context}. Give a longer history."
             )
-        withheld = history is None and fitted.sampler.kept_rows is not None
-        if not withheld:
+        # A model that saves only a few rows of its data on purpose must not warn about them.
+        warn = history is not None or fitted.sampler.kept_rows is None
+        if warn:
             check_history(fitted, frame)
         if len(frame) < fitted.sampler.context:
-            if not withheld and (
-                len(frame) < fitted.sampler.shape.context or not fitted.sampler.local
-            ):
+            if warn and (len(frame) < fitted.sampler.shape.context or not fitted.sampler.local):
                 log.warning(
                     "The history has %d rows, and this model reads %d. More would forecast better.",
                     len(frame),
                     fitted.sampler.context,
                 )
-            # The absent rows are gaps, but they have their own place in the calendar.
+            # Pad with dated gaps, so that the calendar features of those rows are right.
             frame = frame.reindex(extended_back(frame.index, fitted.sampler.context - len(frame)))
         if fitted.covariates:
-            known = np.arange(extra.shape[1]) % len(fitted.covariates)
-            known = known < len(fitted.preprocessor.known_covariates)
-            check_future_covariates(extra.loc[:, known], index_after(frame.index, steps))
-        return frame, Predictor.on(fitted.sampler, inputs.preprocessor, frame, extra, steps)
+            # The known covariates come first, and a collection may repeat the list for each member.
+            position = np.arange(covariate_table.shape[1]) % len(fitted.covariates)
+            known = position < len(fitted.preprocessor.known_covariates)
+            check_future_covariates(covariate_table.loc[:, known], index_after(frame.index, steps))
+        return frame, Predictor.on(
+            fitted.sampler, inputs.preprocessor, frame, covariate_table, steps
+        )
 
-    def _sound_forecast(
-        self, samples: np.ndarray, frame: pd.DataFrame, shown: pd.DataFrame | None
+    def _checked_forecast(
+        self, samples: np.ndarray, frame: pd.DataFrame, plotted_history: pd.DataFrame | None
     ) -> Forecast:
-        known = self._fitted.preprocessor.train_range
-        if collection := self._fitted.preprocessor.collection:  # any member's values count as seen
-            known = known.reshape(-1, len(collection.values))
-            known = np.tile([known.min(0), known.max(0)], frame.shape[1] // known.shape[1])
-        seen = np.concatenate([known, [frame.min(), frame.max()]])
-        strays = blow_up.overshoot(samples, seen)
-        name, worst = frame.columns[strays.argmax()], strays.max()
+        """Date the samples, after checking them against the range of training rows and history."""
+        train_range = self._fitted.preprocessor.pooled_range(frame.shape[1])
+        extremes = np.concatenate([train_range, [frame.min(), frame.max()]])
+        overshoot = blow_up.overshoot(samples, extremes)
+        name, worst = frame.columns[overshoot.argmax()], overshoot.max()
         if worst > blow_up.BLOWN_UP:
             raise TsganError(
                 f"The paths of {name!r} blew up within {samples.shape[1]} steps. Ask for fewer "
@@ -187,19 +275,35 @@ class Model:
                 name,
                 worst,
             )
-        return Forecast(samples, index_after(frame.index, samples.shape[1]), list(frame), shown)
+        index = index_after(frame.index, samples.shape[1])
+        return Forecast(samples, index, list(frame), plotted_history)
 
 
 def load(folder: str | os.PathLike[str], device: Device = "cpu") -> Model:
-    """Open a model folder, or the model of a run folder. No stored code is run."""
-    return Model(storage.load(Path(folder).expanduser()))._on(device)
+    """Open a saved model. No stored code is run.
+
+    Args:
+        folder: A folder that `Model.save` wrote, or the folder of a finished run.
+        device: Where the model draws: "cpu", "gpu", "cuda:1", "mps", or "auto" for the best one.
+
+    Returns:
+        The model.
+
+    Raises:
+        TsganError: If the folder holds no model, a damaged one or one of a newer format; if a
+            plugin that it needs is not active; or if there is no such device.
+
+    Example:
+        >>> forecast = tsgan_lab.load("my-model").forecast(paths=200)
+    """
+    return Model(storage.load(Path(folder).expanduser()))._on_device(device)
 
 
-def _request(
+def _valid_ranges(
     horizon: PositiveInt = 1,
     length: PositiveInt = 1,
     paths: PositiveInt = 1,
     windows: PositiveInt = 1,
     seed: NonNegativeInt = 0,
 ) -> None:
-    """The ranges of a request's numbers."""
+    """Never called: `check_settings` validates the arguments of a draw by these annotations."""

@@ -1,4 +1,4 @@
-"""A model set on one series, drawing from any of its rows in chunks that fit in memory."""
+"""Draw from any origins of one preprocessed series, in chunks that fit in memory."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
@@ -17,14 +17,28 @@ from tsgan_lab.inference.calibration import LEAST_PATHS, rescale_spread
 from tsgan_lab.inference.sampler import Sampler
 from tsgan_lab.randomness import stream
 
-_CHUNK_FLOATS = 12_000_000
-_MOST_ENSEMBLE_CELLS = 30_000_000  # drawn only so that the rules can keep the mean
-# Model space, the user's units, and a table or a sorted copy, each in doubles.
+# The next five bound the sampler's working memory, and were chosen by trial. The split into chunks
+# decides which noise a path gets, so changing them changes what a seed draws.
+_CHUNK_FLOATS = 12_000_000  # for one chunk of origins or of members
+_CALL_FLOATS = 4 * _CHUNK_FLOATS  # above this, a chunk's paths are drawn in several calls
+_MIN_PATHS_PER_CALL = 16
+_HISTORY_FLOATS_PER_CELL = 3  # an estimate of what a sampler holds for each cell of a history
+_HISTORY_FLOATS_PER_ROW = 32  # and, besides that, for each of its rows
+# The largest ensemble that is drawn only so that the value rules can preserve its mean.
+_MAX_ENSEMBLE_CELLS = 30_000_000
+# A sample is held as a double several times: in model space, in the data's units, and in a table or
+# a sorted copy.
 _BYTES_PER_SAMPLE = 40
 
 
 @dataclass(frozen=True)
 class Predictor:
+    """A sampler bound to one preprocessed series.
+
+    A draw goes: sample in model space → rescale the spread → undo the transforms → apply the value
+    rules → clip to the bounds. An origin is the row number of the first step to be drawn.
+    """
+
     sampler: Sampler
     preprocessor: Preprocessor
     preprocessed: Preprocessed
@@ -39,7 +53,7 @@ class Predictor:
         covariates: pd.DataFrame,
         ahead: int = 0,
     ) -> "Predictor":
-        """`ahead` is how far past the end of `frame` paths will be drawn."""
+        """Preprocess `frame` for `sampler`. Paths may reach `ahead` rows past its end."""
         wanted = covariates if sampler.reads_covariates else None
         preprocessed = preprocessor.encode(
             frame, wanted, ahead + sampler.shape.horizon, sampler.shape.horizon
@@ -47,7 +61,7 @@ class Predictor:
         return cls(sampler, preprocessor, preprocessed, None).using(sampler)
 
     def using(self, sampler: Sampler) -> "Predictor":
-        """The same series for other weights, on their device."""
+        """This predictor with another sampler, and with the series moved to that one's device."""
         device = device_of(sampler)
         wide = self.preprocessed.wide and self.preprocessed.wide.to(device)
         series = wide.series if wide else self.preprocessed.series.to(device)
@@ -60,22 +74,24 @@ class Predictor:
         return len(self.preprocessor.columns)
 
     def lowest(self) -> np.ndarray:
-        """The sampler's floor, for each column."""
-        lowest, picked = self.sampler.lowest().cpu().numpy(), self.preprocessor.picked
-        return np.resize(lowest, self.columns) if picked is None else lowest[picked]
+        """[column]: the sampler's floor, in model space."""
+        lowest, subset = self.sampler.lowest().cpu().numpy(), self.preprocessor.column_subset
+        return np.resize(lowest, self.columns) if subset is None else lowest[subset]
 
     def chunks(self, origins: int, horizon: int, paths: int) -> Iterator[slice]:
-        """Slices of a list of origins. They never depend on the number of ranks."""
-        floats = self._floats(horizon, paths) * self.columns // self.sampler.shape.columns
+        """Slices of range(origins) that each fit in memory. The number of ranks has no effect."""
+        floats = (
+            self._floats_per_origin(horizon, paths) * self.columns // self.sampler.shape.columns
+        )
         size = max(1, _CHUNK_FLOATS // floats)
         return (slice(start, start + size) for start in range(0, origins, size))
 
     def draw(self, origins: np.ndarray, horizon: int, paths: int, seed: int) -> np.ndarray:
-        """Forecasts [path, origin, step, column] in the user's units. Origins are row numbers."""
+        """Calibrated forecasts [path, origin, step, column], in the data's units."""
         check_memory(paths, len(origins) * horizon, self.columns)
         drawn = paths if self.spread is None else max(paths, LEAST_PATHS)
         parts = [
-            self._finished(origins[chunk], horizon, drawn, seed, synthetic=False)[:paths]
+            self._draw_chunk(origins[chunk], horizon, drawn, seed, synthetic=False)[:paths]
             for chunk in self.chunks(len(origins), horizon, drawn)
         ]
         return parts[0] if len(parts) == 1 else np.concatenate(parts, axis=1)
@@ -83,16 +99,16 @@ class Predictor:
     def simulate(self, origin: int, length: int, paths: int, seed: int) -> np.ndarray:
         """Uncalibrated synthetic series [path, step, column] that begin at row `origin`."""
         check_memory(paths, length, self.columns)
-        return self._finished(np.array([origin]), length, paths, seed, synthetic=True)[:paths, 0]
+        return self._draw_chunk(np.array([origin]), length, paths, seed, synthetic=True)[:paths, 0]
 
     @torch.no_grad()
     def in_model_space(
         self, origins: np.ndarray, horizon: int, paths: int, seed: int, synthetic: bool = False
     ) -> np.ndarray:
-        """One chunk's samples before calibration, [path, origin, step, column]."""
+        """The sampler's raw output for one chunk of origins: [path, origin, step, column]."""
         series = self.preprocessed.series
         device = series.values.device
-        # Counted from the end, so that the noise does not depend on how much history was given.
+        # The origin is counted from the end, so the noise does not depend on the history's length.
         keys = seed, horizon, len(series) - int(origins[0])
         rng = stream(*keys, device=device if device.type == "cuda" else "cpu")
         sample = self.sampler.simulate if synthetic else self.sampler.sample
@@ -101,56 +117,67 @@ class Predictor:
         for columns, history in self._histories(rows, horizon, paths):
             batch, _, width = history.values.shape
             floats = batch * self.sampler.floats_per_path(horizon) * width
-            at_once = max(16, 4 * _CHUNK_FLOATS * self.sampler.shape.columns // floats)
-            for start in range(0, paths, at_once):
-                count = min(at_once, paths - start)
+            paths_per_call = _CALL_FLOATS * self.sampler.shape.columns // floats
+            paths_per_call = max(_MIN_PATHS_PER_CALL, paths_per_call)
+            for start in range(0, paths, paths_per_call):
+                count = min(paths_per_call, paths - start)
                 drawn = sample(history, horizon, count, rng).unflatten(1, (len(origins), -1))
                 drawn = drawn.transpose(2, 3).flatten(3)  # a collection's members, side by side
                 samples[start : start + count, :, :, columns] = drawn.cpu().numpy()
         return samples
 
-    def _finished(
+    def _draw_chunk(
         self, origins: np.ndarray, horizon: int, paths: int, seed: int, synthetic: bool
     ) -> np.ndarray:
-        """Calibrated, in the user's units and within the rules; perhaps more paths than asked."""
+        """[path, origin, step, column] in the data's units.
+
+        It may return more than `paths`, if the value rules need an ensemble to preserve the mean.
+        """
         samples = self.in_model_space(origins, horizon, paths, seed, synthetic)
         if self.spread is not None and not synthetic:
             samples = np.maximum(rescale_spread(samples, self.spread), self.lowest())
-        values, projector = (
-            self.preprocessor.decode(samples, origins, self.preprocessed),
-            self.preprocessed.projector,
-        )
+        values = self.preprocessor.decode(samples, origins, self.preprocessed)
+        projector = self.preprocessed.projector
         if projector is None or not np.isfinite(values.sum()):
             return values
         sampler = self.sampler
-        joint = not sampler.point_forecast and sampler.conditional
-        affordable = values[0].size * LEAST_PATHS <= _MOST_ENSEMBLE_CELLS
-        if joint and paths < LEAST_ENSEMBLE and affordable and projector.needs_ensemble(values):
-            return self._finished(origins, horizon, LEAST_PATHS, seed, synthetic)
-        projector.apply(values, origins, seed, sampler.draws_zeros, joint)
+        is_ensemble = not sampler.point_forecast and sampler.conditional
+        affordable = values[0].size * LEAST_PATHS <= _MAX_ENSEMBLE_CELLS
+        if (
+            is_ensemble
+            and paths < LEAST_ENSEMBLE
+            and affordable
+            and projector.needs_ensemble(values)
+        ):
+            return self._draw_chunk(origins, horizon, LEAST_PATHS, seed, synthetic)
+        projector.apply(values, origins, seed, sampler.draws_zeros, is_ensemble)
         return self.preprocessor.bounded(values)
 
     def _histories(
         self, origins: Tensor, horizon: int, paths: int
     ) -> Iterator[tuple[slice, History]]:
-        """Each with the columns that it stands for. A collection comes some members at a time."""
-        sampler, wide, picked = self.sampler, self.preprocessed.wide, self.preprocessor.picked
+        """Yield (output columns, their history). A collection comes in chunks of members."""
+        sampler, wide, subset = (
+            self.sampler,
+            self.preprocessed.wide,
+            self.preprocessor.column_subset,
+        )
         if wide is None:
             history = self.preprocessed.series.history(origins, sampler.context)
-            columns = None if picked is None else torch.tensor(picked, device=origins.device)
+            columns = None if subset is None else torch.tensor(subset, device=origins.device)
             yield slice(None), replace(history, columns=columns)
             return
-        size = max(1, _CHUNK_FLOATS // (len(origins) * self._floats(horizon, paths)))
+        size = max(1, _CHUNK_FLOATS // (len(origins) * self._floats_per_origin(horizon, paths)))
         width, ahead = sampler.shape.columns, horizon + sampler.shape.horizon
         for start in range(0, len(wide.codes), size):
             members = torch.arange(start, min(start + size, len(wide.codes)), device=origins.device)
             history = wide.history(origins, members, sampler.context, ahead)
             yield slice(start * width, (start + size) * width), history
 
-    def _floats(self, horizon: int, paths: int) -> int:
-        """What the sampler holds for one origin."""
-        history = self.sampler.context * (3 * self.sampler.shape.columns + 32)
-        return paths * self.sampler.floats_per_path(horizon) + history
+    def _floats_per_origin(self, horizon: int, paths: int) -> int:
+        """An estimate of the sampler's working memory for one origin, in numbers."""
+        per_row = _HISTORY_FLOATS_PER_CELL * self.sampler.shape.columns + _HISTORY_FLOATS_PER_ROW
+        return paths * self.sampler.floats_per_path(horizon) + self.sampler.context * per_row
 
 
 def device_of(sampler: Sampler) -> torch.device:
@@ -159,6 +186,7 @@ def device_of(sampler: Sampler) -> torch.device:
 
 
 def check_memory(paths: int, steps: int, columns: int) -> None:
+    """Refuse a request whose samples would not fit in the free memory."""
     needed, free = paths * steps * columns * _BYTES_PER_SAMPLE, psutil.virtual_memory().available
     if needed > free:
         raise TsganError(

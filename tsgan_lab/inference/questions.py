@@ -1,4 +1,4 @@
-"""What only whole paths can tell. Each function maps [..., step, column] to [..., column]."""
+"""Statistics of whole paths. Each function maps [..., step, column] to [..., column]."""
 
 from collections.abc import Callable
 

@@ -36,13 +36,14 @@ _PREPROCESSOR_ARRAYS = ("train_range", "bounds", "covariate_moments")
 
 
 def save(fitted: Fitted, folder: Path) -> None:
+    """Write the model. Of the description of `fitted.earlier`, only what differs is stored."""
     index = fitted.tail.index
-    own, tensors = _parts(fitted)
+    model_description, tensors = _serialise(fitted)
     tensors["tail"] = torch.from_numpy(np.array(fitted.tail.to_numpy(), order="C"))
     earlier = None
     if fitted.earlier is not None:
-        earlier, more = _parts(fitted.earlier)
-        earlier = {key: value for key, value in earlier.items() if value != own[key]}
+        earlier, more = _serialise(fitted.earlier)
+        earlier = {key: value for key, value in earlier.items() if value != model_description[key]}
         tensors |= {f"earlier.{name}": tensor for name, tensor in more.items()}
     weights = safetensors.torch.save(tensors)
     timed = isinstance(index, pd.DatetimeIndex)
@@ -50,7 +51,7 @@ def save(fitted: Fitted, folder: Path) -> None:
         "format_version": FORMAT_VERSION,
         "written_by": __version__,
         "plugins": _plugins(fitted),
-        **own,
+        **model_description,
         "earlier": earlier,
         "tail_columns": list(fitted.tail.columns[len(fitted.preprocessor.columns) :]),
         "tail_start": index[0].isoformat() if timed else int(index[0]),
@@ -64,14 +65,15 @@ def save(fitted: Fitted, folder: Path) -> None:
 
 
 def _plugins(fitted: Fitted) -> list[str]:
-    """Only so that `load` can say which one is missing."""
+    """The plugins that the model needs. They are stored only so that `load` can name one."""
     transforms = (spec["name"] for spec in fitted.preprocessor.chain.specs)
     return sorted(
         {*GENERATORS.packages(fitted.generator["name"]), *TRANSFORMS.packages(*transforms)}
     )
 
 
-def _parts(fitted: Fitted) -> tuple[dict[str, Any], dict[str, Tensor]]:
+def _serialise(fitted: Fitted) -> tuple[dict[str, Any], dict[str, Tensor]]:
+    """Split a model into plain values and named tensors, without its `tail` or `earlier`."""
     preprocessor = fitted.preprocessor
     arrays = {name: getattr(preprocessor, name) for name in _PREPROCESSOR_ARRAYS}
     if fitted.spread is not None:
@@ -103,6 +105,7 @@ def _parts(fitted: Fitted) -> tuple[dict[str, Any], dict[str, Tensor]]:
 
 
 def load(folder: Path) -> Fitted:
+    """Open a model folder or a run folder, and migrate a model of an older format."""
     if not (folder / _DESCRIPTION).is_file() and (folder / "model").is_dir():
         folder = folder / "model"
     if not (folder / _DESCRIPTION).is_file():
@@ -145,7 +148,7 @@ def _rebuild(description: dict[str, Any], tensors: dict[str, Tensor]) -> Fitted:
     sizes = description["shape"].items()
     shape = Shape(**{k: tuple(v) if isinstance(v, list) else v for k, v in sizes})  # type: ignore[arg-type]
     rules = {name: tensor.numpy() for name, tensor in under("rules.").items()}
-    with seeded(0):
+    with seeded(0):  # initialising the weights must not move the caller's random state
         sampler = GENERATORS.build(description["generator"], "generator", shape)
     _load_weights(sampler, under("generator."))
     chain = Chain(description["transforms"])
@@ -189,6 +192,7 @@ def _load_weights(sampler: Sampler, weights: dict[str, Tensor]) -> None:
 
 
 def _tail_index(description: dict[str, Any], grid: Grid, rows: int) -> pd.Index:
+    """Rebuild the tail's index. For dated rows, `tail_step` holds the time unit, such as "ns"."""
     start, step = description["tail_start"], description["tail_step"]
     if grid.freq is None:
         return pd.RangeIndex(start, start + rows * step, step)

@@ -1,5 +1,6 @@
 """Synthetic windows: independent draws from anywhere in the data's period."""
 
+import math
 from abc import abstractmethod
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
@@ -11,15 +12,15 @@ import torch
 from torch import Tensor
 
 from tsgan_lab.data.clock import clock_of
-from tsgan_lab.data.collection import Collection
+from tsgan_lab.data.collection import NO_ATTRIBUTES, Collection
 from tsgan_lab.data.features import time_features
 from tsgan_lab.data.grid import extended_back, index_after
 from tsgan_lab.data.preprocessor import Preprocessed
 from tsgan_lab.data.rules.projection import ConstraintProjector
 from tsgan_lab.data.windows import Series
-from tsgan_lab.errors import TsganError, choices
+from tsgan_lab.errors import TsganError
 from tsgan_lab.inference.fitted import Fitted
-from tsgan_lab.inference.forecast import Forecast
+from tsgan_lab.inference.forecast import Forecast, column_to_plot
 from tsgan_lab.inference.predictor import check_memory
 from tsgan_lab.inference.sampler import Sampler
 from tsgan_lab.randomness import stream
@@ -27,27 +28,52 @@ from tsgan_lab.randomness import stream
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-_RUNS = 64
-_LONGEST_RUN = 9000  # unless more is needed to keep windows apart; a year of hours fits
-_RUN_CELLS = 20_000_000
+# Limits on the simulations that `cut_windows` cuts from. They were chosen by trial. The last two
+# are exceeded where the windows need more room.
+_MAX_RUNS = 64
+_MAX_RUN_LENGTH = 9000  # a year of hours fits
+_MAX_CELLS = 20_000_000  # in all runs together
+# A slot holds at least a gap of one window's length, the window, and room to shift it.
+_MIN_SLOT_WINDOWS = 3
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Windows:
-    """Equally likely windows, each with a start of its own."""
+    """Equally likely synthetic windows, each with its own start, as `Model.windows` returns them.
 
-    samples: np.ndarray  # [window, step, column], in the data's units
+    Attributes:
+        samples: [window, step, column], in the data's units.
+        starts: The first time of each window.
+        columns: The name of each column.
+        attributes: For a collection that has attributes, a table with a row for each window.
+
+    Example:
+        >>> windows = model.windows(300, length=24)
+        >>> windows.samples.shape
+        (300, 24, 1)
+    """
+
+    samples: np.ndarray
     starts: pd.Index
     columns: list[str]
-    attributes: pd.DataFrame | None = None  # of a collection that has any: a row for each window
-    _times: pd.Index = field(default_factory=lambda: pd.Index([]))  # holds every window's rows
+    attributes: pd.DataFrame | None = None
+    _times: pd.Index = field(default_factory=lambda: pd.Index([]))  # a grid that covers them all
 
     def __repr__(self) -> str:
         windows, steps, columns = self.samples.shape
         return f"Windows({windows} windows × {steps} steps × {columns} columns)"
 
     def to_frame(self) -> pd.DataFrame:
-        """The columns `window`, `time`, any attributes, then the series' own."""
+        """All windows as one long table.
+
+        Returns:
+            A row for each window and step, with the columns `window`, `time`, any attributes, then
+            the series' own.
+
+        Example:
+            >>> list(windows.to_frame())
+            ['window', 'time', 'load']
+        """
         windows, steps, _ = self.samples.shape
         rows = self._times.get_indexer(self.starts)[:, None] + np.arange(steps)
         numbers = np.repeat(np.arange(windows), steps)
@@ -58,17 +84,27 @@ class Windows:
         return pd.concat(parts, axis=1)
 
     def plot(self, column: str | None = None, ax: "Axes | None" = None, count: int = 12) -> "Axes":
-        """The first `count` windows of one column, by default the first."""
-        from tsgan_lab.inference.fan import style
+        """Draw the first windows of one column as lines.
 
-        name = self.columns[0] if column is None else column
-        if name not in self.columns:
-            raise TsganError(f"There is no column {name!r}. {choices(name, self.columns)}")
+        Args:
+            column: Its name. By default the first column.
+            ax: The matplotlib axes to draw on. By default those of a new figure.
+            count: The number of windows to draw.
+
+        Returns:
+            The axes.
+
+        Raises:
+            TsganError: If there is no such column.
+
+        Example:
+            >>> windows.plot("load", count=5).figure.savefig("windows.png")
+        """
+        from tsgan_lab.inference.fan import new_axes, style
+
+        name = column_to_plot(column, self.columns)
         with style():
-            if ax is None:
-                from matplotlib import pyplot
-
-                ax = pyplot.subplots(figsize=(9, 3.6))[1]
+            ax = new_axes() if ax is None else ax
             ax.plot(self.samples[:count, :, self.columns.index(name)].T, lw=1.2)
             ax.set(title=name, xlabel="step")
         return ax
@@ -76,12 +112,12 @@ class Windows:
 
 @dataclass(frozen=True)
 class Times:
-    """When each window lies, and whose it is."""
+    """What a `WindowSampler` is conditioned on: each window's position in time, and attributes."""
 
     calendar: Tensor  # [row, feature], from the first training row on
     clock: Tensor  # [row, season + 1], as in `History`
-    starts: Tensor  # [window], rows
-    places: Tensor  # [window], from 0 at the start of the data's period to 1 at its end
+    starts: Tensor  # [window]: each one's first row in `calendar` and `clock`
+    places: Tensor  # [window]: its midpoint, from 0 at the start of the data to 1 at the end
     attributes: Tensor  # [window, attribute feature]
 
 
@@ -91,45 +127,41 @@ class WindowSampler(Sampler):
     reads_covariates = True  # the calendar and the clock
 
     def start_chances(self, clock: Tensor) -> Tensor:
-        """[row]: how likely a window is to start on each row of `clock`, up to a factor."""
+        """[row]: the unnormalised probability that a window starts on each row of `clock`."""
         return torch.ones(len(clock))
 
     @abstractmethod
     def windows(self, times: Times, length: int, rng: torch.Generator) -> Tensor:
-        """[window, step, column], in model space."""
+        """Draw a window for each of `times.starts`: [window, step, column], in model space."""
 
 
 @torch.no_grad()
 def draw_windows(
     fitted: Fitted, count: int, length: int, seed: int, attributes: Mapping[str, Any] | None = None
 ) -> Windows:
-    """From a `WindowSampler`."""
-    sampler, preprocessor, collection = (
-        fitted.sampler,
-        fitted.preprocessor,
-        fitted.preprocessor.collection,
-    )
+    """Draw windows from a `WindowSampler`, at random starts within the data's period."""
+    sampler, preprocessor = fitted.sampler, fitted.preprocessor
     assert isinstance(sampler, WindowSampler)
-    names = collection.values if collection else list(preprocessor.columns)
+    names = preprocessor.value_names
     check_memory(count, length, len(names))
     rows = max(fitted.learnt_rows, preprocessor.grid.rows)
-    last = max(0, rows - length)
-    index = _period(fitted, last + max(length, 2))
+    last_start = max(0, rows - length)
+    index = _period(fitted, last_start + max(length, 2))
     clock = torch.from_numpy(clock_of(index, preprocessor.grid, preprocessor.seasons))
     calendar = torch.from_numpy(
         time_features(index, preprocessor.grid, preprocessor.seasons, preprocessor.holidays)
     )
     rng = np.random.default_rng([seed, length])
-    chances = sampler.start_chances(clock[: last + 1]).double().numpy() + 1e-12
-    starts = rng.choice(last + 1, count, p=chances / chances.sum())
-    table, codes = _members(collection, attributes, count, rng)
+    chances = sampler.start_chances(clock[: last_start + 1]).double().numpy() + 1e-12
+    starts = rng.choice(last_start + 1, count, p=chances / chances.sum())
+    table, codes = _draw_attributes(preprocessor.collection, attributes, count, rng)
 
     device = next(sampler.buffers()).device
     places = torch.tensor((starts + min(length, rows) / 2) / rows, dtype=torch.float32)
     parts = calendar, clock, torch.from_numpy(starts), places, torch.from_numpy(codes)
     noise = stream(seed, length, device=device if device.type == "cuda" else "cpu")
     drawn = sampler.windows(Times(*(part.to(device) for part in parts)), length, noise)
-    samples = _in_own_units(fitted, drawn.cpu().numpy().astype(float)[None], starts, seed)
+    samples = _to_data_units(fitted, drawn.cpu().numpy().astype(float)[None], starts, seed)
     return Windows(samples, index[starts], names, table, index)
 
 
@@ -141,26 +173,31 @@ def cut_windows(
     seed: int,
     attributes: Mapping[str, Any] | None = None,
 ) -> Windows:
-    """For any other model: from runs of `simulate(steps, paths)`, a window's length apart."""
+    """Cut windows from long runs of `simulate(steps, paths)`, for a model that needs a history.
+
+    Each run (one path of one member) is split into equal slots. A window takes a slot of its own,
+    at a random offset that leaves at least a window's length after the previous slot.
+    """
     collection = fitted.preprocessor.collection
-    names = collection.values if collection else list(fitted.preprocessor.columns)
+    names = fitted.preprocessor.value_names
     check_memory(count, length, len(names))
     members = 1
     if collection is not None:
         members = len(collection.nearest(attributes) if attributes else collection.ids)
-    paths = -(-min(count, _RUNS) // members)
+    paths = math.ceil(min(count, _MAX_RUNS) / members)
     runs = paths * members
-    each = -(-count // runs)
-    affordable = min(_LONGEST_RUN, _RUN_CELLS // (runs * len(names)), fitted.preprocessor.grid.rows)
-    slot = max(3 * length, affordable // each)
-    if fitted.covariates and fitted.preprocessor.known_covariates:  # the user must supply each row
-        slot = 3 * length
-    run = simulate(each * slot, paths)
-    series = run.samples.reshape(paths, each * slot, -1, len(names))
+    slots = math.ceil(count / runs)  # in each run
+    slot_length = _MIN_SLOT_WINDOWS * length
+    # Runs stay as short as possible if the user must supply covariates for every row.
+    if not (fitted.covariates and fitted.preprocessor.known_covariates):
+        affordable = min(_MAX_RUN_LENGTH, _MAX_CELLS // (runs * len(names)))
+        slot_length = max(slot_length, min(affordable, fitted.preprocessor.grid.rows) // slots)
+    run = simulate(slots * slot_length, paths)
+    series = run.samples.reshape(paths, slots * slot_length, -1, len(names))
     rng = np.random.default_rng([seed, length])
-    picks = rng.permutation(runs * each)[:count]
-    path, member, place = np.unravel_index(picks, (paths, members, each))
-    starts = place * slot + rng.integers(length, slot - length + 1, count)
+    picks = rng.permutation(runs * slots)[:count]
+    path, member, slot = np.unravel_index(picks, (paths, members, slots))
+    starts = slot * slot_length + rng.integers(length, slot_length - length + 1, count)
     samples = series[path[:, None], starts[:, None] + np.arange(length), member[:, None]]
     table = None
     if collection is not None and collection.attributes:
@@ -171,24 +208,24 @@ def cut_windows(
 
 
 def _period(fitted: Fitted, rows: int) -> pd.Index:
-    """`rows` times from the first training row on."""
+    """An index of `rows` times that begins at the first training row."""
     tail = fitted.tail.index
     index = extended_back(tail, int(fitted.preprocessor.grid.positions(tail)[0]))
     return index.append(index_after(index, max(1, rows - len(index))))[:rows].rename("time")
 
 
-def _members(
+def _draw_attributes(
     collection: Collection | None,
     wanted: Mapping[str, Any] | None,
     count: int,
     rng: np.random.Generator,
 ) -> tuple[pd.DataFrame | None, np.ndarray]:
-    """Each window's attributes, as a table and as features. Those not given come as they occur."""
+    """Draw each window's attributes, as a table and as features [window, attribute feature].
+
+    They are those of a random member among the most similar to `wanted`, overridden by `wanted`.
+    """
     if wanted and collection is None:
-        raise TsganError(
-            "This model has no attributes. Leave them out, or train with "
-            "data.collection=true data.attributes=[…]."
-        )
+        raise TsganError(NO_ATTRIBUTES)
     if collection is None or not (collection.attributes or wanted):
         return None, np.zeros((count, 0), np.float32)
     if wanted:
@@ -198,8 +235,13 @@ def _members(
     return collection.table().iloc[picks].reset_index(drop=True), collection.codes()[picks]
 
 
-def _in_own_units(fitted: Fitted, samples: np.ndarray, starts: np.ndarray, seed: int) -> np.ndarray:
-    """samples [1, window, step, column] → [window, step, column], within the rules and bounds."""
+def _to_data_units(
+    fitted: Fitted, samples: np.ndarray, starts: np.ndarray, seed: int
+) -> np.ndarray:
+    """Undo the transforms, and apply the value rules and bounds.
+
+    Takes [1, window, step, column], and returns [window, step, column].
+    """
     preprocessor, columns = fitted.preprocessor, samples.shape[-1]
     if preprocessor.chain.steps:
         if preprocessor.chain.lookback or preprocessor.collection is not None:
@@ -207,15 +249,18 @@ def _in_own_units(fitted: Fitted, samples: np.ndarray, starts: np.ndarray, seed:
                 "Windows have no history or member to undo these model.transforms with. "
                 "Train with model.transforms=[]."
             )
-        constant = preprocessor.train_range[
-            0, preprocessor.train_range[0] == preprocessor.train_range[1]
-        ]
-        held = np.broadcast_to(constant, (starts.max() + 1, len(constant)))
-        encoded = Preprocessed(Series.of(torch.zeros(0, columns)), 0, [], held)
-        samples = preprocessor.decode(samples, starts, encoded)
-    if preprocessor.rules is not None:
-        projector = ConstraintProjector.on(
-            preprocessor.rules, np.full((1, columns), np.nan), preprocessor.seasons, 1
+        low, high = preprocessor.train_range
+        constants = low[low == high]
+        no_history = Preprocessed(
+            Series.of(torch.zeros(0, columns)),
+            first_position=0,
+            chain_inputs=[],
+            constants=np.broadcast_to(constants, (starts.max() + 1, len(constants))),
         )
+        samples = preprocessor.decode(samples, starts, no_history)
+    if preprocessor.rules is not None:
+        # The history is one row of gaps, so it breaks no rule.
+        gaps = np.full((1, columns), np.nan)
+        projector = ConstraintProjector.on(preprocessor.rules, gaps, preprocessor.seasons, 1)
         projector.apply(samples[0][:, None], np.array([1]), seed, own_zeros=True, joint=False)
     return np.clip(samples[0], *preprocessor.bounds[:, :columns], out=samples[0])

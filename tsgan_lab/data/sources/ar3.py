@@ -11,19 +11,21 @@ from tsgan_lab.data.sources import SOURCES
 
 COEFFICIENTS = np.array([0.1, -0.3, 0.9])  # lag 1 first
 NOISE_SD = 0.1
-_LONGEST = 2000  # by then the swings have grown some thousandfold
+_MAX_LENGTH = 2000  # by then the swings have grown some thousandfold
 
 
 @SOURCES.register("ar3")
 def simulate_ar3(
-    length: Annotated[int, Field(ge=4, le=_LONGEST)] = 160,
+    length: Annotated[int, Field(ge=4, le=_MAX_LENGTH)] = 160,
     series: PositiveInt = 1,
     copies: PositiveInt = 1,
     seed: NonNegativeInt = 0,
 ) -> pd.DataFrame:
-    """Independent series, and further `copies` of them all for other levels of `data.missing`.
+    """x(t) = 0.1 x(t − 1) − 0.3 x(t − 2) + 0.9 x(t − 3) + N(0, 0.1²).
 
-    The process is not stationary (a root has modulus 1.004), so there is no burn-in.
+    The table has `series` independent columns, repeated `copies` times so that each copy can get
+    its own level of `data.missing`. The process is not stationary (a root has modulus 1.004), so
+    there is no burn-in.
     """
     values = run_autoregression(COEFFICIENTS, NOISE_SD, length, series, np.random.default_rng(seed))
     names = [f"simulated_{number}" for number in range(series)]
@@ -38,7 +40,10 @@ def run_autoregression(
     paths: int,
     rng: np.random.Generator,
 ) -> NDArray[np.float64]:
-    """[path, step]. The starting values are draws of the noise."""
+    """Simulate x(t) = Σₖ coefficients[k − 1] · x(t − k) + noise, as [path, step].
+
+    The starting values are draws of the noise.
+    """
     order = len(coefficients)
     values = rng.normal(0, noise_sd, (paths, length))
     for step in range(order, length):

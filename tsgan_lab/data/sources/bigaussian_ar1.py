@@ -12,7 +12,7 @@ from tsgan_lab.data.sources import SOURCES
 COEFFICIENT = 0.8
 PEAK, PEAK_SD = 0.4, 0.2
 NOISE_SD = math.hypot(PEAK, PEAK_SD)
-_BURN_IN = 200
+_BURN_IN = 200  # rows that are dropped, so that the start at 0 is forgotten
 
 
 def bigaussian_noise(shape: tuple[int, ...], rng: np.random.Generator) -> np.ndarray:
@@ -23,7 +23,7 @@ def bigaussian_noise(shape: tuple[int, ...], rng: np.random.Generator) -> np.nda
 
 
 def continue_ar1(last: np.ndarray, steps: int, rng: np.random.Generator) -> np.ndarray:
-    """Values […] → the rows that follow each, [..., step]."""
+    """Draw the true process's next `steps` values after each of `last` [...], as [..., step]."""
     noise = bigaussian_noise((*last.shape, steps), rng)
     noise[..., 0] += COEFFICIENT * last
     return lfilter([1], [1, -COEFFICIENT], noise)

@@ -28,7 +28,7 @@ SETS = {
 
 @SOURCES.register("lstnet")
 def load_lstnet_set(dataset: str, base_url: str = BASE_URL) -> pd.DataFrame:
-    """Numbered rows and columns "0", "1", …"""
+    """One of `SETS`, from TSGAN_DATA_DIR or downloaded. Rows and columns are numbered from 0."""
     if dataset not in SETS:
         raise TsganError(f"There is no LSTNet set {dataset!r}. {choices(dataset, SETS)}")
     path, blob_id = SETS[dataset]

@@ -15,8 +15,8 @@ from tsgan_lab.data.sources.bigaussian_ar1 import NOISE_SD, bigaussian_noise
 
 DELAY = 17
 _NOISE_SHARE = 0.2  # of the clean series' sd
-_SUBSTEPS = 20
-_BURN_IN = 1000
+_SUBSTEPS = 20  # steps of the solver for each row
+_BURN_IN = 1000  # rows that are dropped, so that the series begins on the attractor
 
 
 def solve_mackey_glass(start: float, length: int) -> np.ndarray:
@@ -45,6 +45,7 @@ def clean_mackey_glass(length: int, seed: int) -> np.ndarray:
 def observation_noise(
     clean: np.ndarray, shape: tuple[int, ...], rng: np.random.Generator
 ) -> np.ndarray:
+    """Two-peaked noise of this `shape`, with an sd that is a fixed share of that of `clean`."""
     return bigaussian_noise(shape, rng) * (_NOISE_SHARE * clean.std() / NOISE_SD)
 
 

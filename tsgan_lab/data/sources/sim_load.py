@@ -10,7 +10,11 @@ from tsgan_lab.data.sources import SOURCES
 
 @SOURCES.register("sim_load")
 def simulate_load(days: PositiveInt = 364, seed: NonNegativeInt = 0) -> pd.DataFrame:
-    """Hourly load in MW: daily, weekly and yearly shapes, slow weather, and fast noise."""
+    """Hourly load in MW: 700 · (1 + daily + yearly) · exp(weather + noise).
+
+    `daily` has peaks at 11:00 and 19:00, which are lower at weekends. `yearly` peaks in January.
+    `weather` is a slow AR(1), and `noise` a fast one whose sd rises with `daily`.
+    """
     rng = np.random.default_rng(seed)
     index = pd.date_range("2023-01-02", periods=24 * days, freq="h", name="time")
     hour = index.hour.to_numpy()

@@ -48,5 +48,6 @@ def simulate_panel(
 
 
 def _loadings(columns: int, correlation: float) -> np.ndarray:
+    """Factor loadings [2, column]. Columns i and j correlate by `correlation` · cos(θᵢ − θⱼ)."""
     angles = np.linspace(0, 2 * np.pi / 3, columns)
     return np.sqrt(correlation) * np.stack([np.cos(angles), np.sin(angles)])

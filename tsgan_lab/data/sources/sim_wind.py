@@ -8,13 +8,16 @@ from scipy.special import expit
 
 from tsgan_lab.data.sources import SOURCES
 
-_PERSISTENCE = 0.5
-_ABSENT_SHARE = 0.02
+_PERSISTENCE = 0.5  # the weather's AR(1) coefficient
+_ABSENT_SHARE = 0.02  # of the days, which are gaps
 
 
 @SOURCES.register("sim_wind")
 def simulate_wind(days: PositiveInt = 2557, seed: NonNegativeInt = 0) -> pd.DataFrame:
-    """Windy winters and AR(1) weather through a power curve, a growing fleet, a few absent days."""
+    """Daily energy in MWh: capacity · sigmoid(−1 + 0.45 winter + 1.1 weather), with a few gaps.
+
+    `capacity` grows linearly, `winter` is a yearly cosine, and `weather` is an AR(1) of variance 1.
+    """
     rng = np.random.default_rng(seed)
     index = pd.date_range("2015-01-01", periods=days, freq="D", name="time")
     weather = lfilter([np.sqrt(1 - _PERSISTENCE**2)], [1, -_PERSISTENCE], rng.standard_normal(days))

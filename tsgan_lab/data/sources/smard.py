@@ -26,6 +26,7 @@ _ADVICE = (
     "and set TSGAN_DATA_DIR to it. data=sim_load needs no download."
 )
 _TOTAL = re.compile(r"gesamt|netzlast|total|grid load", re.IGNORECASE)
+_MAX_WEEK_MS = 8 * 86_400_000  # a week may have an extra hour; a longer one means one is missing
 
 
 @SOURCES.register("smard")
@@ -37,6 +38,7 @@ def load_smard(base_url: str = BASE_URL) -> pd.DataFrame:
 
 
 def _from_exports(paths: list[Path]) -> pd.Series:
+    """Read the total load from CSV files that the user exported from SMARD's site."""
     frame = read_paths(paths, ReadOptions(timezone=ZONE))
     totals = frame[
         [
@@ -61,7 +63,7 @@ def _from_exports(paths: list[Path]) -> pd.Series:
 
 
 def _from_api(base_url: str) -> pd.Series:
-    """One file a week, each cached on arrival, so that a broken download continues."""
+    """Download one file for each week. Each is cached on arrival, so a broken download resumes."""
     fetch = partial(cached_download, advice=_ADVICE, progress=False)
     index = fetch(f"{base_url}/410/DE/index_quarterhour.json", "smard/index.json", _weeks)
     series: list[pd.Series] = []
@@ -92,12 +94,13 @@ def _weeks(content: bytes) -> list[tuple[int, int]]:
         raise ValueError("the reply is not SMARD's list of weeks") from error
     starts = [start for start in starts if start < stop]
     weeks = [(a, b) for a, b in zip(starts, [*starts[1:], stop], strict=False) if b > first]
-    if not weeks or weeks[0][0] > first or any(b - a > 8 * 86_400_000 for a, b in weeks):
+    if not weeks or weeks[0][0] > first or any(b - a > _MAX_WEEK_MS for a, b in weeks):
         raise ValueError("the list of weeks does not cover 2015 to 2018")
     return weeks
 
 
 def _week(content: bytes, start: int, end: int) -> pd.Series:
+    """Parse one week's file into values on `GRID`. `start` and `end` are epoch milliseconds."""
     try:
         values = pd.Series(dict(json.loads(content)["series"]), dtype="float64")
     except (KeyError, TypeError, ValueError) as error:

@@ -31,7 +31,7 @@ _SETS = {
 
 @SOURCES.register("timegan")
 def load_timegan_set(dataset: str) -> pd.DataFrame:
-    """From a file that the user supplies. The rows keep the file's order."""
+    """Read `stocks`, `etth` or `energy` from TSGAN_DATA_DIR. The rows keep the file's order."""
     if dataset not in _SETS:
         raise TsganError(f"The TimeGAN benchmark has no set {dataset!r}. {choices(dataset, _SETS)}")
     folder, names, origin = _SETS[dataset]

@@ -3,4 +3,5 @@
 from tsgan_lab.data.transforms.base import Transform
 from tsgan_lab.registry import Registry
 
+# Built as `Class(**settings)` from each entry of `model.transforms`. `Transform` has an example.
 TRANSFORMS: Registry[Transform] = Registry("transform", "data/transforms/*.py")

@@ -1,4 +1,4 @@
-"""What a transform is."""
+"""The contract of a transform."""
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
@@ -9,39 +9,93 @@ import pandas as pd
 
 @dataclass(frozen=True)
 class Rows:
-    """A stretch of a series at one stage of the chain."""
+    """Consecutive rows of a series: the input of one transform in the chain.
 
-    values: np.ndarray  # [row, column], float64, NaN for gaps; never changed in place
-    positions: np.ndarray  # [row], steps since the first training row
-    index: pd.Index  # for messages
-    columns: tuple[str, ...]  # for messages
+    Attributes:
+        values: [row, column], float64, with NaN for gaps. Never change it in place.
+        positions: [row]: the steps since the first training row, negative before it.
+        index: The rows' times or numbers.
+        columns: The columns' names, for messages.
+
+    Example:
+        >>> detrended = rows.values - 0.1 * rows.positions[:, None]
+    """
+
+    values: np.ndarray
+    positions: np.ndarray
+    index: pd.Index
+    columns: tuple[str, ...]
 
 
 class Transform(ABC):
-    """Built from plain settings. All that `fit` learns goes into `fitted`, which is saved."""
+    """An invertible map from the data's units towards model space.
 
-    lookback = 0  # rows before an origin that `inverse` needs; read after `fitted` is set
-    leaks = False  # True if it reads later rows, so that its scores are not those of forecasts
+    A saved model rebuilds it from its settings, which are the arguments of `__init__`, and then
+    restores `fitted`. So everything that `fit` learns must go there.
+
+    Attributes:
+        fitted: The learnt arrays, by name.
+        lookback: The number of rows before an origin that `inverse` needs. It is read after
+            `fitted` is set, so it may depend on that.
+        leaks: True if `forward` reads later rows. A model's scores are then not those of forecasts.
+
+    Example:
+        >>> @TRANSFORMS.register("median")
+        ... class Median(Transform):
+        ...     def fit(self, train, seasons):
+        ...         self.fitted["median"] = np.nanmedian(train.values, axis=0)
+        ...
+        ...     def forward(self, rows):
+        ...         return rows.values - self.fitted["median"]
+        ...
+        ...     def inverse(self, samples, positions, before):
+        ...         return samples + self.fitted["median"]
+    """
+
+    lookback = 0
+    leaks = False
 
     def __init__(self) -> None:
         self.fitted: dict[str, np.ndarray] = {}
 
     @abstractmethod
-    def fit(self, train: Rows, seasons: tuple[int, ...]) -> None: ...
+    def fit(self, train: Rows, seasons: tuple[int, ...]) -> None:
+        """Learn `fitted` from the training rows.
+
+        Args:
+            train: The training rows, after the earlier transforms.
+            seasons: The data's season lengths in steps, shortest first.
+        """
 
     @abstractmethod
     def forward(self, rows: Rows) -> np.ndarray:
-        """[row, column]. Gaps stay gaps, and no row may depend on a later one."""
+        """Transform rows. Gaps must stay gaps, and no row may depend on a later one.
+
+        Args:
+            rows: The input. With a `lookback` of 0, a long series may come in several blocks.
+
+        Returns:
+            [row, column].
+
+        Raises:
+            TsganError: If it cannot take a value, as a logarithm cannot take a negative one.
+        """
 
     @abstractmethod
     def inverse(self, samples: np.ndarray, positions: np.ndarray, before: np.ndarray) -> np.ndarray:
-        """Undo `forward` on samples [path, batch, step, column] at positions [batch, step].
+        """Undo `forward` on sample paths.
 
-        `before` [batch, lookback, column] is this transform's input just before each origin, with
-        NaN for gaps and for rows that the history lacks. For one that `leaks`, it runs on through
-        the steps and `lookback` rows more.
+        Args:
+            samples: [path, batch, step, column].
+            positions: [batch, step], as in `Rows`.
+            before: [batch, lookback, column]: this transform's input just before each origin, with
+                NaN for gaps and for rows that the history lacks. If the transform `leaks`, it runs
+                on through the steps and `lookback` rows more.
+
+        Returns:
+            [path, batch, step, column], in the units of this transform's input.
         """
 
     def for_training(self, rows: Rows) -> np.ndarray:
-        """`forward` for the training rows, which a transform may also repair."""
+        """`forward` for the training rows. Override it to repair only those, like `outliers`."""
         return self.forward(rows)

@@ -11,6 +11,8 @@ from tsgan_lab.data.transforms.base import Rows
 
 
 class Chain:
+    """The transforms of `model.transforms`. Each of `specs` is a registered name with settings."""
+
     def __init__(self, specs: Sequence[Mapping[str, Any]]) -> None:
         self.specs = [dict(spec) for spec in specs]
         self.steps = [
@@ -22,14 +24,14 @@ class Chain:
         return sum(step.lookback for step in self.steps)
 
     def fit(self, train: Rows, seasons: tuple[int, ...]) -> np.ndarray:
-        """Fit each step on the last one's output; return the training rows in model space."""
+        """Fit each step on the previous one's output. Returns the training rows in model space."""
         for step in self.steps:
             step.fit(train, seasons)
             train = replace(train, values=step.for_training(train))
         return train.values
 
     def forward(self, rows: Rows) -> tuple[np.ndarray, list[np.ndarray]]:
-        """The rows in model space, and what `inverse` must remember of each step's input."""
+        """The rows in model space, and each step's input (empty if `inverse` does not need it)."""
         inputs = []
         for step in self.steps:
             inputs.append(rows.values if step.lookback else rows.values[:0].copy())
@@ -43,7 +45,17 @@ class Chain:
         first_position: int,
         inputs: list[np.ndarray],
     ) -> np.ndarray:
-        """Samples [path, origin, step, column] back in the user's units."""
+        """Undo every step, the last one first.
+
+        Args:
+            samples: [path, origin, step, column], in model space.
+            origins: [origin], row numbers in the table that went through `forward`.
+            first_position: The position of that table's first row, as in `Rows`.
+            inputs: The steps' inputs, as `forward` returned them.
+
+        Returns:
+            The samples in the data's units.
+        """
         positions = first_position + origins[:, None] + np.arange(samples.shape[2])
         for step, values in zip(reversed(self.steps), reversed(inputs), strict=True):
             end = samples.shape[2] + step.lookback if step.leaks else 0

@@ -41,7 +41,7 @@ class CentredTrendLeak(Transform):
         return samples + self._trend(before.swapaxes(0, 1)).swapaxes(0, 1)
 
     def _trend(self, values: np.ndarray) -> np.ndarray:
-        """At each row of [row, …, column] but for the `lookback` at either end."""
+        """The centred moving mean of [row, …, column], without the `lookback` rows at each end."""
 
         def moving_sum(table: np.ndarray) -> np.ndarray:
             sums, width = np.insert(table.cumsum(0), 0, 0, axis=0), 2 * self.lookback + 1

@@ -5,19 +5,21 @@ import numpy as np
 from tsgan_lab.data.transforms import TRANSFORMS
 from tsgan_lab.data.transforms.base import Rows, Transform
 
-_DWARFED = 1000.0
+# Float32 keeps about 7 digits, so at this ratio of level to range about 4 describe the moves.
+_MAX_LEVEL_TO_RANGE = 1000.0
+_MIN_OBSERVED = 16  # with fewer values a column is left unchanged; chosen by trial
 
 
 @TRANSFORMS.register("offset")
 class Offset(Transform):
-    """Subtracts a column's mean only where it dwarfs the moves, which float32 would lose."""
+    """Subtracts the middle of a column's range, only where float32 would lose its moves."""
 
     def fit(self, train: Rows, seasons: tuple[int, ...]) -> None:
         low, high = np.nanmin(train.values, 0), np.nanmax(train.values, 0)
         middle = (low + high) / 2
-        enough = (~np.isnan(train.values)).sum(0) >= 16
-        dwarfs = enough & (high > low) & (np.abs(middle) > _DWARFED * (high - low))
-        self.fitted = {"offset": np.where(dwarfs, middle, 0.0)}
+        enough = (~np.isnan(train.values)).sum(0) >= _MIN_OBSERVED
+        needs_offset = enough & (high > low) & (np.abs(middle) > _MAX_LEVEL_TO_RANGE * (high - low))
+        self.fitted = {"offset": np.where(needs_offset, middle, 0.0)}
 
     def forward(self, rows: Rows) -> np.ndarray:
         return rows.values - self.fitted["offset"]

@@ -8,8 +8,11 @@ from tsgan_lab.errors import TsganError
 
 # From 1 downwards, so that the mildest wins a tie. Below ¼ the inverse has wild upper tails.
 _EXPONENTS = np.arange(20, 4, -1) / 20
-_SKEW_TOLERANCE = 0.05
-_MOST_ROWS = 5000
+# A low power would tear a mass at zero, such as solar power's nights, away from the other values.
+# So a column with more than this share of zeros gets at least the square root.
+_MANY_ZEROS = 0.05
+_SKEW_TOLERANCE = 0.05  # a skewness within this of the lowest counts as a tie; chosen by trial
+_MAX_ROWS = 5000  # a longer column's skewness is taken on this many of its quantiles
 
 
 @TRANSFORMS.register("log")
@@ -38,7 +41,7 @@ class Log(Transform):
 
 @TRANSFORMS.register("power")
 class Power(Transform):
-    """sign(y) |y|^p, with the p in [¼, 1] that leaves each column least skewed.
+    """y = sign(x) |x|^p, with the p in [¼, 1] that leaves each column least skewed.
 
     A column with negative training values is left alone. Any other is never sampled below zero.
     """
@@ -64,12 +67,12 @@ def _signed_power(values: np.ndarray, exponent: np.ndarray) -> np.ndarray:
 
 
 def _least_skewed(values: np.ndarray) -> float:
+    """The largest exponent p for which |skewness(values^p)| is about as low as it can be."""
     if np.ptp(values) == 0:
         return 1.0
-    # A low power would tear a mass at zero, such as solar power's nights, away from the rest.
-    exponents = _EXPONENTS[_EXPONENTS >= 0.5] if np.mean(values == 0) > 0.05 else _EXPONENTS
-    if len(values) > _MOST_ROWS:
-        values = np.sort(values)[np.linspace(0, len(values) - 1, _MOST_ROWS).astype(int)]
+    exponents = _EXPONENTS[_EXPONENTS >= 0.5] if np.mean(values == 0) > _MANY_ZEROS else _EXPONENTS
+    if len(values) > _MAX_ROWS:
+        values = np.sort(values)[np.linspace(0, len(values) - 1, _MAX_ROWS).astype(int)]
     powers = (values / values.max()) ** exponents[:, None]
     powers -= powers.mean(1, keepdims=True)
     skew = np.abs(np.mean(powers**3, 1)) / np.maximum(powers.std(1) ** 3, 1e-300)

@@ -7,6 +7,8 @@ from tsgan_lab.data.transforms.base import Rows, Transform
 
 
 class _Scaling(Transform):
+    """y = (x − centre) / scale. A constant column gets the scale max(|centre|, 1)."""
+
     def _set(self, train: Rows, centre: np.ndarray, scale: np.ndarray) -> None:
         varies = np.nanmax(train.values, 0) > np.nanmin(train.values, 0)
         fallback = np.maximum(np.abs(centre), 1.0)

@@ -6,9 +6,14 @@ from pydantic import NonNegativeFloat, PositiveInt
 from tsgan_lab.data.transforms import TRANSFORMS
 from tsgan_lab.data.transforms.base import Rows, Transform
 
+LINE_TERMS = 2  # the number of columns that `line_terms` returns
+
 
 def least_squares(design: np.ndarray, values: np.ndarray) -> np.ndarray:
-    """Coefficients [term, column] of `design` [row, term], each column on its observed rows."""
+    """Regress each column of `values` [row, column] on `design` [row, term], ignoring its gaps.
+
+    Solves the normal equations XᵀX β = Xᵀy, and returns β as [term, column].
+    """
     gram, gaps = design.T @ design, np.isnan(values)
     moments = design.T @ np.where(gaps, 0.0, values)
     coefficients = np.linalg.lstsq(gram, moments, rcond=1e-10)[0]
@@ -26,7 +31,7 @@ def line_terms(positions: np.ndarray) -> np.ndarray:
 
 @TRANSFORMS.register("linear_trend")
 class LinearTrend(Transform):
-    """Subtracts the least-squares line through the training rows, continued for ever."""
+    """y(t) = x(t) − (a + b t): the training rows' least-squares line, extrapolated for ever."""
 
     def fit(self, train: Rows, seasons: tuple[int, ...]) -> None:
         intercept, rise = least_squares(line_terms(train.positions), train.values)
@@ -46,8 +51,11 @@ class LinearTrend(Transform):
 class RollingTrend(Transform):
     """Subtracts the mean of the values observed in the `window` rows before each row.
 
-    The training mean counts as `prior_rows` more of them. That steadies the level after a short
-    history, and pulls back a long simulation, whose level would otherwise be a random walk.
+        y(t) = x(t) − μ − Σₛ (x(s) − μ) / max(n + prior_rows, 1)
+
+    The sum runs over the n observed rows s in [t − window, t), and μ is the training mean. So μ
+    counts as `prior_rows` more observations. That steadies the level after a short history, and
+    pulls back a long simulation, whose level would otherwise be a random walk.
     """
 
     def __init__(self, window: PositiveInt = 365, prior_rows: NonNegativeFloat = 0.0) -> None:
@@ -65,19 +73,20 @@ class RollingTrend(Transform):
 
     def inverse(self, samples: np.ndarray, positions: np.ndarray, before: np.ndarray) -> np.ndarray:
         """Each path's own values enter its window, which undoes `forward` exactly."""
-        seen, past = ~np.isnan(before), np.nan_to_num(before - self.fitted["mean"])
-        total, count = past.sum(1), seen.sum(1)
+        observed, past = ~np.isnan(before), np.nan_to_num(before - self.fitted["mean"])
+        total, count = past.sum(1), observed.sum(1)
         centred = np.empty_like(samples)
         for step in range(samples.shape[2]):
             centred[:, :, step] = samples[:, :, step] + self._level(total, count)
             if step < self.lookback:
-                leaving, count = past[:, step], count + ~seen[:, step]
+                leaving, count = past[:, step], count + ~observed[:, step]
             else:
                 leaving = centred[:, :, step - self.lookback]
             total = total + centred[:, :, step] - leaving
         return centred + self.fitted["mean"]
 
     def _trailing(self, values: np.ndarray) -> np.ndarray:
+        """[row, column]: the sum of the `lookback` rows before each row."""
         sums = np.pad(values.cumsum(0), ((1, 0), (0, 0)))[:-1]
         return sums - sums[np.maximum(np.arange(len(sums)) - self.lookback, 0)]
 
