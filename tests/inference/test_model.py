@@ -73,7 +73,7 @@ def test_a_forecast_without_an_input_loads_no_reader_or_holiday_calendar(model, 
         "print(*sys.modules)"
     )
     loaded = subprocess.check_output([sys.executable, "-c", script], text=True).split()
-    stages = ("files", "layouts", "series", "times", "values")
+    stages = ("files", "layouts", "pipeline", "times", "values")
     unwanted = {"holidays", "omegaconf", *(f"tsgan_lab.data.reading.{stage}" for stage in stages)}
     assert "tsgan_lab.inference.model" in loaded
     assert not unwanted.intersection(loaded)

@@ -15,7 +15,7 @@ from tsgan_lab.data.collection import NO_ATTRIBUTES, Collection, columns_of
 from tsgan_lab.data.dataset import as_panel
 from tsgan_lab.data.features import check_same_clock
 from tsgan_lab.data.preprocessor import Preprocessor
-from tsgan_lab.data.reading import Panel, ReadOptions, Source
+from tsgan_lab.data.reading import Panel, ReadOptions, Source, read_panel, read_series
 from tsgan_lab.errors import TsganError
 from tsgan_lab.inference.fitted import Fitted
 from tsgan_lab.registry import check_settings
@@ -39,9 +39,6 @@ def read_for(
     """Read a file or table with the training file's reading options, overridden by `options`."""
     if isinstance(source, Panel):
         return source
-    # Imported here, so that a forecast from the model's own data does not load the reader.
-    from tsgan_lab.data.reading import read_panel, read_series
-
     options = check_settings(ReadOptions, options or {}, "data")
     preprocessor = fitted.preprocessor
 
