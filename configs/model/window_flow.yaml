@@ -11,7 +11,7 @@ model:
   rules: auto
   calibration: never
 trainer:
-  max_steps: 2400  # no less processor time than model=windowgan
+  max_steps: 2400  # gives it at least the processor time of model=windowgan
   select: realism
   validate_every: 800
 report:

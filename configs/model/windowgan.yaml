@@ -8,13 +8,13 @@ model:
   critic: {name: windowgan, width: 48}
   method:
     name: windowgan
-    batch_size: 24  # of 24 steps; longer windows come fewer at a time
-    hold_out: true  # a twelfth of the data, in short stretches, to choose the weights by
-    marginal_weight: 6.0
-    # Below 100,000 cells the rates fall, and the decay and loss.r1_r2_weight rise.
+    batch_size: 24  # for windows of 24 steps; a batch holds fewer of longer ones
+    hold_out: true  # validate on a twelfth of the data, in short stretches
+    marginal_weight: 6.0  # of the Wasserstein distance between real and fake marginals
+    # Below 100,000 cells the learning rates fall, and the weight decay and loss.r1_r2_weight rise.
     optimiser: {name: soap, lr: 7.0e-3, betas: [0.5, 0.99], weight_decay: 0.15, schedule: linear, final_lr_share: 0.02}
     critic_optimiser: {name: soap, lr: 7.0e-3, betas: [0.5, 0.99], weight_decay: 0.15, schedule: linear, final_lr_share: 0.02}
-  transforms: []  # it finds its own
+  transforms: []  # the model fits its own value transform
   rules: auto
   calibration: never
 trainer:

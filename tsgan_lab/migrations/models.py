@@ -24,6 +24,35 @@ def _ridge_keys(ridge: str, copula: str) -> dict[str, str]:
     }
 
 
+_BACKBONE_KEYS = {
+    f"backbone.{old}": f"backbone.{new}"
+    for old, new in {
+        "aged": "by_age",
+        "profiles": "calendar_mean.profiles",
+        "slopes": "calendar_mean.slopes",
+        "means": "regime_means",
+        "spread": "residual_sd",
+        "memory": "level_persistence",
+        "alive": "active",
+        "outlook": "packed_statistics",
+        "step": "move_sd",
+        "first_places": "start_counts",
+        "map.least": "transform.log_floor",
+        "map.order.above": "transform.order.floors",
+        "map.order.below": "transform.order.ceilings",
+        "map.quantiles.ends": "transform.normal_scores.tie_scores",
+        "map.quantiles": "transform.normal_scores",
+        "map.lattice.steps": "transform.lattice.ticks",
+        "map": "transform",
+        "regimes.moves": "regimes.transitions",
+        "regimes.leanings": "regimes.attribute_logits",
+        "dynamics.stepper": "autoregression.companion",
+        "dynamics": "autoregression",
+        "spells": "stuck_runs",
+        "shapes": "shock_marginals",
+    }.items()
+}
+
 # By the generator's registered name: a module or buffer of formats 1 and 2, and its name now.
 # The first entry that matches a key applies.
 _RENAMED_IN_FORMAT_3: dict[str, dict[str, str]] = {
@@ -43,6 +72,14 @@ _RENAMED_IN_FORMAT_3: dict[str, dict[str, str]] = {
         "head": "marginals.network.head",
         "direct": "marginals.network.scale_skip",
         "texture": "copula.controls",
+    },
+    "windowgan": _BACKBONE_KEYS,
+    "window_flow": _BACKBONE_KEYS,
+    "copula": {
+        "aged": "by_age",
+        "start": "initial_root",
+        "quantiles.ends": "normal_scores.tie_scores",
+        "quantiles": "normal_scores",
     },
 }
 

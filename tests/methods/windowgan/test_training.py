@@ -3,9 +3,10 @@ import pandas as pd
 import pytest
 import torch
 
+import tsgan_lab
 from tsgan_lab.losses.adversarial import generator_loss
-from tsgan_lab.methods.windowgan.networks import VIEWS, Views
-from tsgan_lab.methods.windowgan.training import _weights
+from tsgan_lab.methods.windowgan.networks import VIEWS, views_of
+from tsgan_lab.methods.windowgan.training import logit_weights
 from tsgan_lab.randomness import stream
 from tsgan_lab.running.fitting import prepare
 
@@ -19,6 +20,30 @@ def shared_bursts():
 
 def size_correlation(values):
     return np.corrcoef(np.abs(values).reshape(-1, 2).T)[0, 1]
+
+
+def test_at_its_defaults_windowgan_learns_a_switching_volatility(untrained):
+    """x = s · noise in two columns, whose shared scale s switches by a two-state Markov chain."""
+    rng, scales, switch = np.random.default_rng(0), np.array([0.3, 1.5]), 0.2
+    scale = scales[(rng.random(12_000) < switch).cumsum() % 2]
+    table = pd.DataFrame(rng.normal(size=(len(scale), 2)) * scale[:, None], columns=["a", "b"])
+    # The exact moments follow from E|noise| = √(2 / π), and the chain's autocorrelation.
+    variance, mean_size = (scales**2).mean(), np.sqrt(2 / np.pi) * scales.mean()
+    across_columns = 2 / np.pi * scales.var() / (variance - mean_size**2)  # 0.35
+    across_steps = (1 - 2 * switch) * across_columns  # 0.21
+
+    def lag_correlation(values):
+        return np.corrcoef(values[:, 1:].ravel(), values[:, :-1].ravel())[0, 1]
+
+    before = untrained(table).windows(2000).samples
+    assert size_correlation(before) < 0.1 and lag_correlation(np.abs(before)) < 0.1
+    after = tsgan_lab.fit(table, "windowgan", 24, seed=0).windows(2000).samples
+    assert size_correlation(after) == pytest.approx(across_columns, abs=0.11)
+    assert lag_correlation(np.abs(after)) == pytest.approx(across_steps, abs=0.07)
+    assert after.std() == pytest.approx(np.sqrt(variance), rel=0.08)
+    assert np.abs(after).mean() == pytest.approx(mean_size, rel=0.08)
+    assert lag_correlation(after) == pytest.approx(0, abs=0.05)
+    assert np.corrcoef(after.reshape(-1, 2).T)[0, 1] == pytest.approx(0, abs=0.05)
 
 
 @pytest.mark.parametrize("model", ["windowgan", "window_flow"])
@@ -51,25 +76,30 @@ def test_the_shared_pass_gives_the_generator_its_ordinary_gradient(hourly):
     (shared,) = torch.autograd.grad(method.generator_terms(stream(1))["loss"], head)
 
     rng = stream(1)
-    spans = method.cases.random(method.batch_size, rng)
-    views, seen = Views(generator.backbone, spans.situation), spans.seen.repeat(1, 1, 1, VIEWS)
+    batch = method.instances.random_batch(method.batch_size, rng)
+    backbone, given, observed = (
+        generator.backbone,
+        batch.given,
+        batch.observed.repeat(1, 1, 1, VIEWS),
+    )
     real, fake = (
-        method._score(spans.situation, each * seen)[:, 0]
-        for each in (
-            views.of(spans.shocks, spans.rows),
-            views.of(generator.shocks(spans.situation, rng)),
+        method.critic(views * observed, given, backbone.phase_count)[:, 0]
+        for views in (
+            views_of(backbone, given, batch.shocks, batch.residuals),
+            views_of(backbone, given, generator.shocks(given, rng)),
         )
     )
-    loss = (generator_loss("relativistic", fake, real) * _weights(spans)).sum()
+    loss = (generator_loss("relativistic", fake, real) * logit_weights(batch)).sum()
     assert shared.abs().max() > 0
     torch.testing.assert_close(shared, torch.autograd.grad(loss, head)[0])
 
 
 def test_no_update_sees_a_row_of_a_held_out_window(hourly):
-    cases = prepare(hourly(3000), "windowgan", 24, 0, []).method.cases
+    instances = prepare(hourly(3000), "windowgan", 24, 0, []).method.instances
+    table_rows = instances.segments.table_rows
     learnt, held = (
-        set(cases.pieces.source[at[:, :1], at[:, 1:] + torch.arange(24)].flatten().tolist())
-        for at in (cases.learnt, cases.held)
+        set(table_rows[at[:, :1], at[:, 1:] + torch.arange(24)].flatten().tolist())
+        for at in (instances.train, instances.held_out)
     )
     assert not learnt & held and len(learnt | held) > 2990
     assert min(held) < 600 and max(held) > 2000

@@ -6,30 +6,30 @@ import pytest
 import torch
 from scipy.signal import lfilter
 
-from tsgan_lab.methods.windowgan.values import ValueMap
+from tsgan_lab.methods.windowgan.transform.values import ValueTransform
 
 
-def fitted_map(values):
+def fitted_transform(values):
     values = torch.tensor(np.asarray(values), dtype=torch.float32)
-    clock, seen = torch.zeros(len(values), 1, dtype=torch.long), ~values.isnan()
-    found = ValueMap()
-    found.fit(values, seen, clock, torch.arange(len(values)) > 0)
-    return found, values, seen, clock
+    clock, observed = torch.zeros(len(values), 1, dtype=torch.long), ~values.isnan()
+    found = ValueTransform()
+    found.fit(values, observed, clock, torch.arange(len(values)) > 0)
+    return found, values, observed, clock
 
 
 def test_bars_become_logs_gaps_and_a_copy_and_come_back(bars):
-    found, values, seen, clock = fitted_map(bars)
+    found, values, observed, clock = fitted_transform(bars)
     assert found.logged.all()
     assert found.ranked.tolist() == [False, True, True, False, False, False]
     assert found.fixed.tolist() == [False, False, False, False, True, False]
-    for scores in found.scores(values, seen, clock)[:2]:
+    for scores in found.scores(values, observed, clock)[0]:
         assert found.values(scores, clock).numpy() == pytest.approx(values.numpy(), rel=2e-3)
 
 
 def test_a_positive_column_whose_moves_do_not_grow_with_it_takes_no_log():
     noise = np.random.default_rng(0).normal(size=(2000, 1))
     level = 30 + 25 * np.sin(np.arange(2000) / 100)[:, None]
-    found = fitted_map(np.hstack([level + noise, level * np.exp(0.05 * noise[::-1])]))[0]
+    found = fitted_transform(np.hstack([level + noise, level * np.exp(0.05 * noise[::-1])]))[0]
     assert found.logged.tolist() == [False, True]
 
 

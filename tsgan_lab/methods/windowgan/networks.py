@@ -1,4 +1,6 @@
-"""WindowGAN's generator and critic. Both see the backbone's shocks, and what they lead to."""
+"""WindowGAN's generator and critic. Both read the shocks, and what the backbone makes of them."""
+
+from typing import NamedTuple
 
 import torch
 from pydantic import PositiveInt
@@ -6,127 +8,170 @@ from torch import Tensor, nn
 
 from tsgan_lab.data.windows import Shape
 from tsgan_lab.inference.networks import CRITICS, GENERATORS
-from tsgan_lab.methods.windowgan.backbone import Backbone
-from tsgan_lab.methods.windowgan.drawing import LEAD, ShockSampler, Situation
-from tsgan_lab.methods.windowgan.fitting import squash
-from tsgan_lab.methods.windowgan.regimes import MOST_REGIMES
+from tsgan_lab.methods.windowgan.backbone.model import MAX_PHASES, Backbone
+from tsgan_lab.methods.windowgan.backbone.regimes import MAX_REGIMES
+from tsgan_lab.methods.windowgan.numerics import soft_clip
+from tsgan_lab.methods.windowgan.sampling import LAGS, Conditioning, ShockSampler
 from tsgan_lab.randomness import normal
 
-VIEWS = 4  # of each column: its shock, its deviation, its score and its move
-_DILATIONS = (1, 2)  # they add up to LEAD
-_MOST_PHASES = 96
-_NOISE = 3  # extra channels of each kind: for a step, for a few steps, and for a whole span
-_SMOOTH = 6
-_MEAN_SIZE = 0.8  # of a standard normal
+MEAN_ABS_NORMAL = 0.8  # about √(2 / π); it centres the inputs that are absolute values
+_DILATIONS = (1, 2)  # they add up to LAGS
+_EMBEDDING_SD, _HIDDEN_GAIN = 0.1, 1.5  # of the initial weights; the gain scales torch's default
+
+_NOISE_CHANNELS = 3  # of each kind of auxiliary noise: white, smooth, and constant over the span
+_AUXILIARY_INPUTS = 3 * _NOISE_CHANNELS + 1
+_SMOOTH_STEPS = 6  # the length of the moving sum that makes the smooth kind
+_HEAD_GAIN = 0.5
+_LOG_SCALE_RANGE = (-5, 2)  # keeps exp(a) finite
+
+_ABS_SMOOTHING = 0.05  # the critic reads √(ε² + this), whose gradient is smooth for the penalties
+_POOLING_GAIN = 3  # scales up the mean over steps, which varies less than a single step
+
+
+class Views(NamedTuple):
+    """Four views of each cell. The networks read them side by side: […, view × column]."""
+
+    shocks: Tensor  # ε_t
+    residuals: Tensor  # r_t over its sd
+    scores: Tensor  # z_t, with the calendar mean averaged over its phase
+    moves: Tensor  # the first differences of those, over their sd
+
+    @classmethod
+    def split(cls, joined: Tensor) -> "Views":
+        return cls(*joined.chunk(VIEWS, -1))
+
+
+VIEWS = len(Views._fields)
+
+
+def views_of(
+    backbone: Backbone, given: Conditioning, shocks: Tensor, residuals: Tensor | None = None
+) -> Tensor:
+    """The joined `Views` [batch, path, LAGS + step, view × column] of a span and its lags.
+
+    The residuals are computed from the shocks [batch, path, step, column] if they are not passed.
+    """
+    if residuals is None:
+        residuals, _ = backbone.autoregression.colour(
+            shocks, given.state, given.regimes, given.span_phases
+        )
+    statistics = backbone.statistics(given.regimes, given.phases)
+    shocks = torch.cat([given.shocks, shocks], 2)
+    residuals = torch.cat([given.residuals, residuals], 2)
+    scores = residuals + statistics.mean_score
+    moves = scores.diff(dim=2, prepend=scores[:, :, :1]) / backbone.move_sd
+    views = Views(shocks, residuals / statistics.residual_sd, scores, moves)
+    return soft_clip(torch.cat(views, 3))
 
 
 class Trunk(nn.Module):
-    """Gated causal convolutions, told the regime and the phase. They use up the leading rows."""
+    """Gated causal convolutions, without padding, so that they consume the LAGS leading rows.
+
+    h_t = SiLU(inputs_t W + embedding[phase] + embedding[regime])
+    h_t ← h_t + GLU([h_t, h_(t−d)] W_d),   for each dilation d
+    """
 
     def __init__(self, shape: Shape, inputs: int, width: int) -> None:
         super().__init__()
-        phases = max((*shape.seasons[:1], 2 * shape.horizon if shape.members else 1))
-        # The embeddings stand in for biases. Few tensors also make the optimiser's step cheap.
-        self.phases = min(phases, _MOST_PHASES)
-        self.embeddings = nn.Parameter(0.1 * torch.randn(self.phases + MOST_REGIMES, width))
-        self.entry = _linear(inputs, width)
-        self.layers = nn.ModuleList(_linear(2 * width, 2 * width) for _ in _DILATIONS)
+        ages = 2 * shape.horizon if shape.members else 1
+        self.phase_embeddings = min(max((*shape.seasons[:1], ages)), MAX_PHASES)
+        # One table, phases and then regimes, stands in for all biases. Few tensors make the
+        # optimiser's step cheap.
+        rows = self.phase_embeddings + MAX_REGIMES
+        self.embeddings = nn.Parameter(_EMBEDDING_SD * torch.randn(rows, width))
+        self.entry = _linear(inputs, width, _HIDDEN_GAIN)
+        self.layers = nn.ModuleList(_linear(2 * width, 2 * width, _HIDDEN_GAIN) for _ in _DILATIONS)
 
-    def forward(self, inputs: Tensor, situation: Situation, phase_count: int) -> Tensor:
-        """[group, path, LEAD + step, input] → [group, path, step, width]."""
-        phases = situation.phases * self.phases // max(phase_count, self.phases)
+    def forward(self, inputs: Tensor, given: Conditioning, phase_count: int) -> Tensor:
+        """[batch, path, LAGS + step, input] → [batch, path, step, width]."""
+        # Neighbouring phases share an embedding if the backbone has more of them.
+        phases = given.phases * self.phase_embeddings // max(phase_count, self.phase_embeddings)
+        regimes = self.phase_embeddings + given.regimes
         hidden = self.entry(inputs)
         hidden += nn.functional.embedding(phases, self.embeddings)[:, None]
-        hidden += nn.functional.embedding(self.phases + situation.regimes, self.embeddings)[
-            :, :, None
-        ]
+        hidden += nn.functional.embedding(regimes, self.embeddings)[:, :, None]
         hidden = nn.functional.silu(hidden)
         for layer, dilation in zip(self.layers, _DILATIONS, strict=True):
-            now = hidden[:, :, dilation:]
-            hidden = now + nn.functional.glu(layer(torch.cat([now, hidden[:, :, :-dilation]], 3)))
+            current, earlier = hidden[:, :, dilation:], hidden[:, :, :-dilation]
+            hidden = current + nn.functional.glu(layer(torch.cat([current, earlier], 3)))
         return hidden
-
-
-class Views:
-    """How the networks see a situation's spans: [group, path, LEAD + step, view × column]."""
-
-    def __init__(self, backbone: Backbone, situation: Situation) -> None:
-        self.backbone, self.situation = backbone, situation
-        at = situation.regimes[..., None], situation.phases[:, None]
-        self.spread, self.typical, self.log_scale = backbone.outlook[at].chunk(3, -1)
-
-    def of(self, shocks: Tensor, rows: Tensor | None = None) -> Tensor:
-        backbone, situation = self.backbone, self.situation
-        if rows is None:
-            phases = situation.phases[:, LEAD:]
-            rows = backbone.dynamics.colour(shocks, situation.state, situation.regimes, phases)[0]
-        shocks, rows = (
-            torch.cat([situation.shocks, shocks], 2),
-            torch.cat([situation.rows, rows], 2),
-        )
-        scores = rows + self.typical
-        moves = scores.diff(dim=2, prepend=scores[:, :, :1]) / backbone.step
-        return squash(torch.cat([shocks, rows / self.spread, scores, moves], 3))
 
 
 @GENERATORS.register("windowgan")
 class WindowGenerator(ShockSampler):
-    """Rescales and shifts white noise. Its head starts at zero, so it starts as the backbone."""
+    """Rescales and shifts white noise n into shocks.
+
+        ε_t = Q[p](exp(a_t) ⊙ n_t + b_t + n_t W),    (a_t, b_t) = head(trunk(inputs))
+
+    The inputs are the `Views` that n would give if it were the shocks, so the network sees what it
+    has to correct; |n|; log σ[k, p]; and auxiliary noise. The head and W start at zero.
+
+    Args:
+        shape: The sizes of the data.
+        width: The trunk's channels.
+    """
 
     def __init__(self, shape: Shape, width: PositiveInt = 40) -> None:
         super().__init__(shape)
-        self.trunk = Trunk(shape, (VIEWS + 2) * shape.columns + 3 * _NOISE + 1, width)
+        self.trunk = Trunk(shape, (VIEWS + 2) * shape.columns + _AUXILIARY_INPUTS, width)
         self.head = _linear(width, 2 * shape.columns, gain=0.0)
-        self.blend = _linear(shape.columns, shape.columns, gain=0.0)
+        self.blend = _linear(shape.columns, shape.columns, gain=0.0)  # W
 
-    def shocks(self, situation: Situation, rng: torch.Generator) -> Tensor:
-        columns, phases = self.shape.columns, situation.phases[:, LEAD:]
-        size = (*situation.regimes.shape, phases.shape[1])
-        noise = normal((*size, columns), situation.state, rng)
+    def shocks(self, given: Conditioning, rng: torch.Generator) -> Tensor:
+        backbone, phases = self.backbone, given.span_phases
+        size = (*given.regimes.shape, phases.shape[1])
+        noise = normal((*size, self.shape.columns), given.state, rng)
         with torch.no_grad():
-            # It sees where the noise would lead by itself, and so what it has to mend.
-            views = Views(self.backbone, situation)
-            seen = views.of(noise)
-            sizes = seen[..., :columns].abs() - _MEAN_SIZE
-            inputs = torch.cat([seen, sizes, views.log_scale, _extra_noise(size, noise, rng)], 3)
-        hidden = self.trunk(inputs, situation, len(self.backbone.alive))
-        log_scale, shift = (0.5 * self.head(hidden).float()).chunk(2, -1)
-        scores = torch.addcmul(shift + self.blend(noise), noise, log_scale.clamp(-5, 2).exp())
-        return self.backbone.shapes(scores, phases)
+            views = views_of(backbone, given, noise)
+            magnitudes = Views.split(views).shocks.abs() - MEAN_ABS_NORMAL
+            log_sigma = backbone.statistics(given.regimes, given.phases).log_scale
+            inputs = torch.cat([views, magnitudes, log_sigma, _auxiliary(size, noise, rng)], 3)
+        hidden = self.trunk(inputs, given, backbone.phase_count)
+        log_scale, shift = (_HEAD_GAIN * self.head(hidden).float()).chunk(2, -1)
+        shift = shift + self.blend(noise)
+        scores = torch.addcmul(shift, noise, log_scale.clamp(*_LOG_SCALE_RANGE).exp())
+        return backbone.shock_marginals(scores, phases)
 
 
 @CRITICS.register("windowgan")
 class WindowCritic(nn.Module):
-    """One score for the whole span, and one for each step with the rows just before it."""
+    """Gives one logit for the whole span, and one for each step with the LAGS rows before it.
+
+        h = trunk(views, |ε|),    D_span = MLP(mean_t h_t),    D_t = h_t w
+
+    Args:
+        shape: The sizes of the data.
+        width: The trunk's channels.
+    """
 
     def __init__(self, shape: Shape, width: PositiveInt = 48) -> None:
         super().__init__()
-        self.columns = shape.columns
         self.trunk = Trunk(shape, (VIEWS + 1) * shape.columns, width)
-        self.whole = nn.Sequential(_linear(width, width, 1.0), nn.SiLU(), _linear(width, 1, 1.0))
-        self.step = _linear(width, 1, 1.0)
+        self.whole = nn.Sequential(_linear(width, width), nn.SiLU(), _linear(width, 1))
+        self.step = _linear(width, 1)
 
-    def forward(self, views: Tensor, situation: Situation, phase_count: int) -> Tensor:
-        """[group, path, LEAD + step, view × column] → [group, path, 1 + step]."""
-        sizes = (views[..., : self.columns].square() + 0.05).sqrt() - _MEAN_SIZE
-        hidden = self.trunk(torch.cat([views, sizes], 3), situation, phase_count)
-        return torch.cat([self.whole(3 * hidden.mean(2)), self.step(hidden)[..., 0]], 2).float()
+    def forward(self, views: Tensor, given: Conditioning, phase_count: int) -> Tensor:
+        """[batch, path, LAGS + step, view × column] → [batch, path, 1 + step], D_span first."""
+        magnitudes = (Views.split(views).shocks.square() + _ABS_SMOOTHING).sqrt() - MEAN_ABS_NORMAL
+        hidden = self.trunk(torch.cat([views, magnitudes], 3), given, phase_count)
+        whole = self.whole(_POOLING_GAIN * hidden.mean(2))
+        return torch.cat([whole, self.step(hidden)[..., 0]], 2).float()
 
 
-def _linear(inputs: int, outputs: int, gain: float = 1.5) -> nn.Linear:
+def _linear(inputs: int, outputs: int, gain: float = 1.0) -> nn.Linear:
     layer = nn.Linear(inputs, outputs, bias=False)
     layer.weight.data *= gain
     return layer
 
 
-def _extra_noise(size: tuple[int, ...], like: Tensor, rng: torch.Generator) -> Tensor:
-    """[group, path, LEAD + step, channel], zero on the leading rows, which the last one marks."""
+def _auxiliary(size: tuple[int, ...], like: Tensor, rng: torch.Generator) -> Tensor:
+    """[batch, path, LAGS + step, channel]: three kinds of noise and a 1, all zero on the lags."""
     *paths, steps = size
-    white, rough = normal((*paths, steps + _SMOOTH, 2 * _NOISE), like, rng).chunk(2, -1)
-    total = rough.cumsum(2)
-    smooth = (total[:, :, _SMOOTH:] - total[:, :, :-_SMOOTH]) / _SMOOTH**0.5
-    lasting = white[:, :, :1].expand_as(smooth)
-    channels = torch.cat(
-        [white[:, :, _SMOOTH:], smooth, lasting, torch.ones_like(smooth[..., :1])], 3
-    )
-    return nn.functional.pad(channels, (0, 0, LEAD, 0))
+    draws = normal((*paths, _SMOOTH_STEPS + steps, 2 * _NOISE_CHANNELS), like, rng)
+    white, increments = draws.chunk(2, -1)
+    walk = increments.cumsum(2)
+    smooth = (walk[:, :, _SMOOTH_STEPS:] - walk[:, :, :-_SMOOTH_STEPS]) / _SMOOTH_STEPS**0.5
+    constant = white[:, :, :1].expand_as(smooth)
+    in_span = torch.ones_like(smooth[..., :1])
+    channels = torch.cat([white[:, :, _SMOOTH_STEPS:], smooth, constant, in_span], 3)
+    return nn.functional.pad(channels, (0, 0, LAGS, 0))

@@ -6,7 +6,6 @@ from safetensors.numpy import load_file
 from scipy.signal import lfilter
 
 import tsgan_lab
-from tsgan_lab.methods.windowgan.drawing import LEAD
 from tsgan_lab.running.fitting import prepare
 
 MODELS = ["windowgan", "copula"]
@@ -33,16 +32,15 @@ def test_windows_have_the_moments_of_a_known_process(untrained, model, columns, 
 
 
 @pytest.mark.parametrize("columns", [3, 18])
-def test_colouring_the_real_shocks_gives_the_real_rows_back(hourly, columns):
+def test_colouring_the_real_shocks_gives_the_real_residuals_back(hourly, columns):
     method = prepare(hourly(600, columns) ** 0.1, "windowgan", 24, 0, []).method
-    spans = method.cases.random(16, torch.Generator().manual_seed(0))
-    situation = spans.situation
-    rows, _ = method.generator.backbone.dynamics.colour(
-        spans.shocks, situation.state, situation.regimes, situation.phases[:, LEAD:]
+    batch = method.instances.random_batch(16, torch.Generator().manual_seed(0))
+    residuals, _ = method.generator.backbone.autoregression.colour(
+        batch.shocks, batch.given.state, batch.given.regimes, batch.given.span_phases
     )
-    whole = spans.seen.flatten(1).all(1)
+    whole = batch.observed.flatten(1).all(1)
     assert whole.sum() > 8
-    torch.testing.assert_close(rows[whole], spans.rows[whole], atol=2e-3, rtol=0)
+    torch.testing.assert_close(residuals[whole], batch.residuals[whole], atol=2e-3, rtol=0)
 
 
 def test_a_long_run_has_no_seam_and_neither_drifts_nor_dies_out(untrained):
