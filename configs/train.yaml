@@ -1,4 +1,5 @@
 # Every key, with its default. A group's file holds only what differs; later groups win.
+# A new key also needs a line in tsgan_lab/migrations/runs.py, so that stored runs get it.
 defaults:
   - _self_
   - data: sim_load
@@ -45,7 +46,7 @@ data:
   missing: 0.0  # the share of training values to hide at random
   collection: false  # true: each id or column is one more example of the same process
   attributes: []  # of a collection: columns that are constant for each id
-  # What the values can be; auto finds it from the training rows.
+  # Value rules, which say what the values can be; auto finds each from the training rows.
   rules: {nonnegative: auto, tick: auto, zeros: auto, order: auto}
 
 model:
@@ -55,13 +56,13 @@ model:
   method: null
   transforms: [{name: standard}]
   calibration: auto  # where it clearly helps on validation; or always, or never
-  rules: auto  # draws keep the value rules that the training rows keep; or never
+  rules: auto  # draws obey the value rules that the training rows obey; or never
 
 loss:
   adversarial: null
   adversarial_weight: 1.0
   penalty_weight: 0.0
-  r1_r2_weight: 0.0  # on the critic's squared slope at real and at fake examples
+  r1_r2_weight: 0.0  # on the critic's squared gradient norm at real and at fake examples
   proper: crps  # the score that crps_weight weights: crps, or energy for whole examples
   crps_weight: 0.0
   crps_draws: 4
@@ -69,7 +70,7 @@ loss:
   mmd_weight: 0.0  # auto holds the term at mmd_ratio of the generator's own loss
   mmd_ratio: 0.01
   mmd_scale: 0.5  # the sd of the Gaussian kernel
-  mmd_features: 0  # above 0: all points count, through so many random frequencies; else 256 points
+  mmd_features: 0  # random Fourier features over all points; 0 for the exact kernel on 256 points
   multi_step: null  # match n-step differences of free runs: by mmd, or by a second critic
   multi_step_order: 5
   multi_step_weight: auto  # as for mmd_weight; for the critic, adversarial_weight
@@ -78,7 +79,7 @@ loss:
 
 trainer:
   max_steps: 2000  # generator updates, for each phase; every interval below counts the same
-  average: 0.99  # decay of the generator's averaged weights; 0 for none
+  average: 0.99  # decay of the moving average (EMA) of the generator's weights; 0 for none
   select: horizon  # what picks the weights: validation CRPS (horizon, one_step), realism or last
   patience: null  # stop after this many validations without a better score
   refit: auto  # once validation has chosen, also learn the rows that were held back; or never

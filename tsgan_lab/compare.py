@@ -23,6 +23,7 @@ _ENDINGS = (".html", ".csv", ".gz", ".parquet", ".pq")
 def compare(
     folders: Sequence[str], output: Path | None = None, metrics: list[str] | str | None = None
 ) -> None:
+    """Carry out the command. The module's docstring explains the arguments."""
     if not folders:
         raise TsganError("Name the runs or sweeps to compare: python -m tsgan_lab.compare outputs")
     output = output and output.expanduser()

@@ -41,6 +41,7 @@ def evaluate(
     synthetic: str | None = None,
     device: str = "cpu",
 ) -> None:
+    """Carry out the command. The module's docstring explains the arguments."""
     if synthetic is not None:
         if input is None or any(given is not None for given in (run, split, paths, seed)):
             raise TsganError(

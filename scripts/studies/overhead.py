@@ -32,7 +32,7 @@ TURN = 10  # steps
 
 
 class TakingTurns(OwnCallback):
-    """Lets a bare twin catch up every few steps, so that both meet the machine in the same mood."""
+    """Lets a bare twin catch up every few steps, so that both meet the same machine load."""
 
     def __init__(self, framed: Method, bare: Method) -> None:
         self.framed, self.bare = framed, bare
@@ -53,7 +53,7 @@ class TakingTurns(OwnCallback):
             self.marks.append((time.process_time(), self.in_bare))
 
 
-def trainee_of(model: str) -> TrainingSetup:
+def setup_of(model: str) -> TrainingSetup:
     settings = Settings.of(plain(compose_config([f"model={model}"])))
     setup = assemble(settings, load_dataset(settings.data, settings.seed))
     assert setup.method is not None
@@ -63,7 +63,7 @@ def trainee_of(model: str) -> TrainingSetup:
 
 def overhead(model: str, users_callback: bool) -> Metrics:
     use_threads(1)
-    setup, bare = trainee_of(model), trainee_of(model).method
+    setup, bare = setup_of(model), setup_of(model).method
     framed, settings = setup.method, setup.settings
     assert framed is not None and bare is not None
     turns = TakingTurns(framed, bare)
@@ -109,7 +109,7 @@ def write(lab: Lab) -> str:
   and a checkpoint and the end of an epoch every {PERIOD} steps. Validation itself is left out, as any loop
   would have to pay for it.
 - Lightning's bookkeeping is paid once an epoch, unless a callback or a profiler of yours needs it at every
-  step. That is one or two milliseconds a step, which a [Trainer of your own](../lightning.md) pays too.
+  step. The rows with a callback show that cost, which a [Trainer of your own](../lightning.md) pays too.
 - Each model has its default settings, on `sim_load`, on one thread of an AMD EPYC.
 - The two loops train twins in one process and take turns every {TURN} steps, so that a change in the
   machine's speed meets both. They end with the same weights.

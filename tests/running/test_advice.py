@@ -14,7 +14,7 @@ import tsgan_lab
 from tests.running.small_runs import TRAINED, config_of
 from tsgan_lab.inference.networks import GENERATORS
 from tsgan_lab.registry import check_settings
-from tsgan_lab.running.advice import steadier
+from tsgan_lab.running.advice import divergence_advice
 from tsgan_lab.running.config import GROUPS, compose_config, options
 from tsgan_lab.running.datasets import data_settings
 from tsgan_lab.running.settings import Settings
@@ -91,7 +91,7 @@ def test_the_keys_and_values_in_messages_exist():
 @pytest.mark.parametrize("name", TRAINED)
 def test_the_advice_after_a_divergence_is_accepted_and_shortens_the_steps(name):
     before = composed(name)["model"]["method"]
-    overrides = [word for word in steadier(before).split() if "=" in word]
+    overrides = [word for word in divergence_advice(before).split() if "=" in word]
     after = config_of(f"model={name}", *overrides)["model"]["method"]
     optimiser = Optimiser(**check_settings(Optimiser, after["optimiser"], ""))
     assert optimiser.lr < before["optimiser"]["lr"] / 2 and optimiser.clip_norm is not None

@@ -11,7 +11,9 @@ from tsgan_lab.inference.sampler import Sampler
 from tsgan_lab.losses.objective import Objective
 from tsgan_lab.methods.forgan.networks import ForGANCritic, ForGANGenerator
 from tsgan_lab.randomness import seeded, stream
+from tsgan_lab.running.trainer.loop import describe_optimisers
 from tsgan_lab.training.method import Method, Parts, Phase, Update
+from tsgan_lab.training.monitor import Monitor
 from tsgan_lab.training.one_step import OneStepGAN
 from tsgan_lab.training.optimiser import Optimiser
 
@@ -73,6 +75,19 @@ def test_clipping_and_schedules_size_the_steps(settings, expected):
 def test_the_average_of_a_steady_climb_lags_by_its_closed_form():
     method = Slope(200, average=0.8).finish()
     assert method.averaged_generator().value.item() == pytest.approx(200 - 0.8 / 0.2, abs=1e-3)
+    assert method.averaged is method.ema
+
+
+def test_the_rates_in_use_are_described_and_logged_for_the_optimisers_that_moved():
+    method = Slope(4, first_phase=1, schedule="linear", weight_decay=0.5)
+    assert "critic in last (sgd, lr 0.2, linear, weight decay 0.5)" in describe_optimisers(method)
+    monitor = Monitor(method, log_every=1, validate_every=None, validate=None)
+    while method.steps_left:
+        method.advance()
+        monitor.after_step()
+    curves = {tag: dict(curve) for tag, curve in method.record.curves.items()}
+    assert curves["generator/lr"] == pytest.approx({1: 0.2, 2: 0.2, 3: 0.15, 4: 0.1, 5: 0.05})
+    assert curves["critic/lr"] == pytest.approx({2: 0.2, 4: 0.1})
 
 
 def test_a_filled_value_is_never_a_target():

@@ -2,15 +2,17 @@
 
 from typing import Any
 
+_RATE_DIVISOR = 3  # for the suggested learning rates; chosen by trial
 
-def steadier(method: dict[str, Any] | None) -> str:
-    """A sentence for a run that has diverged, from its `model.method`."""
+
+def divergence_advice(method: dict[str, Any] | None) -> str:
+    """Suggest lower rates and gradient clipping, given a diverged run's `model.method`."""
     overrides = []
     for name in ("optimiser", "critic_optimiser"):
         settings = (method or {}).get(name)
         if not isinstance(settings, dict):
             continue
-        changes = {"lr": f"{settings['lr'] / 3:.2g}"} if "lr" in settings else {}
+        changes = {"lr": f"{settings['lr'] / _RATE_DIVISOR:.2g}"} if "lr" in settings else {}
         if settings.get("clip_norm") is None:
             changes["clip_norm"] = "1"
         # Hydra wants a + before a key that the model's YAML leaves out, and refuses one elsewhere.

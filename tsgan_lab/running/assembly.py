@@ -1,7 +1,7 @@
 """Build the networks and the training method that a config names."""
 
-import logging
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -10,20 +10,22 @@ from tsgan_lab.data.preprocessor import Preprocessor
 from tsgan_lab.data.preprocessor_fitting import fit_preprocessor
 from tsgan_lab.data.windows import Series
 from tsgan_lab.errors import TsganError
+from tsgan_lab.inference.capabilities import Capabilities
 from tsgan_lab.inference.fitted import Fitted, tail_of
 from tsgan_lab.inference.networks import CRITICS, GENERATORS
 from tsgan_lab.inference.sampler import Sampler
 from tsgan_lab.randomness import seeded
 from tsgan_lab.running.datasets import reading_options
-from tsgan_lab.running.settings import Settings
+from tsgan_lab.running.settings import Settings, Spec
 from tsgan_lab.training import METHODS
 from tsgan_lab.training.method import Method, Parts
 
-log = logging.getLogger(__name__)
-
-_VALIDATION_CELLS = 40_000
-_LEAST_COLUMNS = 16
-_ORIGINS = 10
+# Validation is repeated all through training, so on wide data it scores a sample of the columns.
+# These sizes were chosen by trial.
+_VALIDATION_CELLS = 40_000  # origins × steps × columns to aim for
+_MIN_COLUMNS = 16
+_MIN_ORIGINS = 10
+_ONE_STEP_ORIGINS = 40
 
 
 @dataclass(frozen=True)
@@ -36,17 +38,19 @@ class TrainingSetup:
     method: Method | None
 
     def for_validation(self) -> "TrainingSetup":
-        """Of many series, as few as give a sound score: it is taken again and again."""
-        most = max(_LEAST_COLUMNS, _VALIDATION_CELLS // (_ORIGINS * self.dataset.horizon))
+        """This setup; or, for wide data, one with a sample of the columns and fewer origins."""
+        return self._column_sample or self
+
+    @cached_property
+    def _column_sample(self) -> "TrainingSetup | None":
+        most = max(_MIN_COLUMNS, _VALIDATION_CELLS // (_MIN_ORIGINS * self.dataset.horizon))
         width = self.dataset.frame.shape[1]
-        if width < _LEAST_COLUMNS or not (
-            self.dataset.collection or self.fitted.sampler.columnwise
-        ):
-            return self
+        if width < _MIN_COLUMNS or not (self.dataset.collection or self.fitted.sampler.columnwise):
+            return None
         fitted, dataset = self.fitted.narrowed(self.dataset, most)
-        origins = max(_ORIGINS, _VALIDATION_CELLS // (min(most, width) * dataset.horizon))
+        origins = max(_MIN_ORIGINS, _VALIDATION_CELLS // (min(most, width) * dataset.horizon))
         evaluation = replace(
-            self.settings.evaluation, origins=origins, one_step_origins=4 * _ORIGINS
+            self.settings.evaluation, origins=origins, one_step_origins=_ONE_STEP_ORIGINS
         )
         return TrainingSetup(
             replace(self.settings, evaluation=evaluation), dataset, fitted, self.method
@@ -54,15 +58,19 @@ class TrainingSetup:
 
 
 def assemble(settings: Settings, dataset: Dataset) -> TrainingSetup:
-    """Every refusal of a model, a loss or their pairing with the data is raised here."""
+    """Fit the transforms and the closed forms, and build the networks and the method.
+
+    Raises:
+        TsganError: The model, the loss and the data do not suit each other. All such refusals come
+            from here, before any training.
+    """
     model, objective = settings.model, settings.loss
     if model.method is None and (not objective.empty or objective.regularised):
         raise TsganError(f"{model.name} is fitted in closed form, without a loss. Leave out loss=.")
     if model.critic is None and objective.adversarial is not None:
         raise TsganError(f"{model.name} has no critic for an adversarial loss. Leave out loss=.")
-    kind = GENERATORS.get(str(model.generator.get("name")))
     rows = dataset
-    if getattr(kind, "trains_on_all_rows", False) and settings.trainer.refit == "auto":
+    if _capabilities(model.generator).trains_on_all_rows and settings.trainer.refit == "auto":
         rows = dataset.training_until(dataset.validation_end)
     preprocessor, shape, values = fit_preprocessor(rows, model.transforms, model.rules == "auto")
     with seeded(settings.seed):
@@ -89,6 +97,12 @@ def assemble(settings: Settings, dataset: Dataset) -> TrainingSetup:
         learnt_rows=rows.train_end,
     )
     return TrainingSetup(settings, dataset, fitted, method)
+
+
+def _capabilities(generator: Spec) -> type[Capabilities]:
+    """What is known before it is built. A generator that is a plain function has the defaults."""
+    maker = GENERATORS.get(str(generator.get("name")))
+    return maker if isinstance(maker, type) and issubclass(maker, Capabilities) else Capabilities
 
 
 def training_series(

@@ -38,7 +38,7 @@ OmegaConf.register_new_resolver(
 
 
 def config_folders() -> list[Path]:
-    """Ours, then the plugins'. Hydra would pass over the second of two files of one name."""
+    """Our config folder, then the plugins'. Two files of one name are refused: Hydra hides one."""
     owners = {CONFIG_DIR: "tsgan_lab", **plugins.config_folders()}
     taken: dict[Path, str] = {}
     for folder, owner in owners.items() if len(owners) > 1 else ():
@@ -90,6 +90,7 @@ def compose_config(overrides: Sequence[str]) -> DictConfig:
 
 
 def plain(config: DictConfig) -> Config:
+    """The config as dicts and lists, with interpolations resolved and without Hydra's node."""
     job = OmegaConf.masked_copy(config, [str(key) for key in config if key != "hydra"])
     with resolving(config):
         return cast(Config, OmegaConf.to_container(job, resolve=True, throw_on_missing=True))
@@ -119,7 +120,7 @@ def search_path(config: DictConfig) -> list[str]:
 
 
 def in_quotes(text: str) -> str:
-    """As Hydra's grammar wants it."""
+    """`text` as a quoted value of Hydra's override grammar."""
     escaped = re.sub(r"(\\*)('|$)", lambda m: 2 * m[1] + ("\\'" if m[2] else ""), text)
     return f"'{escaped}'"
 
@@ -134,7 +135,10 @@ def flatten(config: Config, prefix: str = "") -> Config:
 
 @contextmanager
 def own_hydra() -> Iterator[Hydra]:
-    """Hydra is a singleton, and the caller may be a Hydra app, or a job of our own sweep."""
+    """Swap in a Hydra that sees our configs.
+
+    Hydra is a singleton, and the caller may be a Hydra app or a job of our own sweep.
+    """
     ours, *others = config_folders()
     path = create_config_search_path(str(ours))
     for folder in others:
@@ -150,6 +154,7 @@ def own_hydra() -> Iterator[Hydra]:
 
 
 def _explain(error: Exception, overrides: Sequence[str]) -> str:
+    """Hydra's error as one line that names a remedy."""
     first_line = str(error).strip().splitlines()[0]
     if isinstance(error, MissingConfigException) and error.missing_cfg_file:
         group, _, name = error.missing_cfg_file.rpartition("/")

@@ -26,7 +26,7 @@ def data_settings(data: dict[str, Any]) -> DataSettings:
 
 
 def reading_options(data: dict[str, Any]) -> dict[str, Any]:
-    """Those that the user set. Covariates are read whether or not `data.columns` lists them."""
+    """The reader's options that the user set, with the covariates added to any `data.columns`."""
     options = {key: data[key] for key, default in _READING.items() if data[key] != default}
     if "columns" in options:
         names = [listed(data[key]) for key in ("columns", "known_covariates", "past_covariates")]

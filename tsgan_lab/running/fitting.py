@@ -17,7 +17,7 @@ from tsgan_lab.evaluation.calibrate import calibrate
 from tsgan_lab.inference.fitted import Fitted
 from tsgan_lab.inference.model import Model
 from tsgan_lab.inference.predictor import Predictor
-from tsgan_lab.running.advice import steadier
+from tsgan_lab.running.advice import divergence_advice
 from tsgan_lab.running.assembly import TrainingSetup, assemble
 from tsgan_lab.running.config import compose_config, plain
 from tsgan_lab.running.datasets import load_dataset
@@ -28,13 +28,13 @@ from tsgan_lab.running.trainer.loop import attachments, train_method
 
 log = logging.getLogger(__name__)
 
-_ONE_STEP_ORIGINS = 5000
+_CALIBRATION_ORIGINS = 5000  # at most, of one-step forecasts; it bounds the cost
 
 
 @dataclass(frozen=True)
 class Trained:
     fitted: Fitted
-    calibration: dict[str, Any]  # what the trial on validation rows showed
+    calibration: dict[str, Any]  # the held-out scores from trying calibration, if it was tried
 
 
 def fit(
@@ -44,10 +44,31 @@ def fit(
     seed: int | None = None,
     overrides: Sequence[str] = (),
 ) -> Model:
-    """Train on a DataFrame, a Series or a file. `overrides` are those of the `train` command.
+    """Train a model on one device.
 
-    Nothing is written, and no rows are held back for a test: the last 15 % validate, and are then
-    learnt too.
+    No rows are held back for a test: the last 15 % validate, and are then learnt too. Nothing is
+    written unless `overrides` name a logger or a checkpoint callback.
+
+    Args:
+        series: A DataFrame, a Series, a polars or Arrow table, or a file's path.
+        model: A choice of the config group `model`, such as "linear", "forgan" or "windowgan". By
+            default "pathgan".
+        horizon: The steps to forecast. By default it follows from the series' step and length.
+        seed: The seed of the weights and of training. By default 0.
+        overrides: Further keys of the `train` command, each as "key=value". `configs/train.yaml`
+            lists them.
+
+    Returns:
+        The model with the weights that validated best. If the loss turns NaN or infinite, a warning
+        is logged, and these are the best weights up to then.
+
+    Raises:
+        TsganError: The data cannot be read or is too short, or a setting is unknown, out of range
+            or asks for several devices.
+
+    Example:
+        >>> model = tsgan_lab.fit("load.csv", horizon=24, overrides=["trainer.max_steps=500"])
+        >>> model.forecast(paths=200, seed=0).quantiles([0.05, 0.95])
     """
     settings = _settings(model, horizon, seed, overrides)
     with on_its_own(settings.trainer):
@@ -85,6 +106,7 @@ def _settings(
 def _setup(series: Source, settings: Settings) -> TrainingSetup:
     source = os.fspath(series) if isinstance(series, os.PathLike) else series
     setup = assemble(settings, load_dataset(settings.data, settings.seed, source, with_test=False))
+    log_value_rules(setup)
     warn_of_unread_covariates(setup)
     return setup
 
@@ -99,7 +121,7 @@ def train(
 
 
 def finish(setup: TrainingSetup) -> Trained:
-    """What follows the last step: take the weights that validation kept, calibrate and refit."""
+    """What follows the last step: load the best weights, calibrate and refit."""
     if setup.method is not None:
         setup.fitted.sampler.load_state_dict(setup.method.record.best)
     setup.fitted.sampler.to(current_device(setup.settings.trainer.accelerator)).eval()
@@ -108,7 +130,10 @@ def finish(setup: TrainingSetup) -> Trained:
 
 
 def model_to_save(setup: TrainingSetup, scored: Fitted) -> Fitted:
-    """A user's own file has no agreed test rows, so the model that they take away learns all."""
+    """For a user's own file without a `data.split`, refit on the test rows too.
+
+    Any other data has agreed test rows, which the saved model must not have learnt.
+    """
     data = setup.settings.data
     own_file = data["source"] is None and data["split"] is None
     return refit(setup, scored, len(setup.dataset.frame)) if own_file else scored
@@ -123,19 +148,20 @@ def validation_backtest(setup: TrainingSetup) -> Backtest | None:
 
 
 def _calibrated(setup: TrainingSetup) -> Trained:
+    """Call the sampler's own `calibrate`, then fit factors on the spread, on validation rows."""
     fitted, mode = setup.fitted, setup.settings.model.calibration
     if mode == "never" or fitted.learnt_rows >= setup.dataset.validation_end:
         return Trained(fitted, {})
-    some = setup.for_validation()
-    validation, dataset = validation_backtest(some), some.dataset
+    sample = setup.for_validation()
+    validation, dataset = validation_backtest(sample), sample.dataset
     if validation is None:
         return Trained(fitted, {})
-    seen = dataset.frame.iloc[: dataset.validation_end]
-    predictor = Predictor.on(fitted.sampler, some.fitted.preprocessor, seen, dataset.covariates)
-    if dataset.collection is None and some.fitted is fitted:
+    rows = dataset.frame.iloc[: dataset.validation_end]
+    predictor = Predictor.on(fitted.sampler, sample.fitted.preprocessor, rows, dataset.covariates)
+    if dataset.collection is None and sample.fitted is fitted:
         with torch.no_grad():
             fitted.sampler.calibrate(predictor.preprocessed.series, dataset.train_end)
-    origins = setup.settings.evaluation.validation_origins(dataset, 1, _ONE_STEP_ORIGINS)
+    origins = setup.settings.evaluation.validation_origins(dataset, 1, _CALIBRATION_ORIGINS)
     trial = calibrate(predictor, validation, replace(validation, origins=origins, horizon=1))
     if trial is None:
         return Trained(fitted, {})
@@ -144,13 +170,15 @@ def _calibrated(setup: TrainingSetup) -> Trained:
     return Trained(fitted, trial.held_out)
 
 
-def warn_of_unread_covariates(setup: TrainingSetup) -> None:
-    """Also states the value rules, so that a wrong one is seen before training."""
-    fitted, preprocessor = setup.fitted, setup.fitted.preprocessor
-    if preprocessor.rules is not None and (
-        found := preprocessor.rules.describe(setup.dataset.value_names)
-    ):
+def log_value_rules(setup: TrainingSetup) -> None:
+    """State the rules that were found, so that a wrong one shows before training."""
+    rules = setup.fitted.preprocessor.rules
+    if rules is not None and (found := rules.describe(setup.dataset.value_names)):
         log.info("Value rules (data.rules overrides them): %s.", "; ".join(found))
+
+
+def warn_of_unread_covariates(setup: TrainingSetup) -> None:
+    fitted, preprocessor = setup.fitted, setup.fitted.preprocessor
     unread = preprocessor.covariates or (
         preprocessor.collection and preprocessor.collection.attributes
     )
@@ -166,5 +194,5 @@ def divergence_message(setup: TrainingSetup) -> str:
     return (
         f"The loss turned NaN or infinite by step {record.diverged_at}, so training stopped. The "
         f"best model so far, of step {record.best_step}, was kept. "
-        f"{steadier(setup.settings.model.method)}"
+        f"{divergence_advice(setup.settings.model.method)}"
     )

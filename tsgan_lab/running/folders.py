@@ -70,7 +70,7 @@ def fresh_folder(wanted: Path) -> Path:
 
 @contextmanager
 def locked(folder: Path, what: str = "run") -> Iterator[None]:
-    """The system releases the lock when its process dies, however it dies."""
+    """Hold the folder's lock. The system releases it when the process dies, however it dies."""
     lock = FileLock(folder / ".lock")
     try:
         lock.acquire(timeout=1)  # a process that was just killed may need a moment to go
@@ -85,7 +85,7 @@ def locked(folder: Path, what: str = "run") -> Iterator[None]:
 
 
 def claim(folder: Path, config: Config, overrides: Sequence[str], start: dict[str, Any]) -> None:
-    """`.hydra` appears whole or not at all, so a folder is either free or can be resumed."""
+    """Write `.hydra` atomically, so that a folder is either free or can be resumed."""
     check_free(folder)
     scratch = folder / f".{uuid.uuid4().hex}.part"
     scratch.mkdir(parents=True)
@@ -107,7 +107,7 @@ def store_config(folder: Path, config: Config) -> None:
 
 
 def remove_scratch_files(folder: Path) -> None:
-    """What a killed process had half written."""
+    """Delete the files that a killed process had half written."""
     for place in (folder, folder / ".hydra", folder / "checkpoints", folder / "model"):
         for path in place.glob(f".{'[0-9a-f]' * 32}.part"):
             with suppress(OSError):
@@ -127,14 +127,14 @@ def stored_config(folder: Path) -> Config:
 
 
 def stored_overrides(folder: Path) -> list[str]:
-    with suppress(Exception):  # they only spare the user a refusal
+    with suppress(Exception):  # without them, a repeated argument is merely refused
         listed = OmegaConf.to_container(OmegaConf.load(folder / ".hydra" / "overrides.yaml"))
         return [str(override) for override in listed or ()]
     return []
 
 
 def stored_start(folder: Path) -> dict[str, Any]:
-    """The data's fingerprint, and the numbers of ranks and threads, that the run began with."""
+    """The data's fingerprint, and the ranks, threads and plugins that the run began with."""
     return read_json(folder / ".hydra" / "start.json") or {}
 
 

@@ -10,12 +10,12 @@ from types import FrameType
 
 # Windows sends no SIGTERM. What its schedulers and Ctrl-Break send is SIGBREAK.
 SIGNALS = tuple(each for each in signal.Signals if each.name in ("SIGINT", "SIGTERM", "SIGBREAK"))
-# A terminal and a launcher may each pass on the same Ctrl-C.
+# A terminal and a launcher may each pass on the same Ctrl-C, so two within this time count as one.
 ECHO_SECONDS = 1.0
 
 
 class Interrupted(BaseException):
-    """No `Exception`, so that nothing that guards against failures swallows it."""
+    """A signal has stopped the work. It is no `Exception`, so `except Exception` lets it pass."""
 
     def __init__(self, signum: int, advice: str = "") -> None:
         super().__init__(signum, advice)
@@ -24,12 +24,13 @@ class Interrupted(BaseException):
 
 @dataclass
 class Listener:
-    """Raises `Interrupted` at once; or, while `patient`, notes the signal for its owner to act on.
+    """A signal handler that raises `Interrupted`.
 
-    A second Ctrl-C never waits.
+    While `deferring`, it only stores the signal in `signum`, for its owner to act on. A second
+    Ctrl-C always raises.
     """
 
-    patient: bool = False
+    deferring: bool = False
     notify: Callable[[], object] | None = None
     signum: int = 0
     _heard_at: float = 0.0
@@ -42,12 +43,13 @@ class Listener:
         self.signum, self._heard_at = signum, time.monotonic()
         if self.notify is not None:
             self.notify()
-        if not self.patient:
+        if not self.deferring:
             raise Interrupted(signum)
 
 
 @contextmanager
 def listening(listener: Listener) -> Iterator[Listener]:
+    """Install `listener` for SIGNALS. Outside the main thread, Python allows no handler."""
     main = threading.current_thread() is threading.main_thread()
     before = {signum: signal.signal(signum, listener) for signum in SIGNALS if main}
     try:
@@ -62,6 +64,6 @@ def listening(listener: Listener) -> Iterator[Listener]:
 
 
 def hold_signals(held: bool) -> None:
-    """Held signals wait until they are let through. A new process inherits the hold."""
+    """Block or unblock SIGNALS. A blocked signal waits, and a new process inherits the block."""
     if hasattr(signal, "pthread_sigmask"):
         signal.pthread_sigmask(signal.SIG_BLOCK if held else signal.SIG_UNBLOCK, SIGNALS)

@@ -73,7 +73,7 @@ def folder_at(composed: DictConfig, key: str) -> Path:
 
 
 def absolute(path: object) -> str:
-    """So that a run finds its data from any folder."""
+    """An absolute path, so that a resumed run finds its data from any working folder."""
     return str(Path(str(path)).expanduser().absolute())
 
 

@@ -14,7 +14,7 @@ from omegaconf import DictConfig, OmegaConf
 
 from tsgan_lab.errors import TsganError
 from tsgan_lab.running import folders
-from tsgan_lab.running.advice import steadier
+from tsgan_lab.running.advice import divergence_advice
 from tsgan_lab.running.config import (
     compose_config,
     in_quotes,
@@ -31,8 +31,11 @@ from tsgan_lab.running.resuming import resumed_job
 
 
 def launch(arguments: Sequence[str]) -> None:
-    """Hydra composes the config, but its `main` is not used: that would make the folder before
-    the run can be refused, and write over an earlier run's config."""
+    """Carry out the `train` command.
+
+    Hydra composes the config, but its `main` is not used: that would make the folder before the
+    run can be refused, and write over an earlier run's config.
+    """
     flags = _Flags().parse_intermixed_args([*_with_defaults(arguments)])
     overrides: list[str] = flags.overrides
     if flags.config_dir is not None:
@@ -94,7 +97,7 @@ def _resume(job: Job) -> None:
     if diverged is not None and raised:
         raise TsganError(
             f"The run in {job.folder} diverged at step {diverged}, so more steps cannot help. "
-            f"{steadier(stored['model']['method'])}"
+            f"{divergence_advice(stored['model']['method'])}"
         )
     if metrics is not None and not raised:
         print(
@@ -160,7 +163,7 @@ def _search_path(folder: str) -> str:
 
 
 def _with_defaults(arguments: Sequence[str]) -> Iterator[str]:
-    """A flag whose value is optional must not take the setting after it for one."""
+    """Fill in a flag's optional value, or argparse would take the next `key=value` for it."""
     for argument, following in itertools.pairwise([*arguments, ""]):
         yield argument
         if "=" in following and argument in ("-i", "--info", "-c", "--cfg"):

@@ -1,4 +1,4 @@
-"""Let a model whose settings and length are chosen learn the rows that were held back for that."""
+"""After validation has chosen the weights, train briefly on the held-back rows as well."""
 
 import copy
 import logging
@@ -9,7 +9,6 @@ import torch
 from tsgan_lab.data.preprocessor_fitting import with_more_rows
 from tsgan_lab.inference.fitted import Fitted
 from tsgan_lab.inference.predictor import device_of
-from tsgan_lab.inference.sampler import Sampler
 from tsgan_lab.randomness import derive_seed, seeded
 from tsgan_lab.running.assembly import TrainingSetup, assemble, build_method, training_series
 from tsgan_lab.running.trainer.loop import stepping
@@ -17,14 +16,15 @@ from tsgan_lab.training.method import Method
 
 log = logging.getLogger(__name__)
 
-_HARMLESS = 1.025  # a validation score over the best one
+# A validation CRPS within this factor of the best counts as no worse. Chosen by trial.
+_CRPS_TOLERANCE = 1.025
 
 
 def refit(setup: TrainingSetup, fitted: Fitted, end: int) -> Fitted:
-    """`fitted`, having learnt every row before `end`. Its spread factors stay.
+    """A copy of `fitted` that has learnt every row before `end`. Its calibration factors stay.
 
-    A closed form is fitted afresh. A network trains on from its kept weights, briefly and at
-    falling rates, since no rows are left to tell a better model from a worse one.
+    A closed-form model is fitted afresh. A network trains on from its best weights, briefly and at
+    falling rates, since no rows are left to validate it on.
     """
     settings, trained = setup.settings, setup.method
     if settings.trainer.refit == "never" or end <= fitted.learnt_rows:
@@ -44,11 +44,12 @@ def refit(setup: TrainingSetup, fitted: Fitted, end: int) -> Fitted:
         with torch.no_grad():
             prepared = sampler.refit(series)
         start = copy.deepcopy(sampler.state_dict())
-        steps = round(sampler.refit_effort[0] * _useful_steps(trained))
+        step_share, rate_share = sampler.refit_effort
+        steps = round(step_share * _useful_steps(trained))
         if steps:
             seed = derive_seed(settings.seed, end)
             method = build_method(settings, sampler, series, prepared, seed, steps)
-            _take_over(method, trained, start, sampler)
+            _continue_from(method, trained, start, rate_share)
             with stepping(method, settings.trainer):
                 while method.steps_left:
                     method.advance()
@@ -70,22 +71,27 @@ def refit(setup: TrainingSetup, fitted: Fitted, end: int) -> Fitted:
 
 
 def _useful_steps(method: Method) -> int:
-    """Of the last phase, which alone is validated: as many as did no clear harm.
+    """The steps of the last phase, up to the latest validation that was about as good as the best.
 
-    A few validation rows stop a run early by chance, so a short count is raised.
+    Few validation rows stop a run early by chance, so the count is doubled, though not beyond half
+    of the phase.
     """
     record = method.record
     scores = record.curves.get("validation/crps", [])
     best = dict(scores).get(record.best_step, 0.0)
-    last = max([record.best_step, *(step for step, score in scores if score < _HARMLESS * best)])
+    as_good = [step for step, score in scores if score < _CRPS_TOLERANCE * best]
+    last = max([record.best_step, *as_good])
     useful = max(0, last - (method.steps_done - method.phase_step))
     return max(useful, min(2 * useful, method.length(method.plan[-1]) // 2))
 
 
-def _take_over(
-    method: Method, trained: Method, start: dict[str, torch.Tensor], sampler: Sampler
+def _continue_from(
+    method: Method, trained: Method, start: dict[str, torch.Tensor], rate_share: float
 ) -> None:
-    """The kept generator and the last critics, for one more stretch of the last phase."""
+    """Give `method` the generator's weights `start` and the critics of `trained`.
+
+    It is left with only its last phase, whose rates fall linearly from `rate_share` of their own.
+    """
     own = method.state_dict()
     critics = {
         name: tensor
@@ -95,11 +101,8 @@ def _take_over(
     method.load_state_dict(critics, strict=False)
     for generator in (method.generator, method.ema):
         generator.load_state_dict(start)
-    phase, share = method.plan[-1], sampler.refit_effort[1]
-    updates = [
-        replace(
-            each, optimiser=replace(each.optimiser, lr=share * each.optimiser.lr, schedule="linear")
-        )
-        for each in phase.updates
-    ]
+    phase, updates = method.plan[-1], []
+    for update in phase.updates:
+        slower = replace(update.optimiser, lr=rate_share * update.optimiser.lr, schedule="linear")
+        updates.append(replace(update, optimiser=slower))
     method.plan = [replace(phase, updates=updates, steps=None)]

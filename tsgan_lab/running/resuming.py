@@ -56,7 +56,10 @@ def _run_folder(typed: str) -> Path:
 
 
 def _changes(folder: Path, stored: Config, overrides: Sequence[str]) -> dict[str, Any]:
-    """The run's own arguments may be repeated, so that `resume=` can be added to its command."""
+    """The keys that `overrides` change, with their values. A key that may not change is refused.
+
+    The run's own arguments may be repeated, so that `resume=` can be added to its command.
+    """
     settings, repeated = flatten(stored), folders.stored_overrides(folder)
     changes: dict[str, Any] = {}
     # A preset comes first, so that single keys win over it.
@@ -82,7 +85,8 @@ def _changes(folder: Path, stored: Config, overrides: Sequence[str]) -> dict[str
         ):
             raise TsganError(
                 f"A resumed run keeps its settings, so {override} cannot apply. Leave it out, or "
-                f"start a new run. These may change: {', '.join(ADJUSTABLE[1:])}."
+                "start a new run. These may change: "
+                f"{', '.join(each for each in ADJUSTABLE if each != 'resume')}."
             )
     return changes
 
@@ -92,14 +96,14 @@ def _search_path(overrides: Sequence[str]) -> list[str]:
 
 
 def _loggers(stored: Config, overrides: Sequence[str]) -> Config:
-    """A logger's file may name its run after these keys."""
+    """The `logger` group, composed with the stored keys that its files may name a run after."""
     settings, keys = flatten(stored), ("model.name", "data.name", "seed")
     names = [f"{key}={in_quotes(str(settings[key]).replace('$', ''))}" for key in keys]
     return plain(compose_config([*overrides, *names]))["logger"]
 
 
 def _typed_targets(overrides: Sequence[str]) -> set[str]:
-    """Those that the arguments spell out, and those in the files that they pick."""
+    """Each `_target_` that the arguments spell out, or that stands in a file that they pick."""
     targets = set(re.findall(r"_target_\s*[=:]\s*['\"]?([\w.]+)", " ".join(overrides)))
     if picked := [each for each in overrides if each.lstrip("+").partition("=")[0] in GROUPS]:
         with suppress(TsganError):  # such as a file that has gone since

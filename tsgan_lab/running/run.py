@@ -26,7 +26,7 @@ from tsgan_lab.running.job import ADJUSTABLE, Job, check_same_data, digest
 from tsgan_lab.running.ranks.devices import current_device, joined, use_threads
 from tsgan_lab.running.ranks.launchers import Place
 from tsgan_lab.running.ranks.placement import LostRank, share_of_threads
-from tsgan_lab.running.scoring.backtesting import Judgement, assemble_baselines, judge, publish
+from tsgan_lab.running.scoring.backtesting import Results, assemble_baselines, judge, publish
 from tsgan_lab.running.settings import Settings
 from tsgan_lab.running.trainer.callbacks import build_callbacks, keep_files_in
 from tsgan_lab.running.trainer.checkpoints import (
@@ -43,7 +43,10 @@ log = logging.getLogger(__name__)
 
 
 def run(job: Job, place: Place, on_open: Callable[[Path], object] = bool) -> None:
-    """The folder is opened, and `on_open` told of it, only once nothing can be refused."""
+    """Prepare, train, backtest and report.
+
+    The run's folder is created, and passed to `on_open`, only after every check has passed.
+    """
     if place.rank > 0:
         logging.getLogger("tsgan_lab").setLevel(logging.ERROR)
     with listening(Listener()) as listener, ExitStack() as held:
@@ -51,12 +54,12 @@ def run(job: Job, place: Place, on_open: Callable[[Path], object] = bool) -> Non
         with this.advising():
             trainer = this.settings.trainer
             with joined(place, trainer.accelerator, trainer.devices) as this.place:
-                setup, rivals = this.prepare()
+                setup, baselines = this.prepare()
                 on_open(this.open(setup))
-                judgement = this.train_and_judge(setup, rivals)
+                results = this.train_and_backtest(setup, baselines)
             if place.rank > 0:
                 return
-            this.report(setup, judgement)  # alone, since a section may run a backtest of its own
+            this.report(setup, results)  # alone, since a section may run a backtest of its own
     if setup.method is not None and setup.method.record.diverged_at is not None:
         raise TsganError(fitting.divergence_message(setup))
 
@@ -100,6 +103,7 @@ class _Run:
                 check_same_data(self.job, dataset.fingerprint)
             settings.evaluation.test_origins(dataset, dataset.horizon)  # refuses an empty test
             setup = assemble(settings, dataset)
+            fitting.log_value_rules(setup)
             fitting.warn_of_unread_covariates(setup)
             self.callbacks = build_callbacks(setup)
         if resumed:
@@ -170,25 +174,25 @@ class _Run:
         folders.claim(folder, job.config, job.overrides, start)
         return folder
 
-    def train_and_judge(self, setup: TrainingSetup, rivals: list[TrainingSetup]) -> Judgement:
+    def train_and_backtest(self, setup: TrainingSetup, baselines: list[TrainingSetup]) -> Results:
         settings, clock = self.settings, self.clock
         every = settings.trainer.checkpoint_every
         self.saving = Checkpointing(self.files, every, self.listener, clock, self.restored)
         with clock.lap("training"):
             train_method(setup, self.loggers, [self.saving, *self.callbacks], self.folder)
-            self._tell_of_training(setup)
+            self._log_training_outcome(setup)
             trained = fitting.finish(setup)
             saved = fitting.model_to_save(setup, trained.fitted)
         if setup.method is None:  # a closed form is simply fitted again
             parallel.from_rank_zero(lambda: self.files.write({"global_step": 0}))
         parallel.from_rank_zero(lambda: storage.save(saved, self.folder / "model"))
         with clock.lap("baselines"):
-            baselines = [fitting.train(rival).fitted for rival in rivals]
+            fitted = [fitting.train(baseline).fitted for baseline in baselines]
         with clock.lap("backtest"):
             validation = fitting.validation_backtest(setup)
-            return judge(settings, setup.dataset, trained, baselines, validation)
+            return judge(settings, setup.dataset, trained, fitted, validation)
 
-    def _tell_of_training(self, setup: TrainingSetup) -> None:
+    def _log_training_outcome(self, setup: TrainingSetup) -> None:
         method, profiler = setup.method, self.settings.trainer.profiler
         if method is not None and method.steps_left and method.record.diverged_at is None:
             cause = "Stopped early" if method.ended else "trainer.max_time is up"
@@ -199,7 +203,7 @@ class _Run:
                 print(path.read_text(encoding="utf-8"))
             log.info("Profile: %s", path)
 
-    def report(self, setup: TrainingSetup, judgement: Judgement) -> None:
+    def report(self, setup: TrainingSetup, results: Results) -> None:
         method, folder, keys = setup.method, self.folder, self.job.config["trainer"]
         facts = {
             "ranks": self.place.ranks,
@@ -211,10 +215,10 @@ class _Run:
             "diverged_at_step": method.record.diverged_at if method else None,
             "resumed_from_step": self.resumed_from,
         }
-        evidence = replace(judgement.evidence, curves=method.record.curves if method else {})
-        judgement = replace(judgement, evidence=evidence)
-        metrics = publish(folder, self.settings, judgement, facts, self.clock)
-        self.listener.patient = True  # the run counts as finished now, so finish it
+        evidence = replace(results.evidence, curves=method.record.curves if method else {})
+        results = replace(results, evidence=evidence)
+        metrics = publish(folder, self.settings, results, facts, self.clock)
+        self.listener.deferring = True  # the run counts as finished now, so finish it
         log_result(self.loggers, self.job.config, metrics)
         self.files.previous.unlink(missing_ok=True)
         log.debug("%s", " ".join(metrics["verdict"]))
@@ -229,7 +233,7 @@ class _Run:
 
     @contextmanager
     def advising(self) -> Iterator[None]:
-        """Whatever ends a run that has its folder, say how to go on."""
+        """Add the command that resumes the run to an error that ends it, once it has a folder."""
         try:
             yield
         except (Interrupted, Exception) as error:
@@ -238,17 +242,17 @@ class _Run:
             log.debug("The run ended early", exc_info=True)
             step = self.saving.saved_step if self.saving else None
             step = self.resumed_from if step is None else step
-            kept = f"Step {step} is saved. " if step else ""
+            saved = f"Step {step} is saved. " if step else ""
             command = folders.resume_command(self.folder)
             if isinstance(error, Interrupted):
-                advice = f"Stopped. {kept}Continue with:\n  {command}"
+                advice = f"Stopped. {saved}Continue with:\n  {command}"
                 raise Interrupted(error.signum, "" if self.place.rank else advice) from None
             if isinstance(error, LostRank):
-                raise LostRank(f"{error} {kept}Continue with: {command}") from None
+                raise LostRank(f"{error} {saved}Continue with: {command}") from None
             cause = error.__cause__ if isinstance(error, TsganError) else error
             if isinstance(cause, OSError) and not isinstance(cause, BrokenPipeError):
                 raise TsganError(
-                    f"Cannot write in {self.folder}: {cause.strerror or cause}. {kept}Free some "
+                    f"Cannot write in {self.folder}: {cause.strerror or cause}. {saved}Free some "
                     f"disk space, or move the folder, and continue with: {command}"
                 ) from None
             raise

@@ -108,7 +108,8 @@ class Settings:
     def for_baseline(self, name: str) -> "Settings":
         """What `model=<name>` would give, on this run's devices and within its steps."""
         written_out = (self.baseline_configs or {}).get(name, {})
-        # Any model's config serves for the groups that a written-out one lacks, as none is read.
+        # A written-out baseline has only `model`, `loss` and `trainer`. The other groups are not
+        # read, so any model's will do.
         own = Settings.of(_config_of("linear" if written_out else name) | written_out)
         trainer = replace(
             self.trainer,
@@ -125,6 +126,7 @@ class Settings:
 
 
 def _config_of(model: str) -> Config:
+    """Only a built-in model's config is cached, since a plugin's file may come and go."""
     built_in = (CONFIG_DIR / "model" / f"{model}.yaml").is_file()
     return copy.deepcopy((_composed if built_in else _composed.__wrapped__)(model))
 

@@ -1,4 +1,4 @@
-"""What a run cost."""
+"""Measure a run's wall-clock time, processor time and peak memory."""
 
 import sys
 import time
@@ -32,5 +32,5 @@ def _peak_memory() -> int:
         return psutil.Process().memory_info().peak_wset
     import resource
 
-    unit = 1 if sys.platform == "darwin" else 1024
+    unit = 1 if sys.platform == "darwin" else 1024  # macOS counts bytes, and Linux KiB
     return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * unit

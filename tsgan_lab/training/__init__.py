@@ -1,4 +1,4 @@
-"""The adversarial step that every method shares, the one-step GAN, and the callbacks."""
+"""The training step that every method shares, the one-step GAN, and the LightningModule."""
 
 from tsgan_lab.registry import Registry
 from tsgan_lab.training.method import Method

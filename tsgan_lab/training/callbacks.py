@@ -1,4 +1,4 @@
-"""The progress bar, and the mark of the frame's own callbacks."""
+"""The progress bar, and the base class of the framework's own callbacks."""
 
 import sys
 from typing import Any
@@ -9,14 +9,15 @@ from tqdm import tqdm
 from tsgan_lab.training.method import Method
 
 _SHOWN = {"validation/crps": "validation CRPS", "validation/realism": "validation realism"}
+_MIN_STEPS_PER_LINE = 100  # so that a short run prints few lines
 
 
 class OwnCallback(Callback):
-    """Reads the step from the method, and so needs none of Lightning's counts of batches."""
+    """Reads the step from the method, and so also works when a whole epoch is one batch."""
 
 
 class Progress(OwnCallback):
-    """A bar on a terminal; elsewhere, a line for every tenth of the run."""
+    """Shows a bar on a terminal. Elsewhere, it prints a line for every tenth of the run."""
 
     def __init__(self, label: str, method: Method) -> None:
         self.label, self.method = label, method
@@ -30,7 +31,7 @@ class Progress(OwnCallback):
         if not self.bar.disable:
             self.bar.set_postfix_str(self._status(), refresh=False)
             self.bar.update()
-        elif (done := self.method.steps_done) % max(100, self.total // 10) == 0:
+        elif (done := self.method.steps_done) % max(_MIN_STEPS_PER_LINE, self.total // 10) == 0:
             print(f"{self.label}: {done}/{self.total} {self._status()}", file=sys.stderr)
 
     def on_train_end(self, trainer: Trainer, pl_module: LightningModule) -> None:

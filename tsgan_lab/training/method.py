@@ -1,8 +1,9 @@
-"""The step that every method shares.
+"""The training step that every method shares.
 
 A method lists its phases, and each phase the updates that make up one step. All else is here:
-optimisers, schedules, clipping, the exchange of gradients, averaged weights, precision and
-randomness. It needs no Lightning, so a plugin that holds a method still loads without it.
+optimisers, schedules, clipping, the exchange of gradients, the exponential moving average (EMA) of
+the generator's weights, precision and randomness. It needs no Lightning, so a plugin that holds a
+method still loads without it.
 """
 
 import copy
@@ -13,6 +14,7 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
+import numpy as np
 import torch
 from torch import Tensor, nn
 
@@ -26,45 +28,123 @@ from tsgan_lab.training.optimiser import Optimiser
 from tsgan_lab.training.precision import Precision, mixed, narrow_type
 from tsgan_lab.training.record import Record
 
+# Real windows [pair, step, column], a synthetic partner for each, and which pairs [pair] are held
+# out to test the classifier that tells them apart.
+WindowPairs = tuple[np.ndarray, np.ndarray, np.ndarray]
+
+# After t steps of a phase, the EMA's decay is at most t / (t + 9), so that a short run is not
+# dominated by its first weights.
+_EMA_WARM_UP = 9
+
 
 @dataclass(frozen=True)
 class Parts:
-    """What every method is given."""
+    """What the framework gives to every method, as its first argument.
+
+    Args:
+        generator: The model to train, after its `initialise`.
+        critic: None if the loss has no adversarial term.
+        objective: The `loss.*` keys, and the loss terms that they choose.
+        train: The training rows, after the transforms.
+        seed: With the rank and the step, it decides all randomness of training.
+        max_steps: The most steps of each phase.
+        average: The decay of the EMA of the generator's weights; 0 for no averaging.
+        prepared: What the generator's `initialise` or `refit` returned.
+
+    Example:
+        >>> def __init__(self, parts: Parts, optimiser: Optimiser):
+        ...     super().__init__(parts)  # sets self.generator, self.critic, self.series, …
+        ...     self.optimiser = optimiser
+    """
 
     generator: Sampler
-    critic: nn.Module | None  # None if the loss has no adversarial term
+    critic: nn.Module | None
     objective: Objective
     train: Series
     seed: int
     max_steps: int
-    average: float  # decay of the generator's averaged weights; 0 for none
-    prepared: Any = None  # what the generator's `initialise` or `refit` returned
+    average: float
+    prepared: Any = None
 
 
 @dataclass(frozen=True)
 class Update:
-    """One optimiser's move. Updates of the same name share their optimiser across phases."""
+    """One gradient update of one network.
+
+    Args:
+        name: The prefix of its logged terms, as in `critic/loss`. Updates of the same name share
+            their optimiser's state across phases.
+        network: The module whose parameters it changes. No others get a gradient.
+        optimiser: The algorithm, learning rate, schedule and clipping.
+        loss: Draws a batch with the random generator that it is given, and returns named scalars.
+            All are logged, and the one called "loss" is minimised.
+        repeats: How many times it is made in a step, each time on a new batch.
+        every: It is made only in every n-th step, starting with a phase's first.
+
+    Example:
+        >>> Update("critic", self.critic, Optimiser(lr=1e-4), self.critic_terms, repeats=5)
+    """
 
     name: str
     network: nn.Module
     optimiser: Optimiser
-    loss: Callable[[torch.Generator], Terms]  # draws its own batch from the stream that it is given
-    repeats: int = 1  # times per step
-    every: int = 1  # or only in every n-th step
+    loss: Callable[[torch.Generator], Terms]
+    repeats: int = 1
+    every: int = 1
 
 
 @dataclass(frozen=True)
 class Phase:
+    """A stage of training, such as pre-training. Learning-rate schedules start anew in each.
+
+    Args:
+        name: Unique within the method.
+        updates: What makes up one step, in order.
+        steps: Its length, capped at `max_steps`. None means `max_steps`, and 0 skips the phase.
+
+    Example:
+        >>> [Phase("pretraining", [supervised], steps=200), Phase("gan", [critic, generator])]
+    """
+
     name: str
     updates: list[Update]
-    steps: int | None = None  # `max_steps` caps it, and stands in for None
+    steps: int | None = None
 
 
 class Method(nn.Module, ABC):
-    """Only the last phase is validated. Each later phase starts from the averaged weights."""
+    """A way to train a generator. A subclass has to define only `phases`.
 
-    regularises = False  # True if it applies the objective's MMD and multi-step terms
-    needs_loss = True  # False if it brings its own, and `loss=none` is the only choice
+    Only the last phase is validated. Each later phase starts from the EMA of the one before it.
+
+    Args:
+        parts: The networks, loss and data. A subclass's further arguments are the keys under
+            `model.method`, which are checked against their annotations.
+
+    Attributes:
+        regularises: True if it applies the objective's MMD and multi-step terms.
+        needs_loss: False if it brings a loss of its own, so that `loss=none` is the only choice.
+        holds_out_windows: True if it keeps some windows from training, for `held_out_windows`.
+        series: The training rows.
+        ema: A copy of the generator that holds the EMA of its weights.
+        record: The curves, and the best weights so far.
+
+    Raises:
+        TsganError: The config's loss does not suit the method.
+
+    Example:
+        >>> @METHODS.register("by_crps")
+        ... class ByCRPS(Method):
+        ...     def phases(self):
+        ...         update = Update("generator", self.generator, Optimiser(), self.terms)
+        ...         return [Phase("training", [update])]
+        ...
+        ...     def terms(self, rng):
+        ...         return {"loss": ...}  # a scalar, from a batch of self.series drawn with rng
+    """
+
+    regularises = False
+    needs_loss = True
+    holds_out_windows: Any = False  # a bool; Any lets a subclass make it a property
 
     def __init__(self, parts: Parts) -> None:
         super().__init__()
@@ -92,12 +172,21 @@ class Method(nn.Module, ABC):
         self.phase_index = 0
         self.phase_step = 0
         self.stretched: dict[str, int] = {}  # the phases' lengths, if a Trainer has set the total
-        self.narrow: torch.dtype | None = None  # in which the losses are computed
+        self.narrow: torch.dtype | None = None  # the losses' dtype under mixed precision
         self.scalers: dict[str, torch.amp.GradScaler] = {}
+        # Called between each backward pass and the clipping of its gradients.
         self.on_gradients: Callable[[torch.optim.Optimizer], None] | None = None
 
     @abstractmethod
-    def phases(self) -> list[Phase]: ...
+    def phases(self) -> list[Phase]:
+        """The stages of training, in order."""
+
+    def held_out_windows(self, generator: Any) -> WindowPairs:
+        """Real and synthetic windows, on which validation scores the realism of `generator`.
+
+        It is called only if `holds_out_windows` is true.
+        """
+        raise NotImplementedError
 
     def on_fit_start(self) -> None:
         """Move to `self.device` whatever the method holds beside parameters and buffers."""
@@ -114,10 +203,12 @@ class Method(nn.Module, ABC):
 
     @cached_property
     def plan(self) -> list[Phase]:
+        """The phases that have any steps."""
         return [phase for phase in self.phases() if phase.steps != 0]
 
     @cached_property
     def optimisers(self) -> dict[str, torch.optim.Optimizer]:
+        """By the updates' names."""
         updates = {update.name: update for phase in self.plan for update in phase.updates}
         return {
             name: update.optimiser.build(p for p in update.network.parameters() if p.requires_grad)
@@ -128,7 +219,10 @@ class Method(nn.Module, ABC):
         return self.stretched.get(phase.name, min(phase.steps or self.max_steps, self.max_steps))
 
     def stretch(self, steps_left: int) -> None:
-        """End after this many more steps. Before the first, the phases share them in proportion."""
+        """Change the phases' lengths, so that training ends after this many more steps.
+
+        Before the first step, all phases are scaled in proportion. Later, only the last changes.
+        """
         if steps_left == self.steps_left:
             return
         *earlier, last = self.plan
@@ -149,7 +243,7 @@ class Method(nn.Module, ABC):
 
     @property
     def ended(self) -> bool:
-        """A run that was stopped early goes on only if it is given more steps."""
+        """True if it has finished, diverged or stopped early. A higher `max_steps` lifts a stop."""
         stopped = self.record.stopped_under == self.max_steps
         return self.steps_left == 0 or stopped or self.record.diverged_at is not None
 
@@ -163,13 +257,13 @@ class Method(nn.Module, ABC):
             self.scalers = {name: torch.amp.GradScaler(device.type) for name in self.optimisers}
 
     def settle(self) -> None:
-        """A checkpoint is restored on the CPU. Loading a state moves it to its weights' device."""
-        for optimiser in self.optimisers.values():
+        """Move the state that a checkpoint restored on the CPU to the weights' device."""
+        for optimiser in self.optimisers.values():  # loading a state moves it
             optimiser.load_state_dict(optimiser.state_dict())
         self.record.sums = {tag: total.to(self.device) for tag, total in self.record.sums.items()}
 
     def advance(self) -> None:
-        """One generator update, with whatever other updates go with it."""
+        """Take one step: each update of the current phase, and then the EMA's."""
         while self.phase_step >= self.length(self.plan[self.phase_index]):
             self.generator.load_state_dict(self.averaged_generator().state_dict())
             self.phase_index, self.phase_step = self.phase_index + 1, 0
@@ -178,8 +272,8 @@ class Method(nn.Module, ABC):
         for update in phase.updates:
             if self.phase_step % update.every == 0:
                 for _ in range(update.repeats):
-                    self._move(update, self.phase_step / self.length(phase), rng)
-        self._average()
+                    self._apply_update(update, self.phase_step / self.length(phase), rng)
+        self._update_ema()
         self.phase_step += 1
         self.steps_done += 1
 
@@ -193,7 +287,7 @@ class Method(nn.Module, ABC):
             torch.get_device_module(device).manual_seed(derive_seed(*keys, 1))
         return stream(*keys, device=device if device.type == "cuda" else "cpu")
 
-    def _move(self, update: Update, progress: float, rng: torch.Generator) -> None:
+    def _apply_update(self, update: Update, progress: float, rng: torch.Generator) -> None:
         optimiser = self.optimisers[update.name]
         group = optimiser.param_groups[0]
         group["lr"] = update.optimiser.rate(progress)
@@ -224,21 +318,26 @@ class Method(nn.Module, ABC):
         return list(self.ema.parameters()), list(self.generator.parameters())
 
     @torch.no_grad()
-    def _average(self) -> None:
-        # The decay starts low, so that a short run is not dominated by its first weights.
-        decay = min(self.decay, self.phase_step / (self.phase_step + 9))
+    def _update_ema(self) -> None:
+        """ema ← decay · ema + (1 − decay) · weights."""
+        decay = min(self.decay, self.phase_step / (self.phase_step + _EMA_WARM_UP))
         torch._foreach_lerp_(*self._weights, 1 - decay)
 
     def averaged_generator(self) -> Sampler:
-        """What is validated and saved. A method may give the plain average a costly finish."""
+        """The generator that is validated and saved: by default, `plain_average()`.
+
+        Override it for post-processing that would cost too much at every logged step.
+        """
         return self.plain_average()
 
     def plain_average(self) -> Sampler:
-        for kept, live in zip(self.ema.buffers(), self.generator.buffers(), strict=True):
-            kept.copy_(live)
+        """The EMA generator in eval mode, with the live generator's buffers."""
+        for copied, live in zip(self.ema.buffers(), self.generator.buffers(), strict=True):
+            copied.copy_(live)
         return self.ema.eval()
 
     def position(self) -> dict[str, Any]:
+        """How far training is, as plain values that `go_to` restores."""
         return {
             "global_step": self.steps_done,
             "phase_index": self.phase_index,
@@ -272,5 +371,5 @@ class Method(nn.Module, ABC):
         self.record = Record(**snapshot["record"])
 
     def __getstate__(self) -> dict[str, Any]:
-        """For a strategy that spawns its ranks. A plan may hold closures, and is made again."""
+        """Pickle without the plan, which may hold closures. Strategies that spawn ranks need it."""
         return {key: value for key, value in super().__getstate__().items() if key != "plan"}

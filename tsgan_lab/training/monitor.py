@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from tsgan_lab.inference.sampler import Sampler
 from tsgan_lab.training.method import Method
 
-# Given the averaged generator and the step: the score to minimise, if any, and values to log.
+# Given the EMA generator and the step: the score to minimise, if any, and values to log.
 Validate = Callable[[Sampler, int], tuple[float | None, dict[str, float]]]
 
 SCORE = "validation/score"  # one tag to watch, whichever score picks the weights
@@ -15,16 +15,19 @@ SCORE = "validation/score"  # one tag to watch, whichever score picks the weight
 
 @dataclass
 class Monitor:
-    """Every interval counts generator updates. All state is in the method's record."""
+    """Logs and validates a method at intervals, which count generator updates.
+
+    It has no state of its own: all of that is in the method's record.
+    """
 
     method: Method
     log_every: int
     validate_every: int | None  # None: only when asked, and after the last step
     validate: Validate | None
-    patience: int | None = None
+    patience: int | None = None  # validations without a better score, after which training stops
 
     def steps_to_validation(self) -> int:
-        """Only the last phase is validated, so the earlier ones count in."""
+        """The steps until the next validation, which always lies in the last phase."""
         method, every = self.method, self.validate_every
         if every is None:
             return method.steps_left
@@ -37,18 +40,19 @@ class Monitor:
         method, every = self.method, self.validate_every
         on_time = every is not None and method.in_last_phase and method.phase_step % every == 0
         if on_time or method.steps_left == 0:
-            return self.review()
-        return {} if method.steps_done % self.log_every else self._look(validating=False)
+            return self.validate_now()
+        return {} if method.steps_done % self.log_every else self._evaluate(validating=False)
 
-    def review(self) -> dict[str, float]:
+    def validate_now(self) -> dict[str, float]:
         """Validate the present weights, unless that has been done."""
         record, step = self.method.record, self.method.steps_done
         if record.validated_at == step or record.diverged_at is not None:
             return {}
         record.validated_at = step
-        return self._look(validating=True)
+        return self._evaluate(validating=True)
 
-    def _look(self, validating: bool) -> dict[str, float]:
+    def _evaluate(self, validating: bool) -> dict[str, float]:
+        """Check for divergence, validate if asked, update the record, and return what to log."""
         method = self.method
         step, record = method.steps_done, method.record
         values = record.flush()
@@ -58,15 +62,17 @@ class Monitor:
         if not (finite and all(weights.isfinite().all() for weights in generator.parameters())):
             record.diverged_at = step
             return {}
+        for name, optimiser in method.optimisers.items():
+            if f"{name}/loss" in values:  # it has made an update since the last call
+                values[f"{name}/lr"] = optimiser.param_groups[0]["lr"]
         score, checks = (
             self.validate(generator, step) if validating and self.validate else (None, {})
         )
         record.extend_curves(step, values | checks)
         watched = next(iter(checks.values()), None) if score is None else score
         if score is not None and method.in_last_phase:
-            record.validations_since_best = (
-                0 if score < record.best_score else record.validations_since_best + 1
-            )
+            improved = score < record.best_score
+            record.validations_since_best = 0 if improved else record.validations_since_best + 1
             if self.patience is not None and record.validations_since_best >= self.patience:
                 record.stopped_under = method.max_steps
             record.update_best(generator, step, math.inf if math.isnan(score) else score)

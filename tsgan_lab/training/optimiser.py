@@ -16,15 +16,32 @@ Share = Annotated[float, Field(ge=0, lt=1)]
 
 @dataclass(frozen=True)
 class Optimiser:
+    """An optimiser's settings. A method's argument of this type is filled in from the config.
+
+    Args:
+        name: The algorithm. `adam` is AdamW, and `soap` is that of Vyas et al. (2024).
+        lr: The learning rate at the start of each phase.
+        betas: The decay rates of the first and second moments, for Adam and SOAP.
+        weight_decay: Decoupled for Adam and SOAP, and an L2 penalty for the others.
+        schedule: How the rate falls within each phase; see `rate`.
+        final_lr_share: The rate at which a schedule ends, as a share of `lr`.
+        clip_norm: The largest norm of all gradients together. None leaves them unclipped.
+
+    Example:
+        >>> Optimiser(lr=0.002, schedule="linear").rate(0.5)
+        0.001
+    """
+
     name: Literal["adam", "rmsprop", "adadelta", "sgd", "soap"] = "adam"
     lr: PositiveFloat = 1e-3
-    betas: tuple[Share, Share] = (0.9, 0.999)  # Adam's and SOAP's
-    weight_decay: NonNegativeFloat = 0.0  # decoupled for Adam, as in AdamW
+    betas: tuple[Share, Share] = (0.9, 0.999)
+    weight_decay: NonNegativeFloat = 0.0
     schedule: Literal["constant", "cosine", "linear"] = "constant"
-    final_lr_share: Share = 0.0  # of `lr`, where a schedule ends
+    final_lr_share: Share = 0.0
     clip_norm: PositiveFloat | None = None
 
     def build(self, parameters: Iterable[nn.Parameter]) -> torch.optim.Optimizer:
+        """The torch optimiser of these parameters."""
         if self.name == "adam":
             return torch.optim.AdamW(
                 parameters, self.lr, self.betas, weight_decay=self.weight_decay, fused=True
@@ -39,7 +56,11 @@ class Optimiser:
         return kinds[self.name](parameters, lr=self.lr, weight_decay=self.weight_decay)
 
     def rate(self, progress: float) -> float:
-        """The learning rate when `progress`, from 0 to 1, of a phase is done."""
+        """The learning rate when the share p = `progress` of a phase is done.
+
+        It is lr · (f + (1 − f) · r), where f is `final_lr_share`, and r is 1 (constant),
+        (1 + cos πp) / 2 (cosine) or 1 − p (linear).
+        """
         remaining = {
             "constant": 1.0,
             "cosine": (1 + math.cos(math.pi * progress)) / 2,

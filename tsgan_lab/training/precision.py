@@ -30,7 +30,7 @@ def check_precision(wanted: object) -> Precision:
 
 
 def narrow_type(precision: Precision, device: torch.device) -> torch.dtype | None:
-    """As in Lightning, a processor takes 16-mixed as bf16-mixed."""
+    """The dtype for autocast, or None. As in Lightning, 16-mixed on a CPU means bf16-mixed."""
     if precision == "32-true":
         return None
     return torch.float16 if precision == "16-mixed" and device.type != "cpu" else torch.bfloat16
@@ -38,13 +38,14 @@ def narrow_type(precision: Precision, device: torch.device) -> torch.dtype | Non
 
 @contextmanager
 def mixed(dtype: torch.dtype, device: torch.device) -> Iterator[None]:
-    # oneDNN's LSTM fails on a processor without 16-bit instructions.
+    """Autocast to `dtype`."""
+    # oneDNN's LSTM fails on a CPU without 16-bit instructions.
     onednn: Any = torch.backends.mkldnn
     before = onednn.enabled
     usable = before and device.type == "cpu" and onednn.is_available()
     onednn.enabled = usable and torch.ops.mkldnn._is_mkldnn_bf16_supported()
     try:
-        # A weight that was cast without a gradient must not be reused with one.
+        # The cache would reuse a weight that was cast under no_grad where a gradient is needed.
         with torch.autocast(device.type, dtype, cache_enabled=False):
             yield
     finally:

@@ -2,6 +2,12 @@
 
 The rows of a smooth series are nearly equal, and what a forecast needs lies in their differences.
 Adam scales each weight alone, and so learns those directions very slowly.
+
+For a gradient G [out, in], with Q₀ and Q₁ the eigenvectors of moving averages of G Gᵀ and Gᵀ G:
+
+    M ← β₁ M + (1 − β₁) G
+    V ← β₂ V + (1 − β₂) (Q₀ᵀ G Q₁)²
+    W ← W − lr · Q₀ (Q₀ᵀ M Q₁ / (√V + ε)) Q₁ᵀ, with Adam's bias corrections of M and V.
 """
 
 from collections.abc import Callable, Iterable
@@ -10,8 +16,10 @@ from typing import Any
 import torch
 from torch import Tensor, nn
 
-_REFRESH_EVERY = 10
-_WIDEST = 256  # a longer side of a matrix keeps its own axes, as its basis would cost too much
+_REFRESH_EVERY = 10  # steps between updates of the eigenvectors, each a QR decomposition
+_MAX_SIDE = 256  # a longer side of a matrix is not rotated, as its basis would cost too much
+_EPSILON = 1e-8  # as in Adam
+_RIDGE = 1e-7  # on moments of trace 1: it holds still a direction that no gradient has taken
 
 
 class Soap(torch.optim.Optimizer):
@@ -40,8 +48,9 @@ class Soap(torch.optim.Optimizer):
         return loss
 
 
-def _direction(state: dict[str, Any], gradient: Tensor, first: float, second: float) -> Tensor:
-    axes = [axis for axis, size in enumerate(gradient.shape) if 1 < size <= _WIDEST]
+def _direction(state: dict[str, Any], gradient: Tensor, beta1: float, beta2: float) -> Tensor:
+    """The step per unit of learning rate. In `state`, `mean` is M, `square` V and `basis_*` Q."""
+    axes = [axis for axis, size in enumerate(gradient.shape) if 1 < size <= _MAX_SIDE]
     if not state:
         state.update(count=0, mean=torch.zeros_like(gradient), square=torch.zeros_like(gradient))
         for axis in axes:
@@ -56,15 +65,15 @@ def _direction(state: dict[str, Any], gradient: Tensor, first: float, second: fl
             matrix = matrix @ basis if axis else basis.T @ matrix
         return matrix
 
-    turned = rotated(gradient)
-    state["square"].lerp_(turned.square(), 1 - second)
-    if first:
-        turned = rotated(state["mean"].lerp_(gradient, 1 - first)) / (1 - first**count)
-    size = (state["square"] / (1 - second**count)).sqrt_().add_(1e-8)
-    direction = rotated(turned / size, back=True)
+    numerator = rotated(gradient)
+    state["square"].lerp_(numerator.square(), 1 - beta2)
+    if beta1:
+        numerator = rotated(state["mean"].lerp_(gradient, 1 - beta1)) / (1 - beta1**count)
+    denominator = (state["square"] / (1 - beta2**count)).sqrt_().add_(_EPSILON)
+    direction = rotated(numerator / denominator, back=True)
     for axis in axes:
         rows = gradient.T if axis else gradient
-        state[f"moments_{axis}"].addmm_(rows, rows.T, beta=second, alpha=1 - second)
+        state[f"moments_{axis}"].addmm_(rows, rows.T, beta=beta2, alpha=1 - beta2)
         if count % _REFRESH_EVERY == 0:
             _refresh(state, axis)
     return direction
@@ -80,11 +89,10 @@ def _first_basis(rows: Tensor) -> Tensor:
 
 
 def _refresh(state: dict[str, Any], axis: int) -> None:
-    """One step of orthogonal iteration, which keeps each direction beside its second moments."""
+    """One step of orthogonal iteration. The basis is sorted by eigenvalue, and V along with it."""
     basis = state[f"basis_{axis}"]
     moments = state[f"moments_{axis}"]
-    # The ridge keeps a direction that no gradient has taken where it is.
-    stretched = torch.addmm(basis, moments / (moments.trace() + 1e-30), basis, beta=1e-7)
+    stretched = torch.addmm(basis, moments / (moments.trace() + 1e-30), basis, beta=_RIDGE)
     order = (basis * stretched).sum(0).argsort(descending=True)
     state["square"] = state["square"].index_select(axis, order)
     state[f"basis_{axis}"] = torch.linalg.qr(stretched[:, order].cpu())[0].to(basis.device)

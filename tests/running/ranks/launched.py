@@ -50,6 +50,6 @@ def wait_in_vain(note):
 
 def exchange_or_stall(note):
     waiting._SECONDS_FOR_OTHERS = 0.3
-    with listening(Listener(patient=True)), joined(given_place(), "cpu"):
+    with listening(Listener(deferring=True)), joined(given_place(), "cpu"):
         note.touch()
         parallel.largest_over_ranks(0) if parallel.rank() == 0 else time.sleep(120)

@@ -17,7 +17,7 @@ class Pretender(jobs.Worker):
         with patch.object(jobs, "run_apart", self.pretend):
             super()._run(job, place)
 
-    def pretend(self, job, ranks, place, called_off, variables):
+    def pretend(self, job, ranks, place, cancelled, variables):
         note, begun = self.sweep / f"{self.attempt}_{job.config['seed']}", time.time()
         note.with_suffix(".begun").touch()
         # Jobs overlap, however slowly the launcher's processes start.

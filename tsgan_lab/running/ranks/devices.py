@@ -28,7 +28,7 @@ Devices = int | str | list[int]
 
 # A rank that dies closes its connections, which the others notice at once. This is for a rank
 # that never starts, or whose machine drops off the network.
-_PATIENCE = timedelta(minutes=10)
+_TIMEOUT = timedelta(minutes=10)
 
 
 def use_threads(count: int) -> None:
@@ -51,7 +51,7 @@ def keys_for(device: torch.device) -> dict[str, object]:
 
 @contextmanager
 def on_its_own(settings: TrainerSettings) -> Iterator[None]:
-    """For work inside the caller's program, whose ranks, threads and GPU are left as they were."""
+    """Work on one device in the caller's program, whose ranks, threads and GPU stay as they are."""
     kind, devices = kind_of(settings.accelerator), settings.devices
     if device_count(devices) > 1 or settings.num_nodes != 1:
         raise TsganError("fit trains on one device. For several, use python -m tsgan_lab.train.")
@@ -69,9 +69,10 @@ def on_its_own(settings: TrainerSettings) -> Iterator[None]:
 
 @contextmanager
 def joined(place: Place, accelerator: str, devices: Devices = 1) -> Iterator[Place]:
-    """The group outlives Lightning's loop, since the backtest is shared out too.
+    """Join the process group, and select this rank's GPU.
 
-    Yields the place, completed where the launcher has not said who shares this machine.
+    The group outlives Lightning's loop, since the backtest is shared out too. Yields `place`, with
+    the local ranks filled in if the launcher has not given them.
     """
     kind = kind_of(accelerator)
     counted = place.local_ranks if _shows_all_gpus(place) else 1
@@ -88,7 +89,7 @@ def joined(place: Place, accelerator: str, devices: Devices = 1) -> Iterator[Pla
 
 
 def _shows_all_gpus(place: Place) -> bool:
-    """Slurm and Kubernetes may show each rank only its own."""
+    """False under Slurm and Kubernetes, which may show each rank only its own GPU."""
     return place.neighbours_known and place.meeting_point != SLURM
 
 
@@ -125,7 +126,7 @@ def _group(place: Place, kind: str) -> Iterator[None]:
             log.info("Waiting for %d ranks%s", place.ranks, _why_so_many(place))
             hold_signals(True)  # from this thread, where torch would answer one with a C++ trace
             try:
-                dist.init_process_group(backend, where, _PATIENCE, place.ranks, place.rank)
+                dist.init_process_group(backend, where, _TIMEOUT, place.ranks, place.rank)
             finally:
                 hold_signals(False)
             wait.may_save = True

@@ -8,10 +8,15 @@ import psutil
 from tsgan_lab.errors import TsganError
 
 SLURM = "slurm"
+# Under Slurm, the port follows from the job's and the step's ids, within Lightning's range. The
+# stride is a prime that keeps a job's later steps off the ports of the jobs submitted next.
+_FIRST_PORT, _PORTS, _STEP_STRIDE = 15000, 10000, 1009
 
 
 @dataclass(frozen=True)
 class Place:
+    """A process's rank, among all and on its machine. The default is a process on its own."""
+
     rank: int = 0
     ranks: int = 1
     local_rank: int = 0
@@ -60,7 +65,7 @@ def _slurm_task(tasks: int) -> Place:
 
 
 def _in_slurm_shell() -> bool:
-    """`srun -n4 --pty bash` counts four tasks, and only the first of them reads the keyboard."""
+    """True in a shell from `srun -n4 --pty bash`, which counts four tasks but is one process."""
     from pytorch_lightning.plugins.environments import SLURMEnvironment
 
     named = SLURMEnvironment.job_name() in ("bash", "interactive")
@@ -89,8 +94,8 @@ def meeting_point(place: Place) -> str:
         nodes = env.get("SLURM_STEP_NODELIST", env.get("SLURM_NODELIST", "127.0.0.1"))
         env.setdefault("MASTER_ADDR", SLURMEnvironment.resolve_root_node_address(nodes))
         # Jobs that share a machine need ports of their own, and so do the steps of one job.
-        offset = _number("SLURM_JOB_ID") + 1009 * _number("SLURM_STEP_ID")
-        env.setdefault("MASTER_PORT", str(15000 + offset % 10000))
+        offset = _number("SLURM_JOB_ID") + _STEP_STRIDE * _number("SLURM_STEP_ID")
+        env.setdefault("MASTER_PORT", str(_FIRST_PORT + offset % _PORTS))
     elif place.meeting_point != "env://":
         return place.meeting_point
     if not env.get("MASTER_ADDR") or not 0 < _number("MASTER_PORT") < 2**16:

@@ -11,11 +11,11 @@ from tsgan_lab.running.ranks.launchers import Place
 
 
 class LostRank(TsganError):
-    """The effect of another rank's failure, and never the cause."""
+    """Contact with another rank is lost. That rank's own error is the one to report."""
 
 
 def as_placed(config: Config, place: Place | None) -> Config:
-    """A launcher's numbers take the place of the config's, so that the run records the truth."""
+    """The config with the launcher's numbers of devices and nodes, which the run then stores."""
     config = copy.deepcopy(config)
     if place is not None:
         here = place.local_ranks if place.ranks % place.local_ranks == 0 else 1
@@ -33,9 +33,10 @@ def as_placed(config: Config, place: Place | None) -> Config:
 
 
 def ranks_to_start(config: Config, resumed: bool, gpus: int | None = None) -> int:
-    """Without a launcher. `gpus` is how many the run may use, by default all that are visible.
+    """How many ranks to start on this machine, when no launcher has started them.
 
-    A value that is no count is left for the settings' check to refuse.
+    `gpus` is how many the run may use, by default all that are visible. An invalid count is left
+    for `Settings.of` to refuse.
     """
     accelerator, devices, nodes = (
         config["trainer"][key] for key in ("accelerator", "devices", "num_nodes")

@@ -32,15 +32,17 @@ from tsgan_lab.running.ranks.placement import LostRank
 # A fork server pays for these imports once, for every job and rank that it starts.
 _PRELOADED = ["tsgan_lab.running.run", "torch._dynamo", "torch.utils.tensorboard"]
 _START_METHOD = "forkserver" if sys.platform == "linux" else "spawn"
+# How long ranks are given before they are killed.
 _SECONDS_TO_NOTICE = 5  # that another rank has died
-_SECONDS_TO_SAVE = 30
+_SECONDS_TO_SAVE = 30  # after they were asked to stop
+_POLL_SECONDS = 0.2
 
 
 @dataclass
 class _Rank:
     process: BaseProcess
-    pipe: Connection
-    orders: Connection
+    pipe: Connection  # from the rank: its folder, or its error
+    orders: Connection  # to the rank: any message asks it to stop
     folder: Path | None = None
     failure: BaseException | None = None
 
@@ -54,7 +56,7 @@ class _Rank:
                     self.failure = message
 
     def ask_to_stop(self) -> None:
-        """Not `terminate`, which on Windows kills a process before it can save."""
+        """Send a message, since `terminate` on Windows kills a process before it can save."""
         with suppress(OSError):
             self.orders.send(None)
 
@@ -63,7 +65,7 @@ def run_apart(
     job: Job,
     ranks: int,
     place: Place | None = None,
-    called_off: Callable[[], bool] = bool,
+    cancelled: Callable[[], bool] = bool,
     variables: Mapping[str, str] | None = None,
 ) -> None:
     """Start `ranks` ranks here; or, given its `place`, one rank of a job that others share.
@@ -73,7 +75,7 @@ def run_apart(
     started: list[_Rank] = []
     with (
         tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as scratch,
-        listening(Listener(patient=True)) as listener,
+        listening(Listener(deferring=True)) as listener,
     ):
         # A file to meet at needs no free port, and opens none to the network.
         meeting_point = f"file://{Path(scratch, 'ranks').as_posix()}"
@@ -81,17 +83,20 @@ def run_apart(
         try:
             for each in [place] if place else local:
                 started.append(_start(job, each, dict(variables or os.environ)))
-            killed = _watch(started, lambda: bool(listener.signum) or called_off())
+            killed = _watch(started, lambda: bool(listener.signum) or cancelled())
         finally:
             _end(started, 0 if listener.signum else _SECONDS_TO_SAVE)
-    if (listener.signum or called_off()) and not any(rank.folder for rank in started):
+    if (listener.signum or cancelled()) and not any(rank.folder for rank in started):
         # Windows cannot hold Ctrl-C back from a process that is still starting.
         raise Interrupted(listener.signum or signal.SIGTERM)
     _raise_cause(started, killed, listener.signum)
 
 
 def process_context(accelerator: str = "cpu") -> Any:
-    """CUDA fails after a fork, and reads its variables once, if any import has so much as asked."""
+    """The multiprocessing context for a job's ranks. Only CPU jobs are forked.
+
+    CUDA fails after a fork. It also reads its variables only once, which any import may trigger.
+    """
     method = _START_METHOD if accelerator == "cpu" else "spawn"
     context = multiprocessing.get_context(method)
     if method == "forkserver":
@@ -102,8 +107,8 @@ def process_context(accelerator: str = "cpu") -> Any:
 def _start(job: Job, place: Place, variables: dict[str, str]) -> _Rank:
     context = process_context(job.config["trainer"]["accelerator"])
     reader, writer = context.Pipe(duplex=False)
-    obeyed, orders = context.Pipe(duplex=False)
-    process = context.Process(target=_be_rank, args=(job, place, variables, writer, obeyed))
+    child_orders, orders = context.Pipe(duplex=False)
+    process = context.Process(target=_rank_main, args=(job, place, variables, writer, child_orders))
     # A child is told its parent's default method, and would not know that of a joblib worker.
     default = multiprocessing.get_start_method(allow_none=True)
     multiprocessing.set_start_method(context.get_start_method(), force=True)
@@ -116,12 +121,12 @@ def _start(job: Job, place: Place, variables: dict[str, str]) -> _Rank:
         hold_signals(False)
         multiprocessing.set_start_method(default, force=True)
         writer.close()
-        obeyed.close()
+        child_orders.close()
     return _Rank(process, reader, orders)
 
 
 def _watch(ranks: list[_Rank], should_stop: Callable[[], bool]) -> list[_Rank]:
-    """Wait until all have ended or one has failed. Returns those that died without a word."""
+    """Wait until all have ended or one has failed. Returns the ranks that died without an error."""
     told, deadline = False, float("inf")
     while alive := [rank.process for rank in ranks if rank.process.is_alive()]:
         if not told and should_stop():
@@ -132,7 +137,7 @@ def _watch(ranks: list[_Rank], should_stop: Callable[[], bool]) -> list[_Rank]:
             deadline = min(deadline, time.monotonic() + _SECONDS_TO_NOTICE)
         if time.monotonic() > deadline:
             break
-        wait([process.sentinel for process in alive], timeout=0.2)
+        wait([process.sentinel for process in alive], timeout=_POLL_SECONDS)
         for rank in ranks:
             rank.listen()
     for rank in ranks:
@@ -160,7 +165,7 @@ def _raise_cause(ranks: list[_Rank], dead: list[_Rank], signum: int) -> None:
         code, folder = dead[0].process.exitcode or 0, ranks[0].folder
         who = f"Rank {ranks.index(dead[0])}" if len(ranks) > 1 else "The run's process"
         how = f"was killed by {signal.Signals(-code).name}" if code < 0 else f"exited with {code}"
-        hint = " (out of memory, perhaps)" if code == -9 else ""
+        hint = " (out of memory, perhaps)" if code == -9 else ""  # SIGKILL
         remedy = f" Continue with: {resume_command(folder)}" if folder and holds_run(folder) else ""
         raise TsganError(f"{who} {how}{hint}.{remedy}")
     failures = [rank.failure for rank in ranks if rank.failure is not None]
@@ -173,12 +178,12 @@ def _raise_cause(ranks: list[_Rank], dead: list[_Rank], signum: int) -> None:
         raise Interrupted(signum)
 
 
-def _be_rank(
+def _rank_main(
     job: Job, place: Place, variables: dict[str, str], pipe: Connection, orders: Connection
 ) -> None:
     for signum in SIGNALS:  # `run` listens for them while there is something to stop
         signal.signal(signum, lambda signum, frame: None)
-    threading.Thread(target=_obey, args=(orders,), daemon=True).start()
+    threading.Thread(target=_follow_orders, args=(orders,), daemon=True).start()
     os.environ.clear()  # a fork server's is as old as the server
     os.environ.update(variables)
     if place.meeting_point.startswith("file:") and sys.platform != "win32":
@@ -199,7 +204,7 @@ def _be_rank(
         sys.exit(1)
 
 
-def _obey(orders: Connection) -> None:
+def _follow_orders(orders: Connection) -> None:
     """Save and stop when the parent asks, and die with it.
 
     Killing the command must kill the run, or it would go on unseen and hold its folder.
@@ -208,7 +213,7 @@ def _obey(orders: Connection) -> None:
         orders.recv()
         while True:  # again and again, since `run` may not be listening yet
             _thread.interrupt_main(signal.SIGTERM)
-            if orders.poll(0.2):
+            if orders.poll(_POLL_SECONDS):
                 orders.recv()
     except (EOFError, OSError):
         os._exit(1)

@@ -19,7 +19,7 @@ from tsgan_lab.running.interrupts import ECHO_SECONDS, SIGNALS
 
 # How long one exchange may last after a signal, if the ranks may yet save.
 _SECONDS_FOR_OTHERS = 10.0
-_TICK = 0.25
+_TICK = 0.25  # seconds between two looks at the main thread
 
 
 @dataclass
@@ -33,27 +33,27 @@ def answering_signals(rank: int) -> Iterator[Wait]:
     if threading.current_thread() is not threading.main_thread():
         yield wait
         return
-    ear, mouth = socket.socketpair()
-    mouth.setblocking(False)
-    ear.settimeout(_TICK)
-    before = signal.set_wakeup_fd(mouth.fileno(), warn_on_full_buffer=False)
-    watcher = threading.Thread(target=_watch, args=(ear, wait, rank), daemon=True)
+    reader, writer = socket.socketpair()
+    writer.setblocking(False)
+    reader.settimeout(_TICK)
+    before = signal.set_wakeup_fd(writer.fileno(), warn_on_full_buffer=False)
+    watcher = threading.Thread(target=_watch, args=(reader, wait, rank), daemon=True)
     watcher.start()
     try:
         yield wait
     finally:
         signal.set_wakeup_fd(before)
-        mouth.close()
+        writer.close()
         watcher.join()
-        ear.close()
+        reader.close()
 
 
-def _watch(ear: socket.socket, wait: Wait, rank: int) -> None:
+def _watch(reader: socket.socket, wait: Wait, rank: int) -> None:
     signum, heard_at, insisted = 0, 0.0, False
     exchange, since = None, 0.0
     while True:
         with suppress(TimeoutError):
-            if not (heard := ear.recv(1)):
+            if not (heard := reader.recv(1)):
                 return
             if heard[0] in SIGNALS and not signum:
                 signum, heard_at = heard[0], time.monotonic()

@@ -28,18 +28,18 @@ from tsgan_lab.running.stopwatch import Stopwatch
 
 log = logging.getLogger(__name__)
 
-_MOST_COLUMNS = 500
+_MAX_COLUMNS = 500  # a wider collection is backtested on a sample, to bound the cost
 
 
 @dataclass(frozen=True)
-class Judgement:
-    evidence: Evidence
-    validation: dict[str, Any]
+class Results:
+    evidence: Evidence  # the test scores, and all else that the report needs
+    validation: dict[str, Any]  # scores on the validation rows, by model
     validation_origins: list[int]
 
 
 def assemble_baselines(settings: Settings, dataset: Dataset) -> list[TrainingSetup]:
-    """Each is exactly what `model=<its name>` would give, in no more steps than the run has."""
+    """The baselines, each exactly what `model=<its name>` would give within the run's steps."""
     baselines = []
     for name in dict.fromkeys(settings.baselines if len(dataset.test) else []):
         if name == settings.model.name:
@@ -58,13 +58,14 @@ def judge(
     trained: Trained,
     baselines: list[Fitted],
     validation: Backtest | None,
-) -> Judgement:
+) -> Results:
+    """Score the model and its baselines from the same origins, on test and validation rows."""
     models = {fitted.name: fitted for fitted in [trained.fitted, *baselines]}
     # The report draws little, and its sections need not know of devices.
     reported = {name: fitted.to(torch.device("cpu")) for name, fitted in models.items()}
     whole = dataset
-    if dataset.collection is not None and dataset.frame.shape[1] > _MOST_COLUMNS:
-        dataset = trained.fitted.narrowed(dataset, _MOST_COLUMNS)[1]
+    if dataset.collection is not None and dataset.frame.shape[1] > _MAX_COLUMNS:
+        dataset = trained.fitted.narrowed(dataset, _MAX_COLUMNS)[1]
         validation = validation and replace(validation, dataset=dataset)
         log.info("A sample of %d columns stands for the collection", dataset.frame.shape[1])
 
@@ -74,14 +75,14 @@ def judge(
 
     test, one_step = backtest(dataset.horizon), backtest(1)
     if len(test.origins) == 0:
-        return Judgement(Evidence(dataset, reported, test, {}, whole=whole), {}, [])
+        return Results(Evidence(dataset, reported, test, {}, whole=whole), {}, [])
     log.info("Backtesting %s from %d origins", ", ".join(models), len(test.origins))
     scores = {name: _scores(fitted, test, one_step) for name, fitted in models.items()}
     validated, calibration = {}, dict(trained.calibration)
     for name, fitted in models.items():
-        unseen = fitted.earlier or fitted  # the weights that did not learn the validation rows
-        if validation is not None and unseen.learnt_rows <= dataset.train_end:
-            validated[name] = {"horizon": validation.brief(unseen.on(dataset))}
+        before_refit = fitted.earlier or fitted  # it has not learnt the validation rows
+        if validation is not None and before_refit.learnt_rows <= dataset.train_end:
+            validated[name] = {"horizon": validation.brief(before_refit.on(dataset))}
     if trained.fitted.spread is not None:
         before = replace(trained.fitted, spread=None).on(dataset)
         calibration["factors"] = trained.fitted.spread.tolist()
@@ -89,7 +90,7 @@ def judge(
         calibration["one_step_before"] = paths if dataset.horizon == 1 else one_step.brief(before)
     origins = [] if validation is None else validation.origins.tolist()
     evidence = Evidence(dataset, reported, test, scores, calibration, whole=whole)
-    return Judgement(evidence, validated, origins)
+    return Results(evidence, validated, origins)
 
 
 def _scores(fitted: Fitted, test: Backtest, one_step: Backtest) -> dict[str, Any]:
@@ -99,10 +100,10 @@ def _scores(fitted: Fitted, test: Backtest, one_step: Backtest) -> dict[str, Any
 
 
 def publish(
-    folder: Path, settings: Settings, judgement: Judgement, run: dict[str, Any], clock: Stopwatch
+    folder: Path, settings: Settings, results: Results, run: dict[str, Any], clock: Stopwatch
 ) -> dict[str, Any]:
     """Write the report, then metrics.json, whose presence marks a finished run."""
-    evidence, dataset = judgement.evidence, judgement.evidence.dataset
+    evidence, dataset = results.evidence, results.evidence.dataset
     versions = {name: version(name) for name in ("torch", "pytorch-lightning", "pandas", "numpy")}
     versions = {"tsgan_lab": __version__, "python": platform.python_version(), **versions}
     run = {"model": evidence.name, "data": dataset.settings.name, "seed": settings.seed, **run}
@@ -122,10 +123,10 @@ def publish(
         "timings": clock.readings(),
         "versions": versions,
         "test": evidence.scores,
-        "validation": judgement.validation,
+        "validation": results.validation,
         "calibration": evidence.calibration,
         "checks": {name: section.metrics for name, section in sections.items() if section.metrics},
-        "origins": {"validation": judgement.validation_origins, "test": evidence.test.origins},
+        "origins": {"validation": results.validation_origins, "test": evidence.test.origins},
     }
     write_metrics(folder, metrics)
     if evidence.scores:

@@ -20,7 +20,7 @@ from tsgan_lab.running.job import INCIDENTAL, among
 from tsgan_lab.running.sweeps.jobs import read_notes
 
 # Runs that differ only in these are the same entry. The data's fingerprint stands for its path.
-_NO_BEARING = (
+_IGNORED_KEYS = (
     *INCIDENTAL,
     "seed",
     "baselines",
@@ -29,7 +29,7 @@ _NO_BEARING = (
     "data.path",
     "trainer.log_every",
 )
-_PARTS = ("run", "data", "test", "validation", "origins", "timings")
+_REQUIRED_METRICS = ("run", "data", "test", "validation", "origins", "timings")
 
 
 def compare_folders(roots: Sequence[Path], extras: Sequence[str], output: Path | None) -> None:
@@ -51,7 +51,7 @@ def compare_folders(roots: Sequence[Path], extras: Sequence[str], output: Path |
         tables.append(ranking_table.numbers(contest, extras))
         title, conclusion = ranking_table.title(contest), ranking_table.conclusion(contest)
         shown = ranking_table.readable(tables[-1], extras)
-        sections.append(Section(title, [conclusion, _unbroken(shown)]))
+        sections.append(Section(title, [conclusion, _with_no_break_spaces(shown)]))
         print(f"{title}\n\n{_as_text(shown)}\n\n{conclusion}\n")
     print(textwrap.fill(" ".join([*notes, ranking_table.LEGEND]), 100))
     if left_out:
@@ -70,12 +70,12 @@ def compare_folders(roots: Sequence[Path], extras: Sequence[str], output: Path |
 
 def gather(roots: Sequence[Path]) -> tuple[list[Run], list[str]]:
     """The finished runs, and a line for each that is left out."""
-    runs, seen = [], set()
+    runs, visited = [], set()
     left_out: dict[Path, str] = {}
     for folder in (folder for root in roots for folder in _walk(root)):
-        if folder.resolve() in seen:
+        if folder.resolve() in visited:
             continue
-        seen.add(folder.resolve())
+        visited.add(folder.resolve())
         if folders.holds_sweep(folder):
             failed = (note for note in read_notes(folder) if note.state == "failed")
             left_out |= {
@@ -104,14 +104,16 @@ def _walk(root: Path) -> Iterator[Path]:
 
 def _read(folder: Path) -> Run:
     metrics = folders.read_json(folder / "metrics.json")
-    if (folder / "metrics.json").exists() and not all(part in (metrics or ()) for part in _PARTS):
+    if (folder / "metrics.json").exists() and not set(_REQUIRED_METRICS) <= set(metrics or ()):
         raise TsganError("has a metrics.json that is damaged, or is another program's.")
     if metrics is not None and not folders.holds_run(folder):  # from `evaluate`, or a bare copy
         return Run(metrics, {"run": metrics["run"].get("evaluated", folder.name)})
     config = folders.stored_config(folder)
     if metrics is None or folders.finished_metrics(folder, config) is None:
         raise TsganError(f"has not finished. Continue with: {folders.resume_command(folder)}")
-    settings = {key: value for key, value in flatten(config).items() if not among(key, _NO_BEARING)}
+    settings = {
+        key: value for key, value in flatten(config).items() if not among(key, _IGNORED_KEYS)
+    }
     return Run(metrics, settings)
 
 
@@ -124,7 +126,7 @@ def _targets(output: Path | None) -> list[Path]:
     return [output / "comparison.csv", output / "comparison.html"]
 
 
-def _unbroken(table: pd.DataFrame) -> pd.DataFrame:
+def _with_no_break_spaces(table: pd.DataFrame) -> pd.DataFrame:
     """On a page, a line may break only between two settings, or before an interval."""
     spaces = {name: {r" (?!\[)": "\N{NO-BREAK SPACE}"} for name in table if name != "settings"}
     return table.replace(spaces, regex=True).rename(lambda name: name.replace(". ", ".\xa0", 1))

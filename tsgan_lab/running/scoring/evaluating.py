@@ -27,6 +27,10 @@ from tsgan_lab.running.stopwatch import Stopwatch
 
 log = logging.getLogger(__name__)
 
+# An input counts as the model's own data if it matches more than this share of the model's last
+# values. Chosen by trial.
+_SAME_DATA_SHARE = 0.9
+
 
 @dataclass(frozen=True)
 class Request:
@@ -51,7 +55,7 @@ def evaluate_saved(run: Path, request: Request, output: Path | None) -> None:
         dataset = _own_data(run, settings)
     else:
         dataset = _other_data(fitted, request, settings.seed)
-    fitted, dataset = _unseen(fitted, dataset, own=request.input is None)
+    fitted, dataset = _out_of_sample(fitted, dataset, own=request.input is None)
     if dataset.validation_end < fitted.sampler.least_context:
         raise TsganError(
             f"The model reads {fitted.sampler.least_context} rows of history, and only "
@@ -60,13 +64,13 @@ def evaluate_saved(run: Path, request: Request, output: Path | None) -> None:
     trained = fitting.Trained(fitted.to(find_device(request.device)), {})
     with on_its_own(settings.trainer):
         with clock.lap("baselines"):
-            rivals = assemble_baselines(settings, dataset)
-            baselines = [fitting.train(each).fitted for each in rivals]
+            setups = assemble_baselines(settings, dataset)
+            baselines = [fitting.train(each).fitted for each in setups]
         with clock.lap("backtest"):
-            judgement = judge(settings, dataset, trained, baselines, None)
+            results = judge(settings, dataset, trained, baselines, None)
     stamp = f"{datetime.now():%Y-%m-%d_%H-%M-%S}"
     folder = output or fresh_folder(Path("outputs") / f"{stamp}_evaluation")
-    publish(folder, settings, judgement, {"evaluated": run.name}, clock)
+    publish(folder, settings, results, {"evaluated": run.name}, clock)
 
 
 def _config(run: Path, fitted: Fitted, request: Request) -> Config:
@@ -98,15 +102,9 @@ def _own_data(run: Path, settings: Settings) -> Dataset:
 def _other_data(fitted: Fitted, request: Request, seed: int) -> Dataset:
     assert request.input is not None
     inputs = gather_inputs(fitted, read_for(fitted, request.input, request.reading))
-    frame, preprocessor, collection = (
-        inputs.frame,
-        inputs.preprocessor,
-        inputs.preprocessor.collection,
-    )
-    names, known = (
-        collection.values if collection else frame.columns,
-        len(preprocessor.known_covariates),
-    )
+    frame, preprocessor = inputs.frame, inputs.preprocessor
+    collection, known = preprocessor.collection, len(preprocessor.known_covariates)
+    names = collection.values if collection else frame.columns
     bounds: dict[str, Interval] = {
         name: (float(low), float(high))
         for name, (low, high) in zip(names, preprocessor.bounds.T, strict=False)
@@ -124,13 +122,13 @@ def _other_data(fitted: Fitted, request: Request, seed: int) -> Dataset:
     return split_dataset(frame, covariates, collection, settings, seed)
 
 
-def _unseen(fitted: Fitted, dataset: Dataset, own: bool) -> tuple[Fitted, Dataset]:
-    """Weights and test rows such that the one has not learnt the other."""
+def _out_of_sample(fitted: Fitted, dataset: Dataset, own: bool) -> tuple[Fitted, Dataset]:
+    """Keep the test out of sample: take the weights from before the refit, or start it later."""
     grid, frame = fitted.preprocessor.grid, dataset.frame
     first = int(grid.positions(frame.index[:2])[0])  # counted from the first training row
     if first + dataset.validation_end >= fitted.learnt_rows or first + dataset.test_end <= 0:
         return fitted, dataset
-    if not (own or _continues(fitted, frame)):
+    if not (own or _is_own_data(fitted, frame)):
         if grid.freq is not None:
             log.warning("The test rows overlap the model's training period, which may flatter it.")
         return fitted, dataset
@@ -150,7 +148,7 @@ def _unseen(fitted: Fitted, dataset: Dataset, own: bool) -> tuple[Fitted, Datase
     return fitted, replace(dataset, validation_end=max(start, dataset.validation_end))
 
 
-def _continues(fitted: Fitted, frame: pd.DataFrame) -> bool:
+def _is_own_data(fitted: Fitted, frame: pd.DataFrame) -> bool:
     """Whether `frame` has the values that the model's own data ended with, at the same times."""
     tail = fitted.tail.iloc[:, : len(fitted.preprocessor.columns)]
     if tail.shape[1] == frame.shape[1] == 1:
@@ -163,4 +161,4 @@ def _continues(fitted: Fitted, frame: pd.DataFrame) -> bool:
         return False
     theirs = frame.reindex(index=tail.index, columns=tail.columns).to_numpy()
     both = ~np.isnan(theirs + tail.to_numpy())
-    return bool(both.any() and np.isclose(theirs, tail.to_numpy())[both].mean() > 0.9)
+    return bool(both.any() and np.isclose(theirs, tail.to_numpy())[both].mean() > _SAME_DATA_SHARE)

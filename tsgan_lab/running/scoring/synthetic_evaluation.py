@@ -29,7 +29,9 @@ from tsgan_lab.running.scoring.backtesting import write_metrics
 
 log = logging.getLogger(__name__)
 
-_USUAL_LENGTH, _LONGEST_WINDOW = 24, 512
+# Without `horizon=`, many synthetic series of up to `_LONGEST_WINDOW` steps are each one window.
+# Any others are cut into windows of the default length, which is that of the TimeGAN benchmarks.
+_DEFAULT_LENGTH, _LONGEST_WINDOW = 24, 512
 _KEYS = ("window", "path", "sample", "id")  # a column of one of these names numbers the series
 
 
@@ -40,6 +42,7 @@ def audit_file(
     reading: dict[str, Any],
     output: Path | None,
 ) -> None:
+    """Score windows of `length` steps from both files, and write metrics.json and the report."""
     if output is not None:
         check_free(output)
     data = plain(compose_config(["data=file"]))["data"]
@@ -48,7 +51,7 @@ def audit_file(
     names = dataset.value_names
     drawn = _read_synthetic(Path(synthetic_file).expanduser(), names, reading.get("id_column"))
     short = len(drawn) >= LEAST_WINDOWS and drawn.shape[1] <= _LONGEST_WINDOW
-    length = length or (drawn.shape[1] if short else _USUAL_LENGTH)
+    length = length or (drawn.shape[1] if short else _DEFAULT_LENGTH)
     synthetic = Cut.of(drawn, length, WINDOWS)
     if not can_judge(synthetic):
         raise TsganError(

@@ -17,7 +17,7 @@ from tsgan_lab.errors import TsganError
 from tsgan_lab.running.config import GROUPS, compose_config, own_hydra, plain, quote_paths
 from tsgan_lab.running.job import DEVICE_KEYS
 from tsgan_lab.running.ranks.launchers import given_place
-from tsgan_lab.running.sweeps.gpus import Trainer, seats_per_gpu
+from tsgan_lab.running.sweeps.gpus import Trainer, slots_per_gpu
 
 Axes = dict[str, Override]  # by key
 
@@ -25,9 +25,10 @@ _EXTRA = "Install the plugins with: pip install 'tsgan-lab[sweeps]'."
 
 
 def first_job(typed: Sequence[str]) -> list[str]:
-    """Each argument with its first value, after the files that a `sweep=` picks, such as its model.
+    """The overrides of a sweep's first job: each argument with its first value.
 
-    Those decide which keys there are.
+    The config files that a `sweep=` picks, such as its model, come first, since they decide which
+    keys there are.
     """
     with config_loader() as loader:
         first = [values_of(_parse(each, loader))[0] for each in quote_sweep(typed)]
@@ -53,7 +54,7 @@ def is_hydras(argument: str) -> bool:
 
 
 def quote_sweep(typed: Sequence[str]) -> list[str]:
-    """As `quote_paths`, where `data.path=a.csv,b.csv` names two files."""
+    """Like `quote_paths`, except that `data.path=a.csv,b.csv` names two files."""
 
     def quoted(argument: str) -> str:
         key, _, value = argument.partition("=")
@@ -97,6 +98,7 @@ def axes_of(master: DictConfig, arguments: Sequence[str], loader: ConfigLoader) 
 
 
 def compose_master(overrides: Sequence[str]) -> DictConfig:
+    """The sweep's own config, which holds Hydra's launcher and sweeper."""
     try:
         return compose_config(overrides)
     except TsganError as error:
@@ -123,16 +125,16 @@ def check_jobs(master: DictConfig, axes: Axes, searching: bool) -> list[Trainer]
     choices = [values_of(axis) for axis in axes.values()]
     first = [values[0] for values in choices]
     varied = [n for n, values in enumerate(choices) if len(values) > 1]
-    # Only the choice of a file can change which keys there are.
-    telling = {*master.hydra.runtime.choices, *DEVICE_KEYS, "trainer.jobs_per_gpu"}
-    files = [n for n in varied if list(axes)[n].lstrip("+") in telling]
+    # Only the choice of a file changes which keys there are, and only these keys the devices.
+    deciding = {*master.hydra.runtime.choices, *DEVICE_KEYS, "trainer.jobs_per_gpu"}
+    files = [n for n in varied if list(axes)[n].lstrip("+") in deciding]
     trainers = []
     for picked in itertools.product(*(choices[n] for n in files)):
         changes = dict(zip(files, picked, strict=True))
         try:
             job = compose_config([changes.get(n, value) for n, value in enumerate(first)])
             trainers.append(plain(job.trainer))
-            seats_per_gpu(trainers[-1])
+            slots_per_gpu(trainers[-1])
         except TsganError as error:
             raise TsganError(f"With {' '.join(picked)}: {error}" if picked else error) from None
     return trainers

@@ -1,7 +1,7 @@
 """Give each job of a sweep GPUs that no other is using.
 
-A GPU has `trainer.jobs_per_gpu` seats, each a locked file in the sweep's folder. The system frees
-a lock however its process ends, so neither a failed job nor a killed sweep leaves a seat taken.
+A GPU has `trainer.jobs_per_gpu` slots, each a locked file in the sweep's folder. The system frees
+a lock however its process ends, so neither a failed job nor a killed sweep leaves a slot taken.
 """
 
 import os
@@ -22,7 +22,7 @@ from tsgan_lab.running.interrupts import Interrupted
 from tsgan_lab.running.ranks.placement import device_count
 
 VISIBLE = "CUDA_VISIBLE_DEVICES"
-_TICK = 0.2
+_TICK = 0.2  # seconds between two tries for a slot
 
 Trainer = dict[str, Any]  # a job's `trainer` keys
 
@@ -32,7 +32,7 @@ def may_use_gpus(trainer: Trainer) -> bool:
 
 
 def visible_gpus() -> tuple[str, ...]:
-    """By the names under which a new process can be shown them: numbers or UUIDs."""
+    """The GPUs as CUDA_VISIBLE_DEVICES would name them: by number or by UUID."""
     count = count_gpus()
     if VISIBLE not in os.environ:
         return tuple(map(str, range(count)))
@@ -43,16 +43,16 @@ def names_in(variable: str) -> tuple[str, ...]:
     return tuple(name.strip() for name in variable.split(",") if name.strip() not in ("", "-1"))
 
 
-def seats_per_gpu(trainer: Trainer) -> int:
-    seats = trainer.get("jobs_per_gpu")
-    if type(seats) is not int or seats < 1:
-        raise TsganError(f"trainer.jobs_per_gpu={seats} is not allowed: give 1 or more.")
-    return seats
+def slots_per_gpu(trainer: Trainer) -> int:
+    slots = trainer.get("jobs_per_gpu")
+    if type(slots) is not int or slots < 1:
+        raise TsganError(f"trainer.jobs_per_gpu={slots} is not allowed: give 1 or more.")
+    return slots
 
 
 @dataclass(frozen=True)
 class Gpus:
-    """Those that a sweep hands out. It has none if a scheduler does that."""
+    """The GPUs that a sweep hands out: none, if a scheduler does that."""
 
     names: tuple[str, ...] = ()
     per_job: int | None = None  # what `trainer.devices=auto` takes; by default, all
@@ -64,15 +64,15 @@ class Gpus:
         return (self.per_job or len(self.names)) if auto else device_count(trainer["devices"])
 
     def jobs_at_once(self, trainers: Sequence[Trainer]) -> int | None:
-        """The most that can have their GPUs together. None if some job needs none."""
+        """The most jobs that can hold their GPUs together. None if some job needs none."""
         if not all(map(self.wanted_by, trainers)):
             return None
-        seats = len(self.names) * max(map(seats_per_gpu, trainers))
-        return max(1, seats // min(map(self.wanted_by, trainers)))
+        slots = len(self.names) * max(map(slots_per_gpu, trainers))
+        return max(1, slots // min(map(self.wanted_by, trainers)))
 
     @contextmanager
     def lent(
-        self, trainer: Trainer, folder: Path, called_off: Callable[[], bool]
+        self, trainer: Trainer, folder: Path, cancelled: Callable[[], bool]
     ) -> Iterator[list[str]]:
         """Wait until enough are free, and hold them. A job that lists its GPUs gets those."""
         listed, count = trainer["devices"], self.wanted_by(trainer)
@@ -84,26 +84,26 @@ class Gpus:
             try:
                 while not (
                     (turn.is_locked or _take(turn))
-                    and (seats := _emptiest(names, count, seats_per_gpu(trainer), folder))
+                    and (slots := _emptiest(names, count, slots_per_gpu(trainer), folder))
                 ):
-                    if called_off():
+                    if cancelled():
                         raise Interrupted(signal.SIGTERM)
                     time.sleep(_TICK)
-                for seat in seats.values():
-                    held.callback(seat.release)
+                for slot in slots.values():
+                    held.callback(slot.release)
             finally:
                 turn.release()
-            yield [name for name in names if name in seats]
+            yield [name for name in names if name in slots]
 
 
 def _emptiest(
-    names: Sequence[str], count: int, seats: int, folder: Path
+    names: Sequence[str], count: int, slots: int, folder: Path
 ) -> dict[str, BaseFileLock]:
-    """A seat on each of the `count` GPUs that have the most free; or none at all."""
+    """A slot on each of the `count` GPUs that have the most free; or none at all."""
     free: dict[str, list[BaseFileLock]] = {}
     for name in names:
         stem = re.sub(r"\W", "_", name)
-        on_it = (FileLock(folder / f"gpu_{stem}_{seat}.lock") for seat in range(seats))
+        on_it = (FileLock(folder / f"gpu_{stem}_{slot}.lock") for slot in range(slots))
         free[name] = [lock for lock in on_it if _take(lock)]
     best = sorted(free, key=lambda name: -len(free[name]))[:count]
     taken = {name: free[name].pop() for name in best} if free[best[-1]] else {}

@@ -26,6 +26,8 @@ from tsgan_lab.running.sweeps.gpus import VISIBLE, Gpus, names_in
 
 State = Literal["finished", "skipped", "failed", "stopped", "running"]
 
+_MAX_NAME_LENGTH = 150  # file systems allow 255 bytes; the end is kept, as it holds the digest
+
 
 @dataclass(frozen=True)
 class Note:
@@ -72,7 +74,7 @@ class Worker:
 
     @property
     def stop_file(self) -> Path:
-        """Unlike a signal, it reaches jobs on other machines and jobs that have yet to start."""
+        """A file that stops the jobs. Unlike a signal, it reaches remote and waiting ones too."""
         return self.sweep / folders.JOB_NOTES / f"{self.attempt}.stop"
 
     def __call__(self, composed: DictConfig) -> Note:
@@ -91,7 +93,7 @@ class Worker:
             config, leads = as_placed(config, place), place is None or place.rank == 0
             name = str(hydra.sweep.subdir) or earlier_name or folder_name(config)
             if leads:
-                self._keep(Note(name, label, self.attempt, "running"))
+                self._write_note(Note(name, label, self.attempt, "running"))
             state, metrics = self._carry_out(config, self.sweep / name, overrides, place)
             note = Note(name, label, self.attempt, state, *_score(metrics))
         except Interrupted:
@@ -100,7 +102,7 @@ class Worker:
             cause = str(error) if isinstance(error, TsganError | OSError) else repr(error)
             note = Note(name, label, self.attempt, "failed", cause)
         if leads:
-            self._keep(note)
+            self._write_note(note)
             print(note, file=sys.stderr, flush=True)
         if os.getpid() == self.leader and self.stop_file.exists():
             raise Interrupted(signal.SIGINT)
@@ -129,39 +131,39 @@ class Worker:
         return "skipped", metrics
 
     def _run(self, job: Job, place: Place | None) -> None:
-        gpus, trainer, called_off = self.gpus, job.config["trainer"], self.stop_file.exists
+        gpus, trainer, cancelled = self.gpus, job.config["trainer"], self.stop_file.exists
         if gpus.names and VISIBLE in HydraConfig.get().job.env_set:  # the user's choice for it
             gpus = replace(gpus, names=names_in(os.environ[VISIBLE]))
         if not (wanted := gpus.wanted_by(trainer)):
             ranks = 1 if place else ranks_to_start(job.config, resumed=False)
-            run_apart(job, ranks, place, called_off)
+            run_apart(job, ranks, place, cancelled)
             return
         asked = trainer if trainer["devices"] != "auto" else trainer | {"devices": wanted}
         ranks = ranks_to_start({"trainer": asked}, resumed=False, gpus=len(gpus.names))
-        with gpus.lent(trainer, self.sweep / folders.JOB_NOTES, called_off) as own:
+        with gpus.lent(trainer, self.sweep / folders.JOB_NOTES, cancelled) as own:
             print(f"{job.folder.name} starts on GPU {','.join(own)}", file=sys.stderr, flush=True)
             # A list of devices counts among all that the user can see.
             shown = gpus.names if isinstance(trainer["devices"], list) else own
-            run_apart(job, ranks, None, called_off, {**os.environ, VISIBLE: ",".join(shown)})
+            run_apart(job, ranks, None, cancelled, {**os.environ, VISIBLE: ",".join(shown)})
 
-    def _keep(self, note: Note) -> None:
+    def _write_note(self, note: Note) -> None:
         path = self.sweep / folders.JOB_NOTES / f"{_file_name(note.name)}.json"
         with suppress(OSError):  # a full disk has been reported by the job itself
             path.write_text(json.dumps(asdict(note)), encoding="utf-8")
 
 
 def folder_name(config: Config) -> str:
-    """Named by its settings and not by its turn, so that a sweep can grow and be reordered."""
+    """A job is named by its settings and not its number, so a sweep can grow or be reordered."""
     names = config["model"]["name"], config["data"]["name"], f"seed{config['seed']}"
     return _file_name("_".join([*map(str, names), digest(config)]))
 
 
 def _file_name(text: str) -> str:
-    return re.sub(r"[^\w=+-]", "_", text)[-150:]
+    return re.sub(r"[^\w=+-]", "_", text)[-_MAX_NAME_LENGTH:]
 
 
 def _score(metrics: dict[str, Any] | None) -> tuple[str, float | None, str]:
-    """Why there is no score, or the score and its name. CRPS of several columns is standardised."""
+    """A note's `cause`, `score` and `measure`. The CRPS of several columns is standardised."""
     # A model that is selected for realism holds out windows of its own, and has no such CRPS.
     realism = (metrics or {}).get("checks", {}).get("realism", {}).get("validation")
     if realism is not None:

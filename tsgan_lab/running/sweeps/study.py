@@ -56,7 +56,7 @@ def _check_same_search(study: optuna.Study, settings: Sequence[str], folder: Pat
 
 
 def _queue_unfinished(study: optuna.Study) -> int:
-    """Trials that were cut short come first, so their runs resume. Returns how many have ended."""
+    """Queue the interrupted trials again, so their runs resume. Returns how many have ended."""
     for trial in study.get_trials(states=(TrialState.RUNNING,)):
         study.tell(trial.number, state=TrialState.FAIL)
         study.enqueue_trial(trial.params)

@@ -39,6 +39,7 @@ from tsgan_lab.running.sweeps.jobs import Worker, read_notes
 
 
 def sweep(typed: Sequence[str], named: bool) -> None:
+    """Run the sweep that the arguments describe. `named` is true if they name its folder."""
     with config_loader() as loader:
         arguments = quote_sweep(typed)
         master = compose_master(first_job(typed))
@@ -47,11 +48,11 @@ def sweep(typed: Sequence[str], named: bool) -> None:
         trainers = check_jobs(master, axes, searching)
         gpus = _gpus_to_hand_out(master.hydra.launcher, trainers)
         jobs = jobs_in_a_batch(master, axes, searching)
-        abreast = _side_by_side(master.hydra.launcher, jobs, gpus.jobs_at_once(trainers))
+        at_once = _side_by_side(master.hydra.launcher, jobs, gpus.jobs_at_once(trainers))
         folder = _open(folder_at(master, "hydra.sweep.dir"), named)
         master.hydra.sweep.dir = str(folder).replace("${", "\\${")
         swept = tuple(key for key, axis in axes.items() if axis.is_sweep_override())
-        worker = Worker(folder.absolute(), uuid.uuid4().hex, swept, abreast, os.getpid(), gpus)
+        worker = Worker(folder.absolute(), uuid.uuid4().hex, swept, at_once, os.getpid(), gpus)
         again = [*typed] if named else [*typed, f"hydra.sweep.dir={folder}"]
         command = folders.command_line("train", "-m", *again)
         settings = [each for each in arguments if not is_hydras(each)]
@@ -65,11 +66,11 @@ def sweep(typed: Sequence[str], named: bool) -> None:
             else:
                 _run(master, settings, worker, loader)
     retry = "To make up for them, raise hydra.sweeper.n_trials in" if searching else None
-    _sum_up(worker, folder, f"{retry or 'To try only those again'}: {command}")
+    _summarise(worker, folder, f"{retry or 'To try only those again'}: {command}")
 
 
 def _gpus_to_hand_out(launcher: DictConfig, trainers: Sequence[Trainer]) -> Gpus:
-    """They are read here, since submitit's local executor overwrites CUDA_VISIBLE_DEVICES."""
+    """They are read before any job: submitit's local executor overwrites CUDA_VISIBLE_DEVICES."""
     if "submitit" in launcher._target_ and sys.platform == "win32":
         raise TsganError("submitit does not run on Windows. Use hydra/launcher=joblib.")
     local = launcher._target_.endswith(("BasicLauncher", "JoblibLauncher", "LocalLauncher"))
@@ -80,15 +81,18 @@ def _gpus_to_hand_out(launcher: DictConfig, trainers: Sequence[Trainer]) -> Gpus
     return Gpus(visible_gpus(), launcher.get("gpus_per_node"))
 
 
-def _side_by_side(launcher: DictConfig, jobs: int, seats: int | None) -> int:
-    """`seats` is how many jobs the GPUs have room for, if every job needs some."""
-    jobs = min(jobs, seats or jobs)
+def _side_by_side(launcher: DictConfig, jobs: int, slots: int | None) -> int:
+    """How many jobs run at once on this machine. It also sets joblib's launcher to that.
+
+    `slots` is how many jobs the GPUs have room for, or None if some job needs none.
+    """
+    jobs = min(jobs, slots or jobs)
     if launcher._target_.endswith("JoblibLauncher"):
         from joblib import effective_n_jobs
 
         if launcher.n_jobs == 0:
             raise TsganError("hydra.launcher.n_jobs=0 is not allowed: give 1 or more, or -1.")
-        by_gpus = seats is not None and launcher.n_jobs == -1
+        by_gpus = slots is not None and launcher.n_jobs == -1
         launcher.n_jobs = jobs if by_gpus else min(jobs, effective_n_jobs(launcher.n_jobs))
         launcher.batch_size = "1"  # skipped jobs return so fast that joblib would bundle the rest
         return launcher.n_jobs
@@ -106,7 +110,7 @@ def _open(wanted: Path, named: bool) -> Path:
 @contextmanager
 def _stoppable(worker: Worker, command: str) -> Iterator[None]:
     """On a signal, the running jobs save and stop, and no others start."""
-    with listening(Listener(patient=True, notify=worker.stop_file.touch)) as listener:
+    with listening(Listener(deferring=True, notify=worker.stop_file.touch)) as listener:
         try:
             yield
         except (Interrupted, Exception) as error:
@@ -141,7 +145,10 @@ def _run(master: DictConfig, settings: list[str], worker: Worker, loader: Config
 
 @dataclass
 class _Stopping:
-    """Or the sweeper would go on after a signal, and Optuna would count stopped jobs as failed."""
+    """Wraps a launcher so that a signal ends the sweep.
+
+    Otherwise the sweeper would go on, and Optuna would count the stopped jobs as failed.
+    """
 
     launcher: Launcher
     worker: Worker
@@ -153,7 +160,7 @@ class _Stopping:
         return returns
 
 
-def _sum_up(worker: Worker, folder: Path, remedy: str) -> None:
+def _summarise(worker: Worker, folder: Path, remedy: str) -> None:
     notes = [note for note in read_notes(folder) if note.attempt == worker.attempt]
     counts = Counter(note.state for note in notes)
     lost = [note for note in notes if note.state not in ("finished", "skipped")]

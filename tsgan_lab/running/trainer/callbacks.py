@@ -17,7 +17,9 @@ from tsgan_lab.running.trainer.validation import Validation
 def build_callbacks(setup: TrainingSetup) -> list[Callback]:
     specs = setup.settings.callback_specs
     callbacks = {key: build(spec, key, Callback) for key, spec in specs.items()}
-    watching = [key for key, each in callbacks.items() if _watched(each).startswith("validation")]
+    watching = [
+        key for key, each in callbacks.items() if _monitored_tag(each).startswith("validation")
+    ]
     if (
         watching
         and setup.method is not None
@@ -31,35 +33,35 @@ def build_callbacks(setup: TrainingSetup) -> list[Callback]:
 
 
 def keep_files_in(folder: Path, callbacks: list[Callback]) -> None:
-    """Apart from our own `last.ckpt`, a name that Lightning uses too."""
+    """Give each ModelCheckpoint a subfolder of the run, as it too may write a `last.ckpt`."""
     for callback in callbacks:
         if isinstance(callback, ModelCheckpoint) and callback.dirpath is None:
             callback.dirpath = str((folder / "checkpoints" / "lightning").resolve())
 
 
-def _watched(callback: Callback) -> str:
+def _monitored_tag(callback: Callback) -> str:
     watches = isinstance(callback, EarlyStopping | ModelCheckpoint)
     return (callback.monitor or "") if watches else ""  # type: ignore[attr-defined]
 
 
 class Guard(Callback):
-    """Puts right what Lightning's setup leaves, and says in one line what it would say in fifty."""
+    """Restores our SIGTERM handler, and gives a short error if a monitored tag is not logged."""
 
     def __init__(self, callbacks: Sequence[Callback]) -> None:
         self.on_sigterm = signal.getsignal(signal.SIGTERM)
         self.strict = [
-            each for each in callbacks if _watched(each) and getattr(each, "strict", True)
+            each for each in callbacks if _monitored_tag(each) and getattr(each, "strict", True)
         ]
 
     def on_train_start(self, trainer: Trainer, pl_module: LightningModule) -> None:
-        # Its handler exits with 0 and without saving, and talks to other ranks out of turn.
+        # Lightning's handler exits with 0 and without saving, and talks to other ranks out of turn.
         if threading.current_thread() is threading.main_thread() and self.on_sigterm is not None:
             signal.signal(signal.SIGTERM, self.on_sigterm)
 
     def on_validation_end(self, trainer: Trainer, pl_module: LightningModule) -> None:
         known = trainer.callback_metrics
         for callback in self.strict:
-            if (tag := _watched(callback)) not in known and not tag.endswith("_epoch"):
+            if (tag := _monitored_tag(callback)) not in known and not tag.endswith("_epoch"):
                 raise TsganError(
                     f"{type(callback).__name__} watches {tag!r}, which is not logged. "
                     f"{choices(tag, known)}"

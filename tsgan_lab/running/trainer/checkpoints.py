@@ -21,6 +21,7 @@ from tsgan_lab.migrations import FORMAT_VERSION
 from tsgan_lab.running.interrupts import Interrupted, Listener
 from tsgan_lab.running.stopwatch import Stopwatch
 from tsgan_lab.running.trainer.loggers import flush
+from tsgan_lab.training import lightning_internals as internals
 from tsgan_lab.training.callbacks import OwnCallback
 from tsgan_lab.training.module import GANModule
 
@@ -30,7 +31,7 @@ Checkpoint = dict[str, Any]
 
 
 class RunClock(Stopwatch):
-    """Counts in what a resumed run had cost by its checkpoint."""
+    """A stopwatch that adds what a resumed run had cost up to its checkpoint."""
 
     def __init__(self) -> None:
         super().__init__()
@@ -45,7 +46,7 @@ class RunClock(Stopwatch):
 
 
 class CheckpointFiles:
-    """`last.ckpt`; and, until the run has finished, the one before it, in case of damage."""
+    """Reads and writes `last.ckpt`. Until the run finishes, the one before it stays as a spare."""
 
     def __init__(self, folder: Path, owner: str) -> None:
         self.last = folder / "checkpoints" / "last.ckpt"
@@ -106,7 +107,8 @@ class CheckpointFiles:
 class Checkpointing(OwnCallback):
     """Saves at intervals, at the end, and before stopping for a signal.
 
-    It comes first, and saves as the next step begins: by then, every callback has seen the last.
+    It comes before the user's callbacks, and saves as the next step begins: by then, every
+    callback has seen the last one.
     """
 
     def __init__(
@@ -129,15 +131,12 @@ class Checkpointing(OwnCallback):
         for key, callback in _by_key(trainer).items():
             if key in states:
                 callback.load_state_dict(states[key])
-        progress = trainer.fit_loop.epoch_progress
-        for count in ("ready", "started", "processed", "completed"):
-            for tracker in (progress.current, progress.total):
-                setattr(tracker, count, self.restored["epoch"])
+        internals.set_current_epoch(trainer, self.restored["epoch"])
 
     def on_train_start(self, trainer: Trainer, pl_module: LightningModule) -> None:
         self.method = cast(GANModule, pl_module).method
         self.started, self.first_step = time.perf_counter(), self.method.steps_done
-        self.listener.patient = True
+        self.listener.deferring = True
 
     def on_train_batch_start(self, trainer: Trainer, *_: Any) -> None:
         # A signal may reach one rank only, or each at another step.
@@ -150,11 +149,12 @@ class Checkpointing(OwnCallback):
     def on_train_end(self, trainer: Trainer, pl_module: LightningModule) -> None:
         timer = next((each for each in _by_key(trainer).values() if isinstance(each, Timer)), None)
         out_of_time = timer is not None and (timer.time_remaining() or 1) < 0
-        # A callback has ended the run. One that ran out of time is held back by its timer alone.
+        # Remember that a callback stopped the run. A run that ran out of time needs no such mark,
+        # as its timer's state is saved.
         if not trainer.strategy.broadcast(self.method.ended or out_of_time):
             self.method.record.stopped_under = self.method.max_steps
         self._save(trainer)
-        self.listener.patient = False
+        self.listener.deferring = False
         if self.listener.signum:
             raise Interrupted(self.listener.signum)
 
@@ -174,7 +174,7 @@ class Checkpointing(OwnCallback):
         self.saved_step = method.steps_done
 
     def _states(self, trainer: Trainer) -> dict[str, Any]:
-        """One state that `weights_only` refuses would make the whole checkpoint unreadable."""
+        """The callbacks' states, less any that would make `weights_only` refuse the checkpoint."""
         states = {}
         for key, callback in _by_key(trainer).items():
             if key in self.unsaveable or not (state := callback.state_dict()):
@@ -193,4 +193,4 @@ class Checkpointing(OwnCallback):
 
 
 def _by_key(trainer: Trainer) -> dict[str, Callback]:
-    return {each.state_key: each for each in trainer.callbacks}  # type: ignore[attr-defined]
+    return {each.state_key: each for each in internals.callbacks_of(trainer)}

@@ -1,4 +1,4 @@
-"""What goes to the loggers beside the curves. Tags are ours alone, and never a user's text."""
+"""Log figures, settings and final scores. A tag never contains text from the user's data."""
 
 import warnings
 from collections.abc import Sequence
@@ -11,9 +11,11 @@ from pytorch_lightning.loggers import Logger, TensorBoardLogger
 
 from tsgan_lab.running.config import Config, flatten
 
+_DPI = 80  # keeps the images small; one is stored at every validation
+
 
 def log_figure(board: TensorBoardLogger, tag: str, figure: Figure, step: int) -> None:
-    figure.set_dpi(80)
+    figure.set_dpi(_DPI)
     canvas = FigureCanvasAgg(figure)
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # names in a script that the font lacks
@@ -32,7 +34,7 @@ def shown_settings(config: Config) -> dict[str, Any]:
 
 
 def log_result(loggers: Sequence[Logger], config: Config, metrics: dict[str, Any]) -> None:
-    """The scores and checks; for TensorBoard, as the run's row on the HParams page."""
+    """Log the final scores and checks. In TensorBoard, the scores go on the HParams page."""
     name, scores = metrics["run"]["model"], {}
     for split, kinds in (("validation", ["horizon"]), ("test", ["horizon", "one_step"])):
         for kind in kinds if name in metrics[split] else []:

@@ -10,7 +10,6 @@ from typing import Any
 import safetensors.torch
 import torch
 from pytorch_lightning import LightningDataModule, LightningModule
-from pytorch_lightning.trainer.states import TrainerFn
 from torch import Tensor
 
 from tsgan_lab import parallel
@@ -22,6 +21,7 @@ from tsgan_lab.migrations.runs import extra_state_version, migrate_method_weight
 from tsgan_lab.running import fitting
 from tsgan_lab.running.assembly import TrainingSetup, assemble
 from tsgan_lab.running.trainer.loop import monitor_of
+from tsgan_lab.training import lightning_internals as internals
 from tsgan_lab.training.module import GANModule
 from tsgan_lab.training.precision import check_precision
 from tsgan_lab.training.record import Record
@@ -36,9 +36,27 @@ def lightning(
     seed: int | None = None,
     overrides: Sequence[str] = (),
 ) -> tuple["Module | ClosedForm", "Data"]:
-    """A LightningModule and a LightningDataModule, from the arguments of `fit`.
+    """Prepare a model and its data for your own Lightning `Trainer`.
 
-    After `Trainer(...).fit(module, datamodule=data)`, `module.to_model()` gives the `Model`.
+    Args:
+        series: A DataFrame, a Series, a polars or Arrow table, or a file's path.
+        model: A choice of the config group `model`. By default "pathgan".
+        horizon: The steps to forecast. By default it follows from the series' step and length.
+        seed: The seed of the weights and of training. By default 0.
+        overrides: Further keys of the `train` command, each as "key=value".
+
+    Returns:
+        A LightningModule and its LightningDataModule. After training, `module.to_model()` gives
+        the `Model`.
+
+    Raises:
+        TsganError: The data or a setting cannot be used, or `overrides` name a callback or a
+            logger, which belong to the Trainer.
+
+    Example:
+        >>> module, data = tsgan_lab.lightning("load.csv", model="forgan", horizon=24)
+        >>> Trainer(max_steps=500).fit(module, datamodule=data)
+        >>> forecast = module.to_model().forecast()
     """
     setup = fitting.prepare(series, model, horizon, seed, overrides)
     if any(each.lstrip("+").startswith(("callbacks", "logger")) for each in overrides):
@@ -48,34 +66,28 @@ def lightning(
 
 
 class Module(GANModule):
-    """Where the Trainer has a setting of its own, it takes the place of a `trainer.*` key."""
+    """A model under the user's Trainer, whose settings take the place of the `trainer.*` keys."""
 
     def __init__(self, setup: TrainingSetup) -> None:
         super().__init__(monitor_of(setup))
         self.training_setup = setup
-        self._epoch = self.monitor.validate_every
+        self._epoch_length = self.monitor.validate_every
         self.register_load_state_dict_pre_hook(_migrate_state_dict)
 
     def setup(self, stage: str) -> None:
         super().setup(stage)
-        if stage != TrainerFn.FITTING:
+        if stage != "fit":
             return
         trainer, own = self.trainer, self.training_setup.settings.trainer
         steps = own.max_steps if trainer.max_steps == -1 else max(1, trainer.max_steps)
         self._change(max_steps=steps, precision=check_precision(trainer.precision))
         self.monitor = monitor = monitor_of(self.training_setup, trainer.loggers)
-        self._epoch = monitor.validate_every
-        monitor.log_every = trainer.log_every_n_steps or steps  # type: ignore[attr-defined]
+        self._epoch_length = monitor.validate_every
+        monitor.log_every = internals.log_interval(trainer) or steps
         if not trainer.limit_val_batches:
             monitor.validate = None
-        if self._validates_within_epochs or trainer.check_val_every_n_epoch != 1:
+        if internals.validates_within_epochs(trainer) or trainer.check_val_every_n_epoch != 1:
             monitor.validate_every = None
-
-    @property
-    def _validates_within_epochs(self) -> bool:
-        """Every so many steps, or so much time."""
-        timed = getattr(self.trainer, "_val_check_time_interval", None) is not None
-        return timed or isinstance(self.trainer.val_check_interval, int)
 
     def _change(self, **keys: Any) -> None:
         settings = self.training_setup.settings
@@ -86,15 +98,12 @@ class Module(GANModule):
         trainer, method = self.trainer, self.method
         if trainer.max_steps != -1:  # only now is a checkpoint's global_step known
             method.stretch(max(0, trainer.max_steps - trainer.global_step))
-        if self._validates_within_epochs:  # one epoch, which Lightning wants as long as that
-            steps = max(method.steps_left, int(getattr(trainer, "val_check_interval", 0) or 0))
+        if internals.validates_within_epochs(trainer):
+            # All is one epoch, and Lightning refuses one that is shorter than the interval.
+            steps = max(method.steps_left, int(internals.validation_interval(trainer)))
         else:
-            steps = replace(self.monitor, validate_every=self._epoch).steps_to_validation()
-        # Lightning skips what a restored epoch has had.
-        had = trainer.fit_loop.epoch_loop.batch_progress.current.ready
-        return range(
-            steps + (had if trainer.fit_loop.restarting else 0) if method.steps_left else 0
-        )
+            steps = replace(self.monitor, validate_every=self._epoch_length).steps_to_validation()
+        return range(steps + internals.batches_to_skip(trainer) if method.steps_left else 0)
 
     def get_extra_state(self) -> Tensor:
         """How far training is, and the best weights.
@@ -124,18 +133,24 @@ class Module(GANModule):
         return {"max_steps": own.max_steps, "precision": own.precision}
 
     def to_model(self) -> Model:
-        """The model that `fit` would make of the training so far. The module can train on."""
+        """Take the best weights so far, then calibrate and refit them, as `fit` does.
+
+        It works on a copy, so the module can train on.
+
+        Raises:
+            TsganError: No step has been taken.
+        """
         if self.method.steps_done == 0:
             raise TsganError("Nothing has been trained. Call Trainer().fit(module, data) first.")
         with parallel.alone():
-            twin = assemble(self.training_setup.settings, self.training_setup.dataset)
-            assert twin.method is not None
-            twin.method.restore(copy.deepcopy(self.method.snapshot()))
-            if twin.method.record.validated_at != twin.method.steps_done:  # it was cut short
-                monitor_of(twin).review()
-            if twin.method.record.diverged_at is not None:
-                log.warning("%s", fitting.divergence_message(twin))
-            return Model(fitting.finish(twin).fitted)
+            copied = assemble(self.training_setup.settings, self.training_setup.dataset)
+            assert copied.method is not None
+            copied.method.restore(copy.deepcopy(self.method.snapshot()))
+            if copied.method.record.validated_at != copied.method.steps_done:  # it was cut short
+                monitor_of(copied).validate_now()
+            if copied.method.record.diverged_at is not None:
+                log.warning("%s", fitting.divergence_message(copied))
+            return Model(fitting.finish(copied).fitted)
 
 
 class ClosedForm(LightningModule):
@@ -157,12 +172,12 @@ class ClosedForm(LightningModule):
 
     def to_model(self) -> Model:
         with parallel.alone():
-            twin = assemble(self.training_setup.settings, self.training_setup.dataset)
-            return Model(fitting.finish(twin).fitted)
+            copied = assemble(self.training_setup.settings, self.training_setup.dataset)
+            return Model(fitting.finish(copied).fitted)
 
 
 class Data(LightningDataModule):
-    """The rows are encoded for one model, whose method draws its own batches from them."""
+    """Serves one module with loaders that only count steps: its method draws its own batches."""
 
     def __init__(self, setup: TrainingSetup) -> None:
         super().__init__()

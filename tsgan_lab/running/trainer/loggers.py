@@ -57,7 +57,7 @@ def open_loggers(
         stack.enter_context(_quiet_write_errors())
         loggers = []
         for key, spec in specs.items():
-            logger = build(_placed(spec, key, folder, ids.get(key), earlier), key, Logger)
+            logger = build(_for_run(spec, key, folder, ids.get(key), earlier), key, Logger)
             _start(logger, key)
             stack.enter_context(_closing(logger))
             # TensorBoard takes a run's settings only once: with its result.
@@ -77,8 +77,10 @@ def flush(loggers: Sequence[Logger]) -> None:
         logger.experiment.flush() if isinstance(logger, TensorBoardLogger) else logger.save()
 
 
-def _placed(spec: Spec, key: str, folder: Path, run_id: str | None, earlier: Curves | None) -> Spec:
-    """With what only the run knows."""
+def _for_run(
+    spec: Spec, key: str, folder: Path, run_id: str | None, earlier: Curves | None
+) -> Spec:
+    """`spec` with what only the run knows: its folder, and where a resumed log continues."""
     kind = locate(spec["_target_"], key, Logger)
     given: Spec = {}
     if "save_dir" in inspect.signature(kind).parameters:

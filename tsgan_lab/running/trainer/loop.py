@@ -26,6 +26,7 @@ from tsgan_lab.running.settings import TrainerSettings
 from tsgan_lab.running.trainer.callbacks import Guard, build_callbacks, keep_files_in
 from tsgan_lab.running.trainer.loggers import check_loggers, open_loggers
 from tsgan_lab.running.trainer.validation import Validation
+from tsgan_lab.training import lightning_internals as internals
 from tsgan_lab.training.callbacks import OwnCallback, Progress
 from tsgan_lab.training.method import Method
 from tsgan_lab.training.module import GANModule
@@ -34,6 +35,8 @@ from tsgan_lab.training.monitor import Monitor
 log = logging.getLogger(__name__)
 
 _PROFILERS = {"simple": SimpleProfiler, "advanced": AdvancedProfiler, "pytorch": PyTorchProfiler}
+# Unless `trainer.validate_every` is set: so many validations in a run, and none closer than this.
+_VALIDATIONS, _MIN_VALIDATION_INTERVAL = 10, 50
 
 
 def train_method(
@@ -42,13 +45,27 @@ def train_method(
     callbacks: Sequence[Callback] = (),
     folder: Path | None = None,
 ) -> None:
-    """Take the setup's steps, validating on the way. A closed form has none."""
+    """Take the setup's steps, validating on the way. A closed-form model has none."""
     if setup.method is None or setup.method.ended:
         return
+    log.info("Optimisers of %s: %s.", setup.fitted.name, describe_optimisers(setup.method))
     if parallel.rank() == 0 and not any(isinstance(each, ProgressBar) for each in callbacks):
         callbacks = [*callbacks, Progress(setup.fitted.name, setup.method)]
     monitor = monitor_of(setup, loggers or ())
     run_steps(monitor, setup.settings.trainer, loggers or (), callbacks, folder)
+
+
+def describe_optimisers(method: Method) -> str:
+    """The settings that each update really uses: a method may scale those of the config."""
+    described = []
+    for phase in method.plan:
+        where = f" in {phase.name}" if len(method.plan) > 1 else ""
+        for update in phase.updates:
+            each = update.optimiser
+            decay = f", weight decay {each.weight_decay:.3g}" if each.weight_decay else ""
+            rate = f"lr {each.lr:.3g}, {each.schedule}"
+            described.append(f"{update.name}{where} ({each.name}, {rate}{decay})")
+    return "; ".join(described)
 
 
 def monitor_of(setup: TrainingSetup, loggers: Sequence[Logger] = ()) -> Monitor:
@@ -56,7 +73,9 @@ def monitor_of(setup: TrainingSetup, loggers: Sequence[Logger] = ()) -> Monitor:
     settings = setup.settings.trainer
     board = next((each for each in loggers if isinstance(each, TensorBoardLogger)), None)
     validation = Validation(setup.for_validation(), board)
-    every = settings.validate_every or max(50, settings.max_steps // 10)
+    every = settings.validate_every or max(
+        _MIN_VALIDATION_INTERVAL, settings.max_steps // _VALIDATIONS
+    )
     validate = validation if validation.possible else None
     return Monitor(setup.method, settings.log_every, every, validate, settings.patience)
 
@@ -111,12 +130,11 @@ def run_steps(
             enable_autolog_hparams=False,
             use_distributed_sampler=False,
         )
-        # For callbacks to read. As an argument, it would leave out every phase but the first.
-        trainer.fast_dev_run = settings.fast_dev_run  # type: ignore[attr-defined]
-        _count_from(trainer, method.steps_done)
-        lean = not settings.profiler and all(isinstance(each, OwnCallback) for each in callbacks)
+        internals.mark_fast_dev_run(trainer, settings.fast_dev_run)
+        internals.set_global_step(trainer, method.steps_done)
+        only_ours = all(isinstance(each, OwnCallback) for each in callbacks)
         try:
-            trainer.fit(GANModule(monitor, lean))
+            trainer.fit(GANModule(monitor, one_batch_per_epoch=only_ours and not settings.profiler))
         except SystemExit as error:  # Lightning's answer to Ctrl-C would end a notebook's kernel
             if isinstance(error.__context__, KeyboardInterrupt):
                 raise error.__context__ from None
@@ -135,14 +153,8 @@ def stepping(method: Method, settings: TrainerSettings) -> Iterator[None]:
         yield
 
 
-def _count_from(trainer: Trainer, step: int) -> None:
-    loop = trainer.fit_loop.epoch_loop
-    total = loop.manual_optimization.optim_step_progress.total
-    total.ready = total.completed = loop._batches_that_stepped = step
-
-
 class _StartedRanks(LightningEnvironment):
-    """The ranks run already, and each has its device: to Lightning, each is a node of one."""
+    """Presents each rank to Lightning as a node with one device, since they all run already."""
 
     @property
     def creates_processes_externally(self) -> bool:
@@ -163,11 +175,11 @@ class _OwnExchange(DDPStrategy):
 
     @property
     def launcher(self) -> None:
-        """Lightning's has no rank to start, and would give each of them all the cores."""
+        """Lightning's launcher would have no rank to start, and would give each all the cores."""
         return None
 
     def configure_ddp(self) -> None:
-        """Start equal: a closed-form fit may round differently on another machine."""
+        """Copy rank 0's weights: a closed-form fit may round differently on another machine."""
         module = cast(GANModule, self.lightning_module).method
         weights = parallel.from_rank_zero(
             lambda: {name: tensor.cpu() for name, tensor in module.state_dict().items()}
@@ -178,7 +190,7 @@ class _OwnExchange(DDPStrategy):
 
 @contextmanager
 def _quiet_lightning() -> Iterator[None]:
-    """Its banners and tips are for those who build the Trainer. Callbacks and profilers speak."""
+    """Silence Lightning's banners and tips, but not its callbacks and profilers."""
     wanted = dict.fromkeys(("pytorch_lightning", "lightning_fabric"), logging.ERROR)
     wanted |= {f"pytorch_lightning.{part}": logging.INFO for part in ("callbacks", "profilers")}
     before = {name: logging.getLogger(name).level for name in wanted}

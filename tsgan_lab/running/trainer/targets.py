@@ -1,6 +1,6 @@
 """Objects that a config names by `_target_`: callbacks, loggers, and their arguments.
 
-Not Hydra's `instantiate`, which would resolve a stored config's `${…}` and call any function.
+Hydra's `instantiate` is not used: it would resolve a stored config's `${…}` and call any function.
 """
 
 from collections.abc import Collection, Iterator, Mapping
@@ -17,7 +17,7 @@ _HYDRAS_KEYS = ("_target_", "_args_", "_partial_", "_convert_", "_recursive_")
 
 
 def entries(config: Mapping[str, Any], group: str) -> dict[str, Spec]:
-    """By key. Null switches one off, and a group may hold a `_target_` itself."""
+    """A group's specs by key. Null switches one off, and the group may hold a `_target_` itself."""
     found, own = {}, {}
     for name, spec in (config.get(group) or {}).items():
         if isinstance(spec, dict) and "_target_" in spec:
@@ -58,6 +58,7 @@ def check_stored(config: Mapping[str, Any], typed: Collection[str]) -> None:
 
 
 def locate(target: object, key: str, base: type | None = None) -> Any:
+    """Import `target`, which must be a subclass of `base` if one is given."""
     module, _, name = str(target).rpartition(".")
     try:
         found = getattr(plugins.import_named(module), name)
@@ -74,6 +75,7 @@ def locate(target: object, key: str, base: type | None = None) -> Any:
 
 
 def build(spec: Any, key: str, base: type | None = None) -> Any:
+    """`spec`, with each mapping that has a `_target_` replaced by the object that it describes."""
     if isinstance(spec, list):
         return [build(item, f"{key}.{n}") for n, item in enumerate(spec)]
     if not isinstance(spec, dict):

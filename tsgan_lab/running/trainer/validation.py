@@ -1,4 +1,4 @@
-"""Score the averaged weights on validation rows while they train."""
+"""Score the EMA generator on validation rows during training."""
 
 from collections.abc import Callable
 
@@ -13,21 +13,22 @@ from tsgan_lab.inference.sampler import Sampler
 from tsgan_lab.report.plots import fan_grid
 from tsgan_lab.running.assembly import TrainingSetup
 from tsgan_lab.running.trainer.dashboard import log_figure
+from tsgan_lab.training.method import WindowPairs
 
+# These sizes bound the cost of a validation, and were chosen by trial.
 _PATHS = 24
 _ORIGINS = 100
 _ONE_STEP_ORIGINS = 1500
-_REALISM_ORIGINS, _LEAST_REALISM_ORIGINS = 1000, 12
-
-# Real windows, a synthetic partner for each, and which pairs the judge is to be tested on.
-Pairs = tuple[np.ndarray, np.ndarray, np.ndarray]
+_REALISM_ORIGINS = 1000
+_MIN_REALISM_ORIGINS = 12  # with fewer, CRPS is scored in place of realism
+_MIN_WINDOW = 3  # steps; the realism classifier takes no shorter window
 
 
 class Validation:
-    """The same origins and noise every time, so that scores differ by the weights alone.
+    """Scores CRPS or realism, with the same origins and noise each time.
 
-    A method may hold out windows of its own: it then has `holds_out_windows`, and
-    `held_out_windows(generator)` gives `Pairs`.
+    So two scores differ only through the weights. Realism is scored on the method's own held-out
+    windows if it has any, and otherwise on paths from the validation rows.
     """
 
     def __init__(self, setup: TrainingSetup, board: TensorBoardLogger | None) -> None:
@@ -35,7 +36,7 @@ class Validation:
         self.select = settings.trainer.select
         self.board = board
         self.predictor = setup.fitted.on(dataset)
-        self.learnt = setup.fitted.learnt_rows > dataset.train_end  # the validation rows too
+        self.trains_on_validation_rows = setup.fitted.learnt_rows > dataset.train_end
 
         def backtest(horizon: int, most: int) -> Backtest:
             origins = settings.evaluation.validation_origins(dataset, horizon, most)
@@ -44,34 +45,36 @@ class Validation:
         self.paths = backtest(
             dataset.horizon, _ORIGINS if dataset.horizon > 1 else _ONE_STEP_ORIGINS
         )
-        self.steps = backtest(1, _ONE_STEP_ORIGINS) if self.select == "one_step" else None
-        self.pairs: Callable[[Sampler], Pairs] | None = None
-        own = getattr(setup.method, "holds_out_windows", False)
-        if own and (self.select == "realism" or self.learnt):
-            self.pairs = getattr(setup.method, "held_out_windows")  # noqa: B009
-        elif self.select == "realism" and not self.learnt:
-            last = dataset.validation_end - max(dataset.horizon, 3)
-            every = np.arange(dataset.train_end, last + 1)
+        self.one_step = backtest(1, _ONE_STEP_ORIGINS) if self.select == "one_step" else None
+        self.pairs: Callable[[Sampler], WindowPairs] | None = None
+        method, by_realism = setup.method, self.select == "realism"
+        needs_windows = by_realism or self.trains_on_validation_rows
+        if method is not None and method.holds_out_windows and needs_windows:
+            self.pairs = method.held_out_windows
+        elif by_realism and not self.trains_on_validation_rows:
+            length = max(dataset.horizon, _MIN_WINDOW)
+            every = np.arange(dataset.train_end, dataset.validation_end - length + 1)
             origins = every[:: max(1, len(every) // _REALISM_ORIGINS)]
-            self.windows = Backtest(dataset, origins, max(dataset.horizon, 3), 1, settings.seed)
-            self.pairs = self._continued if len(origins) >= _LEAST_REALISM_ORIGINS else None
+            self.windows = Backtest(dataset, origins, length, 1, settings.seed)
+            self.pairs = self._forecast_pairs if len(origins) >= _MIN_REALISM_ORIGINS else None
 
     @property
     def possible(self) -> bool:
-        return self.pairs is not None or (len(self.paths.origins) > 0 and not self.learnt)
+        has_rows = len(self.paths.origins) > 0 and not self.trains_on_validation_rows
+        return self.pairs is not None or has_rows
 
     def __call__(self, generator: Sampler, step: int) -> tuple[float | None, dict[str, float]]:
         if self.pairs is not None:
             real, synthetic, held = self.pairs(generator)
-            sound = np.isfinite(synthetic).all()
-            edge = edge_on_held_out(real, synthetic, held) if sound else np.nan
+            finite = np.isfinite(synthetic).all()
+            edge = edge_on_held_out(real, synthetic, held) if finite else np.nan
             return None if self.select == "last" else edge, {"validation/realism": edge}
         predictor = self.predictor = self.predictor.using(generator)
         scores = self.paths.brief(predictor)
         shown = ("crps", "coverage_90", "coverage_sad", "spread_over_error")
         values = {f"validation/{name}": scores[name] for name in shown}
-        if self.steps is not None:
-            scores = self.steps.brief(predictor)
+        if self.one_step is not None:
+            scores = self.one_step.brief(predictor)
             values |= {f"validation_one_step/{name}": scores[name] for name in shown}
         if self.board is not None and parallel.rank() == 0:
             origin = int(self.paths.origins[len(self.paths.origins) // 2])
@@ -80,8 +83,8 @@ class Validation:
                 log_figure(self.board, "validation/fan", figure, step)
         return None if self.select == "last" else scores["crps_standardised"], values
 
-    def _continued(self, generator: Sampler) -> Pairs:
-        """One path from each validation origin. The judge is tested on the last third of them."""
+    def _forecast_pairs(self, generator: Sampler) -> WindowPairs:
+        """The real path and a drawn one from each origin. The last third tests the classifier."""
         self.predictor, windows = self.predictor.using(generator), self.windows
         drawn = self.predictor.draw(windows.origins, windows.horizon, 1, windows.seed)[0]
         real = windows.dataset.frame.to_numpy()[
