@@ -36,6 +36,7 @@ def test_a_shop_ten_times_the_size_gets_bands_ten_times_as_wide_and_a_warning(pa
 
 
 @pytest.mark.parametrize("case", ["late_start_zeros", "late_start_empty"])
+@pytest.mark.slow
 def test_a_column_that_starts_late_is_forecast_from_its_own_rows(paths, case):
     week = paths(case)
     assert week.mean() == pytest.approx(50, abs=2)

@@ -48,6 +48,7 @@ def test_train_save_load_forecast_and_simulate(hourly, tmp_path, name):
 
 @pytest.mark.parametrize(("columns", "gaps"), [(1, 0.0), (1, 0.2), (3, 0.0)])
 @pytest.mark.parametrize("name", options("model"))
+@pytest.mark.slow
 def test_the_same_with_one_column_or_without_gaps(hourly, tmp_path, name, columns, gaps):
     train_save_load_forecast_and_simulate(hourly, tmp_path, name, columns, gaps)
 
@@ -68,6 +69,7 @@ def test_the_table_of_accepted_losses_names_every_model_and_loss():
 
 
 @pytest.mark.parametrize("name", ACCEPTED_LOSSES)
+@pytest.mark.slow
 def test_every_accepted_loss_trains_the_model(hourly, name):
     frame = hourly(200, 2, gaps=0.1)
     for loss in sorted(ACCEPTED_LOSSES[name]):
@@ -84,6 +86,7 @@ def test_every_accepted_loss_trains_the_model(hourly, name):
 
 
 @pytest.mark.parametrize("name", ACCEPTED_LOSSES)
+@pytest.mark.slow
 def test_every_other_loss_is_refused_with_a_remedy(hourly, name):
     frame = hourly(200, 2, gaps=0.1)
     for loss in sorted(set(options("loss")) - ACCEPTED_LOSSES[name]):
@@ -92,12 +95,14 @@ def test_every_other_loss_is_refused_with_a_remedy(hourly, name):
             pytest.fail(f"model={name} accepts loss={loss}")
 
 
+@pytest.mark.slow
 def test_a_chosen_loss_replaces_any_models_own():
     for name in options("model"):
         assert config_of(f"model={name}", "loss=crps")["loss"] == config_of("loss=crps")["loss"]
 
 
 @pytest.mark.parametrize("choice", [f"{g}={name}" for g in GROUPS for name in options(g)])
+@pytest.mark.slow
 def test_every_yaml_composes_into_valid_settings(choice):
     settings = Settings.of(config_of(choice))
     check_sections(settings.report.sections)

@@ -22,6 +22,7 @@ def export(hourly, tmp_path):
     return path
 
 
+@pytest.mark.slow
 def test_from_an_export_to_scenarios(command, export, capsys):
     original = export.read_bytes()
     command("train", "model=forgan", "data=file", f"data.path={export}", "data.horizon=6", *QUICK)
@@ -75,6 +76,7 @@ def test_new_files_are_read_with_the_training_files_options(hourly, tmp_path):
     assert forecast.columns == ["renamed"] and forecast.samples.min() > 5
 
 
+@pytest.mark.slow
 def test_a_run_that_diverges_keeps_a_model_and_a_report_and_fails(command):
     arguments = ["model=forgan", "model.method.optimiser.lr=1e30", "baselines=[]", *QUICK]
     with pytest.raises(SystemExit, match="NaN"):

@@ -11,6 +11,8 @@ import pytest
 import tsgan_lab
 from tsgan_lab.running import fitting
 
+pytestmark = pytest.mark.slow
+
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md"))]
 SHORT = ["trainer.max_steps=3", "evaluation.origins=12", "evaluation.one_step_origins=12"]

@@ -12,6 +12,8 @@ import pytest
 from tests.running.small_runs import SMALL_RUN
 from tests.test_plugins import forget_plugins
 
+pytestmark = pytest.mark.slow
+
 EXAMPLES = Path(__file__).parents[1] / "examples"
 
 

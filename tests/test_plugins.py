@@ -70,6 +70,7 @@ def plugin(tmp_path, monkeypatch):
     return write
 
 
+@pytest.mark.slow
 def test_the_installed_example_trains_resumes_and_forecasts(site, command, small_run, monkeypatch):
     sys.path.append(site)
     command("train", *small_run, "model=tiny", "hydra.run.dir=whole")
@@ -110,6 +111,7 @@ def test_the_example_is_a_baseline_and_learns_in_fit(site, command, small_run, h
     assert np.abs(model.forecast().mean().to_numpy()[:, 0] - wave).mean() < 0.25
 
 
+@pytest.mark.slow
 def test_the_example_runs_in_a_sweep_on_two_ranks(site, command, small_run):
     sys.path.append(site)
     command("train", "-m", *small_run, "model=tiny", "trainer=ddp_cpu", "hydra.sweep.dir=sweep")

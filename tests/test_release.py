@@ -63,6 +63,7 @@ def test_every_model_is_stored():
     assert set(options("model")) <= kept, "Run scripts/pin_release.py"
 
 
+@pytest.mark.slow
 def test_every_public_name_argument_and_key_is_still_there():
     surface, releases = public_surface(), sorted(STORED.glob("public_*.json"))
     assert releases

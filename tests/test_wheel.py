@@ -4,6 +4,10 @@ import sys
 import zipfile
 from pathlib import Path
 
+import pytest
+
+pytestmark = pytest.mark.slow
+
 
 def test_the_built_wheel_trains_in_an_empty_folder_and_prints_no_warning(tmp_path):
     root, site, empty = Path(__file__).parents[1], tmp_path / "site", tmp_path / "empty"

@@ -28,7 +28,7 @@ def seeded(seed: int) -> Iterator[None]:
 
 
 @contextmanager
-def kept_streams(device: torch.device) -> Iterator[None]:
+def preserved_streams(device: torch.device) -> Iterator[None]:
     """Restore the global random state of the CPU and of `device` when the block ends."""
     kind, numbers = ("cuda", []) if device.type == "cpu" else (device.type, [device.index or 0])
     with torch.random.fork_rng(numbers, device_type=kind):

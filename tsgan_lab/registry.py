@@ -83,7 +83,7 @@ class UnknownName(TsganError):
 
 
 @contextmanager
-def needing(packages: Sequence[str], what: str) -> Iterator[None]:
+def naming_missing_plugins(packages: Sequence[str], what: str) -> Iterator[None]:
     """If the block raises `UnknownName`, say which of the plugins `packages` is not active.
 
     `what` describes the model or run that was made with them. They are never imported from here,

@@ -128,6 +128,7 @@ def test_a_text_covariate_of_one_series_drives_its_forecast():
     np.testing.assert_allclose(model.forecast().mean()["sales"], table["mean"][-7:], rtol=0.12)
 
 
+@pytest.mark.slow
 def test_a_collection_is_trained_forecast_and_evaluated_from_files(command):
     until_last_week(shops(range(6))).to_csv("old.csv", index=False)
     until_last_week(shops([30, 31], seed=1)).to_csv("new.csv", index=False)

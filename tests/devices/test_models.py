@@ -7,7 +7,7 @@ import pytest
 
 import tsgan_lab
 from tests.accepted_losses import ACCEPTED_LOSSES
-from tests.running.small_runs import TRAINED, arrays_of, config_of, small_config, trainee_of
+from tests.running.small_runs import TRAINED, arrays_of, config_of, setup_of, small_config
 from tsgan_lab.inference.devices import find_device
 from tsgan_lab.running.config import options
 
@@ -23,6 +23,7 @@ def fit(frame, name, *overrides):
 
 
 @pytest.mark.parametrize("name", options("model"))
+@pytest.mark.slow
 def test_a_model_trains_validates_calibrates_and_draws_on_the_gpu(
     gpu, drawn_on, hourly, tmp_path, name
 ):
@@ -60,12 +61,13 @@ def test_the_default_model_takes_other_data_to_the_gpu(gpu, drawn_on, hourly, ki
 
 
 @pytest.mark.parametrize("name", TRAINED)
+@pytest.mark.slow
 def test_every_accepted_loss_trains_the_model_on_the_gpu(gpu, hourly, name):
     (kind, present), frame = gpu, hourly(120, 2, gaps=0.05)
     for loss in sorted(ACCEPTED_LOSSES[name]):
         config = small_config(f"model={name}", steps=1, batch=4)
         config["loss"] = config_of(f"loss={loss}")["loss"] | {"free_steps": 10}
-        method = trainee_of(config, frame).method
+        method = setup_of(config, frame).method
         before = arrays_of(method.generator)
         with present():
             method.to(find_device(kind)).on_fit_start()

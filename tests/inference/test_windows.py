@@ -65,3 +65,8 @@ def test_any_model_of_a_collection_gives_one_members_columns(hourly):
     drawn = tsgan_lab.fit(wide, "linear", 6, overrides=["data.collection=true"]).windows(90)
     assert drawn.samples.shape == (90, 6, 1)
     assert set(np.log10(drawn.samples.mean((1, 2))).round()) == {1, 2, 3}
+
+
+def test_windows_come_back_through_the_models_transforms(table):
+    model = tsgan_lab.fit(table, "copula", 12, overrides=["model.transforms=[{name:standard}]"])
+    assert model.windows(200).samples.mean((0, 1)) == pytest.approx(table.mean(), rel=0.02)

@@ -54,7 +54,7 @@ def small_config(*overrides, steps=4, batch=6):
     return config
 
 
-def trainee_of(config, frame):
+def setup_of(config, frame):
     settings = Settings.of(config)
     return assemble(settings, load_dataset(settings.data, settings.seed, frame))
 

@@ -6,6 +6,7 @@ import pytest
 from tests.running.small_runs import metrics_of
 
 
+@pytest.mark.slow
 def test_runs_are_compared_as_text_csv_and_html(command, small_run, capsys):
     hostile = "data.name='=<b>x'"
     for name, arguments in {

@@ -10,7 +10,7 @@ import torch
 from omegaconf import OmegaConf
 from pytorch_lightning import Trainer
 
-from tests.running.small_runs import config_of, small_config, trainee_of
+from tests.running.small_runs import config_of, setup_of, small_config
 from tsgan_lab import TsganError
 from tsgan_lab.migrations import FORMAT_VERSION, models, runs
 from tsgan_lab.running import folders
@@ -125,7 +125,7 @@ def test_a_checkpoint_from_a_users_trainer_is_migrated_by_its_version(
     hourly, tmp_path, monkeypatch
 ):
     def trained(path=None, **settings):
-        module = Module(trainee_of(small_config("model=forgan"), hourly(260)))
+        module = Module(setup_of(small_config("model=forgan"), hourly(260)))
         trainer = Trainer(accelerator="cpu", barebones=True, max_steps=4, **settings)
         trainer.fit(module, ckpt_path=path)
         return trainer, module

@@ -70,6 +70,7 @@ def test_test_rows_change_no_validation_score_and_no_scored_weight(hourly, comma
     assert weights[0][0] == weights[1][0] and weights[0][1] != weights[1][1]
 
 
+@pytest.mark.slow
 def test_a_fitted_model_is_evaluated_only_on_rows_that_the_scored_weights_did_not_learn(
     hourly, command
 ):

@@ -14,8 +14,8 @@ from tests.running.small_runs import (
     contents_of,
     metrics_of,
     saved_step,
+    setup_of,
     small_config,
-    trainee_of,
     weights_of,
 )
 from tsgan_lab.running import fitting, folders
@@ -48,15 +48,16 @@ def stopped(command, small_run, after_step):
 
 
 @pytest.mark.parametrize("name", TRAINED)
+@pytest.mark.slow
 def test_every_model_resumes_exactly_from_any_step(hourly, tmp_path, after_step, name):
     frame, config = hourly(260, 2, gaps=0.05), small_config(f"model={name}", steps=2)
-    unbroken = trainee_of(config, frame)
+    unbroken = setup_of(config, frame)
     expected = fitting.train(unbroken).fitted
     files = CheckpointFiles(tmp_path, "owner")
 
     # A new model after every step, so within each stage and at the change between two.
     for step in range(1, unbroken.method.steps_done + 2):
-        setup, listener = trainee_of(config, frame), Listener()
+        setup, listener = setup_of(config, frame), Listener()
         if step > 1:
             setup.method.restore(files.read())
         after_step(step, lambda listener=listener: listener(signal.SIGINT, None))
@@ -75,6 +76,7 @@ def test_every_model_resumes_exactly_from_any_step(hourly, tmp_path, after_step,
 
 
 @pytest.mark.parametrize("signum", [signal.SIGINT, signal.SIGTERM])
+@pytest.mark.slow
 def test_a_signal_saves_and_prints_a_command_that_ends_as_an_unbroken_run(
     command, small_run, after_step, capsys, signum
 ):
@@ -115,6 +117,7 @@ def test_a_run_stopped_before_its_first_checkpoint_starts_over(command, small_ru
     assert metrics_of(RUN)["run"]["resumed_from_step"] == 0
 
 
+@pytest.mark.slow
 def test_a_finished_run_is_left_alone_unless_it_is_given_more_steps(command, small_run, after_step):
     constant = [f"model.method.{o}.schedule=constant" for o in ("optimiser", "critic_optimiser")]
     arguments = [*small_run, *constant, "trainer.select=last"]
@@ -132,6 +135,7 @@ def test_a_finished_run_is_left_alone_unless_it_is_given_more_steps(command, sma
     assert weights_of(RUN) == weights_of(Path("long"))
 
 
+@pytest.mark.slow
 def test_what_cannot_be_resumed_is_refused_and_changes_nothing(command, stopped):
     before = contents_of(RUN)
     for arguments, message in [

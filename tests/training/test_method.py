@@ -120,6 +120,7 @@ def test_the_critic_sends_no_gradient_to_a_cell_that_was_not_observed():
     assert (generator.output.bias.grad != 0).tolist() == [True, False]
 
 
+@pytest.mark.slow
 def test_a_loss_that_turns_nan_stops_training_and_keeps_the_best_model(hourly, monkeypatch, caplog):
     def train(steps):
         overrides = [f"trainer.max_steps={steps}", "trainer.validate_every=10"]

@@ -29,8 +29,12 @@ class Entry:
     runs: dict[int, dict[str, Any]] = field(default_factory=dict)  # metrics.json by seed
 
     def scores(self, split: str, key: str) -> np.ndarray:
-        """A full-horizon score of each run, [seed, …]. It is NaN where the paths blew up."""
-        found = [run[split][self.model]["horizon"][key] for run in self.runs.values()]
+        """A full-horizon score of each run, [seed, …].
+
+        It is NaN where the paths blew up, and on validation rows that the model has learnt.
+        """
+        scored = (run[split].get(self.model) for run in self.runs.values())
+        found = [scores and scores["horizon"][key] for scores in scored]
         return np.array(found, dtype=float)
 
     @property

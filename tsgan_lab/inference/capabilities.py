@@ -13,6 +13,7 @@ class Capabilities:
         point_forecast: Every path is the same.
         draws_zeros: It learns the chance of an exact zero, so the value rules add no zeros.
         trains_on_all_rows: It holds out rows of its own, so it also gets the validation rows.
+            This one is read before the sampler is built, so set it on the class.
         refit_effort: The length of a refit as a share of the useful training steps, and its
             learning rates as a share of the configured ones.
         kept_rows: The most rows of real data that its saved model may hold; None for no limit.

@@ -135,3 +135,12 @@ class StepCritic(nn.Module, ABC):
     @abstractmethod
     def score(self, state: Tensor, candidate: Tensor) -> Tensor:
         """Candidates [draw, batch, keep, column] → logits [draw, batch, keep]; high means real."""
+
+
+def load_weights(network: nn.Module, weights: dict[str, Tensor]) -> None:
+    """As `load_state_dict`, but a buffer that was fitted to the data takes its stored size."""
+    for name in dict(network.named_buffers(remove_duplicate=False)):
+        if name in weights:
+            owner, _, attribute = name.rpartition(".")
+            setattr(network.get_submodule(owner), attribute, torch.empty_like(weights[name]))
+    network.load_state_dict(weights)

@@ -24,11 +24,11 @@ from tsgan_lab.data.writing import replacing
 from tsgan_lab.errors import TsganError
 from tsgan_lab.inference.fitted import Fitted
 from tsgan_lab.inference.networks import GENERATORS
-from tsgan_lab.inference.sampler import Sampler
+from tsgan_lab.inference.sampler import load_weights
 from tsgan_lab.migrations import FORMAT_VERSION
 from tsgan_lab.migrations.models import migrate_model
 from tsgan_lab.randomness import seeded
-from tsgan_lab.registry import needing
+from tsgan_lab.registry import naming_missing_plugins
 
 _DESCRIPTION = "model.json"
 _WEIGHTS = "weights.safetensors"
@@ -126,7 +126,7 @@ def load(folder: Path) -> Fitted:
         weights = (folder / _WEIGHTS).read_bytes()
         if hashlib.sha256(weights).hexdigest() != description["weights_sha256"]:
             raise ValueError(f"{_WEIGHTS} is truncated, or is another model's")
-        with needing(description.get("plugins", ()), f"the model in {folder}"):
+        with naming_missing_plugins(description.get("plugins", ()), f"the model in {folder}"):
             return _rebuild(*migrate_model(description, safetensors.torch.load(weights)))
     except TsganError:
         raise
@@ -150,7 +150,7 @@ def _rebuild(description: dict[str, Any], tensors: dict[str, Tensor]) -> Fitted:
     rules = {name: tensor.numpy() for name, tensor in under("rules.").items()}
     with seeded(0):  # initialising the weights must not move the caller's random state
         sampler = GENERATORS.build(description["generator"], "generator", shape)
-    _load_weights(sampler, under("generator."))
+    load_weights(sampler, under("generator."))
     chain = Chain(description["transforms"])
     for number, step in enumerate(chain.steps):
         step.fitted = {name: t.numpy() for name, t in under(f"transform.{number}.").items()}
@@ -180,15 +180,6 @@ def _rebuild(description: dict[str, Any], tensors: dict[str, Tensor]) -> Fitted:
         learnt_rows=description["learnt_rows"],
         earlier=earlier,
     )
-
-
-def _load_weights(sampler: Sampler, weights: dict[str, Tensor]) -> None:
-    # A buffer that was fitted to the data, such as a pool of errors, takes its stored size.
-    for name in dict(sampler.named_buffers(remove_duplicate=False)):
-        if name in weights:
-            owner, _, attribute = name.rpartition(".")
-            setattr(sampler.get_submodule(owner), attribute, torch.empty_like(weights[name]))
-    sampler.load_state_dict(weights)
 
 
 def _tail_index(description: dict[str, Any], grid: Grid, rows: int) -> pd.Index:

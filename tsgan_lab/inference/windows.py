@@ -254,7 +254,7 @@ def _to_data_units(
         no_history = Preprocessed(
             Series.of(torch.zeros(0, columns)),
             first_position=0,
-            chain_inputs=[],
+            chain_inputs=[np.zeros((0, columns))] * len(preprocessor.chain.steps),
             constants=np.broadcast_to(constants, (starts.max() + 1, len(constants))),
         )
         samples = preprocessor.decode(samples, starts, no_history)

@@ -20,7 +20,7 @@ from tsgan_lab.report.verdict import moment, score_table, verdict
 log = logging.getLogger(__name__)
 
 # Sections that are left out of a run without test rows.
-_NEED_TEST_ROWS = ("fans", "calibration", "questions", "many_columns", "all_scores")
+_NEED_TEST_ROWS = ("fans", "calibration", "questions", "many_columns", "all_scores", "true_process")
 
 # Settings by section name; None switches a section off.
 SectionSettings = Mapping[str, Mapping[str, Any] | None]

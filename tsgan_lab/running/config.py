@@ -18,6 +18,7 @@ from omegaconf.errors import OmegaConfBaseException
 
 from tsgan_lab import plugins
 from tsgan_lab.errors import TsganError, choices
+from tsgan_lab.migrations.runs import migrate_config
 
 Config = dict[str, Any]
 
@@ -90,10 +91,14 @@ def compose_config(overrides: Sequence[str]) -> DictConfig:
 
 
 def plain(config: DictConfig) -> Config:
-    """The config as dicts and lists, with interpolations resolved and without Hydra's node."""
+    """The config as dicts and lists, with interpolations resolved and without Hydra's node.
+
+    A key that `~key` has deleted counts as it does in a stored config that lacks it.
+    """
     job = OmegaConf.masked_copy(config, [str(key) for key in config if key != "hydra"])
     with resolving(config):
-        return cast(Config, OmegaConf.to_container(job, resolve=True, throw_on_missing=True))
+        resolved = OmegaConf.to_container(job, resolve=True, throw_on_missing=True)
+    return migrate_config(cast(Config, resolved))
 
 
 @contextmanager

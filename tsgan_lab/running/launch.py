@@ -1,10 +1,12 @@
 """From the `train` command's arguments to a run, a resumed run or a sweep."""
 
 import argparse
+import gc
 import itertools
 import logging
+import sys
 from collections.abc import Iterator, Sequence
-from contextlib import AbstractContextManager, nullcontext
+from contextlib import AbstractContextManager, contextmanager, nullcontext
 from dataclasses import replace
 from pathlib import Path
 from typing import NoReturn
@@ -119,9 +121,27 @@ def _start(job: Job) -> None:
     if ranks > 1:
         run_apart(job, ranks)
         return
-    from tsgan_lab.running.run import run
+    with _importing_libraries():
+        from tsgan_lab.running.run import run
 
     run(job, place or Place())
+
+
+@contextmanager
+def _importing_libraries() -> Iterator[None]:
+    """Keep the garbage collector off the million objects that torch and Lightning bring.
+
+    They are never freed, and walking them again and again takes a tenth of a short run.
+    """
+    if "pytorch_lightning" in sys.modules or not gc.isenabled():
+        yield
+        return
+    gc.disable()
+    try:
+        yield
+    finally:
+        gc.freeze()
+        gc.enable()
 
 
 def _show_config(overrides: Sequence[str], part: str, package: str | None, sweeps: bool) -> None:

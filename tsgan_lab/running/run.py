@@ -15,8 +15,9 @@ from pytorch_lightning.loggers import Logger, TensorBoardLogger
 from tsgan_lab import parallel, plugins
 from tsgan_lab.errors import TsganError
 from tsgan_lab.inference import storage
+from tsgan_lab.inference.shared_fits import sharing_fits
 from tsgan_lab.migrations.runs import migrate_checkpoint
-from tsgan_lab.registry import needing
+from tsgan_lab.registry import naming_missing_plugins
 from tsgan_lab.report.writing import check_sections
 from tsgan_lab.running import fitting, folders
 from tsgan_lab.running.assembly import TrainingSetup, assemble
@@ -49,7 +50,7 @@ def run(job: Job, place: Place, on_open: Callable[[Path], object] = bool) -> Non
     """
     if place.rank > 0:
         logging.getLogger("tsgan_lab").setLevel(logging.ERROR)
-    with listening(Listener()) as listener, ExitStack() as held:
+    with listening(Listener()) as listener, sharing_fits(), ExitStack() as held:
         this = _Run(job, place, listener, held)
         with this.advising():
             trainer = this.settings.trainer
@@ -89,7 +90,10 @@ class _Run:
         as_before = start.get("threads") if start.get("ranks") == self.place.ranks else None
         share = share_of_threads(self.job.side_by_side * self.place.local_ranks)
         use_threads(settings.trainer.threads or as_before or share)
-        with self.clock.lap("preparing"), needing(start.get("plugins", ()), "this run"):
+        with (
+            self.clock.lap("preparing"),
+            naming_missing_plugins(start.get("plugins", ()), "this run"),
+        ):
             plugins.load()
             check_sections(settings.report.sections)
             check_loggers(settings.logger_specs)

@@ -11,7 +11,7 @@ import torch
 from pytorch_lightning import LightningModule
 
 from tsgan_lab.errors import TsganError
-from tsgan_lab.randomness import kept_streams
+from tsgan_lab.randomness import preserved_streams
 from tsgan_lab.training import lightning_internals as internals
 from tsgan_lab.training.monitor import SCORE, Monitor
 from tsgan_lab.training.precision import check_precision
@@ -95,7 +95,7 @@ class GANModule(LightningModule):
         whole_epoch = self.one_batch_per_epoch
         steps = monitor.steps_to_validation() if whole_epoch else min(1, method.steps_left)
         # The method applies autocast to its losses alone, and seeds the global random streams.
-        with torch.autocast(self.device.type, enabled=False), kept_streams(self.device):
+        with torch.autocast(self.device.type, enabled=False), preserved_streams(self.device):
             for step in range(steps):
                 if step and not self._between_steps(batch):
                     break

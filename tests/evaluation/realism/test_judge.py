@@ -5,7 +5,7 @@ from scipy.stats import norm
 
 from tsgan_lab.evaluation.realism import timegan, traits
 from tsgan_lab.evaluation.realism.cutting import Cut, closed
-from tsgan_lab.evaluation.realism.judge import edge_on_held_out, judge, real_against_real
+from tsgan_lab.evaluation.realism.judge import held_out_auc, judge, real_against_real
 
 RNG = np.random.default_rng(0)
 NOISE = RNG.normal(size=(3, 1000, 6, 1))
@@ -31,7 +31,7 @@ def test_overlap_and_gaps_give_nothing_away():
 
 def test_the_quick_judge_gives_the_area_under_the_curve():
     real, _, other = NOISE
-    edge = edge_on_held_out(real, other + 2 / 6**0.5, np.arange(1000) >= 600)
+    edge = held_out_auc(real, other + 2 / 6**0.5, np.arange(1000) >= 600)
     assert edge == pytest.approx(norm.cdf(2**0.5) - 0.5, abs=0.04)
 
 

@@ -27,6 +27,7 @@ def next_rows(model, last):
     return model.forecast(history, horizon=1, paths=4000).samples[:, 0]
 
 
+@pytest.mark.slow
 def test_crgan_learns_two_peaks_where_the_gaussian_rnn_puts_its_mode_between_them():
     frame = 1000 + 50 * simulate_bigaussian_ar1(8000)
     steps = ["trainer.max_steps=400", *QUICK]

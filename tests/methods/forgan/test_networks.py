@@ -39,6 +39,7 @@ def test_a_path_is_one_step_draws_fed_back(cell, carry_state):
 
 
 @pytest.mark.parametrize("name", ["forgan", "forgan_paper"])
+@pytest.mark.slow
 def test_it_learns_the_conditional_law_of_an_ar1_with_gaps(name):
     rng = np.random.default_rng(0)
     values = 50 + lfilter([1], [1, -0.7], rng.standard_normal(6000))

@@ -3,14 +3,14 @@ from itertools import combinations
 import pytest
 import torch
 
-from tests.running.small_runs import small_config, trainee_of
+from tests.running.small_runs import setup_of, small_config
 from tsgan_lab.randomness import stream
 
 
 @pytest.mark.parametrize("name", ["forgan", "forgan_paper"])
 @torch.no_grad()
 def test_the_losses_are_those_that_the_docstring_writes_out(hourly, name):
-    method = trainee_of(small_config(f"model={name}"), hourly(200, 2)).method
+    method = setup_of(small_config(f"model={name}"), hourly(200, 2)).method
 
     def probability(real, rows):
         state = method.critic.encode(real.inputs, method.targets)

@@ -133,6 +133,7 @@ def test_only_the_forecaster_moves_while_the_critic_pauses():
     assert moved == [True] * 4 + [False] * 2 + [True] * 4
 
 
+@pytest.mark.slow
 def test_the_papers_networks_learn_an_ar1_with_gaps_from_random_weights():
     quick = ["model.generator.lag=2", "data.split=[1,0,0]", "trainer.max_steps=300"]
     quick += ["model.method={batch_size:64,critic_pause:0}"]

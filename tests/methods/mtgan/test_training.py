@@ -12,6 +12,7 @@ from tsgan_lab.running.datasets import load_dataset
 from tsgan_lab.running.settings import Settings
 
 
+@pytest.mark.slow
 def test_mtgan_beats_the_seasonal_naive_forecast_on_a_users_file(command, tmp_path):
     simulate_panel(width=5, length=1500).to_csv("panel.csv")
     data = ["data=file", "data.path=panel.csv", "data.horizon=24", "evaluation.one_step_origins=9"]
@@ -26,6 +27,7 @@ def test_mtgan_beats_the_seasonal_naive_forecast_on_a_users_file(command, tmp_pa
     assert metrics["checks"]["many_columns"]["columns_won"] == {"seasonal_naive": 5}
 
 
+@pytest.mark.slow
 def test_the_papers_loss_alone_learns_that_two_columns_move_against_each_other():
     noise = np.random.default_rng(0).multivariate_normal([0, 0], [[1, -0.9], [-0.9, 1]], 2000)
     frame = pd.DataFrame(noise, columns=["a", "b"])

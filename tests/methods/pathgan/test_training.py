@@ -87,6 +87,7 @@ def test_whatever_the_copula_learns_a_path_is_standard_normal_at_each_lead(storm
     assert min(stats.kstest(lead, "norm").pvalue for lead in scores.T) > 0.001
 
 
+@pytest.mark.slow
 def test_the_critic_teaches_paths_to_jump_where_the_real_ones_do():
     """A walk whose steps are mostly tiny and sometimes large: a Gaussian copula smears them out."""
     rng = np.random.default_rng(0)

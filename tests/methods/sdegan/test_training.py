@@ -21,6 +21,7 @@ def fit(values, horizon, steps, *overrides, model="sdegan"):
     return tsgan_lab.fit(pd.DataFrame({"y": values}), model, horizon, 0, [*PLAIN, *overrides])
 
 
+@pytest.mark.slow
 def test_forecasts_learn_a_second_lag_that_the_starting_ar1_cannot_see():
     noise = np.random.default_rng(0).standard_normal(4000)
     model = fit(lfilter([0.6], [1, 0, -0.8], noise), 2, 400, "model.method.optimiser.lr=0.01")
@@ -30,6 +31,7 @@ def test_forecasts_learn_a_second_lag_that_the_starting_ar1_cannot_see():
     np.testing.assert_allclose(paths.std(0), 0.6, atol=0.15)
 
 
+@pytest.mark.slow
 def test_the_critic_alone_teaches_scenarios_the_mean_spread_and_persistence():
     values = 1 + lfilter([0.6], [1, -0.8], np.random.default_rng(0).standard_normal(4000))
     model = fit(values, 3, 300, model="sdegan_paper")

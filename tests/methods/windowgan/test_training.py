@@ -22,6 +22,7 @@ def size_correlation(values):
     return np.corrcoef(np.abs(values).reshape(-1, 2).T)[0, 1]
 
 
+@pytest.mark.slow
 def test_at_its_defaults_windowgan_learns_a_switching_volatility(untrained):
     """x = s · noise in two columns, whose shared scale s switches by a two-state Markov chain."""
     rng, scales, switch = np.random.default_rng(0), np.array([0.3, 1.5]), 0.2

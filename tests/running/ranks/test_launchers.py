@@ -21,6 +21,8 @@ from tsgan_lab.running.ranks.launchers import Place, given_place, meeting_point
 from tsgan_lab.running.ranks.placement import as_placed
 from tsgan_lab.running.ranks.processes import process_context
 
+pytestmark = pytest.mark.slow
+
 STEP = "SLURM_NTASKS=4 SLURM_STEP_NUM_TASKS=4 SLURM_NNODES=2 SLURM_NODELIST=127.0.0.1"
 FIRST_TASK = f"{STEP} SLURM_PROCID=0 SLURM_LOCALID=0"
 

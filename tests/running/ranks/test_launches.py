@@ -16,6 +16,8 @@ from tsgan_lab.running import folders
 from tsgan_lab.running.launch import launch
 from tsgan_lab.running.ranks.processes import process_context
 
+pytestmark = pytest.mark.slow
+
 RUN = Path("run")
 
 

@@ -11,7 +11,7 @@ from threadpoolctl import threadpool_info
 
 import tsgan_lab
 from tests.devices.stand_in import stand_in_gpus
-from tests.running.small_runs import TRAINED, arrays_of, small_config, trainee_of
+from tests.running.small_runs import TRAINED, arrays_of, setup_of, small_config
 from tsgan_lab import parallel
 from tsgan_lab.inference import predictor
 from tsgan_lab.running import fitting
@@ -21,6 +21,8 @@ from tsgan_lab.running.ranks.launchers import Place
 from tsgan_lab.running.ranks.processes import process_context
 from tsgan_lab.training.optimiser import Optimiser
 from tsgan_lab.training.record import Record
+
+pytestmark = pytest.mark.slow
 
 BATCH = 7
 DRAWS = ("rand", "randn", "randn_like", "randint")
@@ -48,7 +50,7 @@ def as_rank(place, work, *arguments):
 
 
 def train(config, frame):
-    setup, losses, add = trainee_of(config, frame), {}, Record.add
+    setup, losses, add = setup_of(config, frame), {}, Record.add
 
     def note(record, update, terms):
         losses.setdefault(update, []).append(terms["loss"].item())
@@ -77,7 +79,7 @@ def test_ranks_see_different_batches_and_keep_equal_weights(on_two_ranks, hourly
 
 def update_with(config, frame, given=None):
     """Each stage's one step of plain descent. A rank takes its half of the `given` random draws."""
-    method, draws = trainee_of(config, frame).method, []
+    method, draws = setup_of(config, frame).method, []
     before = arrays_of(method)
 
     def drawing(draw):
@@ -135,7 +137,7 @@ def test_two_ranks_make_the_update_of_the_joined_batch(on_two_ranks, hourly, cho
 
 
 def backtest(config, frame):
-    setup, origins, draw = trainee_of(config, frame), [], predictor.Predictor.draw
+    setup, origins, draw = setup_of(config, frame), [], predictor.Predictor.draw
 
     def note(self, chunk, *arguments):
         origins.extend(chunk.tolist())
@@ -166,7 +168,7 @@ def threads_after_training(config, frame):
     with patch.dict(os.environ), patch("os.sched_getaffinity", lambda _: range(16), create=True):
         del os.environ["OMP_NUM_THREADS"]
         torch.set_num_threads(1)
-        fitting.train(trainee_of(config, frame))
+        fitting.train(setup_of(config, frame))
     return torch.get_num_threads()
 
 
@@ -202,7 +204,7 @@ def test_fit_takes_the_threads_that_it_is_told_to_and_gives_them_back(hourly):
 
 def train_on_own_gpu(place, config, frame):
     with stand_in_gpus(), joined(place, "gpu", config["trainer"]["devices"]):
-        setup = trainee_of(config, frame)
+        setup = setup_of(config, frame)
         fitted = fitting.train(setup).fitted
         crps = fitting.validation_backtest(setup).brief(fitted.on(setup.dataset))["crps"]
         return str(predictor.device_of(fitted.sampler)), arrays_of(fitted.sampler.cpu()), crps

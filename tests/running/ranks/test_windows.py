@@ -16,6 +16,8 @@ from tsgan_lab.data.writing import write_table
 from tsgan_lab.errors import TsganError
 from tsgan_lab.running import folders
 
+pytestmark = pytest.mark.slow
+
 
 def test_a_sweeps_job_saves_when_stopped_and_counts_as_finished(command, small_run, monkeypatch):
     receive = _ConnectionBase.recv

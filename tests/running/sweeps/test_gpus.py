@@ -17,6 +17,8 @@ from tests.running.sweeps.pretender import Pretender
 from tsgan_lab.running.interrupts import Interrupted
 from tsgan_lab.running.sweeps.gpus import Gpus, visible_gpus
 
+pytestmark = pytest.mark.slow
+
 FOUR = Gpus(("0", "1", "2", "3"))
 
 

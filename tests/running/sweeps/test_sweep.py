@@ -16,6 +16,8 @@ from tsgan_lab.running.settings import Settings
 from tsgan_lab.running.sweeps.arguments import axes_of, config_loader, values_of
 from tsgan_lab.running.sweeps.jobs import Note, _score
 
+pytestmark = pytest.mark.slow
+
 SWEEP = Path("sweep")
 needs_plugins = pytest.mark.skipif(
     not (find_spec("optuna") and find_spec("submitit")), reason="needs the extra 'sweeps'"

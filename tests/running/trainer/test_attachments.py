@@ -13,6 +13,8 @@ import tsgan_lab
 from tests.running.small_runs import contents_of, metrics_of, saved_step, weights_of
 from tsgan_lab.training.method import Method
 
+pytestmark = pytest.mark.slow
+
 RUN = Path("run")
 OFTEN = ["trainer.max_steps=40", "trainer.validate_every=2", "trainer.checkpoint_every=2"]
 COUNTER = f"+callbacks.mine._target_={__name__}.Counter"

@@ -10,7 +10,7 @@ from pytorch_lightning import Callback, Trainer
 from pytorch_lightning.callbacks import EarlyStopping, ModelCheckpoint
 
 import tsgan_lab
-from tests.running.small_runs import TRAINED, small_config, trainee_of
+from tests.running.small_runs import TRAINED, setup_of, small_config
 from tsgan_lab import TsganError
 from tsgan_lab.running.trainer.lightning_api import Module
 
@@ -44,8 +44,9 @@ class Validations(Callback):
 
 
 @pytest.mark.parametrize("name", TRAINED)
+@pytest.mark.slow
 def test_every_model_takes_the_trainers_steps_in_bfloat16(hourly, name):
-    setup = trainee_of(small_config(f"model={name}", steps=40), hourly(260, 2, gaps=0.05))
+    setup = setup_of(small_config(f"model={name}", steps=40), hourly(260, 2, gaps=0.05))
     module, method, types = Module(setup), setup.method, set()
     for part in method.generator.modules():
         part.register_forward_hook(lambda *_: types.add(torch.is_autocast_enabled("cpu")))

@@ -89,7 +89,7 @@ def real_against_real(real: Cut, columns: Sequence[str]) -> float:
     return judge(even, odd, columns).score if can_judge(even) and can_judge(odd) else np.nan
 
 
-def edge_on_held_out(real: np.ndarray, synthetic: np.ndarray, held: np.ndarray) -> float:
+def held_out_auc(real: np.ndarray, synthetic: np.ndarray, held: np.ndarray) -> float:
     """A quick score for choosing weights: the classifier's area under the ROC curve, less 0.5.
 
     `real` and `synthetic` are paired windows [pair, step, column]. The classifier is tested on the

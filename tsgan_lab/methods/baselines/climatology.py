@@ -16,9 +16,9 @@ def resampling_pool(values: Tensor, observed: Tensor) -> Tensor:
     rows = max(1000, _POOL_CELLS // values.shape[1])
     pool, rng = values[-rows:].clone(), stream(0)
     for column in (~observed[-rows:]).any(0).nonzero().flatten():
-        gaps, seen = ~observed[-rows:, column], values[observed[:, column], column]
-        if len(seen):
-            pool[gaps, column] = seen[integers(len(seen), (int(gaps.sum()),), seen, rng)]
+        gaps, known = ~observed[-rows:, column], values[observed[:, column], column]
+        if len(known):
+            pool[gaps, column] = known[integers(len(known), (int(gaps.sum()),), known, rng)]
     return pool
 
 

@@ -18,7 +18,7 @@ from pytorch_lightning.profilers import AdvancedProfiler, PyTorchProfiler, Simpl
 from pytorch_lightning.strategies import DDPStrategy
 
 from tsgan_lab import parallel
-from tsgan_lab.randomness import kept_streams
+from tsgan_lab.randomness import preserved_streams
 from tsgan_lab.running.assembly import TrainingSetup
 from tsgan_lab.running.folders import fresh_folder
 from tsgan_lab.running.ranks.devices import current_device
@@ -108,7 +108,7 @@ def run_steps(
     profiler = None
     if settings.profiler is not None and parallel.rank() == 0:
         profiler = _PROFILERS[settings.profiler](folder, "profile" if folder else None)
-    with _quiet_lightning(), kept_streams(device):
+    with _quiet_lightning(), preserved_streams(device):
         trainer = Trainer(
             accelerator=device.type,
             devices=[device.index] if device.type == "cuda" else 1,
@@ -149,7 +149,7 @@ def stepping(method: Method, settings: TrainerSettings) -> Iterator[None]:
     method.series = method.series.to(device)
     method.on_fit_start()
     method.settle()
-    with kept_streams(device), torch.enable_grad():
+    with preserved_streams(device), torch.enable_grad():
         yield
 
 

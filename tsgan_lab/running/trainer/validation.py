@@ -7,7 +7,7 @@ from pytorch_lightning.loggers import TensorBoardLogger
 
 from tsgan_lab import parallel
 from tsgan_lab.evaluation.backtest import Backtest
-from tsgan_lab.evaluation.realism.judge import edge_on_held_out
+from tsgan_lab.evaluation.realism.judge import held_out_auc
 from tsgan_lab.inference.fan import style
 from tsgan_lab.inference.sampler import Sampler
 from tsgan_lab.report.plots import fan_grid
@@ -67,7 +67,7 @@ class Validation:
         if self.pairs is not None:
             real, synthetic, held = self.pairs(generator)
             finite = np.isfinite(synthetic).all()
-            edge = edge_on_held_out(real, synthetic, held) if finite else np.nan
+            edge = held_out_auc(real, synthetic, held) if finite else np.nan
             return None if self.select == "last" else edge, {"validation/realism": edge}
         predictor = self.predictor = self.predictor.using(generator)
         scores = self.paths.brief(predictor)

@@ -1,11 +1,14 @@
 """The ridge's forecast: Q(h, z) = base(h) + s · (μ(h) + σ(h) · q(z))."""
 
-from dataclasses import dataclass
+import copy
+from dataclasses import dataclass, replace
 
 import torch
 from torch import Tensor
 
 from tsgan_lab.data.windows import History, Series, Shape
+from tsgan_lab.inference.sampler import load_weights
+from tsgan_lab.inference.shared_fits import fit_once
 from tsgan_lab.methods.baselines.copula import Residuals
 from tsgan_lab.methods.baselines.instances import InstanceBatch
 from tsgan_lab.methods.baselines.marginals import MarginalForecast, Marginals, QuantileFunction
@@ -44,7 +47,18 @@ class RidgeMarginals(Marginals):
             self.register_buffer(name, torch.zeros(0))
 
     def fit(self, train: Series) -> tuple[Residuals, CrossFit]:
-        return fit_ridge(self, train)
+        """PathGAN and the baseline `linear` both ask for this, so a run fits it once for both."""
+        lags = self.features.lags
+        # The counts of rows matter only through what they have decided.
+        sizes = replace(self.shape, train_rows=0, spare_rows=0, context=0)
+        settings = sizes, self.features.profile.profiles, self.span, *lags.offsets.tolist()
+
+        def fit() -> tuple[Residuals, CrossFit, dict[str, Tensor]]:
+            return *fit_ridge(self, train), copy.deepcopy(self.state_dict())
+
+        residuals, cross_fit, state = fit_once(("ridge", self.context, settings), train, fit)
+        load_weights(self, state)
+        return residuals, cross_fit
 
     def instances(self, history: History, horizon: int) -> InstanceBatch:
         (batch, _, width), device = history.values.shape, history.values.device
