@@ -1,10 +1,10 @@
 """The second half of a forecast: how the steps and columns of one path move together.
 
-A copula draws normal scores z [draw, instance, step], each of which is N(0, 1). The Gaussian one is
-separable into columns and time:
+A copula draws normal scores z [draw, instance, step], each of which is N(0, 1). The Gaussian one
+correlates the columns first, and then the steps:
 
     ε[:, t] = Λ f[t] (+ each column's own noise, if they are many)    f[t] ~ N(0, I)
-    z[c, :] = L ε[c, :]                                               L Lᵀ: the leads' correlation
+    z[c, :] = L[c] ε[c, :]                                            L Lᵀ: the leads' correlation
 """
 
 from abc import ABC, abstractmethod

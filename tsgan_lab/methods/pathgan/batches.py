@@ -67,7 +67,7 @@ def draw_batch(
     observed *= origin.count.clamp(max=1)  # an empty history teaches nothing
     real = (values - given.location) / given.unit * observed
     target = real - _BELOW_ZERO * origin.zero_floor * is_zero(values)
-    # Within a series, errors count in the series' own units, so its volatile times weigh more.
+    # Errors are in units of s · σ. The weight puts s back, so a series' volatile times count more.
     usual_change = cross_fit.sampler.mean_change[segments].view(-1, 1)
     relative_scale = (origin.scaling.scale / usual_change).nan_to_num(1.0, 1.0)
     relative_scale = relative_scale / relative_scale.median().clamp(min=1e-6)

@@ -7,8 +7,9 @@ from tsgan_lab.methods.baselines.copula import Copula, GaussianCopula, Residuals
 from tsgan_lab.methods.baselines.ridge.features import VOLATILITIES
 from tsgan_lab.randomness import normal
 
-# It is updated seldom, and must settle before validation stops the quantiles' training.
-_LEARNING_GAIN = 12.0
+# Speeds up the controls' learning: they get a gradient only in every fourth step, and must settle
+# before validation stops the training. Their inputs are made small, so the bias is learnt first.
+_LEARNING_GAIN, _INPUT_GAIN = 12.0, 0.25
 # Three controls act alike with either sign, so their gradient at 0 would be 0.
 _START = 0.1
 
@@ -27,7 +28,8 @@ class LearntCopula(Copula):
 
     Given w, each z(t) is exactly N(0, 1), whatever the four controls are. `jumps` makes a few steps
     large, `tilt` and `tilt_sd` move weight between early and late innovations, and `roughness` adds
-    white noise. They are a linear function of the history's volatility, through tanh.
+    white noise. Each is tanh of a linear function of the history's volatility, plus 0.1 for all
+    but `tilt`.
     """
 
     def __init__(self) -> None:
@@ -46,8 +48,7 @@ class LearntCopula(Copula):
         return self.gaussian.innovations(draws, origins, columns, steps, rng)
 
     def forward(self, innovations: Tensor, volatility: Tensor, rng: torch.Generator) -> Tensor:
-        # The inputs are made small, so that the bias is learnt before their weights.
-        controls = _LEARNING_GAIN * self.controls(bounded_volatility(volatility) / 4)
+        controls = _LEARNING_GAIN * self.controls(bounded_volatility(volatility) * _INPUT_GAIN)
         jumps, tilt, tilt_sd, roughness = controls.float().tanh().T[..., None]  # [instance, 1]
         xi, eta = normal((2, *innovations.shape), innovations, rng)
         zeta = normal((*innovations.shape[:2], 1), innovations, rng)

@@ -18,7 +18,8 @@ class RampCritic(nn.Module):
     """An MLP that judges how a run of 8 steps starts and moves, given the forecast and volatility.
 
     A path's ramps (its changes from step to step) are those that the forecast expects, e, plus
-    residual ones, d. It reads e, d, |d| and |e + d|, since roughness is a matter of sizes.
+    residual ones, d. It reads e, d, |d| and |e + d|, since roughness is a matter of sizes. Entry 0
+    is no ramp: e has the run's position there, and d its starting error.
 
     Args:
         shape: The sizes of the data.

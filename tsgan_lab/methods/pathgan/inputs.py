@@ -7,7 +7,7 @@ from torch import Tensor, nn
 
 from tsgan_lab.methods.baselines.instances import InstanceBatch
 from tsgan_lab.methods.baselines.layout import Layout
-from tsgan_lab.methods.baselines.ridge.features import ADJUSTMENTS, STATISTICS
+from tsgan_lab.methods.baselines.ridge.features import ADJUSTMENTS, STATISTICS, of_season
 from tsgan_lab.methods.baselines.ridge.marginals import RidgeForecast, RidgeMarginals
 from tsgan_lab.methods.baselines.ridge.masked import is_zero, signed_log
 
@@ -18,6 +18,12 @@ _LEAST_LOG_SCATTER = 0.05  # is added before the logarithm, for cycles that agre
 # A calendar feature is read only if each of its values recurs this often: with over 32 values,
 # and with 3 to 32.
 _MANY_VALUES, _RECURRENCES_OF_MANY, _RECURRENCES_OF_FEW = 32, 12, 6
+
+# The inputs at a lead beside the ridge's regressors. Amounts are given in units of u.
+_AMOUNTS = ("mean", "location")
+_SEASONAL_AMOUNTS = ("lowest_cycle", "highest_cycle")  # less the mean, as is the scatter
+_UNITLESS = ("step", "log_step", "inverse_step")
+_SEASONAL_UNITLESS = ("log_scatter", "zero_share", "last_cycle_observed")
 
 
 @dataclass(frozen=True)
@@ -31,14 +37,16 @@ class Conditioning:
     column: Tensor  # [instance], within its group
     at_origin: Tensor  # [instance, input], as `NetworkInputs.origin_layout` names them
     at_leads: Tensor  # [instance, lead, input], as `NetworkInputs.lead_layout` names them
-    experts: Tensor  # [instance, lead, expert]: other simple forecasts less m, in units of u
+    experts: (
+        Tensor  # [instance, lead, expert]: the ridge's adjustments, then simple forecasts less m
+    )
 
 
 class Standardiser(nn.Module):
     """clip((x − mean) / sd, ±4)."""
 
     mean: Tensor
-    gain: Tensor  # 1 / (4 sd)
+    gain: Tensor  # 1 / (4 sd), as stored models have it
 
     def __init__(self, width: int) -> None:
         super().__init__()
@@ -72,12 +80,17 @@ class NetworkInputs(nn.Module):
                 "statistics": STATISTICS.width,
             }
         )
-        # `_lead_features` adds five to the ridge's regressors, and five for each season.
-        computed = features.lead_layout.width + 5 * (1 + len(self.cycles))
+        self.amounts = self._layout(_AMOUNTS, _SEASONAL_AMOUNTS)
+        self.unitless = self._layout(_UNITLESS, _SEASONAL_UNITLESS)
+        computed = features.lead_layout.width + self.amounts.width + self.unitless.width
         self.lead_layout = Layout({"computed": computed, "known": known})
         self.origin_scaler = Standardiser(self.origin_layout.width - known)
         self.lead_scaler = Standardiser(computed)
         self.register_buffer("readable", torch.zeros(known))
+
+    def _layout(self, names: tuple[str, ...], for_each_season: tuple[str, ...]) -> Layout:
+        seasonal = [of_season(name, n) for n in range(len(self.cycles)) for name in for_each_season]
+        return Layout(dict.fromkeys([*names, *seasonal], 1))
 
     def fit(self, ridge: RidgeForecast, readable: Tensor) -> None:
         """From a forecast of typical training instances."""
@@ -112,20 +125,26 @@ class NetworkInputs(nn.Module):
         """[instance, lead, feature]."""
         ahead, mean, size = ridge.ahead, ridge.mean, ridge.error_size
         steps = (ridge.leads + 1.0).expand_as(mean)
-        amounts = [mean, ahead.base / ridge.origin.scaling.scale + mean]  # in units of the scale
-        unitless = [steps, steps.log(), 1 / steps]
-        for cycles in self.cycles:
-            # How earlier cycles behaved at this time: their extremes, scatter, zeros and presence.
+        features = {
+            "mean": mean,
+            "location": ahead.base / ridge.origin.scaling.scale + mean,
+            "step": steps,
+            "log_step": steps.log(),
+            "inverse_step": 1 / steps,
+        }
+        for season, cycles in enumerate(self.cycles):  # how earlier cycles behaved at this time
             errors, observed = ahead.cycle_anomalies[cycles] - mean, ahead.cycle_observed[cycles]
             zeros = (is_zero(ahead.cycle_values[cycles]) * observed).sum(0)
-            amounts += [errors.amin(0), errors.amax(0)]
-            unitless += [
-                (errors.abs().mean(0) / size + _LEAST_LOG_SCATTER).log(),
-                zeros / observed.sum(0).clamp(min=1),
-                observed[0],
-            ]
-        in_errors = torch.cat([ahead.regressors, torch.stack(amounts)]) / size
-        return torch.cat([signed_log(in_errors), torch.stack(unitless)]).permute(1, 2, 0)
+            seasonal = {
+                "lowest_cycle": errors.amin(0),
+                "highest_cycle": errors.amax(0),
+                "log_scatter": (errors.abs().mean(0) / size + _LEAST_LOG_SCATTER).log(),
+                "zero_share": zeros / observed.sum(0).clamp(min=1),
+                "last_cycle_observed": observed[0],
+            }
+            features |= {of_season(name, season): each for name, each in seasonal.items()}
+        amounts = torch.cat([ahead.regressors, self.amounts.stack(features)]) / size
+        return torch.cat([signed_log(amounts), self.unitless.stack(features)]).permute(1, 2, 0)
 
 
 def _origin_features(ridge: RidgeForecast) -> Tensor:

@@ -3,6 +3,9 @@
     generator: crps_weight · pinball(K, y) + adversarial_weight · adversarial(critic(fake ramps))
     critic:    the adversarial loss of `loss=` on real and fake ramps; by default Wasserstein
 
+y is the error over the ridge's unit, with exact zeros moved below the floor. The adversarial term
+enters every fourth step.
+
 The fakes are drawn with K detached, so only the copula learns from the critic. Under a loss without
 a proper score, the critic trains K too.
 """
@@ -38,13 +41,15 @@ from tsgan_lab.training.optimiser import Optimiser
 _PLENTY_OF_INSTANCES, _PLENTY_OF_SPANS = 50_000, 20
 # The input noise, which falls off once the data holds more separate paths than this.
 _MOST_INPUT_NOISE, _FEW_PATHS = 1.5, 500
+_DECAY_PER_NOISE = 3  # the weight decay grows with the noise's variance, over the rate's factor
 _LEAST_STEPS = 300
 _WARM_UP_START, _WARM_UP_SLOPE = 0.05, 10  # the full rate is reached after a tenth of the steps
 # Drawing a batch costs as much as learning from it, so each is used twice, 48 steps apart.
+# That is a multiple of `_CRITIC_EVERY`, so the critic always meets a batch of consecutive leads.
 _CACHED_BATCHES, _USES = 48, 2
 _CRITIC_EVERY = 4  # steps, beside a proper score: the copula has few weights
 _CRITIC_INSTANCES = 96
-_SD_KNOTS = 3  # so many knots either side of the median lie about three sds apart
+_SD_KNOTS = 3  # so many knots either side of the median lie 2.7 sds apart, taken as 3
 _LEAST_CONDITIONAL_SD, _MOST_EXPECTED_RAMP = 0.02, 8
 
 
@@ -102,7 +107,7 @@ class PathGAN(Method):
         spans = self.generator.shape.train_rows / self.span
         rate = min(1.0, instances / _PLENTY_OF_INSTANCES, spans / _PLENTY_OF_SPANS) ** 0.5
         self.input_noise = _MOST_INPUT_NOISE * min(1.0, _FEW_PATHS * self.span / instances) ** 0.5
-        decay = optimiser.weight_decay * (1 + 3 * self.input_noise**2 / rate)
+        decay = optimiser.weight_decay * (1 + _DECAY_PER_NOISE * self.input_noise**2 / rate)
         self.optimiser = WarmingUp(
             **vars(optimiser) | {"lr": optimiser.lr * rate, "weight_decay": decay}
         )
@@ -162,7 +167,8 @@ class PathGAN(Method):
     def _leads(self, slot: int, rng: torch.Generator) -> Tensor:
         """Only 8: a path's leads are so alike that more instances teach more than more leads.
 
-        Lead 0 gets more than its share, as it differs most from the others and is the most used.
+        The critic needs consecutive leads. A third of all batches are made to hold lead 0, which
+        differs most from the others and is the most used.
         """
         count = min(RUN, self.span)
         pick = uniform((count,), self.cross_fit.weights, rng)
@@ -184,7 +190,7 @@ class PathGAN(Method):
         """Some of the instances as the critic sees them, and the fakes again with their gradient.
 
         With d(h) a path less the median forecast, the critic gets d(first) / sd(first), then
-        (d(h) − d(h − 1)) / (sd(h) · L[h, h]). That is the ramp which the Gaussian copula expects,
+        (d(h) − d(h − 1)) / (sd(h) · L[h, h]). The divisor is lead h's sd given the earlier leads,
         so smooth and rough series look alike.
         """
         given, group_size = batch.given, self.generator.marginals.group_size

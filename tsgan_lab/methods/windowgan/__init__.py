@@ -3,10 +3,15 @@
 A linear model, the backbone, is fitted in closed form. It maps the data to shocks that are close
 to white noise, and back. A small GAN then learns the dependence that is left in the shocks.
 
+A window is `horizon` rows of output, and a span is up to 96 steps that are drawn at once. The data
+is cut into blocks of at least a window; a segment is three blocks, of which the first only warms
+the state up. A member is one series of a collection.
+
 The model
 ---------
 x_t is a row of the data; all vectors are rows. p is its phase, that is, its position in the
-shortest season (the hour, say). k is its regime, a cluster of similar stretches of the data.
+shortest season (the hour, say) in at most 96 bins, or its age in a short member of a collection.
+k is its regime, a cluster of similar stretches of the data.
 
     z_t = T(x_t)                                   value transform    transform/values.py
     z_t = c_t + m[k, p] + r_t                      scores             backbone/model.py
@@ -29,7 +34,7 @@ one (instances.py). The critic D scores the whole span and each step (networks.p
     L_G = softplus(D(real) − D(fake)) + λ W₂²(real marginals, fake marginals)
 
 which is the relativistic loss with R1 and R2 of Huang et al. 2024, plus a term that matches each
-column's marginals (training.py).
+column's shocks and scaled residuals (training.py; λ is `marginal_weight`).
 
 Sampling
 --------

@@ -101,7 +101,7 @@ class Trunk(nn.Module):
 class WindowGenerator(ShockSampler):
     """Rescales and shifts white noise n into shocks.
 
-        ε_t = Q[p](exp(a_t) ⊙ n_t + b_t + n_t W),    (a_t, b_t) = head(trunk(inputs))
+        ε_t = Q[p](exp(a_t) ⊙ n_t + b_t + n_t W),   (a_t, b_t) = ½ head(trunk(inputs)), −5 ≤ a ≤ 2
 
     The inputs are the `Views` that n would give if it were the shocks, so the network sees what it
     has to correct; |n|; log σ[k, p]; and auxiliary noise. The head and W start at zero.
@@ -137,7 +137,7 @@ class WindowGenerator(ShockSampler):
 class WindowCritic(nn.Module):
     """Gives one logit for the whole span, and one for each step with the LAGS rows before it.
 
-        h = trunk(views, |ε|),    D_span = MLP(mean_t h_t),    D_t = h_t w
+        h = trunk(views, |ε|),    D_span = MLP(3 mean_t h_t),    D_t = h_t w
 
     Args:
         shape: The sizes of the data.

@@ -143,9 +143,10 @@ class ShockSampler(WindowSampler):
         return backbone.values(scores, clock, regimes[:, None].expand(-1, length), rng)
 
     def sample(self, history: History, horizon: int, paths: int, rng: torch.Generator) -> Tensor:
-        """Continue each history, for any horizon: z_t = c_t + m[k_t, p] + r_t + excess · ρ^lead.
+        """Continue each history, for any horizon: z_t = c_t + m[k_t, p] + r_t + excess · ρ^t.
 
-        `excess` is the history's level beyond its regime's, and ρ the `level_persistence`.
+        `excess` is the history's level beyond its regime's, ρ is the `level_persistence`, and t
+        counts the steps from 1.
         """
         assert history.clock is not None
         backbone, context = self.backbone, self.context

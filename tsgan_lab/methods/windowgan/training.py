@@ -118,7 +118,8 @@ class WindowGAN(ShockMethod):
 
     D_j are the critic's logits and w_j their `logit_weights`. With `loss=relativistic`,
 
-        L_G = Σ_j w_j softplus(D_j(real) − D_j(fake)) + marginal_weight · W₂²(real, fake)
+        L_G = adversarial_weight · Σ_j w_j softplus(D_j(real) − D_j(fake))
+              + marginal_weight · W₂²(real, fake)
         L_D = Σ_j w_j softplus(D_j(fake) − D_j(real)) + γ · mean ‖∇ Σ_j √(B w_j) D_j‖²
 
     B is the batch size, and γ is `loss.r1_r2_weight` times `regularisation`. The mean is over real
@@ -131,7 +132,8 @@ class WindowGAN(ShockMethod):
         optimiser: The generator's.
         critic_optimiser: The critic's.
         marginal_weight: Of the Wasserstein distance between real and fake marginals.
-        hold_out: Whether a twelfth of the data is held out for validation.
+        hold_out: Whether a twelfth of the data is held out from the updates, for validation. The
+            backbone has seen it.
     """
 
     critic: WindowCritic | None

@@ -2,10 +2,10 @@
 
 For a history y(t), t < 0, and a lead h ≥ 0:
 
-    p(t)  the seasonal profile, from the calendar and covariates      seasonal_profile.py
+    p(t)  the seasonal profile; about 1 if it multiplies, else 0      seasonal_profile.py
     a(t)  = y(t) − gain · p(t) − offset, the anomaly                  scaler.py, level_shift.py
     ā     the anchor: the mean of the last few anomalies              features.py
-    s     the scale: the history's mean absolute change               scaler.py
+    s     the scale: a recent mean absolute change of a               scaler.py
 
     base(h) = gain · p(h) + offset + ā
     μ(h)    = w(h) · features(h), with features in units of s         hierarchical_ridge.py
@@ -15,6 +15,7 @@ For a history y(t), t < 0, and a lead h ≥ 0:
 q is the quantile function of the standardised cross-validated errors (`error_distribution.py`).
 `lags.py` says which rows are read, and `fitting.py` fits the parts in order. Gain, offset and s
 come from each history, so a history ten times the size gives a forecast ten times the size.
+`scaler.py` has the exceptions, such as a history that is too short to show its size.
 
 A constant whose value has no derivation was chosen by trial, on the development sets that
 docs/results/forecasting.md names.

@@ -31,7 +31,7 @@ STATISTICS = Layout(
         "seasonal_change": 2,  # log of `MeanChanges.of_values`
         "level": 1,  # the mean size of the anchor's rows
         "last_value": 1,
-        "mean_level": 1,  # offset + gain
+        "mean_level": 1,  # offset + gain: the level at p = 1
         "extremes": 2,  # the least and the greatest r of late
         "zero_shares": 4,  # of the last 1, 4, 16 and all dense rows
         "observed_share": 1,  # of the last 8 rows

@@ -24,6 +24,8 @@ _GOLDEN_RATIO = 0.618034
 class Lags(nn.Module):
     """`offsets` lists every row that is read at the origin, in three parts.
 
+    A season is a period, such as 24 rows, and a cycle is one repetition of it.
+
     - `history`: latest first. First the `dense` last rows, then samples of older blocks.
     - `cycle_anchors`: for each earlier cycle, the `anchor_rows` rows before the same time.
     - `seasonal_pairs`: for each season, some rows and then those a season before them.
@@ -45,6 +47,7 @@ class Lags(nn.Module):
         # The last lead needs targets to learn from, which many series give sooner than one.
         self.span = max(1, min(shape.horizon, shape.train_rows * (3 if many_series else 2) // 4))
 
+        # `Shape.cycles` has the seasons, and also those that the training rows hold only once.
         usable = [s for s in shape.cycles or shape.seasons if 1 < s < min(rows, _LONGEST_LAG)]
         self.seasons = usable[: len(_MOST_CYCLES)]
         limits = zip(self.seasons, _MOST_CYCLES, strict=False)

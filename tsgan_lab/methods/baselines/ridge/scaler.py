@@ -35,7 +35,8 @@ class Scaling(NamedTuple):
 class MeanChanges:
     """Mean absolute changes of a history, in the data's units. Each is [instance, its count]."""
 
-    of_anomalies: Tensor  # 7: over one step (3 windows), a quarter span, a span, and two seasons
+    # 7: over one step (decayed, last 3 rows, last 16), a quarter span, a span, and the two seasons
+    of_anomalies: Tensor
     of_values: Tensor  # 2: over the two seasons, without the profile
     least: Tensor  # 1: the mean over the three strides, or over a season if that is less
 

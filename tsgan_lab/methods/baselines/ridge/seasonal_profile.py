@@ -22,10 +22,10 @@ _SD_OVER_MAD = 1.48  # of a Gaussian
 
 
 class SeasonalProfile(nn.Module):
-    """p(t) = regression(known features at t) + the effect of a special day at t, about 0.
+    """d(t) = regression(known features at t) + the effect of a special day at t, about 0.
 
-    A column that is never negative is multiplicative: y ≈ level · (1 + p). Any other is additive:
-    y ≈ level + spread · p, where the spread is its mean absolute deviation.
+    A column that is never negative is multiplicative: p = 1 + d and y ≈ level · p. Any other is
+    additive: p = d and y ≈ level + spread · p, with the mean absolute deviation as spread.
     """
 
     multiplicative: Tensor  # [column]

@@ -7,6 +7,7 @@ p is the phase and k the regime. The state s_t holds four exponential moving ave
 column, of which the first is the last residual itself. A and M come from regressing each column on
 the state and on earlier columns of the same row. All regimes share them, so that sums between
 columns hold in each regime. Only the innovations e have a regime's own scale and correlation.
+A column reads at most 7 others, and above 16 columns all phases share A and M.
 """
 
 import torch

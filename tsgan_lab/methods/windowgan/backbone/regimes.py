@@ -140,9 +140,10 @@ def _k_means(points: Tensor, count: int, min_size: float, rng: torch.Generator) 
 def _metropolis_chains(shares: Tensor, regimes: Tensor, levels: Tensor, members: Tensor) -> Tensor:
     """[month, regime, next regime]: chains whose stationary laws are `shares` [month, regime].
 
-    One Metropolis step has P(i → j) = shares[j] · exp(−d²(i, j) / bandwidth). d is the distance
-    between two regimes' levels, in units of the data's own change over one transition. The
-    bandwidth is the widest for which the chain's expected d² is at most 1.
+    A step proposes j with probability shares[j], and accepts it with exp(−d²(i, j) / bandwidth).
+    d² is the squared distance between two regimes' levels, as a mean over the columns and in units
+    of the data's own change over one transition. The bandwidth
+    is the widest for which the chain's expected d² is at most 1.
     """
     count, lag = shares.shape[1], BLOCKS_PER_TRANSITION
     if not (members[lag:] == members[:-lag]).any():  # no member lasts long enough to change

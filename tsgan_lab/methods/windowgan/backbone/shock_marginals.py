@@ -1,6 +1,7 @@
 """ε = Q[p](u): gives normal scores u the skew, tails and peaks of the real shocks at phase p.
 
-Q(u) = F⁻¹(Φ(u)) for the shocks' empirical F, interpolated linearly so that gradients pass.
+Q(u) = F⁻¹(Φ(u)) for the shocks' empirical F, interpolated linearly so that gradients pass. Its
+tails go on along a line, and are clipped a little beyond the largest real shock.
 """
 
 import torch

@@ -1,7 +1,7 @@
 """Runs in which a column sticks at its last value, or at exactly zero amid other values.
 
-The rest of the backbone treats their cells as missing. A draw gets its runs from two-state Markov
-chains, independently of its values.
+Their cells are no targets of the later fits or of the losses, though they enter the transform and
+the state. A draw gets its runs from two-state Markov chains, independently of its values.
 """
 
 import math

@@ -28,7 +28,8 @@ _MAX_LOG = 80  # exp overflows float32 at about 88
 _MIN_CYCLES = 20  # of the shortest season, for a scale of the moves at each of its positions
 _SCALE_PRIOR_COUNT = 5  # shrinks each such scale to the overall one
 
-# A column is ranked if more cells than this share, and than this number, tie at one of its ends,
+# A column is ranked if it follows other columns in an order,
+# or if more cells than this share, and than this number, tie at one of its ends,
 _POINT_MASS_SHARE, _POINT_MASS_CELLS = 0.005, 2
 # or if it takes no more values than this,
 _FEW_VALUES = 12
