@@ -73,6 +73,15 @@ def test_r1_and_r2_of_a_quadratic_critic_are_the_examples_squared_lengths():
     torch.testing.assert_close(terms["loss"], pairing + 0.5 * terms["r1_r2"])
 
 
+def test_the_critics_scores_are_its_mean_logits_on_the_examples_that_count():
+    real, fake = torch.tensor([[1.0], [3.0], [50.0]]), torch.tensor([[-2.0], [0.0], [50.0]])
+    mask = torch.tensor([True, True, False])
+    terms = Objective("wasserstein").critic_terms(
+        lambda x: x[..., 0], real, fake, 1, stream(), mask
+    )
+    assert (terms["score_real"], terms["score_fake"], terms["loss"]) == (2, -1, -3)
+
+
 def test_the_energy_score_matches_scoringrules_on_the_observed_cells():
     draws, target = torch.randn(6, 9, 5, generator=stream(3)).split([5, 1])
     mask = torch.tensor([True, True, False, True, True])

@@ -145,7 +145,8 @@ class Objective:
             mask: True for the examples that count; None for all.
 
         Returns:
-            "loss", and the unweighted "penalty" and "r1_r2" where they are used.
+            "loss"; the mean logits "score_real" and "score_fake"; and the unweighted "penalty" and
+            "r1_r2" where they are used.
         """
         assert self.adversarial is not None
         both, terms = torch.stack([real, fake]), {}
@@ -154,6 +155,8 @@ class Objective:
             terms["r1_r2"] = masked_mean(slopes.mean(0), mask)
         else:
             real_scores, fake_scores = score(both)
+        terms["score_real"] = masked_mean(real_scores.detach(), mask)
+        terms["score_fake"] = masked_mean(fake_scores.detach(), mask)
         loss = masked_mean(critic_loss(self.adversarial, real_scores, fake_scores), mask)
         if self.r1_r2_weight:
             loss = loss + self.r1_r2_weight * terms["r1_r2"]

@@ -185,9 +185,10 @@ class WindowGAN(ShockMethod):
         given, views, logits, weights = shared.given, shared.views, shared.logits, shared.weights
         losses = critic_loss(objective.adversarial, logits[:, _REAL], logits[:, _FAKE])
         loss = (losses * weights).sum()
+        scores = (logits.detach() * weights[:, None]).sum((0, 2))
+        terms = {"score_real": scores[_REAL], "score_fake": scores[_FAKE]}
         if self.phase_step % _PENALTY_EVERY:
-            return {"loss": loss}
-        terms = {}
+            return {"loss": loss, **terms}
         # ‖∇ Σ √w_j D_j‖² is Σ w_j ‖∇ D_j‖² but for its cross terms, and takes one backward pass.
         roots = (weights * len(weights)).sqrt()[:, None]
         with torch.autocast(self.device.type, enabled=False):
