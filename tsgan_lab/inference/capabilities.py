@@ -1,5 +1,9 @@
 """What a sampler tells the framework about itself."""
 
+from typing import Literal, get_args
+
+Input = Literal["calendar", "attributes", "known_covariates", "past_covariates"]
+
 
 class Capabilities:
     """The tags of a `Sampler`, with their defaults. Set one on the class, or in `__init__`.
@@ -7,6 +11,9 @@ class Capabilities:
     Attributes:
         conditional: Its paths depend on the history.
         reads_covariates: It uses `History.features` or `History.past`, which are otherwise empty.
+        inputs_read: With `reads_covariates`, the kinds of input that it really reads; by default
+            all four. The others keep their places in the tensors, but may hold anything: a user
+            is not asked for them, and is warned in training that they are ignored.
         local: It takes level and scale from each history, so a short one needs no warning.
         columnwise: It can draw just the columns that `History.columns` names, so a wide table can
             be validated on a sample of its columns.
@@ -22,6 +29,7 @@ class Capabilities:
     # What it reads.
     conditional: bool = True
     reads_covariates: bool = False
+    inputs_read: tuple[Input, ...] = get_args(Input)
     local: bool = False
     # What it draws.
     columnwise: bool = False
@@ -31,3 +39,7 @@ class Capabilities:
     trains_on_all_rows: bool = False
     refit_effort: tuple[float, float] = (0.2, 0.2)
     kept_rows: int | None = None
+
+    def reads_input(self, kind: Input) -> bool:
+        """True if its draws depend on this kind of input, where the data has it."""
+        return self.reads_covariates and kind in self.inputs_read

@@ -8,10 +8,11 @@ import numpy as np
 import pandas as pd
 import torch
 
+from tsgan_lab.data.arranging import flag_names
 from tsgan_lab.data.dataset import Dataset
 from tsgan_lab.data.preprocessor import Preprocessor
 from tsgan_lab.data.rules.zeros import rows_read
-from tsgan_lab.inference.predictor import Predictor, device_of
+from tsgan_lab.inference.predictor import Predictor, covariates_read, device_of
 from tsgan_lab.inference.sampler import Sampler
 
 _MIN_TAIL_ROWS = 2  # a saved model takes the step of an integer index from its first two rows
@@ -39,8 +40,21 @@ class Fitted:
 
     @property
     def covariates(self) -> tuple[str, ...]:
-        """The names of the covariates that the sampler reads."""
-        return self.preprocessor.covariates if self.sampler.reads_covariates else ()
+        """The names of the covariates that the sampler reads, the known ones first."""
+        return covariates_read(self.sampler, self.preprocessor)
+
+    @property
+    def known_covariates(self) -> tuple[str, ...]:
+        """Those of `covariates` that a draw needs for each of its steps."""
+        return tuple(name for name in self.covariates if name in self.preprocessor.known_covariates)
+
+    @property
+    def unread_covariates(self) -> tuple[str, ...]:
+        """The covariates that the sampler ignores, with a text one's name in place of its flags."""
+        levels, read = self.preprocessor.levels, self.covariates
+        text_of = {flag: name for name in levels for flag in flag_names([name], levels)}
+        unread = (name for name in self.preprocessor.covariates if name not in read)
+        return tuple(dict.fromkeys(text_of.get(name, name) for name in unread))
 
     def to(self, device: torch.device) -> "Fitted":
         """This model on `device`, copied if it is elsewhere. `earlier` is not moved."""

@@ -1,7 +1,7 @@
 """Match a user's new table to what a model was trained on."""
 
 import os
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import Any, TypeAlias
@@ -48,7 +48,9 @@ def read_for(
         attributes = list(preprocessor.collection.attributes) if preprocessor.collection else []
         panel = read_panel(source, ReadOptions(**settings), attributes, list(preprocessor.levels))
         panel = replace(panel, frame=preprocessor.grid.adopt(panel.frame))
-        return arranging.with_flags(panel, preprocessor.levels)
+        unread = fitted.unread_covariates  # these may hold any text
+        levels = {name: texts for name, texts in preprocessor.levels.items() if name not in unread}
+        return arranging.with_flags(panel, levels)
 
     stored = {"timezone": preprocessor.grid.timezone, **fitted.reading}
     if preprocessor.collection is not None and preprocessor.collection.id_columns:
@@ -107,6 +109,9 @@ def _split_columns(
         covariate_table = more.combine_first(table)
     covariate_table = select_columns(covariate_table, names, "covariate")
     rest = table.drop(columns=covariate_table.columns, errors="ignore")
+    unread = _unread_among(rest.columns, fitted)
+    if len(unread) < rest.shape[1]:  # a one-column model takes a lone column of any name
+        rest = rest.drop(columns=unread)
     columns = fitted.preprocessor.columns
     if len(columns) == 1 and rest.shape[1] == 1:
         frame = rest
@@ -118,9 +123,21 @@ def _split_columns(
             if len(columns) == 1:
                 remedy = " Give one column, or pick one with data.columns=[…]."
             raise TsganError(f"{error}{remedy}") from None
-    if names and fitted.preprocessor.known_covariates:
+    if (names or unread) and fitted.preprocessor.known_covariates:
         frame = until_last_observation(frame)
     return frame, covariate_table.set_axis(names, axis=1)
+
+
+def _unread_among(names: Iterable[str], fitted: Fitted) -> list[str]:
+    """Those of a table's `names` that are covariates which the model ignores, and so no series."""
+    unread = {*fitted.unread_covariates, *fitted.preprocessor.covariates} - {*fitted.covariates}
+    plain = set(map(arranging.plain_name, unread))
+    return [name for name in dict.fromkeys(names) if arranging.plain_name(name) in plain]
+
+
+def _only_read(table: pd.DataFrame, names: Sequence[str], fitted: Fitted) -> pd.DataFrame:
+    """The columns that the model reads, of a table that repeats `names` for each member."""
+    return table.loc[:, np.resize(np.isin(names, fitted.covariates), table.shape[1])]
 
 
 def _stored_members(
@@ -132,14 +149,15 @@ def _stored_members(
     """
     preprocessor = fitted.preprocessor
     width = len(preprocessor.columns)
-    frame, covariate_table = fitted.tail.iloc[:, :width], fitted.tail.iloc[:, width:]
+    frame = fitted.tail.iloc[:, :width]
+    covariate_table = _only_read(fitted.tail.iloc[:, width:], preprocessor.covariates, fitted)
     if attributes is None:
         return Inputs(frame, covariate_table, preprocessor)
     if isinstance(attributes, Mapping) and all(map(np.isscalar, attributes.values())):
         members = collection.nearest(attributes)
         frame = frame.iloc[:, columns_of(members, len(collection.values))]
         if collection.own_covariates:
-            own_columns = columns_of(members, len(preprocessor.covariates))
+            own_columns = columns_of(members, len(fitted.covariates))
             covariate_table = covariate_table.iloc[:, own_columns]
         collection = collection.some(members)
     collection = _with_attributes(collection, collection.ids, collection.table(), attributes)
@@ -150,19 +168,17 @@ def _new_members(
     fitted: Fitted, collection: Collection, panel: Panel, attributes: Attributes | None
 ) -> Inputs:
     """The members in a user's table, which the model need not have been trained on."""
-    names = {arranging.plain_name(value) for _, value in panel.owners}
-    # A covariate that the model does not read may still be in the table. It is not a series.
-    unread = [
-        name for name in fitted.preprocessor.covariates if arranging.plain_name(name) in names
-    ]
-    members = arranging.members_of(panel, fitted.covariates or unread, collection.values)
+    names = [*fitted.covariates, *_unread_among((name for _, name in panel.owners), fitted)]
+    members = arranging.members_of(panel, names, collection.values)
     # An id that the model knows keeps its attributes, unless the table gives others.
     table = members.attributes.reindex(members.ids).astype(object)
     table = table.combine_first(collection.table().astype(object))
+    if not fitted.sampler.reads_input("attributes"):  # any valid ones will do, so ask for none
+        table = collection.table().iloc[[0] * len(members.ids)].set_axis(members.ids)
     collection = _with_attributes(collection, members.ids, table, attributes)
     collection = replace(collection, own_covariates=members.own_covariates)
     preprocessor = fitted.preprocessor.for_members(members.frame, collection)
-    return Inputs(members.frame, members.covariates, preprocessor)
+    return Inputs(members.frame, _only_read(members.covariates, names, fitted), preprocessor)
 
 
 def _with_attributes(

@@ -115,8 +115,8 @@ class Model:
 
         Raises:
             TsganError: If an argument is out of range; if the history is too short, lacks a column
-                or has another step; if a known covariate does not cover the horizon; if the paths
-                would not fit in memory; or if they diverge.
+                or has another step; if a known covariate that the model reads does not cover the
+                horizon; if the paths would not fit in memory; or if they diverge.
 
         Example:
             >>> model.forecast(frame, horizon=48, paths=200).samples.shape
@@ -205,6 +205,12 @@ class Model:
         check_settings(_valid_ranges, {"windows": count, "length": length, "seed": seed}, "")
         model = self._on_device(device)
         if isinstance(model._fitted.sampler, WindowSampler):
+            if covariates is not None:
+                log.warning(
+                    "The covariates are ignored: %s draws windows from anywhere in the data's "
+                    "period, and not for the times after it. Use simulate to follow them.",
+                    self.name,
+                )
             return draw_windows(model._fitted, count, length, seed, attributes)
 
         def simulate(steps: int, paths: int) -> Forecast:
@@ -225,6 +231,8 @@ class Model:
     ) -> tuple[pd.DataFrame, Predictor]:
         """Read and check the history, pad it to the sampler's context, and preprocess it."""
         fitted = self._fitted
+        if covariates is not None and not fitted.covariates:
+            log.warning("This %s model reads no covariates, so those given are ignored.", self.name)
         inputs = gather_inputs(fitted, history, covariates, attributes)
         frame, covariate_table = inputs.frame, inputs.covariates
         check_memory(paths, steps, frame.shape[1])
@@ -246,10 +254,10 @@ class Model:
                 )
             # Pad with dated gaps, so that the calendar features of those rows are right.
             frame = frame.reindex(extended_back(frame.index, fitted.sampler.context - len(frame)))
-        if fitted.covariates:
+        if fitted.known_covariates:
             # The known covariates come first, and a collection may repeat the list for each member.
             position = np.arange(covariate_table.shape[1]) % len(fitted.covariates)
-            known = position < len(fitted.preprocessor.known_covariates)
+            known = position < len(fitted.known_covariates)
             check_future_covariates(covariate_table.loc[:, known], index_after(frame.index, steps))
         return frame, Predictor.on(
             fitted.sampler, inputs.preprocessor, frame, covariate_table, steps

@@ -53,8 +53,13 @@ class Predictor:
         covariates: pd.DataFrame,
         ahead: int = 0,
     ) -> "Predictor":
-        """Preprocess `frame` for `sampler`. Paths may reach `ahead` rows past its end."""
-        wanted = covariates if sampler.reads_covariates else None
+        """Preprocess `frame` for `sampler`. Paths may reach `ahead` rows past its end.
+
+        `covariates` holds either all of the preprocessor's, or just those that `sampler` reads.
+        """
+        wanted = None
+        if sampler.reads_covariates:
+            wanted = _with_unread_as_gaps(covariates, sampler, preprocessor)
         preprocessed = preprocessor.encode(
             frame, wanted, ahead + sampler.shape.horizon, sampler.shape.horizon
         )
@@ -178,6 +183,27 @@ class Predictor:
         """An estimate of the sampler's working memory for one origin, in numbers."""
         per_row = _HISTORY_FLOATS_PER_CELL * self.sampler.shape.columns + _HISTORY_FLOATS_PER_ROW
         return paths * self.sampler.floats_per_path(horizon) + self.sampler.context * per_row
+
+
+def covariates_read(sampler: Sampler, preprocessor: Preprocessor) -> tuple[str, ...]:
+    """The names of the covariates that `sampler` reads, the known ones first."""
+    known = preprocessor.known_covariates if sampler.reads_input("known_covariates") else ()
+    past = preprocessor.past_covariates if sampler.reads_input("past_covariates") else ()
+    return known + past
+
+
+def _with_unread_as_gaps(
+    covariates: pd.DataFrame, sampler: Sampler, preprocessor: Preprocessor
+) -> pd.DataFrame:
+    """The table with a column for every covariate, since a sampler finds its own by position."""
+    collection = preprocessor.collection
+    members = len(collection.ids) if collection and collection.own_covariates else 1
+    is_read = np.isin(preprocessor.covariates, covariates_read(sampler, preprocessor))
+    is_read = np.tile(is_read, members)
+    if covariates.shape[1] == len(is_read):
+        return covariates
+    by_position = covariates.set_axis(np.flatnonzero(is_read), axis=1)
+    return by_position.reindex(columns=range(len(is_read)))
 
 
 def device_of(sampler: Sampler) -> torch.device:

@@ -19,6 +19,7 @@ from tsgan_lab.data.preprocessor import Preprocessed
 from tsgan_lab.data.rules.projection import ConstraintProjector
 from tsgan_lab.data.windows import Series
 from tsgan_lab.errors import TsganError
+from tsgan_lab.inference.capabilities import Input
 from tsgan_lab.inference.fitted import Fitted
 from tsgan_lab.inference.forecast import Forecast, column_to_plot
 from tsgan_lab.inference.predictor import check_memory
@@ -124,7 +125,8 @@ class Times:
 class WindowSampler(Sampler):
     """A sampler that needs no history to draw a window."""
 
-    reads_covariates = True  # the calendar and the clock
+    reads_covariates = True
+    inputs_read: tuple[Input, ...] = ("calendar", "attributes")  # all that `Times` holds
 
     def start_chances(self, clock: Tensor) -> Tensor:
         """[row]: the unnormalised probability that a window starts on each row of `clock`."""
@@ -189,7 +191,7 @@ def cut_windows(
     slots = math.ceil(count / runs)  # in each run
     slot_length = _MIN_SLOT_WINDOWS * length
     # Runs stay as short as possible if the user must supply covariates for every row.
-    if not (fitted.covariates and fitted.preprocessor.known_covariates):
+    if not fitted.known_covariates:
         affordable = min(_MAX_RUN_LENGTH, _MAX_CELLS // (runs * len(names)))
         slot_length = max(slot_length, min(affordable, fitted.preprocessor.grid.rows) // slots)
     run = simulate(slots * slot_length, paths)

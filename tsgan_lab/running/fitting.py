@@ -178,13 +178,17 @@ def log_value_rules(setup: TrainingSetup) -> None:
 
 
 def warn_of_unread_covariates(setup: TrainingSetup) -> None:
-    fitted, preprocessor = setup.fitted, setup.fitted.preprocessor
-    unread = preprocessor.covariates or (
-        preprocessor.collection and preprocessor.collection.attributes
-    )
-    if unread and not fitted.sampler.reads_covariates:
+    """Name each covariate and attribute of the data that the model ignores."""
+    fitted, collection = setup.fitted, setup.fitted.preprocessor.collection
+    unread = [f"the covariate {name!r}" for name in fitted.unread_covariates]
+    if collection is not None and not fitted.sampler.reads_input("attributes"):
+        unread += [f"the attribute {name!r}" for name in collection.attributes]
+    if unread:
         log.warning(
-            "%s does not read covariates or attributes; pathgan and linear do.", fitted.name
+            "%s ignores %s. pathgan, linear, forgan, crgan and mtgan read covariates of both "
+            "kinds, and attributes.",
+            fitted.name,
+            ", ".join(unread),
         )
 
 

@@ -32,6 +32,7 @@ _SHIFT_MARGIN = 1.05  # the diagonal is raised by this times the most negative e
 class Copula(WindowSampler):
     """Its `context` is the number of lags, L."""
 
+    inputs_read = ("calendar",)
     draws_zeros = True
     trains_on_all_rows = True
     local = True

@@ -4,7 +4,6 @@ Each span's shocks are drawn given a `Conditioning`. The autoregression colours 
 r, whose end conditions the next span. Then x_t = T⁻¹(c_t + m[k, p] + r_t), with stuck runs.
 """
 
-import logging
 from abc import abstractmethod
 from dataclasses import dataclass, replace
 
@@ -21,8 +20,6 @@ from tsgan_lab.methods.windowgan.backbone.segments import Segments
 from tsgan_lab.methods.windowgan.numerics import categorical, observed_mean
 from tsgan_lab.methods.windowgan.table import Table, ages_at, kept_rows, month_of, split_features
 from tsgan_lab.randomness import normal, uniform
-
-log = logging.getLogger(__name__)
 
 LAGS = 3  # rows before a span that the networks read; the state stands for all earlier ones
 _MIN_WINDOWS = 8  # the training rows must hold this many
@@ -104,10 +101,6 @@ class ShockSampler(WindowSampler):
                 f"Windows of {horizon} steps need members with {horizon} training rows, and these "
                 f"have {self.shape.train_rows}. Lower data.horizon, or train on all rows with "
                 "data.split=[1,0,0]."
-            )
-        if self.shape.known + self.shape.past > self.shape.calendar + self.shape.attributes:
-            log.warning(
-                "A generator of windows reads no covariates. Model them as columns instead."
             )
         return self.refit(train)
 
