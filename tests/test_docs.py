@@ -69,7 +69,8 @@ def test_every_train_command_composes_and_every_link_leads_somewhere(page, comma
             if name == "train" and not own_files and not "".join(arguments).startswith("resume="):
                 command(name, *arguments, "--cfg", "job")
                 assert "max_steps" in capsys.readouterr().out
-    for link in re.findall(r"\]\((?!http)([^)]+)\)", page.read_text(encoding="utf-8")):
+    prose = re.sub(r"```.*?```", "", page.read_text(encoding="utf-8"), flags=re.DOTALL)
+    for link in re.findall(r"\]\((?!http)([^)]+)\)", prose):
         file, _, anchor = link.partition("#")
         target = page.parent / file if file else page
         assert target.exists(), link

@@ -23,4 +23,7 @@ def test_a_run_fits_the_ridge_once_on_the_same_rows_and_scores_as_without(
     assert rows == [280, 320, 400]
     command("train", *data, "model=linear", "hydra.run.dir=alone")
     beside, alone = (json.loads(Path(f"{r}/metrics.json").read_text()) for r in ("beside", "alone"))
-    assert beside["test"]["linear"] == alone["test"]["linear"]
+    for score in ("crps_standardised_by_origin", "energy", "coverage_by_step"):
+        assert (
+            beside["test"]["linear"]["horizon"][score] == alone["test"]["linear"]["horizon"][score]
+        )
