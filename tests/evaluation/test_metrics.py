@@ -1,13 +1,11 @@
 import numpy as np
 import pytest
 import scoringrules as sr
-from scipy import stats
 
 from tsgan_lab.evaluation import metrics as m
 from tsgan_lab.evaluation.outcome import Outcome
 from tsgan_lab.evaluation.path_metrics import Crossing, PathQuestion
 from tsgan_lab.evaluation.point_metrics import MAE, MAPE, RMSE
-from tsgan_lab.evaluation.uncertainty import paired_interval
 from tsgan_lab.inference.questions import steepest_ramp
 
 RNG = np.random.default_rng(0)
@@ -95,10 +93,3 @@ def test_path_questions_are_scored_on_their_answers():
     chance, crossed = (SAMPLES > 7).any(2).mean(0), (TRUTH > 7).any(1).astype(float)
     brier = sr.brier_score(crossed, chance, backend="numpy").mean()
     assert score(Crossing(np.array([7.0, 7.0])))[2] == pytest.approx(brier)
-
-
-def test_the_paired_interval_of_independent_origins_is_students():
-    differences = np.random.default_rng(3).normal(0.3, 1, 600)
-    student = stats.ttest_1samp(differences, 0).confidence_interval()
-    assert paired_interval(differences, np.zeros(600)) == pytest.approx(tuple(student), abs=0.02)
-    assert paired_interval(differences[:5], np.zeros(5)) is None

@@ -107,3 +107,9 @@ def test_equal_models_are_seldom_told_apart_and_a_small_true_lead_is():
 
     assert share_called_real(0.0) < 0.07
     assert share_called_real(0.08) > 0.9
+
+
+def test_on_too_few_origins_the_table_and_the_conclusion_say_so():
+    table, conclusion = table_of(run("a", 1, 1, horizon=50), run("b", 2, 2, horizon=50))
+    assert table["against_first"].tolist() == ["", "too few origins", "too few origins"]
+    assert "cannot be judged: there are too few origins" in conclusion

@@ -8,9 +8,8 @@ from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
-from scipy import stats
 
-from tsgan_lab.evaluation.uncertainty import overlap_of, paired_interval
+from tsgan_lab.evaluation.uncertainty import Variance, margin_of, overlap_of, variance_over_origins
 
 
 @dataclass(frozen=True)
@@ -76,29 +75,23 @@ class Gap:
 def paired_gap(ours: np.ndarray, theirs: np.ndarray, overlap: float) -> Gap | None:
     """The gap between two tables of CRPS [seed, origin]. None if a score is not finite.
 
-    The interval combines two sources of error in quadrature: the block bootstrap over origins,
-    and Welch's interval over seeds.
+    The interval is Welch's, over three sources of error: the origins, and each side's seeds.
+    A single seed shows no spread, so it adds none.
     """
     reference = theirs.mean()
     if not (np.isfinite(ours).all() and np.isfinite(theirs).all() and reference > 0):
         return None
-    mean = ours.mean() - reference
-    interval = paired_interval(ours.mean(0), theirs.mean(0), overlap)
-    if interval is None:
-        return Gap(mean / reference, None)
-    seeds = _margin_of_seeds(ours.mean(1), theirs.mean(1))
-    below, above = (math.hypot(end - mean, seeds) for end in interval)
-    return Gap(mean / reference, ((mean - below) / reference, (mean + above) / reference))
-
-
-def _margin_of_seeds(ours: np.ndarray, theirs: np.ndarray) -> float:
-    """Half of Welch's 95 % interval. A single seed shows no spread, so it adds none."""
-    parts = [(s.var(ddof=1) / len(s), len(s) - 1) for s in (ours, theirs) if len(s) > 1]
-    variance = sum(part for part, _ in parts)
-    if variance == 0:
-        return 0.0
-    degrees_of_freedom = 1 / sum((part / variance) ** 2 / count for part, count in parts)
-    return float(stats.t.ppf(0.975, degrees_of_freedom) * math.sqrt(variance))
+    mean = ours.mean() / reference - 1
+    over_origins = variance_over_origins(ours.mean(0) - theirs.mean(0), overlap)
+    if over_origins is None:
+        return Gap(mean, None)
+    over_seeds = [
+        Variance(side.mean(1).var(ddof=1) / len(side), len(side) - 1)
+        for side in (ours, theirs)
+        if len(side) > 1
+    ]
+    margin = margin_of([over_origins, *over_seeds]) / reference
+    return Gap(mean, (mean - margin, mean + margin))
 
 
 def contests(runs: Iterable[Run]) -> list[Contest]:

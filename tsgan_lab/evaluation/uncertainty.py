@@ -1,14 +1,25 @@
-"""Sampling error of a backtest. Neighbouring origins are alike, so they are resampled in blocks."""
+"""Sampling error of a backtest, which allows for neighbouring origins being alike."""
 
+import math
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
+from scipy import linalg, stats
 
-# Chosen by trial. A mean needs fewer resamples than the ends of an interval do.
-_INTERVAL_RESAMPLES, _SAD_RESAMPLES = 1000, 200
+# The bootstrap's settings were chosen by trial. Calibration relies on them when a run resumes.
+_SAD_RESAMPLES = 200
 _MIN_BLOCKS = 4  # in each resample; this caps the length of a block
-# An interval needs this many origins, and they must span this many horizons.
-_MIN_ORIGINS, _MIN_HORIZONS = 8, 3
+# The degrees of freedom of a mean. With one, Student's 95 % interval is ± 12.7 standard errors and
+# shows next to nothing. With 30 it is within 5 % of its narrowest.
+_MIN_DEGREES, _MAX_DEGREES = 2, 30
+
+
+class Variance(NamedTuple):
+    """The estimated variance of a mean, and the degrees of freedom of that estimate."""
+
+    value: float
+    degrees: float
 
 
 def bootstrap_means(values: np.ndarray, overlap: float, resamples: int) -> np.ndarray:
@@ -41,16 +52,70 @@ def sad_error(coverage: np.ndarray, overlap: float) -> float:
 
 
 def paired_interval(
-    ours: np.ndarray, theirs: np.ndarray, overlap: float = 1.0
+    ours: np.ndarray, theirs: np.ndarray, overlap: float = 1.0, level: float = 0.95
 ) -> tuple[float, float] | None:
-    """The 95 % percentile bootstrap interval of the mean of `ours - theirs`, both [origin].
+    """The confidence interval of the mean of `ours - theirs`, both [origin].
 
-    None if there are too few origins, or if a score is not finite.
+    That it excludes 0 is the test of Diebold and Mariano 1995, with fixed-smoothing critical
+    values. None if there are too few origins, or if a score is not finite.
     """
     differences = np.asarray(ours, dtype=float) - np.asarray(theirs, dtype=float)
-    needed = max(_MIN_ORIGINS, _MIN_HORIZONS * overlap)
-    if len(differences) < needed or not np.isfinite(differences).all():
+    variance = variance_over_origins(differences, overlap)
+    if variance is None:
         return None
-    resampled = bootstrap_means(differences, overlap, _INTERVAL_RESAMPLES)
-    low, high = np.quantile(resampled, [0.025, 0.975])
-    return float(low), float(high)
+    mean, margin = float(differences.mean()), margin_of([variance], level)
+    return mean - margin, mean + margin
+
+
+def margin_of(variances: Sequence[Variance], level: float = 0.95) -> float:
+    """Half of Student's interval for a sum of independent errors.
+
+    The degrees of freedom are Welch and Satterthwaite's: (Σ v)² / Σ (v² / ν).
+    """
+    total = sum(each.value for each in variances)
+    if total == 0:
+        return 0.0
+    degrees = 1 / sum((each.value / total) ** 2 / each.degrees for each in variances)
+    return float(stats.t.ppf((1 + level) / 2, degrees) * math.sqrt(total))
+
+
+def variance_over_origins(values: np.ndarray, overlap: float) -> Variance | None:
+    """The variance of the mean of values x [origin], by the equal-weighted cosine estimator.
+
+    The method is that of Lazarus, Lewis, Stock and Watson 2018. The projections of x on slow
+    cosines c_j(t) = cos(π j (t + ½) / n) vary much as its mean does, and nearly independently:
+
+        variance = 1/ν Σ_{j=1…ν} (c_j · x)² w_0 / (w_j n²),    ν = min(0.4 n^⅔, n / m)
+
+    Two things are added for short backtests, where m origins in a row are alike. ν is at most the
+    number n / m of separate stretches. And w_j = c_jᵀ R c_j corrects each term for the correlation
+    of overlapping windows, R_st = max(0, 1 − |s − t| / m). For m = 1 it is the paper's estimator.
+
+    None if a value is not finite, or if ν rounds to less than 2 for m = `overlap`: on fewer than
+    8 origins, or on origins that span less than 1.5 horizons.
+    """
+    count, overlap = len(values), max(overlap, 1.0)
+    most = min(0.4 * count ** (2 / 3), _MAX_DEGREES)
+    if round(min(most, count / overlap)) < _MIN_DEGREES or not np.isfinite(values).all():
+        return None
+    centred = values - values.mean()
+    # Persistence widens an interval, and never takes it away.
+    alike = max(overlap, min(_correlation_length(centred, overlap), count / _MIN_DEGREES))
+    degrees = round(min(most, count / alike))
+    times = np.arange(count)
+    cosines = np.cos(np.pi * np.outer(times + 0.5, np.arange(degrees + 1)) / count)  # [origin, j]
+    correlation = (1 - times / alike).clip(0)  # the first row of R
+    weights = (cosines * linalg.matmul_toeplitz(correlation, cosines)).sum(0)
+    terms = (centred @ cosines / count) ** 2 * weights[0] / weights
+    return Variance(float(terms[1:].mean()), degrees)
+
+
+def _correlation_length(centred: np.ndarray, overlap: float) -> float:
+    """How many origins in a row are alike: overlap · (1 + r) / (1 − r), as for an AR(1) process.
+
+    r is the autocorrelation at the first lag at which two forecasts share no row, if positive.
+    """
+    lag = math.ceil(overlap)
+    covariance = centred[lag:] @ centred[:-lag]
+    r = covariance / (centred @ centred) if covariance > 0 else 0.0
+    return float(overlap * (1 + r) / (1 - r))

@@ -105,6 +105,7 @@ def conclusion(contest: Contest) -> str:
         "worse": f"its lead over {name} is real",
         "within chance": f"its lead over {name} is within chance",
         "better": f"it loses to {name}, by more than chance",
+        "too few origins": f"its lead over {name} cannot be judged: there are too few origins",
     }.get(_against_first(contest.gap(second)), f"its lead over {name} cannot be judged")
     single_seed = any(
         len(entry.runs) == 1 and _run_values(entry, "run.steps")[0] > 0 for entry in (first, second)
@@ -133,8 +134,10 @@ def _crps_key(contest: Contest) -> str:
 
 
 def _against_first(gap: Gap | None) -> str:
-    if gap is None or gap.interval is None:
+    if gap is None:
         return "unknown"
+    if gap.interval is None:
+        return "too few origins"
     low, high = gap.interval
     return "worse" if low > 0 else "better" if high < 0 else "within chance"
 

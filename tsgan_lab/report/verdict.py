@@ -13,6 +13,7 @@ from tsgan_lab.report.evidence import Evidence, Section
 _COLLAPSED = 0.25  # a spread over error below this is a collapse
 _BLOWN_UP = 100.0  # a standardised CRPS from this up means that the paths blew up
 _MIN_COVERAGE, _MAX_COVERAGE = 0.85, 0.95  # between these, a 90 % band is "about right"
+_MAX_LEVEL_MARGIN = 0.1  # two models are "level" only if a gap of this share would have counted
 
 
 def number(value: object) -> str:
@@ -93,25 +94,34 @@ def _on_forecasts(evidence: Evidence) -> list[str]:
 
 
 def _against_baselines(evidence: Evidence) -> str:
-    """Compare the model's CRPS with the best baseline's, by a paired bootstrap over origins."""
-    test, crps = evidence.test, evidence.horizon_scores("crps_standardised")
-    ours = crps.pop(evidence.name)
-    baselines = {name: score for name, score in crps.items() if math.isfinite(score)}
+    """Compare the model's CRPS with the best baseline's, origin by origin."""
+    name, test, crps = evidence.name, evidence.test, evidence.horizon_scores("crps_standardised")
+    ours = crps.pop(name)
+    baselines = {baseline: score for baseline, score in crps.items() if math.isfinite(score)}
     span = f"Over the next {test.horizon} steps" if test.horizon > 1 else "One step ahead"
     if not baselines:
-        return f"{span}, {evidence.name} has no baseline beside it to be judged by."
+        return f"{span}, {name} has no baseline beside it to be judged by."
     best = min(baselines, key=baselines.__getitem__)
-    by_origin = evidence.horizon_scores("crps_standardised_by_origin")
-    interval = paired_interval(
-        by_origin[evidence.name], by_origin[best], overlap_of(test.origins, test.horizon)
-    )
-    against = f"the best baseline, {best}"
-    lower = ours < baselines[best]
-    gap = abs(ours / baselines[best] - 1) if baselines[best] else float(ours > 0) * math.inf
+    theirs, against = baselines[best], f"the best baseline, {best}"
+    lower = ours < theirs
+    gap = abs(ours / theirs - 1) if theirs else math.inf if ours else 0.0
     measure = "standardised CRPS" if evidence.dataset.frame.shape[1] > 1 else "CRPS"
     size = f"its error ({measure}) is {percent(gap)} {'lower' if lower else 'higher'}"
-    if ours == baselines[best] or (interval is not None and interval[0] <= 0 <= interval[1]):
-        return f"{span}, {evidence.name} is level with {against}: {size}, within chance."
-    caveat = ", on too few origins to be sure" if interval is None else ""
-    outcome = "beats" if lower else "loses to"
-    return f"{span}, {evidence.name} {outcome} {against}: {size}{caveat}."
+    # The best of k baselines is picked on these same scores, so it has k chances to win by luck.
+    # Bonferroni's bound keeps false losses under 5 %, at 5 % / k in that tail, which for k = 2 is
+    # the usual interval. The pick only makes a false win rarer.
+    level = 0.95 if lower else max(0.95, 1 - 2 * 0.05 / len(baselines))
+    by_origin = evidence.horizon_scores("crps_standardised_by_origin")
+    overlap = overlap_of(test.origins, test.horizon)
+    interval = paired_interval(by_origin[name], by_origin[best], overlap, level)
+    unsure = f"{span}, {name} cannot be told from {against}: {size}"
+    if interval is None:
+        return f"{unsure}, on too few origins to be sure. The test needs more rows or origins."
+    low, high = interval
+    if high < 0 if lower else low > 0:
+        return f"{span}, {name} {'beats' if lower else 'loses to'} {against}: {size}."
+    margin = (high - low) / 2
+    if margin <= _MAX_LEVEL_MARGIN * theirs:
+        return f"{span}, {name} is level with {against}: {size}, within chance."
+    unseen = f"a gap below {percent(margin / theirs)}" if theirs else "it"
+    return f"{unsure}, within chance. There are too few origins to be sure of {unseen}."
