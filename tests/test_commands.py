@@ -37,7 +37,7 @@ def test_from_an_export_to_scenarios(command, export, capsys):
     assert "=cmd|&lt;b&gt;$load$" in page and "<b>" not in page and 'src="http' not in page
     tags = EventAccumulator(str(run / "tensorboard")).Reload().Tags()
     assert {"critic/loss", "validation/spread_over_error"} <= set(tags["scalars"])
-    assert tags["images"] == ["validation/fan"]
+    assert "2 samples/1 fan" in tags["images"]
 
     outputs = ["output=paths.csv", "quantiles_output=bands.csv", "plot=fan.png"]
     command("forecast", f"run={run}", f"input={export}", "horizon=9", "paths=3", *outputs)

@@ -74,6 +74,7 @@ def plugin(tmp_path, monkeypatch):
 def test_the_installed_example_trains_resumes_and_forecasts(site, command, small_run, monkeypatch):
     sys.path.append(site)
     command("train", *small_run, "model=tiny", "hydra.run.dir=whole")
+    assert list(Path("whole/tensorboard/critic").glob("events.*"))  # a line of the dashboard
     advance = Method.advance
     with monkeypatch.context() as crash, pytest.raises(ZeroDivisionError):
         crash.setattr(Method, "advance", lambda it: advance(it) or 1 / (it.steps_done - 6))

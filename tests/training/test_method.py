@@ -90,6 +90,11 @@ def test_the_rates_in_use_are_described_and_logged_for_the_optimisers_that_moved
     assert curves["critic/lr"] == pytest.approx({2: 0.2, 4: 0.1})
 
 
+def test_a_gradients_norm_is_logged_as_it_was_before_clipping():
+    method = Slope(4, clip_norm=0.5).finish()
+    assert method.record.flush()["generator/grad_norm"] == pytest.approx(5)
+
+
 def test_a_filled_value_is_never_a_target():
     values = torch.randn(5, 2, generator=stream(0))
     values[-1, 1] = torch.nan  # the only target row, which no history holds

@@ -29,6 +29,7 @@ from tsgan_lab.running.ranks.launchers import Place
 from tsgan_lab.running.ranks.placement import LostRank, share_of_threads
 from tsgan_lab.running.scoring.backtesting import Results, assemble_baselines, judge, publish
 from tsgan_lab.running.settings import Settings
+from tsgan_lab.running.sweeps.jobs import swept_overrides
 from tsgan_lab.running.trainer.callbacks import build_callbacks, keep_files_in
 from tsgan_lab.running.trainer.checkpoints import (
     Checkpoint,
@@ -36,7 +37,13 @@ from tsgan_lab.running.trainer.checkpoints import (
     Checkpointing,
     RunClock,
 )
-from tsgan_lab.running.trainer.dashboard import log_result, shown_settings
+from tsgan_lab.running.trainer.dashboard.board import Dashboard
+from tsgan_lab.running.trainer.dashboard.results import (
+    Trial,
+    log_config,
+    log_result,
+    shown_settings,
+)
 from tsgan_lab.running.trainer.loggers import check_loggers, open_loggers
 from tsgan_lab.running.trainer.loop import train_method
 
@@ -155,6 +162,7 @@ class _Run:
             earlier = None if self.resumed_from is None else curves
             specs, shown = self.settings.logger_specs, shown_settings(self.job.config)
             self.loggers = self.held.enter_context(open_loggers(specs, self.folder, shown, earlier))
+            log_config(self.loggers, self.job.config, self.resumed_from or 0)
         if self.resumed_from is not None:
             log.info("Resuming from step %d", self.resumed_from)
         return self.folder
@@ -182,8 +190,13 @@ class _Run:
         settings, clock = self.settings, self.clock
         every = settings.trainer.checkpoint_every
         self.saving = Checkpointing(self.files, every, self.listener, clock, self.restored)
+        closed_forms = [each.fitted for each in baselines if each.method is None]
+        in_sweep = swept_overrides(self.folder) is not None
+        dashboard = Dashboard(setup, self.loggers, closed_forms, in_sweep)
         with clock.lap("training"):
-            train_method(setup, self.loggers, [self.saving, *self.callbacks], self.folder)
+            train_method(
+                setup, self.loggers, [self.saving, *self.callbacks], self.folder, dashboard
+            )
             self._log_training_outcome(setup)
             trained = fitting.finish(setup)
             saved = fitting.model_to_save(setup, trained.fitted)
@@ -192,6 +205,9 @@ class _Run:
         parallel.from_rank_zero(lambda: storage.save(saved, self.folder / "model"))
         with clock.lap("baselines"):
             fitted = [fitting.train(baseline).fitted for baseline in baselines]
+            for baseline, trained_baseline in zip(baselines, fitted, strict=True):
+                if baseline.method is not None:
+                    dashboard.add_baseline(trained_baseline)
         with clock.lap("backtest"):
             validation = fitting.validation_backtest(setup)
             return judge(settings, setup.dataset, trained, fitted, validation)
@@ -223,7 +239,8 @@ class _Run:
         results = replace(results, evidence=evidence)
         metrics = publish(folder, self.settings, results, facts, self.clock)
         self.listener.deferring = True  # the run counts as finished now, so finish it
-        log_result(self.loggers, self.job.config, metrics)
+        trial = Trial(folder.name, folders.stored_overrides(folder), swept_overrides(folder))
+        log_result(self.loggers, self.job.config, metrics, evidence, trial)
         self.files.previous.unlink(missing_ok=True)
         log.debug("%s", " ".join(metrics["verdict"]))
         if any(isinstance(logger, TensorBoardLogger) for logger in self.loggers):

@@ -35,6 +35,9 @@ WindowPairs = tuple[np.ndarray, np.ndarray, np.ndarray]
 # After t steps of a phase, the EMA's decay is at most t / (t + 9), so that a short run is not
 # dominated by its first weights.
 _EMA_WARM_UP = 9
+# A gradient's norm is logged for every fifth round of an update only: in every round, it would cost
+# a small model some per cent. Five shares no factor with the usual intervals of lazy penalties.
+_GRAD_NORM_EVERY = 5
 
 
 @dataclass(frozen=True)
@@ -302,6 +305,9 @@ class Method(nn.Module, ABC):
             scaler.unscale_(optimiser)
         if self.on_gradients is not None:
             self.on_gradients(optimiser)
+        if self.phase_step // update.every % _GRAD_NORM_EVERY == 0:
+            gradients = [p.grad for p in group["params"] if p.grad is not None]
+            terms = {"grad_norm": nn.utils.get_total_norm(gradients).to(loss.device)} | terms
         if update.optimiser.clip_norm is not None:
             nn.utils.clip_grad_norm_(group["params"], update.optimiser.clip_norm)
         if scaler is None:

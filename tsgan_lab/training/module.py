@@ -126,7 +126,7 @@ class GANModule(LightningModule):
                 return
             with torch.inference_mode(False), torch.no_grad():
                 generator = self.method.averaged_generator()
-                _, values = self.monitor.validate(generator, self.method.steps_done)
+                _, values = self.monitor.validate(generator)
             self.log_dict(values, batch_size=1)
 
     def on_train_epoch_end(self) -> None:

@@ -7,8 +7,10 @@ from dataclasses import dataclass
 from tsgan_lab.inference.sampler import Sampler
 from tsgan_lab.training.method import Method
 
-# Given the EMA generator and the step: the score to minimise, if any, and values to log.
-Validate = Callable[[Sampler, int], tuple[float | None, dict[str, float]]]
+# Given the EMA generator: the score to minimise, if any, and values to log.
+Validate = Callable[[Sampler], tuple[float | None, dict[str, float]]]
+# Given the step, the values that are logged and, at a validation, the EMA generator.
+Show = Callable[[int, dict[str, float], Sampler | None], None]
 
 SCORE = "validation/score"  # one tag to watch, whichever score picks the weights
 
@@ -25,6 +27,7 @@ class Monitor:
     validate_every: int | None  # None: only when asked, and after the last step
     validate: Validate | None
     patience: int | None = None  # validations without a better score, after which training stops
+    show: Show | None = None
 
     def steps_to_validation(self) -> int:
         """The steps until the next validation, which always lies in the last phase."""
@@ -65,10 +68,10 @@ class Monitor:
         for name, optimiser in method.optimisers.items():
             if f"{name}/loss" in values:  # it has made an update since the last call
                 values[f"{name}/lr"] = optimiser.param_groups[0]["lr"]
-        score, checks = (
-            self.validate(generator, step) if validating and self.validate else (None, {})
-        )
+        score, checks = self.validate(generator) if validating and self.validate else (None, {})
         record.extend_curves(step, values | checks)
+        if self.show is not None:
+            self.show(step, values | checks, generator if validating else None)
         watched = next(iter(checks.values()), None) if score is None else score
         if score is not None and method.in_last_phase:
             improved = score < record.best_score

@@ -43,8 +43,9 @@ def free_port():
 def test_only_one_rank_writes(unbroken):
     assert metrics_of(unbroken)["run"]["ranks"] == 2
     assert (unbroken / "train.log").read_text().count("Backtesting") == 1
-    writers = {path.name.split(".")[-2] for path in unbroken.glob("tensorboard/events.*")}
+    writers = {path.name.split(".")[-2] for path in unbroken.glob("tensorboard/**/events.*")}
     assert len(writers) == 1  # the name holds the process's id
+    assert (unbroken / "tensorboard" / "seasonal_naive").is_dir()  # scored by rank 0 alone
 
 
 @pytest.mark.parametrize(

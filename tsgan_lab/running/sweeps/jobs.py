@@ -61,6 +61,17 @@ def read_notes(sweep: Path) -> list[Note]:
     return notes
 
 
+def swept_overrides(folder: Path) -> list[str] | None:
+    """Those of a run's overrides that its sweep varies, or None if the run is no sweep's job."""
+    folder = folder.absolute()
+    for sweep in filter(folders.holds_sweep, folder.parents):
+        for note in read_notes(sweep):
+            if sweep / note.name == folder:
+                stored = folders.stored_overrides(folder)
+                return [each for each in stored if f" {each} " in f" {note.label} "]
+    return None
+
+
 @dataclass(frozen=True)
 class Worker:
     """Hydra's task function. A failure is returned, since a raised one would end the sweep."""

@@ -20,11 +20,7 @@ def build_callbacks(setup: TrainingSetup) -> list[Callback]:
     watching = [
         key for key, each in callbacks.items() if _monitored_tag(each).startswith("validation")
     ]
-    if (
-        watching
-        and setup.method is not None
-        and not Validation(setup.for_validation(), None).possible
-    ):
+    if watching and setup.method is not None and not Validation(setup.for_validation()).possible:
         raise TsganError(
             f"{watching[0]} watches a validation score, and there are too few validation rows for "
             "one. Change data.split, or leave the callback out."

@@ -20,6 +20,7 @@ from tsgan_lab.migrations import FORMAT_VERSION
 from tsgan_lab.migrations.runs import extra_state_version, migrate_method_weights, migrate_record
 from tsgan_lab.running import fitting
 from tsgan_lab.running.assembly import TrainingSetup, assemble
+from tsgan_lab.running.trainer.dashboard.board import Dashboard
 from tsgan_lab.running.trainer.loop import monitor_of
 from tsgan_lab.training import lightning_internals as internals
 from tsgan_lab.training.module import GANModule
@@ -81,7 +82,8 @@ class Module(GANModule):
         trainer, own = self.trainer, self.training_setup.settings.trainer
         steps = own.max_steps if trainer.max_steps == -1 else max(1, trainer.max_steps)
         self._change(max_steps=steps, precision=check_precision(trainer.precision))
-        self.monitor = monitor = monitor_of(self.training_setup, trainer.loggers)
+        dashboard = Dashboard(self.training_setup, trainer.loggers)
+        self.monitor = monitor = monitor_of(self.training_setup, dashboard)
         self._epoch_length = monitor.validate_every
         monitor.log_every = internals.log_interval(trainer) or steps
         if not trainer.limit_val_batches:

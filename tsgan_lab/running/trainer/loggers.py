@@ -85,9 +85,10 @@ def _for_run(
     given: Spec = {}
     if "save_dir" in inspect.signature(kind).parameters:
         given["save_dir"] = str(folder)
-    if issubclass(kind, TensorBoardLogger) and earlier is not None:
-        # Points logged after the checkpoint are about to be logged again.
-        given["purge_step"] = max((curve[-1][0] for curve in earlier.values()), default=0) + 1
+    if issubclass(kind, TensorBoardLogger):
+        # Points logged after the checkpoint are about to be logged again. A fresh run marks its
+        # start too, since TensorBoard's Python reader ignores a folder's first mark.
+        given["purge_step"] = max((c[-1][0] + 1 for c in (earlier or {}).values()), default=0)
     if issubclass(kind, MLFlowLogger):
         store = folder.absolute() / "mlflow.db"
         given["tracking_uri"] = os.environ.get("MLFLOW_TRACKING_URI") or f"sqlite:///{store}"

@@ -11,7 +11,7 @@ from typing import cast
 import torch
 from pytorch_lightning import Callback, Trainer
 from pytorch_lightning.callbacks import Checkpoint, ProgressBar
-from pytorch_lightning.loggers import Logger, TensorBoardLogger
+from pytorch_lightning.loggers import Logger
 from pytorch_lightning.loggers.logger import DummyLogger
 from pytorch_lightning.plugins.environments import LightningEnvironment
 from pytorch_lightning.profilers import AdvancedProfiler, PyTorchProfiler, SimpleProfiler
@@ -24,6 +24,7 @@ from tsgan_lab.running.folders import fresh_folder
 from tsgan_lab.running.ranks.devices import current_device
 from tsgan_lab.running.settings import TrainerSettings
 from tsgan_lab.running.trainer.callbacks import Guard, build_callbacks, keep_files_in
+from tsgan_lab.running.trainer.dashboard.board import Dashboard
 from tsgan_lab.running.trainer.loggers import check_loggers, open_loggers
 from tsgan_lab.running.trainer.validation import Validation
 from tsgan_lab.training import lightning_internals as internals
@@ -44,6 +45,7 @@ def train_method(
     loggers: Sequence[Logger] | None = None,
     callbacks: Sequence[Callback] = (),
     folder: Path | None = None,
+    dashboard: Dashboard | None = None,
 ) -> None:
     """Take the setup's steps, validating on the way. A closed-form model has none."""
     if setup.method is None or setup.method.ended:
@@ -51,7 +53,7 @@ def train_method(
     log.info("Optimisers of %s: %s.", setup.fitted.name, describe_optimisers(setup.method))
     if parallel.rank() == 0 and not any(isinstance(each, ProgressBar) for each in callbacks):
         callbacks = [*callbacks, Progress(setup.fitted.name, setup.method)]
-    monitor = monitor_of(setup, loggers or ())
+    monitor = monitor_of(setup, dashboard or Dashboard(setup, loggers or ()))
     run_steps(monitor, setup.settings.trainer, loggers or (), callbacks, folder)
 
 
@@ -68,16 +70,15 @@ def describe_optimisers(method: Method) -> str:
     return "; ".join(described)
 
 
-def monitor_of(setup: TrainingSetup, loggers: Sequence[Logger] = ()) -> Monitor:
+def monitor_of(setup: TrainingSetup, dashboard: Dashboard | None = None) -> Monitor:
     assert setup.method is not None
     settings = setup.settings.trainer
-    board = next((each for each in loggers if isinstance(each, TensorBoardLogger)), None)
-    validation = Validation(setup.for_validation(), board)
+    validation = Validation(setup.for_validation())
     every = settings.validate_every or max(
         _MIN_VALIDATION_INTERVAL, settings.max_steps // _VALIDATIONS
     )
     validate = validation if validation.possible else None
-    return Monitor(setup.method, settings.log_every, every, validate, settings.patience)
+    return Monitor(setup.method, settings.log_every, every, validate, settings.patience, dashboard)
 
 
 @contextmanager

@@ -3,16 +3,14 @@
 from collections.abc import Callable
 
 import numpy as np
-from pytorch_lightning.loggers import TensorBoardLogger
 
-from tsgan_lab import parallel
+from tsgan_lab.data.dataset import Dataset
 from tsgan_lab.evaluation.backtest import Backtest
+from tsgan_lab.evaluation.outcome import Outcome
 from tsgan_lab.evaluation.realism.judge import held_out_auc
-from tsgan_lab.inference.fan import style
+from tsgan_lab.inference.fitted import Fitted
 from tsgan_lab.inference.sampler import Sampler
-from tsgan_lab.report.plots import fan_grid
 from tsgan_lab.running.assembly import TrainingSetup
-from tsgan_lab.running.trainer.dashboard import log_figure
 from tsgan_lab.training.method import WindowPairs
 
 # These sizes bound the cost of a validation, and were chosen by trial.
@@ -31,10 +29,9 @@ class Validation:
     windows if it has any, and otherwise on paths from the validation rows.
     """
 
-    def __init__(self, setup: TrainingSetup, board: TensorBoardLogger | None) -> None:
+    def __init__(self, setup: TrainingSetup) -> None:
         settings, dataset = setup.settings, setup.dataset
         self.select = settings.trainer.select
-        self.board = board
         self.predictor = setup.fitted.on(dataset)
         self.trains_on_validation_rows = setup.fitted.learnt_rows > dataset.train_end
 
@@ -63,7 +60,15 @@ class Validation:
         has_rows = len(self.paths.origins) > 0 and not self.trains_on_validation_rows
         return self.pairs is not None or has_rows
 
-    def __call__(self, generator: Sampler, step: int) -> tuple[float | None, dict[str, float]]:
+    @property
+    def main_tags(self) -> list[str]:
+        """Those of its tags that the dashboard opens on."""
+        if self.pairs is not None:
+            return ["validation/realism"]
+        one_step = ["validation_one_step/crps"] if self.one_step else []
+        return ["validation/crps", "validation/coverage_90", *one_step] if self.possible else []
+
+    def __call__(self, generator: Sampler) -> tuple[float | None, dict[str, float]]:
         if self.pairs is not None:
             real, synthetic, held = self.pairs(generator)
             finite = np.isfinite(synthetic).all()
@@ -76,12 +81,27 @@ class Validation:
         if self.one_step is not None:
             scores = self.one_step.brief(predictor)
             values |= {f"validation_one_step/{name}": scores[name] for name in shown}
-        if self.board is not None and parallel.rank() == 0:
-            origin = int(self.paths.origins[len(self.paths.origins) // 2])
-            with style():
-                figure = fan_grid(predictor, self.paths, [(f"After {step} updates", origin, 0)])
-                log_figure(self.board, "validation/fan", figure, step)
         return None if self.select == "last" else scores["crps_standardised"], values
+
+    def of_baseline(self, fitted: Fitted, whole: Dataset) -> dict[str, float]:
+        """Another model's CRPS and coverage on the same origins and columns, by this rank alone.
+
+        `whole` is the data that it was fitted on, of which validation may score some columns only.
+        """
+        if self.pairs is not None or not self.possible:
+            return {}
+        scored = self.paths.dataset.frame.columns
+        fitted, dataset = fitted.narrowed(whole, len(scored))
+        predictor, columns = fitted.on(dataset), dataset.frame.columns.get_indexer(scored)
+        values = {}
+        for group, test in (("validation", self.paths), ("validation_one_step", self.one_step)):
+            if test is not None:
+                samples = predictor.draw(test.origins, test.horizon, test.paths, test.seed)
+                outcome = Outcome(samples[..., columns], test.truth())
+                with np.errstate(all="ignore"):
+                    values[f"{group}/crps"] = outcome.crps[outcome.observed].mean()
+                    values[f"{group}/coverage_90"] = outcome.covered(0.9)[outcome.observed].mean()
+        return values
 
     def _forecast_pairs(self, generator: Sampler) -> WindowPairs:
         """The real path and a drawn one from each origin. The last third tests the classifier."""
