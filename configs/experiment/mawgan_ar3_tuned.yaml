@@ -9,7 +9,7 @@ data:
   source: {series: 30, copies: 7}
   missing: [0.0, 0.1, 0.2, 0.3, 0.4, 0.5, 0.6]  # one level for each copy
 model:
-  generator: {lag: 3, hidden: 32, separate_columns: true}
+  generator: {lag: 3, hidden: 32, separate_columns: true, regression: false}
   critic: {hidden: 32}
   method:
     batch_size: 48

@@ -1,7 +1,7 @@
 # @package _global_
 model:
   name: copula
-  generator: {name: copula}
+  generator: {name: copula, regression: true}  # on the known covariates, if any
   transforms: []
   rules: auto
   calibration: never

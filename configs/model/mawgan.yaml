@@ -12,6 +12,7 @@ model:
     gaussian_start: true
     activation: relu  # or tanh
     noise: auto  # normal with the Gaussian start, and else uniform; or either by name
+    regression: true  # on the calendar and the known covariates; the networks model its residuals
   critic:
     name: mawgan
     lag: ${model.generator.lag}

@@ -7,7 +7,7 @@ defaults:
   - override /loss: wasserstein_medium
 
 model:
-  generator: {hidden: 100, gaussian_start: false, activation: tanh, noise: normal}
+  generator: {hidden: 100, gaussian_start: false, activation: tanh, noise: normal, regression: false}
   critic: {hidden: 100, reads_mask: false}
   method:
     batch_size: 30

@@ -13,6 +13,7 @@ model:
     noise: 3
     hurst: 0.5  # Brownian; or another number in (0, 1), or whittle or rescaled_range to estimate it
     ending: tanh  # of drift and diffusion; or sigmoid
+    regression: true  # on the calendar and the known covariates; the networks model its residuals
   critic:
     name: sdegan
     state_size: 16

@@ -6,7 +6,7 @@ defaults:
   - override /loss: wasserstein_medium
 
 model:
-  generator: {conditional: false}
+  generator: {conditional: false, regression: false}
   method:
     batch_size: 128
     critic_steps: 3

@@ -1,7 +1,7 @@
 # @package _global_
 model:
   name: window_flow
-  generator: {name: window_flow, width: 64, steps: 8}
+  generator: {name: window_flow, width: 64, steps: 8, regression: true}  # on the known covariates, if any
   method:
     name: window_flow
     batch_size: 32

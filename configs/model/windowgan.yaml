@@ -4,7 +4,7 @@ defaults:
 
 model:
   name: windowgan
-  generator: {name: windowgan, width: 40}
+  generator: {name: windowgan, width: 40, regression: true}  # on the known covariates, if any
   critic: {name: windowgan, width: 48}
   method:
     name: windowgan

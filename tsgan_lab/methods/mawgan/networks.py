@@ -16,6 +16,7 @@ Departures, each behind a setting:
   beside the series' sd, yet a free run adds them up. This way they start at the right size, and are
   learnt in units of their own sd.
 - `reads_mask`: C is told which cells are gaps, since a zero is also a standardised series' mean.
+- `regression`: the networks model what the calendar and the known covariates leave unexplained.
 """
 
 from dataclasses import dataclass
@@ -28,7 +29,7 @@ from torch import Tensor, nn
 from tsgan_lab.data.windows import History, Series, Shape
 from tsgan_lab.errors import TsganError
 from tsgan_lab.inference.networks import CRITICS, GENERATORS
-from tsgan_lab.inference.sampler import Sampler
+from tsgan_lab.methods.baselines.known_effects import ResidualSampler
 from tsgan_lab.methods.mawgan.masked_gaussian import condition, fit_gaussian, stable_regression
 from tsgan_lab.methods.mawgan.stacked import Activation, StackedMlp
 from tsgan_lab.randomness import normal, uniform
@@ -82,7 +83,7 @@ class Layout:
 
 
 @GENERATORS.register("mawgan")
-class MaWGANSampler(Sampler):
+class MaWGANSampler(ResidualSampler):
     """The generator G and the forecaster F. With x the last k rows and z noise, the paper's are
 
         G(z)    = joint(z)                                                  [cells]
@@ -103,6 +104,8 @@ class MaWGANSampler(Sampler):
         gaussian_start: See above.
         activation: The MLPs' activation.
         noise: The distribution of z. "auto" is normal with `gaussian_start`, and else uniform.
+        regression: Whether a regression on the calendar and the known covariates is taken off
+            first, and added back to each draw (`ResidualSampler`).
     """
 
     mean: Tensor  # of a window
@@ -121,6 +124,7 @@ class MaWGANSampler(Sampler):
         gaussian_start: bool = True,
         activation: Activation = "relu",
         noise: Literal["auto", "uniform", "normal"] = "auto",
+        regression: bool = False,
     ) -> None:
         if gaussian_start and noise == "uniform":
             raise TsganError(
@@ -128,7 +132,7 @@ class MaWGANSampler(Sampler):
                 "model.generator.gaussian_start=false, or use model=mawgan_paper."
             )
         layout = Layout.of(shape, lag, separate_columns)
-        super().__init__(shape, layout.lag)
+        super().__init__(shape, layout.lag, regression)
         self.layout, self.hidden, self.gaussian_start = layout, hidden, gaussian_start
         fits, cells, width = layout.fits, layout.cells, layout.width
         self.noise = normal if gaussian_start or noise == "normal" else uniform
@@ -147,7 +151,7 @@ class MaWGANSampler(Sampler):
             ):
                 nn.init.zeros_(parameter)
 
-    def initialise(self, train: Series) -> None:
+    def fit_residuals(self, train: Series) -> None:
         layout = self.layout
         if len(train) < layout.lag + 2:
             raise TsganError(
@@ -196,7 +200,9 @@ class MaWGANSampler(Sampler):
             past = torch.cat([past[..., self.layout.width :], rows[-1]], -1)
         return torch.cat(rows, -1)
 
-    def sample(self, history: History, horizon: int, paths: int, rng: torch.Generator) -> Tensor:
+    def sample_residuals(
+        self, history: History, horizon: int, paths: int, rng: torch.Generator
+    ) -> Tensor:
         past = self._past_with_drawn_gaps(history, paths, rng).flatten(1, 2)
         future = self.roll(past, horizon, rng)[..., self.layout.past :]
         return self.layout.rows(future).unflatten(0, (paths, -1))
@@ -207,7 +213,8 @@ class MaWGANSampler(Sampler):
             [self.layout.width], -1
         )
         series = torch.cat([first, self.roll(rest, length - self.layout.lag - 1, rng)], -1)
-        return self.layout.rows(series)[:, :length].unflatten(0, (paths, -1))
+        residuals = self.layout.rows(series)[:, :length].unflatten(0, (paths, -1))
+        return self.with_effects(residuals, history)
 
     def floats_per_path(self, horizon: int) -> int:
         per_fit = 2 * self.hidden + 10 * self.layout.cells

@@ -80,6 +80,7 @@ class MaWGAN(Method):
                 "MaWGAN learns from gaps through its critic, so its loss needs an adversarial "
                 "term. Leave out loss=, or pick an adversarial one."
             )
+        self.series = self.generator.residuals(self.series)
         self.layout = self.generator.layout
         if self.critic.layout != self.layout:
             raise TsganError(
@@ -176,7 +177,7 @@ class MaWGAN(Method):
 
     def _one_step_crps(self, rng: torch.Generator) -> Tensor:
         batch = self.series.random_batch(self.batch_size, self.layout.lag, 1, rng)
-        draws = self.generator.sample(batch.history, 1, self.objective.draws, rng)
+        draws = self.generator.sample_residuals(batch.history, 1, self.objective.draws, rng)
         target = torch.where(batch.mask, batch.target, 0)
         return self.objective.proper_score(draws, target, batch.mask)
 

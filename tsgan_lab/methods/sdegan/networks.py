@@ -14,8 +14,8 @@ from torch import Tensor, nn
 
 from tsgan_lab.data.windows import History, Series, Shape
 from tsgan_lab.inference.networks import CRITICS, GENERATORS
-from tsgan_lab.inference.sampler import Sampler
 from tsgan_lab.methods.baselines.ar1 import Reversion
+from tsgan_lab.methods.baselines.known_effects import ResidualSampler
 from tsgan_lab.methods.sdegan.euler import Ending, NeuralField, euler, perceptron, step_size
 from tsgan_lab.methods.sdegan.fractional_noise import BROWNIAN, check_hurst, fractional_increments
 from tsgan_lab.methods.sdegan.hurst import BOUNDS, estimator
@@ -42,7 +42,7 @@ def chain_scenarios(
 
 
 @GENERATORS.register("sdegan")
-class NeuralSDE(Sampler):
+class NeuralSDE(ResidualSampler):
     """The generator (section 2.2.1), with V ~ N(0, I) and W a fractional Brownian motion:
 
         X(0) = ζ(V),    dX = μ(t, X) dt + σ(t, X) dW,    Y = α X + β
@@ -66,6 +66,8 @@ class NeuralSDE(Sampler):
         noise: The channels of W that drive X.
         hurst: W's exponent H, or the name of an estimator in `hurst.py` to fit it with.
         ending: The last function of μ and σ.
+        regression: Whether a regression on the calendar and the known covariates is taken off
+            first, and added back to each draw (`ResidualSampler`).
     """
 
     hurst: Tensor
@@ -81,8 +83,9 @@ class NeuralSDE(Sampler):
         noise: PositiveInt = 3,
         hurst: float | str = BROWNIAN,
         ending: Ending = "tanh",
+        regression: bool = False,
     ) -> None:
-        super().__init__(shape, context=max(shape.context, _LAGS) if conditional else 1)
+        super().__init__(shape, max(shape.context, _LAGS) if conditional else 1, regression)
         columns = shape.columns
         self.conditional = conditional
         # The rows that one solve draws.
@@ -106,7 +109,7 @@ class NeuralSDE(Sampler):
     def least_context(self) -> int:
         return 1
 
-    def initialise(self, train: Series) -> None:
+    def fit_residuals(self, train: Series) -> None:
         driven, observed = train.values, train.mask
         if self.conditional:  # the noise then drives the shocks, and not the levels
             driven, observed = self.reversion.fit(train)
@@ -123,7 +126,9 @@ class NeuralSDE(Sampler):
         """The size of a one-step error per column, so that smooth series give losses near 1 too."""
         return self.reversion.shock_sd.clamp(min=1e-3) if self.conditional else 1.0
 
-    def sample(self, history: History, horizon: int, paths: int, rng: torch.Generator) -> Tensor:
+    def sample_residuals(
+        self, history: History, horizon: int, paths: int, rng: torch.Generator
+    ) -> Tensor:
         if self.conditional:
             rows = self._forecast(history, horizon, paths, rng)
         else:

@@ -67,6 +67,7 @@ class SDEGAN(Method):
         critic_optimiser: Optimiser,
     ) -> None:
         super().__init__(parts)
+        self.series = self.generator.residuals(self.series)
         self.batch_size = limited_batch_size(
             batch_size, self.generator.span, self.generator.shape.columns
         )
@@ -103,7 +104,7 @@ class SDEGAN(Method):
     def _draw(self, draws: int, rng: torch.Generator) -> tuple[Batch, Tensor]:
         generator = self.generator
         real = self.series.random_batch(self.batch_size, generator.context, generator.span, rng)
-        return real, generator.sample(real.history, generator.span, draws, rng)
+        return real, generator.sample_residuals(real.history, generator.span, draws, rng)
 
     def _score(self, paths: Tensor, real: Batch) -> Tensor:
         """[draw, batch, time, column] → [draw, batch]."""

@@ -14,7 +14,8 @@ shortest season (the hour, say) in at most 96 bins, or its age in a short member
 k is its regime, a cluster of similar stretches of the data.
 
     z_t = T(x_t)                                   value transform    transform/values.py
-    z_t = c_t + m[k, p] + r_t                      scores             backbone/model.py
+    z_t = e_t + c_t + m[k, p] + r_t                scores             backbone/model.py
+    e_t = regression(covariates_t, calendar_t)     0 without any      covariates.py
     c_t = calendar_t B + attributes C + profiles   calendar mean      backbone/calendar.py
     r_t = s_t A[p] + ((ε_t R[k]) ⊙ σ[k, p]) M[p]   residuals          backbone/autoregression.py
     ε_t = Q[p](u_t)                                shocks             backbone/shock_marginals.py

@@ -7,7 +7,8 @@ copula of the flattened window, written as an autoregression so that it can go o
     z_t = [z_(t−L), …, z_(t−1)] B + n_t R,    B = Σ_pp⁻¹ Σ_pn,    R² = Σ_nn − Σ_np B
 
 Σ is the covariance of L + 1 rows, split into the L past rows (p) and the next one (n), and n_t is
-white noise. A window's first L rows are drawn from Σ_pp.
+white noise. A window's first L rows are drawn from Σ_pp. With known covariates, all this holds for
+z_t less their effect (covariates.py).
 """
 
 import torch
@@ -16,6 +17,8 @@ from torch import Tensor
 from tsgan_lab.data.windows import History, Series, Shape
 from tsgan_lab.inference.networks import GENERATORS
 from tsgan_lab.inference.windows import Times, WindowSampler
+from tsgan_lab.methods.baselines.known_effects import carried_forward
+from tsgan_lab.methods.windowgan.covariates import CovariateEffects
 from tsgan_lab.methods.windowgan.numerics import matrix_power
 from tsgan_lab.methods.windowgan.table import Table, age_clock, ages_at, kept_rows
 from tsgan_lab.methods.windowgan.transform.imputation import impute
@@ -30,9 +33,13 @@ _SHIFT_MARGIN = 1.05  # the diagonal is raised by this times the most negative e
 
 @GENERATORS.register("copula")
 class Copula(WindowSampler):
-    """Its `context` is the number of lags, L."""
+    """Its `context` is the number of lags, L.
 
-    inputs_read = ("calendar",)
+    Args:
+        shape: The sizes of the data.
+        regression: Whether it reads the known covariates, if the data has any (covariates.py).
+    """
+
     draws_zeros = True
     trains_on_all_rows = True
     local = True
@@ -42,12 +49,14 @@ class Copula(WindowSampler):
     slopes: Tensor  # B [lag × column, column]
     root: Tensor  # R [column, column]
 
-    def __init__(self, shape: Shape) -> None:
+    def __init__(self, shape: Shape, regression: bool = False) -> None:
         rows = shape.train_rows * max(1, shape.members)
         regressors = min(_MAX_REGRESSORS, rows // _ROWS_PER_REGRESSOR)
         super().__init__(shape, max(1, min(shape.horizon - 1, regressors // shape.columns)))
         self.kept_rows = kept_rows(shape)
         self.normal_scores = NormalScores()
+        self.effects = covariate_effects(shape) if regression else None
+        self.inputs_read = ("calendar", "known_covariates") if regression else ("calendar",)
         for name in ("by_age", "initial_root", "slopes", "root"):
             self.register_buffer(name, torch.zeros(0))
 
@@ -56,15 +65,21 @@ class Copula(WindowSampler):
         return 1
 
     def initialise(self, train: Series) -> None:
-        table = Table.of(train, self.shape)
+        self.fit(Table.of(train, self.shape))
+
+    def fit(self, table: Table) -> None:
         self.by_age = torch.tensor(table.has_short_members(self.shape.horizon))
         clock = self._own_clock(table.clock, table.ages)
         self.normal_scores.fit(table.values, table.observed, clock)
         ranges = self.normal_scores.scores(table.values, clock)
         # Random scores for a night's zeros would dilute the day's correlations.
         known = table.observed & ranges.is_informative()
-        scores = impute(ranges, known, phases=torch.zeros_like(table.ages), rng=stream(0))
-        scores = scores / scores.square().mean(0).sqrt().clamp(min=1e-6)
+        one_phase = torch.zeros_like(table.ages)
+        if self.effects is None:
+            scores = impute(ranges, known, one_phase, stream(0))
+            scores = scores / scores.square().mean(0).sqrt().clamp(min=1e-6)
+        else:
+            _, scores = self.effects.separate(table, ranges, known, one_phase, stream(0))
         covariance = self._covariance(scores, table.ages)
         past = self.context * self.shape.columns
         self.initial_root = matrix_power(covariance[:past, :past], 0.5)
@@ -78,7 +93,10 @@ class Copula(WindowSampler):
         scores = self._extend(first.unflatten(1, (self.context, -1)), length - self.context, rng)
         steps = torch.arange(length, device=first.device)
         clock = self._own_clock(times.clock[times.starts[:, None] + steps], ages=steps)
-        return self.normal_scores.values(scores[:, :length], clock)
+        scores = scores[:, :length]
+        if self.effects is not None:
+            scores = scores + self.effects.draw(times, length, rng)
+        return self.normal_scores.values(scores, clock)
 
     def sample(self, history: History, horizon: int, paths: int, rng: torch.Generator) -> Tensor:
         assert history.clock is not None
@@ -87,10 +105,16 @@ class Copula(WindowSampler):
         clock = self._own_clock(history.clock[rows], ages_at(history, steps))
         past_clock, future_clock = clock.split([self.context, horizon], 1)
         ranges = self.normal_scores.scores(history.values.flatten(0, 1), past_clock.flatten(0, 1))
-        has_begun = history.mask.cummax(1).values
-        scores = ranges.median().view_as(history.values) * has_begun
+        scores = ranges.median().view_as(history.values)
+        if self.effects is not None:
+            effects = self.effects(history.features, rows)
+            scores = scores - carried_forward(effects[:, : self.context], history.mask)
+        scores = scores * history.mask.cummax(1).values  # zero before the first value
         future = self._extend(scores.repeat(paths, 1, 1), horizon, rng)[:, self.context :]
-        return self.normal_scores.values(future.unflatten(0, (paths, -1)), future_clock)
+        future = future.unflatten(0, (paths, -1))
+        if self.effects is not None:
+            future = future + effects[:, self.context :]
+        return self.normal_scores.values(future, future_clock)
 
     def floats_per_path(self, horizon: int) -> int:
         """A rough count of the copies of the output and of the history."""
@@ -128,3 +152,10 @@ class Copula(WindowSampler):
         # Short members can leave it indefinite. Adding to the diagonal keeps it Toeplitz.
         shift = 1e-6 + _SHIFT_MARGIN * (-torch.linalg.eigvalsh(covariance)[0]).clamp(min=0)
         return (covariance + shift * torch.eye(len(covariance))) / (1 + shift)
+
+
+def covariate_effects(shape: Shape) -> CovariateEffects | None:
+    """The part that reads a window model's known covariates; None if the data has none."""
+    if shape.known == shape.calendar + shape.attributes:
+        return None
+    return CovariateEffects(shape, Copula(shape))

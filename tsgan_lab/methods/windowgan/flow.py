@@ -24,10 +24,17 @@ class WindowFlow(ShockSampler):
         shape: The sizes of the data.
         width: The trunk's channels.
         steps: The solver's steps for each span.
+        regression: Whether it reads the known covariates, if the data has any (covariates.py).
     """
 
-    def __init__(self, shape: Shape, width: PositiveInt = 64, steps: PositiveInt = 8) -> None:
-        super().__init__(shape)
+    def __init__(
+        self,
+        shape: Shape,
+        width: PositiveInt = 64,
+        steps: PositiveInt = 8,
+        regression: bool = False,
+    ) -> None:
+        super().__init__(shape, regression)
         self.steps = steps
         self.trunk = Trunk(shape, (VIEWS + 3) * shape.columns + _ANGLE_FEATURES, width)
         self.mixer = nn.Linear(3 * width, 2 * width)

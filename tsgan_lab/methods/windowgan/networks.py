@@ -109,10 +109,11 @@ class WindowGenerator(ShockSampler):
     Args:
         shape: The sizes of the data.
         width: The trunk's channels.
+        regression: Whether it reads the known covariates, if the data has any (covariates.py).
     """
 
-    def __init__(self, shape: Shape, width: PositiveInt = 40) -> None:
-        super().__init__(shape)
+    def __init__(self, shape: Shape, width: PositiveInt = 40, regression: bool = False) -> None:
+        super().__init__(shape, regression)
         self.trunk = Trunk(shape, (VIEWS + 2) * shape.columns + _AUXILIARY_INPUTS, width)
         self.head = _linear(width, 2 * shape.columns, gain=0.0)
         self.blend = _linear(shape.columns, shape.columns, gain=0.0)  # W

@@ -1,7 +1,7 @@
 """Windows, forecasts and long runs, drawn a span at a time from any model of the shocks.
 
 Each span's shocks are drawn given a `Conditioning`. The autoregression colours them into residuals
-r, whose end conditions the next span. Then x_t = T⁻¹(c_t + m[k, p] + r_t), with stuck runs.
+r, whose end conditions the next span. Then x_t = T⁻¹(e_t + c_t + m[k, p] + r_t), and stuck runs.
 """
 
 from abc import abstractmethod
@@ -17,6 +17,7 @@ from tsgan_lab.methods.windowgan.backbone.autoregression import RATES, moving_av
 from tsgan_lab.methods.windowgan.backbone.model import Backbone
 from tsgan_lab.methods.windowgan.backbone.regimes import BLOCKS_PER_TRANSITION, Traits
 from tsgan_lab.methods.windowgan.backbone.segments import Segments
+from tsgan_lab.methods.windowgan.copula import covariate_effects
 from tsgan_lab.methods.windowgan.numerics import categorical, observed_mean
 from tsgan_lab.methods.windowgan.table import Table, ages_at, kept_rows, month_of, split_features
 from tsgan_lab.randomness import normal, uniform
@@ -70,7 +71,7 @@ class ShockSampler(WindowSampler):
     local = True
     refit_effort = (0.3, 1.0)  # a refit finds new regimes, which the networks must learn again
 
-    def __init__(self, shape: Shape) -> None:
+    def __init__(self, shape: Shape, regression: bool = False) -> None:
         rows = shape.train_rows * max(1, shape.members)
         self.block = max(shape.horizon, min(_MIN_BLOCK, rows // _MIN_WINDOWS), LAGS)
         if shape.seasons and shape.seasons[0] <= min(_MAX_SPAN, shape.train_rows // _MIN_CYCLES):
@@ -78,7 +79,9 @@ class ShockSampler(WindowSampler):
         super().__init__(shape, context=2 * self.block)  # as long as a segment's body
         self.span = min(max(shape.horizon, 2), _MAX_SPAN)
         self.kept_rows = kept_rows(shape)
-        self.backbone = Backbone()
+        self.backbone = Backbone(covariate_effects(shape) if regression else None)
+        if regression:
+            self.inputs_read = (*self.inputs_read, "known_covariates")
 
     @property
     def least_context(self) -> int:
@@ -118,6 +121,14 @@ class ShockSampler(WindowSampler):
 
     def windows(self, times: Times, length: int, rng: torch.Generator) -> Tensor:
         """[window, step, column]: independent windows, each in one regime and without a history."""
+        effects = self.backbone.effects
+        drawn = None if effects is None else effects.draw(times, length, rng)
+        return self._windows(times, length, drawn, rng)
+
+    def _windows(
+        self, times: Times, length: int, effects: Tensor | None, rng: torch.Generator
+    ) -> Tensor:
+        """As `windows`, given the covariates' effects e [window, step, column] if there are any."""
         backbone, attributes = self.backbone, times.attributes if self.shape.members else None
         weights = backbone.regimes.weights(times.places, attributes)
         regimes = categorical(weights, uniform([len(weights)], weights, rng))
@@ -125,6 +136,8 @@ class ShockSampler(WindowSampler):
         rows = times.starts[:, None] + steps
         clock = backbone.own_clock(times.clock[rows], ages=steps)
         scores = backbone.calendar_mean(clock, times.calendar, rows, times.attributes[:, None])
+        if effects is not None:
+            scores += effects
         phases = backbone.phases(clock)
         chunk_size = max(1, _CHUNK_STEPS // (self.span * -(-self.shape.columns // _CHUNK_COLUMNS)))
         # Windows that start at the same phase share each step's matrices, as paths of one batch.
@@ -136,7 +149,7 @@ class ShockSampler(WindowSampler):
         return backbone.values(scores, clock, regimes[:, None].expand(-1, length), rng)
 
     def sample(self, history: History, horizon: int, paths: int, rng: torch.Generator) -> Tensor:
-        """Continue each history, for any horizon: z_t = c_t + m[k_t, p] + r_t + excess · ρ^t.
+        """Continue each history: z_t = e_t + c_t + m[k_t, p] + r_t + excess · ρ^t.
 
         `excess` is the history's level beyond its regime's, ρ is the `level_persistence`, and t
         counts the steps from 1.
@@ -148,6 +161,8 @@ class ShockSampler(WindowSampler):
         clock = backbone.own_clock(history.clock[rows], ages_at(history, steps))
         calendar, attributes = split_features(history.features, self.shape)
         mean = backbone.calendar_mean(clock, calendar, rows, attributes[history.origins, None])
+        if backbone.effects is not None:
+            mean = mean + backbone.effects(history.features, rows)
         given, excess = self._condition_on(history, clock[:, :context], mean[:, :context])
         given = given.with_paths(paths)
 
@@ -180,7 +195,10 @@ class ShockSampler(WindowSampler):
         calendar, attributes = split_features(history.features, self.shape)
         starts = history.origins.repeat(paths)
         times = Times(calendar, history.clock, starts, 0.0 * starts, attributes[starts])
-        return self.windows(times, length, rng).unflatten(0, (paths, -1))
+        rows = starts[:, None] + torch.arange(length, device=starts.device)
+        effects = self.backbone.effects
+        known = None if effects is None else effects(history.features, rows)
+        return self._windows(times, length, known, rng).unflatten(0, (paths, -1))
 
     def _advance(self, given: Conditioning, shocks: Tensor) -> tuple[Tensor, Conditioning]:
         """The residuals of a span of shocks, and the conditioning after it (with these phases)."""
@@ -226,7 +244,7 @@ class ShockSampler(WindowSampler):
     ) -> tuple[Conditioning, Tensor]:
         """One path's conditioning at each origin, and the excess of its level [batch, column].
 
-        `clock` and the calendar mean `mean` are those of the history's rows.
+        `clock` and `mean`, which is e + c, are those of the history's rows.
         """
         backbone, shape = self.backbone, history.values.shape
         ranges, known = backbone.transform.scores(

@@ -23,6 +23,7 @@ class Table:
     observed: Tensor  # [row, column]
     clock: Tensor  # [row, season + 1]
     calendar: Tensor  # [row, feature]
+    covariates: Tensor  # [row, known covariate]
     attributes: Tensor  # [row, attribute]
     members: Tensor  # [row]: the number of each row's member
     ages: Tensor  # [row]: the rows since its member's first
@@ -32,11 +33,13 @@ class Table:
         assert train.clock is not None
         rows = len(train)
         calendar, attributes = split_features(train.features[:rows], shape)
+        covariates = train.features[:rows, shape.calendar : shape.known - shape.attributes]
         first_rows, members = train.members()
         ages = torch.arange(rows) - first_rows[members]
         # A column without any value is drawn as the constant that its gaps hold.
         observed = train.mask | ~train.mask.any(0)
-        return cls(train.values, observed, train.clock[:rows], calendar, attributes, members, ages)
+        clock = train.clock[:rows]
+        return cls(train.values, observed, clock, calendar, covariates, attributes, members, ages)
 
     @property
     def has_previous(self) -> Tensor:

@@ -1,9 +1,9 @@
 """The backbone: everything that WindowGAN fits in closed form, in the order in which it is fitted.
 
-    T(x_t) = z_t = c_t + m[k, p] + r_t
+    T(x_t) = z_t = e_t + c_t + m[k, p] + r_t
 
-The score z_t is the calendar mean, plus the mean of regime k at phase p, plus a residual. An
-autoregression whitens the residuals to shocks.
+The score z_t is the effect of any known covariates, plus the calendar mean, plus the mean of regime
+k at phase p, plus a residual. An autoregression whitens the residuals to shocks.
 """
 
 from typing import NamedTuple
@@ -26,6 +26,7 @@ from tsgan_lab.methods.windowgan.backbone.segments import (
 )
 from tsgan_lab.methods.windowgan.backbone.shock_marginals import ShockMarginals
 from tsgan_lab.methods.windowgan.backbone.stuck_runs import STUCK, StuckRuns, find_stuck_runs
+from tsgan_lab.methods.windowgan.covariates import CovariateEffects
 from tsgan_lab.methods.windowgan.numerics import (
     FittedBuffers,
     group_means,
@@ -40,6 +41,7 @@ from tsgan_lab.methods.windowgan.table import (
     shortest_season,
 )
 from tsgan_lab.methods.windowgan.transform.imputation import impute
+from tsgan_lab.methods.windowgan.transform.normal_scores import ScoreRange
 from tsgan_lab.methods.windowgan.transform.values import ValueTransform
 from tsgan_lab.randomness import stream
 
@@ -57,7 +59,7 @@ class RegimeStatistics(NamedTuple):
     """What the networks are told of a regime and a phase. Each is […, column]."""
 
     residual_sd: Tensor
-    mean_score: Tensor  # m[k, p] + the average of c_t at that phase
+    mean_score: Tensor  # m[k, p] + the average of e_t + c_t at that phase
     log_scale: Tensor  # log σ[k, p], less its average over all regimes and phases
 
 
@@ -73,8 +75,9 @@ class Backbone(FittedBuffers):
     move_sd: Tensor  # [column]: the sd of z_t − z_(t−1)
     start_counts: Tensor  # [position]: how many members begin at each of the shortest season's
 
-    def __init__(self) -> None:
+    def __init__(self, effects: CovariateEffects | None = None) -> None:
         super().__init__()
+        self.effects = effects
         self.transform = ValueTransform()
         self.calendar_mean = CalendarMean()
         self.regimes = Regimes()
@@ -95,19 +98,25 @@ class Backbone(FittedBuffers):
         self._fit_cycle(clock)
         phases = self.phases(clock)
 
-        # The scores z [row, column]. `known` marks real cells, and `regular` those outside runs.
-        scores, known, runs = self._fit_scores(table, clock, phases, rng)
+        # The scores z − e [row, column]. `known` marks real cells, `regular` those outside runs.
+        ranges, known, runs = self._fit_scores(table, clock, phases)
+        if self.effects is None:
+            effects, scores = torch.zeros(()), impute(ranges, known, phases, rng)
+        else:
+            effects, scores = self.effects.separate(table, ranges, known, phases, rng)
         # The row after a stuck run makes up for all of it, which is no ordinary move.
         regular = known & ~runs.any(1) & ~runs[:, STUCK].roll(1, 0)
         pairs = regular[1:] & regular[:-1] & table.has_previous[1:, None]
-        mean_move = observed_mean(scores.diff(dim=0).abs(), pairs, 0)
+        mean_move = observed_mean((scores + effects).diff(dim=0).abs(), pairs, 0)
         self.move_sd = (_SD_PER_MEAN_MOVE * mean_move).clamp(min=1e-4)
 
         # The calendar mean c.
         table_rows, body = cut_segments(table, block, by_age, rng), slice(block, None)
         self.calendar_mean.fit(scores, regular, clock, table, table_rows[:, body], by_age)
         mean = self.calendar_mean(clock, table.calendar, torch.arange(len(clock)), table.attributes)
-        mean_by_phase = group_means(mean, torch.ones_like(known), phases, self.phase_count)
+        mean_by_phase = group_means(
+            mean + effects, torch.ones_like(known), phases, self.phase_count
+        )
 
         # From here on, tensors are [segment, row, …].
         rows, inside = table_rows.clamp(min=0), (table_rows >= 0)[..., None]
@@ -202,9 +211,9 @@ class Backbone(FittedBuffers):
         self.cycle = torch.tensor([length, phase_count])
 
     def _fit_scores(
-        self, table: Table, clock: Tensor, phases: Tensor, rng: torch.Generator
-    ) -> tuple[Tensor, Tensor, Tensor]:
-        """Fit T. Returns the imputed scores, which are known, and `find_stuck_runs`."""
+        self, table: Table, clock: Tensor, phases: Tensor
+    ) -> tuple[ScoreRange, Tensor, Tensor]:
+        """Fit T. Returns the scores, which are known, and `find_stuck_runs`."""
         transform, (_, phase_count) = self.transform, self.cycle.tolist()
         transform.fit(table.values, table.observed, clock, table.has_previous)
         ranges, known = transform.scores(table.values, table.observed, clock)
@@ -214,7 +223,7 @@ class Backbone(FittedBuffers):
         runs = find_stuck_runs(
             table, transform.lattice.ticks, ranges.is_at_bound() | transform.fixed
         )
-        return impute(ranges, known, phases, rng), known, runs
+        return ranges, known, runs
 
     def _fit_regime_means(
         self, centred: Tensor, observed: Tensor, regimes: Tensor, phases: Tensor
