@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from tsgan_lab.data.transforms.base import Rows, Transform
     from tsgan_lab.data.windows import Batch, History, Series, Shape
     from tsgan_lab.errors import TsganError
+    from tsgan_lab.inference.conditional import ConditionalGenerator
     from tsgan_lab.inference.networks import CRITICS, GENERATORS
     from tsgan_lab.inference.sampler import Sampler, StepCritic, StepGenerator
     from tsgan_lab.losses.adversarial import masked_mean
@@ -31,6 +32,7 @@ _NAMES_BY_MODULE = {
     "data.transforms.base": "Rows Transform",
     "data.windows": "Batch History Series Shape",
     "errors": "TsganError",
+    "inference.conditional": "ConditionalGenerator",
     "inference.networks": "CRITICS GENERATORS",
     "inference.sampler": "Sampler StepCritic StepGenerator",
     "losses.adversarial": "masked_mean",
@@ -47,9 +49,10 @@ _MODULE_OF = {name: module for module, names in _NAMES_BY_MODULE.items() for nam
 
 __all__ = [
     "CRITICS", "GENERATORS", "METHODS", "SECTIONS", "SOURCES", "TRANSFORMS",
-    "Batch", "Evidence", "History", "Method", "Optimiser", "Parts", "Phase", "Rows", "Sampler",
-    "Section", "Series", "Shape", "StepCritic", "StepGenerator", "Terms", "Transform",
-    "TsganError", "Update", "fair_crps", "masked_mean", "normal",
+    "Batch", "ConditionalGenerator", "Evidence", "History", "Method", "Optimiser",
+    "Parts", "Phase", "Rows", "Sampler", "Section", "Series", "Shape", "StepCritic",
+    "StepGenerator", "Terms", "Transform", "TsganError", "Update",
+    "fair_crps", "masked_mean", "normal",
 ]  # fmt: skip
 
 

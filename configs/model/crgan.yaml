@@ -6,7 +6,7 @@ baselines: [seasonal_naive, linear, gaussian_rnn]
 model:
   name: crgan
   # On a CPU torch's LSTM is fused and its GRU is not. A null size follows the series' length.
-  generator: {name: crgan, cell: lstm, hidden: null, layers: 1, head: 32, output: error, feedback: auto}
+  generator: {name: crgan, cell: lstm, hidden: null, layers: 1, head: 32, output: error, feedback: auto, conditions: true}
   critic: {name: crgan, cell: lstm, hidden: null, layers: 1, head: 48}
   method:
     name: crgan

@@ -8,7 +8,7 @@ defaults:
 
 baselines: [seasonal_naive, linear, gaussian_rnn_paper]
 model:
-  generator: {cell: gru, hidden: 32, layers: 1, head: 32, output: range, feedback: 1.0}
+  generator: {cell: gru, hidden: 32, layers: 1, head: 32, output: range, feedback: 1.0, conditions: false}
   critic:
     cell: gru
     hidden: ${model.generator.hidden}

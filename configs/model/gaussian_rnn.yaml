@@ -2,7 +2,7 @@
 # CR-GAN's rival: the same recurrent net, with independent Gaussian noise in each column.
 model:
   name: gaussian_rnn
-  generator: {name: gaussian_rnn, cell: lstm, hidden: null, layers: 1, increments: true}
+  generator: {name: gaussian_rnn, cell: lstm, hidden: null, layers: 1, increments: true, conditions: true}
   method:
     name: gaussian_rnn
     batch_size: 16

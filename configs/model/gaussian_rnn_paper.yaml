@@ -5,7 +5,7 @@ defaults:
   - _self_
 
 model:
-  generator: {cell: gru, hidden: 32, layers: 1, increments: false}
+  generator: {cell: gru, hidden: 32, layers: 1, increments: false, conditions: false}
   method:
     batch_size: 16
     targets: 64

@@ -16,6 +16,7 @@ model:
       dropout: 0.2
     highway: null  # how many rows back it reads; by default up to 14 skips
     noise: 8
+    conditions: true
   critic:
     name: mtgan
     layers: ${model.generator.layers}

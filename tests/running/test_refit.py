@@ -4,9 +4,11 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
+import torch
 
 import tsgan_lab
 from tsgan_lab.inference import storage
+from tsgan_lab.methods.baselines.climatology import Climatology
 from tsgan_lab.methods.crgan.networks import CRGANGenerator
 
 QUICK = [
@@ -93,3 +95,21 @@ def test_the_refitted_weights_are_recalibrated_on_the_rows_that_they_added(monke
     keys = ["trainer.max_steps=5", "model.calibration=never"]
     model = tsgan_lab.fit(series, "crgan", 4, overrides=keys)
     assert calls == [(model._fitted.sampler, 340, 400)]
+
+
+@pytest.mark.parametrize("width_after_refit", [0.5, 1.5])
+def test_the_saved_bands_hold_whatever_the_refit_does_to_the_width(monkeypatch, width_after_refit):
+    """White noise of sd 3, and a sampler that is too narrow, and changes on more rows."""
+
+    def initialise(self, train):
+        self.pool = torch.tensor([[0.6 if len(train) < 4000 else width_after_refit]])
+
+    def sample(self, history, horizon, paths, rng):
+        return self.pool * torch.randn(paths, len(history.values), horizon, 1, generator=rng)
+
+    monkeypatch.setattr(Climatology, "initialise", initialise)
+    monkeypatch.setattr(Climatology, "sample", sample)
+    noise = pd.DataFrame({"noise": 3 * np.random.default_rng(0).normal(size=4000)})
+    keys = ["model.calibration=auto", "model.transforms=[{name:standard}]"]
+    model = tsgan_lab.fit(noise, "climatology", 4, overrides=keys)
+    assert model.forecast(paths=4000).samples.std() == pytest.approx(3, rel=0.1)

@@ -31,6 +31,7 @@ class Shape:
         attributes: The number of features that encode a member's attributes. They come last.
         cycles: Like `seasons`, but a calendar cycle counts if the rows hold it only once.
         spare_rows: The number of validation rows, which a refit adds to the training rows.
+        conditions: For a critic: how many its generator has, if that is a `ConditionalGenerator`.
 
     Example:
         >>> shape = Shape(columns=2, context=48, horizon=24)
@@ -50,6 +51,7 @@ class Shape:
     attributes: int = 0
     cycles: tuple[int, ...] = ()
     spare_rows: int = 0
+    conditions: int = 0
 
 
 @dataclass(frozen=True)
@@ -187,11 +189,15 @@ class Series:
             >>> series.history(torch.tensor([10]), context=3).values.flatten()
             tensor([7., 8., 9.])
         """
-        rows = origins[:, None] + torch.arange(-context, 0, device=origins.device)
-        tables = self.values, self.mask, self.past
-        first = self.first_rows(origins)[:, None]
-        values, mask, past = (_gather(table, rows.maximum(first)) for table in tables)
-        mask = mask & (rows >= first)[..., None]
+        tables, first = (self.values, self.mask, self.past), self.first_rows(origins)
+        if origins.is_cpu and 0 < context <= len(self) and (origins - context >= first).all():
+            # Whole windows are copied as blocks, which is several times faster than row by row.
+            windows = (table.unfold(0, context, 1).mT for table in tables)
+            values, mask, past = (each.index_select(0, origins - context) for each in windows)
+        else:
+            rows = origins[:, None] + torch.arange(-context, 0, device=origins.device)
+            values, mask, past = (_gather(table, rows.maximum(first[:, None])) for table in tables)
+            mask = mask & (rows >= first[:, None])[..., None]
         return History(values, mask, past, origins, self.features, self.dates, self.clock)
 
     def first_rows(self, origins: Tensor) -> Tensor:
@@ -247,6 +253,11 @@ class Series:
         size = (changes.square().sum(0) / self.mask[1:].sum(0).clamp(min=1)).sqrt()
         return torch.where(size > 1e-6, size, 1.0)
 
+    def past_persistence(self) -> Tensor:
+        """[past covariate]: the autocorrelation at lag 1, clipped to [0, 1]."""
+        lagged = (self.past[1:] * self.past[:-1]).sum(0)
+        return (lagged / self.past.square().sum(0).clamp_min(1e-12)).clamp(0, 1)
+
     def origins(self, context: int, horizon: int) -> Tensor:
         """List the origins that can be trained on. The result is cached.
 
@@ -297,8 +308,12 @@ class Series:
             >>> series.random_batch(32, context=24, horizon=6, rng=torch.Generator()).target.shape
             torch.Size([32, 6, 1])
         """
+        return self.batch(self.random_origins(size, context, horizon, rng), context, horizon)
+
+    def random_origins(self, size: int, context: int, horizon: int, rng: torch.Generator) -> Tensor:
+        """The origins [size] of `random_batch`."""
         usable = self.origins(context, horizon)
-        return self.batch(usable[integers(len(usable), (size,), usable, rng)], context, horizon)
+        return usable[integers(len(usable), (size,), usable, rng)]
 
 
 def fill_forward(values: Tensor) -> Tensor:

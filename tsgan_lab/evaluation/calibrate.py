@@ -18,6 +18,7 @@ from tsgan_lab.inference.predictor import Predictor
 
 # These values were chosen by trial.
 _MAX_CELLS = 40_000  # origins × steps × columns to fit on, which bounds time and memory
+_WIDTH_ORIGINS = 32  # a ratio of two widths, drawn with the same noise, needs few
 _MIN_FORECASTS = 10  # with fewer, nothing is fitted
 _FACTOR_RANGE = (0.5, 4.0)  # each factor is clipped to this
 _BANDWIDTH = 0.5  # the sd of the kernel that smooths the factors, in log lead time
@@ -34,6 +35,7 @@ _MAX_FACTOR_RATIO = 1.8  # between the factors of the two halves of the origins
 @dataclass(frozen=True)
 class Calibration:
     factors: np.ndarray  # [lead]
+    widths: np.ndarray  # [lead]: of the paths before the factors, as `_widths` measures them
     helps: bool  # whether `model.calibration=auto` should apply them
     held_out: dict[str, float]  # SAD and CRPS before and after, by two-fold cross-validation
 
@@ -87,7 +89,21 @@ def calibrate(predictor: Predictor, validation: Backtest, steps: Backtest) -> Ca
     factors = fit_factors(outcome)
     if len(steps.origins) > count and (first := _in_model_space(predictor, steps)).observed.any():
         factors[0] = fit_factors(first)[0]
-    return Calibration(factors, helps, held_out)
+    return Calibration(factors, _widths(predictor, validation), helps, held_out)
+
+
+def factors_after_refit(
+    trial: Calibration, predictor: Predictor, validation: Backtest
+) -> np.ndarray:
+    """The factors [lead] for weights that have since learnt the validation rows.
+
+    A refit changes the paths' width, so the old factors no longer hold. New ones cannot be fitted
+    on rows that were learnt: their errors are too small. So these give the new paths the width that
+    the old ones needed, from the same origins: old factor × old width / new width.
+    """
+    widths = _widths(predictor, validation)
+    factors = trial.factors * trial.widths / widths
+    return np.where(np.isfinite(factors), np.clip(factors, *_FACTOR_RANGE), trial.factors)
 
 
 def fit_factors(outcome: Outcome) -> np.ndarray:
@@ -139,6 +155,20 @@ def _in_model_space(predictor: Predictor, validation: Backtest) -> Outcome:
         rare = (real == 0).mean((0, 1)) < _MAX_ZERO_SHARE
         informative &= ((real != 0) & rare) | ~predictor.preprocessed.projector.resting[used]
     return Outcome(np.concatenate(samples, 1), np.where(mask & informative, values, np.nan))
+
+
+def _widths(predictor: Predictor, validation: Backtest) -> np.ndarray:
+    """[lead]: the paths' mean absolute deviation, in units of each column's range in the truth.
+
+    That unit makes it comparable between models whose transforms were fitted on other rows.
+    """
+    some = validation.origins[:: math.ceil(len(validation.origins) / _WIDTH_ORIGINS)]
+    outcome = _in_model_space(predictor, replace(validation, origins=some))
+    deviation = np.abs(outcome.samples - outcome.samples.mean(0)).mean(0)
+    cells = outcome.truth.reshape(-1, outcome.truth.shape[2])
+    size = np.fmax.reduce(cells) - np.fmin.reduce(cells)
+    relative = np.divide(deviation, size, out=np.zeros_like(deviation), where=size > 0)
+    return np.maximum(relative.mean((0, 2)), 1e-12)
 
 
 def _by_column(outcome: Outcome) -> Outcome:

@@ -1,6 +1,6 @@
 """Draw from any origins of one preprocessed series, in chunks that fit in memory."""
 
-from collections.abc import Iterator
+from collections.abc import Hashable, Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -43,6 +43,8 @@ class Predictor:
     preprocessor: Preprocessor
     preprocessed: Preprocessed
     spread: np.ndarray | None  # calibration factors per lead time
+    # If given, raw samples are kept here, so that another `spread` needs no second draw.
+    drawn: dict[Hashable, np.ndarray] | None = None
 
     @classmethod
     def on(
@@ -111,6 +113,9 @@ class Predictor:
         self, origins: np.ndarray, horizon: int, paths: int, seed: int, synthetic: bool = False
     ) -> np.ndarray:
         """The sampler's raw output for one chunk of origins: [path, origin, step, column]."""
+        request = origins.tobytes(), horizon, paths, seed, synthetic
+        if self.drawn is not None and request in self.drawn:
+            return self.drawn[request].astype(float)
         series = self.preprocessed.series
         device = series.values.device
         # The origin is counted from the end, so the noise does not depend on the history's length.
@@ -129,6 +134,8 @@ class Predictor:
                 drawn = sample(history, horizon, count, rng).unflatten(1, (len(origins), -1))
                 drawn = drawn.transpose(2, 3).flatten(3)  # a collection's members, side by side
                 samples[start : start + count, :, :, columns] = drawn.cpu().numpy()
+        if self.drawn is not None:
+            self.drawn[request] = samples.astype(np.float32)  # as the sampler gave them
         return samples
 
     def _draw_chunk(

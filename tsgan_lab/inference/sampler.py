@@ -132,6 +132,13 @@ class StepCritic(nn.Module, ABC):
     def encode(self, values: Tensor, keep: int) -> Tensor:
         """As `StepGenerator.encode`. Real and generated candidates share the result."""
 
+    def join_conditions(self, state: Tensor, conditions: Tensor) -> Tensor:
+        """The state that `score` gets, beside a `ConditionalGenerator`. By default, `state` alone.
+
+        `conditions` is [batch, keep, shape.conditions].
+        """
+        return state
+
     @abstractmethod
     def score(self, state: Tensor, candidate: Tensor) -> Tensor:
         """Candidates [draw, batch, keep, column] → logits [draw, batch, keep]; high means real."""

@@ -5,8 +5,9 @@ are loaded, and their digests stay the same.
 """
 
 import copy
+import inspect
 import re
-from collections.abc import Collection, Mapping
+from collections.abc import Callable, Collection, Mapping
 from functools import reduce
 from typing import Any
 
@@ -47,6 +48,8 @@ _ADDED_KEYS: dict[int, Config] = {
     },
     3: {},
 }
+# Keys under `model.generator` that the built-in models' files gained in format 3.
+_ADDED_GENERATOR_KEYS = {"conditions", "regression"}
 # The fields of `Record` in formats 1 and 2, and their names in format 3.
 _RENAMED_IN_RECORD = {
     "kept": "best",
@@ -67,6 +70,12 @@ def migrate_config(stored: Config) -> Config:
                 if key.partition(".")[0] in baseline:  # it holds only some groups
                     _add_if_absent(baseline, key, value)
     return config
+
+
+def for_earlier_plugin(spec: Config, generator: Callable[..., Any]) -> Config:
+    """A plugin's YAML may build on a built-in model's, and inherit keys that it does not know."""
+    unknown = _ADDED_GENERATOR_KEYS - inspect.signature(generator).parameters.keys()
+    return {key: value for key, value in spec.items() if key not in unknown}
 
 
 def is_implied(key: str, value: object) -> bool:

@@ -11,9 +11,11 @@ from tsgan_lab.data.preprocessor_fitting import fit_preprocessor
 from tsgan_lab.data.windows import Series
 from tsgan_lab.errors import TsganError
 from tsgan_lab.inference.capabilities import Capabilities
+from tsgan_lab.inference.conditional import ConditionalGenerator
 from tsgan_lab.inference.fitted import Fitted, tail_of
 from tsgan_lab.inference.networks import CRITICS, GENERATORS
 from tsgan_lab.inference.sampler import Sampler
+from tsgan_lab.migrations.runs import for_earlier_plugin
 from tsgan_lab.randomness import seeded
 from tsgan_lab.running.datasets import reading_options
 from tsgan_lab.running.settings import Settings, Spec
@@ -69,12 +71,14 @@ def assemble(settings: Settings, dataset: Dataset) -> TrainingSetup:
         raise TsganError(f"{model.name} is fitted in closed form, without a loss. Leave out loss=.")
     if model.critic is None and objective.adversarial is not None:
         raise TsganError(f"{model.name} has no critic for an adversarial loss. Leave out loss=.")
-    rows = dataset
+    rows, generator = dataset, model.generator
+    if GENERATORS.packages(str(generator.get("name"))):
+        generator = for_earlier_plugin(generator, GENERATORS.get(generator["name"]))
     if _capabilities(model.generator).trains_on_all_rows and settings.trainer.refit == "auto":
         rows = dataset.training_until(dataset.validation_end)
     preprocessor, shape, values = fit_preprocessor(rows, model.transforms, model.rules == "auto")
     with seeded(settings.seed):
-        sampler = GENERATORS.build(model.generator, "model.generator", shape)
+        sampler = GENERATORS.build(generator, "model.generator", shape)
         if sampler.least_context >= shape.train_rows:
             raise TsganError(
                 f"The series is too short: {model.name} reads {sampler.least_context} rows, and "
@@ -89,7 +93,7 @@ def assemble(settings: Settings, dataset: Dataset) -> TrainingSetup:
     tail = tail_of(dataset, sampler.context + preprocessor.chain.lookback, sampler.kept_rows)
     fitted = Fitted(
         model.name,
-        model.generator,
+        generator,
         sampler,
         preprocessor,
         tail,
@@ -118,7 +122,9 @@ def build_method(
     model, objective, critic = settings.model, settings.loss, None
     assert model.method is not None
     if model.critic is not None and objective.adversarial is not None:
-        critic = CRITICS.build(model.critic, "model.critic", sampler.shape)
+        conditions = sampler.conditions.width if isinstance(sampler, ConditionalGenerator) else 0
+        shape = replace(sampler.shape, conditions=conditions)
+        critic = CRITICS.build(model.critic, "model.critic", shape)
     parts = Parts(
         sampler, critic, objective, train, seed, steps, settings.trainer.average, prepared
     )

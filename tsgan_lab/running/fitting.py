@@ -13,7 +13,7 @@ from pytorch_lightning.loggers import Logger
 from tsgan_lab.data.reading import Source
 from tsgan_lab.errors import TsganError
 from tsgan_lab.evaluation.backtest import Backtest
-from tsgan_lab.evaluation.calibrate import calibrate
+from tsgan_lab.evaluation.calibrate import Calibration, calibrate, factors_after_refit
 from tsgan_lab.inference.fitted import Fitted
 from tsgan_lab.inference.model import Model
 from tsgan_lab.inference.predictor import Predictor
@@ -34,7 +34,11 @@ _CALIBRATION_ORIGINS = 5000  # at most, of one-step forecasts; it bounds the cos
 @dataclass(frozen=True)
 class Trained:
     fitted: Fitted
-    calibration: dict[str, Any]  # the held-out scores from trying calibration, if it was tried
+    trial: Calibration | None = None  # of the weights before any refit, if calibration was tried
+
+    @property
+    def calibration(self) -> dict[str, Any]:
+        return self.trial.held_out if self.trial else {}
 
 
 def fit(
@@ -125,18 +129,17 @@ def finish(setup: TrainingSetup) -> Trained:
     if setup.method is not None:
         setup.fitted.sampler.load_state_dict(setup.method.record.best)
     setup.fitted.sampler.to(current_device(setup.settings.trainer.accelerator)).eval()
-    trained = _calibrated(setup)
-    return replace(trained, fitted=refit(setup, trained.fitted, setup.dataset.validation_end))
+    return _refitted(setup, _calibrated(setup), setup.dataset.validation_end)
 
 
-def model_to_save(setup: TrainingSetup, scored: Fitted) -> Fitted:
+def model_to_save(setup: TrainingSetup, scored: Trained) -> Fitted:
     """For a user's own file without a `data.split`, refit on the test rows too.
 
     Any other data has agreed test rows, which the saved model must not have learnt.
     """
     data = setup.settings.data
     own_file = data["source"] is None and data["split"] is None
-    return refit(setup, scored, len(setup.dataset.frame)) if own_file else scored
+    return (_refitted(setup, scored, len(setup.dataset.frame)) if own_file else scored).fitted
 
 
 def validation_backtest(setup: TrainingSetup) -> Backtest | None:
@@ -151,23 +154,38 @@ def _calibrated(setup: TrainingSetup) -> Trained:
     """Call the sampler's own `calibrate`, then fit factors on the spread, on validation rows."""
     fitted, mode = setup.fitted, setup.settings.model.calibration
     if mode == "never" or fitted.learnt_rows >= setup.dataset.validation_end:
-        return Trained(fitted, {})
+        return Trained(fitted)
     sample = setup.for_validation()
     validation, dataset = validation_backtest(sample), sample.dataset
     if validation is None:
-        return Trained(fitted, {})
-    rows = dataset.frame.iloc[: dataset.validation_end]
-    predictor = Predictor.on(fitted.sampler, sample.fitted.preprocessor, rows, dataset.covariates)
+        return Trained(fitted)
+    predictor = _without_test_rows(sample)
     if dataset.collection is None and sample.fitted is fitted:
         with torch.no_grad():
             fitted.sampler.calibrate(predictor.preprocessed.series, dataset.train_end)
     origins = setup.settings.evaluation.validation_origins(dataset, 1, _CALIBRATION_ORIGINS)
     trial = calibrate(predictor, validation, replace(validation, origins=origins, horizon=1))
-    if trial is None:
-        return Trained(fitted, {})
-    if trial.helps or mode == "always":
+    if trial is not None and (trial.helps or mode == "always"):
         fitted = replace(fitted, spread=trial.factors)
-    return Trained(fitted, trial.held_out)
+    return Trained(fitted, trial)
+
+
+def _refitted(setup: TrainingSetup, trained: Trained, end: int) -> Trained:
+    """Having learnt the rows before `end`, and with factors that suit the new weights."""
+    fitted = refit(setup, trained.fitted, end)
+    if fitted is not trained.fitted and fitted.spread is not None:
+        sample = replace(setup, fitted=fitted).for_validation()
+        validation = validation_backtest(sample)
+        assert trained.trial is not None and validation is not None
+        factors = factors_after_refit(trained.trial, _without_test_rows(sample), validation)
+        fitted = replace(fitted, spread=factors)
+    return replace(trained, fitted=fitted)
+
+
+def _without_test_rows(setup: TrainingSetup) -> Predictor:
+    fitted, dataset = setup.fitted, setup.dataset
+    rows = dataset.frame.iloc[: dataset.validation_end]
+    return Predictor.on(fitted.sampler, fitted.preprocessor, rows, dataset.covariates)
 
 
 def log_value_rules(setup: TrainingSetup) -> None:

@@ -21,7 +21,7 @@ _CRPS_TOLERANCE = 1.025
 
 
 def refit(setup: TrainingSetup, fitted: Fitted, end: int) -> Fitted:
-    """A copy of `fitted` that has learnt every row before `end`. Its calibration factors stay.
+    """A copy of `fitted` that has learnt every row before `end`. Its factors are the old ones.
 
     A closed-form model is fitted afresh. A network trains on from its best weights, briefly and at
     falling rates, since no rows are left to validate it on.

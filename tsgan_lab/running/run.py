@@ -199,7 +199,7 @@ class _Run:
             )
             self._log_training_outcome(setup)
             trained = fitting.finish(setup)
-            saved = fitting.model_to_save(setup, trained.fitted)
+            saved = fitting.model_to_save(setup, trained)
         if setup.method is None:  # a closed form is simply fitted again
             parallel.from_rank_zero(lambda: self.files.write({"global_step": 0}))
         parallel.from_rank_zero(lambda: storage.save(saved, self.folder / "model"))

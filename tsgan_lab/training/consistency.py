@@ -25,6 +25,7 @@ from torch import Tensor, nn
 from tsgan_lab import parallel
 from tsgan_lab.data.windows import Series
 from tsgan_lab.errors import TsganError
+from tsgan_lab.inference.conditional import ConditionalGenerator
 from tsgan_lab.inference.sampler import Sampler
 from tsgan_lab.losses.adversarial import generator_loss, masked_mean
 from tsgan_lab.losses.mmd import paired_mmd, sequence_mmd
@@ -132,7 +133,9 @@ class MultiStep(nn.Module):
             of the rows in which any is observed. In a gap, the fake is a copy of the real one.
         """
         steps, order = self.objective.free_steps, self.order
-        batch = train.random_batch(self.batch_size, self.context, steps, rng)
+        origins = train.random_origins(self.batch_size, self.context, steps, rng)
+        lagged = isinstance(generator, ConditionalGenerator) and generator.conditions.lookback
+        batch = train.batch(origins, max(self.context, lagged), steps)
         last = batch.history.values[:, -1:]
         run = generator.sample(batch.history, steps, 1, rng)[0]
         paths = torch.stack([torch.cat([last, rows], 1) for rows in (run, batch.target)])

@@ -12,46 +12,19 @@ With c the true rows up to t, y the true row t + 1, and x_i = G(c, z_i) for nois
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass
 from functools import partial
 
 import torch
 from pydantic import PositiveInt
 from torch import Tensor, nn
 
-from tsgan_lab.data.windows import Batch, Series
 from tsgan_lab.inference.sampler import StepCritic, StepGenerator
 from tsgan_lab.losses.objective import Terms
 from tsgan_lab.training import METHODS
 from tsgan_lab.training.consistency import MultiStep, WeightedMMD
 from tsgan_lab.training.method import Method, Parts, Phase, Update
 from tsgan_lab.training.optimiser import Optimiser
-
-
-@dataclass(frozen=True)
-class Sequences:
-    """A batch for teacher forcing: each target is predicted from all the true rows before it."""
-
-    inputs: Tensor  # [batch, context + targets - 1, column]
-    target: Tensor  # [batch, targets, column]
-    mask: Tensor  # like target; True where it is observed
-
-    @classmethod
-    def of(cls, batch: Batch) -> "Sequences":
-        inputs = torch.cat([batch.history.values, batch.target[:, :-1]], 1)
-        return cls(inputs, batch.target, batch.mask)
-
-    def with_gaps(self, fake: Tensor) -> Tensor:
-        """Copy the target's filled gaps into `fake`, so that gaps give a critic no clue."""
-        return torch.where(self.mask, fake, self.target)
-
-
-def targets_that_fit(train: Series, context: int, wanted: int) -> int:
-    """The targets per sequence: `wanted`, or fewer on a short series, so that sequences differ."""
-    rows = len(train) // len(train.members()[0])  # for a collection, its members' mean length
-    targets = min(wanted, max(1, (rows - context) // 2))
-    train.origins(context, targets)  # refuses too short a series
-    return targets
+from tsgan_lab.training.sequences import Sequences, targets_that_fit, window_of
 
 
 @METHODS.register("one_step")
@@ -83,7 +56,7 @@ class OneStepGAN(Method):
     ) -> None:
         super().__init__(parts)
         self.batch_size = batch_size
-        self.warm_up = self.generator.context  # rows read before the first target
+        self.warm_up = window_of(self.generator)  # rows read before the first target
         self.targets = targets_that_fit(self.series, self.warm_up, targets)
         self.critic_steps = critic_steps
         self.optimiser = optimiser
@@ -114,27 +87,34 @@ class OneStepGAN(Method):
         return [Phase("adversarial", updates)]
 
     def sequences(self, rng: torch.Generator) -> Sequences:
-        batch = self.series.random_batch(self.batch_size, self.warm_up, self.targets, rng)
-        return Sequences.of(batch)
+        sizes = self.batch_size, self.warm_up, self.targets
+        return Sequences.random(self.generator, self.series, *sizes, rng)
 
     def real_and_fakes(self, draws: int, rng: torch.Generator) -> tuple[Sequences, Tensor]:
         """True sequences, and draws of their targets as [draw, batch, target, column]."""
         real = self.sequences(rng)
-        state = self.generator.encode(real.inputs, self.targets)
-        return real, self.generator.draw(state, draws, rng)
+        return real, self.generator.draw(real.state_of(self.generator), draws, rng)
 
     def error_scale(self) -> Tensor | float:
         """The unit of errors in the proper score: a number, or [column]."""
         return self.generator.error_scale()
 
+    def candidates(self, real: Sequences, fakes: Tensor) -> tuple[Tensor, Tensor]:
+        """The real and the fake next rows as the critic sees them, each [batch, target, column]."""
+        return real.target.detach(), real.with_gaps(fakes[0])
+
+    def critic_batch(self, rng: torch.Generator) -> tuple[Sequences, tuple[Tensor, Tensor]]:
+        real, fakes = self.real_and_fakes(1, rng)
+        return real, self.candidates(real, fakes)
+
     def critic_terms(self, rng: torch.Generator) -> Terms:
         assert self.critic is not None
         with torch.no_grad():
-            real, (fake,) = self.real_and_fakes(1, rng)
+            real, candidates = self.critic_batch(rng)
         # The history is read once, for the real and the fake candidate alike.
-        score = partial(self.critic.score, self.critic.encode(real.inputs, self.targets))
+        score = partial(self.critic.score, real.state_of(self.critic))
         return self.objective.critic_terms(
-            score, real.target, real.with_gaps(fake), axes=1, rng=rng, mask=real.mask.any(-1)
+            score, *candidates, axes=1, rng=rng, mask=real.mask.any(-1)
         )
 
     def multi_step_critic_terms(self, rng: torch.Generator) -> Terms:
@@ -146,17 +126,18 @@ class OneStepGAN(Method):
     ) -> Terms:
         """The MMD between all of the batch's draws and all of its targets."""
         assert self.marginal is not None
-        return self.marginal(real.with_gaps(fake), real.target, base_loss, rng)
+        return self.marginal(real.with_gaps(fake), real.target.detach(), base_loss, rng)
 
     def generator_terms(self, rng: torch.Generator) -> Terms:
         real, fakes = self.real_and_fakes(self.objective.draws, rng)
         scores = real_scores = crps = None
         if self.critic is not None:
-            with torch.no_grad():  # the critic's state does not depend on the generator
-                critic_state = self.critic.encode(real.inputs, self.targets)
+            real_rows, fake_rows = self.candidates(real, fakes)
+            with torch.no_grad():  # the generator is judged on its draw, not on the history
+                critic_state = real.state_of(self.critic)
                 if self.objective.paired:
-                    real_scores = self.critic.score(critic_state, real.target[None])
-            scores = self.critic.score(critic_state, real.with_gaps(fakes[:1]))
+                    real_scores = self.critic.score(critic_state, real_rows[None])
+            scores = self.critic.score(critic_state, fake_rows[None])
         if self.objective.crps_weight:
             crps = self.objective.proper_score(fakes, real.target, real.mask, self.error_scale())
         terms = self.objective.generator_terms(scores, crps, real.mask.any(-1), real_scores)

@@ -13,17 +13,16 @@ def test_the_losses_are_those_that_the_docstring_writes_out(hourly, name):
     method = setup_of(small_config(f"model={name}"), hourly(200, 2)).method
 
     def probability(real, rows):
-        state = method.critic.encode(real.inputs, method.targets)
-        return method.critic.score(state, rows[None]).sigmoid()
-
-    real, (x,) = method.real_and_fakes(1, stream(0))
-    expected = (-probability(real, real.target).log() - (1 - probability(real, x)).log()).mean()
-    torch.testing.assert_close(method.critic_terms(stream(0))["loss"], expected)
+        return method.critic.score(real.state_of(method.critic), rows[None]).sigmoid()
 
     real, x = method.real_and_fakes(4 if name == "forgan" else 1, stream(0))
-    expected = -probability(real, x[0]).log().mean()
+    shift = real.inputs[:, -method.targets :] - x[1:].mean(0) if name == "forgan" else 0
+    on_real, on_fake = probability(real, real.target + shift), probability(real, x[0] + shift)
+    expected = -on_fake.log().mean()
     if name == "forgan":
         spread = sum((a - b).abs() for a, b in combinations(x, 2)) / (4 * 3)
         crps = (x - real.target).abs().mean(0) - spread
         expected = 0.3 * expected + (crps / method.series.step_size()).mean()
     torch.testing.assert_close(method.generator_terms(stream(0))["loss"], expected)
+    expected = (-on_real.log() - (1 - on_fake).log()).mean()
+    torch.testing.assert_close(method.critic_terms(stream(0))["loss"], expected)

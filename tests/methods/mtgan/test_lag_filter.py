@@ -7,6 +7,7 @@ from statsmodels.tsa.ar_model import AutoReg
 from tsgan_lab.data.windows import Series
 from tsgan_lab.methods.mtgan.lag_filter import (
     RunningSum,
+    generalised_least_squares,
     least_squares,
     seasonal_lags,
     weighted_lags,
@@ -76,3 +77,14 @@ def test_a_steadily_rising_column_does_not_pass_its_trend_to_the_others():
     values = torch.cat([autoregressions([0.3], 8000), torch.linspace(-2, 2, 8000)[:, None]], 1)
     weights = least_squares(Series.of(values), [1], shared=False)
     assert weights[0].tolist() == pytest.approx([0.3, 1.0], abs=0.07)
+
+
+def test_the_effect_of_a_feature_is_found_under_persistent_errors_and_others_drop_out():
+    rng = np.random.default_rng(0)
+    features = rng.normal(size=(1500, 6))
+    values = 2 * features[:, :1] + lfilter([1], [1, -0.95], rng.normal(size=(1500, 1)), axis=0)
+    values[rng.random(1500) < 0.05] = np.nan
+    series, features = Series.of(torch.tensor(values).float()), torch.tensor(features).float()
+    weights, _ = generalised_least_squares(series, features, [1, 2, 3])
+    # Ordinary least squares has a standard error of 0.08 here.
+    np.testing.assert_allclose(weights[:, 0], [2, 0, 0, 0, 0, 0], atol=0.05)

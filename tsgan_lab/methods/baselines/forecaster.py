@@ -42,8 +42,7 @@ class CopulaForecaster(Sampler):
 
     @torch.no_grad()
     def refit(self, train: Series) -> Any:
-        lagged = (train.past[1:] * train.past[:-1]).sum(0)
-        self.persistence = (lagged / train.past.square().sum(0).clamp_min(1e-12)).clamp(0, 1)
+        self.persistence = train.past_persistence()
         residuals, prepared = self.marginals.fit(train)
         self.copula.fit(residuals)
         return prepared

@@ -1,13 +1,14 @@
 """CR-GAN's networks (Yeo, Li and Gifford 2022, section 2.3.1, figure 1 and appendix A).
 
 Generator and critic each read the true history with their own recurrent layers, and end in a
-feed-forward head. Two options of the generator depart from the paper:
+feed-forward head. Three options of the generator depart from the paper:
 
 - `output="error"`: the head draws only the error around the Gaussian RNN's mean, in units of its
   sd. It then has only the shape of the noise to learn, and not the dynamics as well.
 - `feedback`: a path reads back only this share of each drawn error. Observation noise does not move
   the hidden system, but a network that filters it passes some on at every step, and its long-range
   intervals grow too wide.
+- `conditions`: both networks read the calendar, covariates and seasonal lags.
 """
 
 import math
@@ -80,6 +81,7 @@ class CRGANGenerator(GaussianRNN):
         output: See above.
         feedback: A path reads back mean + feedback · (draw - mean). "auto" fits it on the
             validation rows. A value below 1 needs `output="error"`.
+        conditions: As in `GaussianRNN`.
     """
 
     feedback: Tensor
@@ -93,8 +95,9 @@ class CRGANGenerator(GaussianRNN):
         head: PositiveInt,
         output: Literal["error", "linear", "sigmoid", "range"],
         feedback: Annotated[float, Field(ge=0, le=1)] | Literal["auto"],
+        conditions: bool = False,
     ) -> None:
-        super().__init__(shape, cell, hidden, layers, increments=output == "error")
+        super().__init__(shape, cell, hidden, layers, output == "error", conditions)
         self.output = output
         self.head = _Head(self.hidden, shape.columns, head, shape.columns, leak=0.0)
         # The other outputs have no mean to shrink a draw towards.
@@ -150,7 +153,7 @@ class CRGANGenerator(GaussianRNN):
         With `needs_evidence`, it stays at 1 unless the excess there is statistically significant.
         """
         horizon = self.shape.horizon
-        first = max(first, self.context)
+        first = max(first, self.window)
         independent = (len(series) - first) // horizon
         if not self.fits_feedback or horizon == 1 or independent < _MIN_WINDOWS:
             return
@@ -195,6 +198,8 @@ def _excess_coverage(model: Sampler, batch: Batch) -> Tensor:
 class CRGANCritic(StepCritic):
     """Scores a candidate y as head(RNN(…, x(t)), y). The candidate never enters the recurrence.
 
+    If the generator has conditions, the head reads them too.
+
     Args:
         shape: The sizes of the data.
         cell: The kind of recurrent layer.
@@ -214,11 +219,14 @@ class CRGANCritic(StepCritic):
         super().__init__()
         hidden = hidden or default_width(shape) // 2
         self.recurrence = Recurrence(shape.columns, cell, hidden, layers, increments=False)
-        self.head = _Head(hidden, shape.columns, head, 1, leak=0.2)
+        self.head = _Head(hidden + shape.conditions, shape.columns, head, 1, leak=0.2)
         self.regression = nn.Linear(hidden, shape.columns)  # used only in pre-training
 
     def encode(self, values: Tensor, keep: int) -> Tensor:
         return self.recurrence(values)[0][:, -keep:]
+
+    def join_conditions(self, state: Tensor, conditions: Tensor) -> Tensor:
+        return torch.cat([state, conditions], -1)
 
     def score(self, state: Tensor, candidate: Tensor) -> Tensor:
         return self.head(state, candidate)[..., 0]

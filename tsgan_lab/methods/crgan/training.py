@@ -31,12 +31,15 @@ from tsgan_lab.methods.crgan.training_gaussian_rnn import likelihood_terms
 from tsgan_lab.randomness import integers
 from tsgan_lab.training import METHODS
 from tsgan_lab.training.method import Parts, Phase, Update
-from tsgan_lab.training.one_step import OneStepGAN, Sequences
+from tsgan_lab.training.one_step import OneStepGAN
 from tsgan_lab.training.optimiser import Optimiser
+from tsgan_lab.training.sequences import Sequences
 
 # Passes over the data, chosen by trial. Pre-training is not validated, so it must stop before it
 # has memorised a short series.
 _MAX_PRETRAINING_PASSES = 60
+# But the effect of the calendar and covariates takes this many updates, however short the series.
+_EFFECT_STEPS = 150
 
 
 @dataclass(frozen=True)
@@ -87,9 +90,10 @@ class CRGAN(OneStepGAN):
             self.multi_step.context = min(free_start, self.multi_step.context)
         self.pretraining = pretraining
         steps_per_pass = len(self.series) / (batch_size * self.targets)
-        self.pretraining_steps = min(
-            pretraining_steps, math.ceil(_MAX_PRETRAINING_PASSES * steps_per_pass)
-        )
+        enough = math.ceil(_MAX_PRETRAINING_PASSES * steps_per_pass)
+        if self.generator.conditions.known:
+            enough = max(enough, _EFFECT_STEPS)
+        self.pretraining_steps = min(pretraining_steps, enough)
         self.pretraining_optimiser = pretraining_optimiser
         self.dynamics_steps = math.inf if most_passes is None else most_passes * steps_per_pass
 
@@ -102,7 +106,7 @@ class CRGAN(OneStepGAN):
         real = self.sequences(rng)
         if self.pretraining == "likelihood":
             return likelihood_terms(self.generator, real)
-        mean, _, _ = self.generator.unpack(self.generator.encode(real.inputs, self.targets))
+        mean, _, _ = self.generator.unpack(real.state_of(self.generator))
         means = [mean]
         if self.critic is not None:
             means.append(self.critic.regression(self.critic.encode(real.inputs, self.targets)))
@@ -112,12 +116,14 @@ class CRGAN(OneStepGAN):
     def real_and_fakes(self, draws: int, rng: torch.Generator) -> tuple[Sequences, Tensor]:
         if self.generator.output != "error":
             return super().real_and_fakes(draws, rng)
-        real = self.sequences(rng)
         trains_dynamics = torch.is_grad_enabled() and self.phase_step < self.dynamics_steps
         with torch.set_grad_enabled(trains_dynamics):
-            state = self.generator.encode(real.inputs, self.targets)
+            real = self.sequences(rng)
+            state = real.state_of(self.generator)
         mean, sd, _ = self.generator.unpack(state.detach())
-        errors = ErrorSequences(real.inputs, (real.target - mean) / sd, real.mask, state.detach())
+        errors = ErrorSequences(
+            **vars(real) | {"target": (real.target - mean) / sd}, state=state.detach()
+        )
         return errors, self._drawn_errors(state, draws, rng)
 
     def marginal_terms(
@@ -133,7 +139,9 @@ class CRGAN(OneStepGAN):
             return super().marginal_terms(real, fake, base_loss, rng)
         columns = fake.shape[-1]
         column = integers(columns, (1,), fake, rng)
-        one_column = Sequences(real.inputs, real.target[..., column], real.mask[..., column])
+        one_column = Sequences(
+            real.inputs, real.target.detach()[..., column], real.mask[..., column]
+        )
         fake = self._drawn_errors(real.state, 1, rng)[0][..., column]
         terms = super().marginal_terms(one_column, fake, base_loss, rng)
         return terms | {"loss": terms["loss"] / columns}

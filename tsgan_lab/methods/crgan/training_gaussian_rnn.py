@@ -8,13 +8,13 @@ from tsgan_lab.losses.objective import Terms
 from tsgan_lab.methods.crgan.gaussian_rnn import GaussianRNN
 from tsgan_lab.training import METHODS
 from tsgan_lab.training.method import Method, Parts, Phase, Update
-from tsgan_lab.training.one_step import Sequences, targets_that_fit
 from tsgan_lab.training.optimiser import Optimiser
+from tsgan_lab.training.sequences import Sequences, targets_that_fit
 
 
 def likelihood_terms(network: GaussianRNN, real: Sequences) -> Terms:
     """The mean negative log-likelihood, ((y - mean) / sd)² / 2 + log sd, up to a constant."""
-    mean, sd, _ = network.unpack(network.encode(real.inputs, real.target.shape[1]))
+    mean, sd, _ = network.unpack(real.state_of(network))
     nll = ((real.target - mean) / sd).square() / 2 + (sd / network.error_scale()).log()
     return {"loss": masked_mean(nll, real.mask)}
 
@@ -31,7 +31,7 @@ class GaussianLikelihood(Method):
     ) -> None:
         super().__init__(parts)
         self.batch_size = batch_size
-        self.targets = targets_that_fit(self.series, self.generator.context, targets)
+        self.targets = targets_that_fit(self.series, self.generator.window, targets)
         self.optimiser = optimiser
 
     def phases(self) -> list[Phase]:
@@ -39,5 +39,6 @@ class GaussianLikelihood(Method):
         return [Phase("likelihood", [update])]
 
     def generator_terms(self, rng: torch.Generator) -> Terms:
-        batch = self.series.random_batch(self.batch_size, self.generator.context, self.targets, rng)
-        return likelihood_terms(self.generator, Sequences.of(batch))
+        sizes = self.batch_size, self.generator.window, self.targets
+        real = Sequences.random(self.generator, self.series, *sizes, rng)
+        return likelihood_terms(self.generator, real)

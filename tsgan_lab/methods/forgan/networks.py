@@ -1,7 +1,7 @@
 """ForGAN's generator and critic (Korn and Ramadani 2025, section 2.5).
 
-The paper's networks have `increments=False`, `carry_state=False` and `head=0`. `model=forgan`
-departs from all three:
+The paper's networks have `increments=False`, `carry_state=False`, `head=0` and
+`conditions=False`. `model=forgan` departs from all four:
 
 - `increments`: the networks also read each row's scaled change, and the generator outputs a change.
   A smooth series moves little beside its level, so a network that outputs levels spends its
@@ -9,6 +9,8 @@ departs from all three:
 - `carry_state`: a path carries the recurrent state forward, at the cost of one cell a step. The
   paper reads its sliding window afresh at every step.
 - `head`: the critic scores the candidate with an MLP, which can tell small errors apart.
+- `conditions`: both networks read the calendar, covariates and seasonal lags, without which they
+  cannot know that tomorrow is a Sunday. x is then the residual of `inference/conditions.py`.
 """
 
 from itertools import pairwise
@@ -19,10 +21,12 @@ from pydantic import NonNegativeInt, PositiveInt
 from torch import Tensor, nn
 from torch.nn.functional import linear
 
-from tsgan_lab.data.windows import History, Series, Shape
+from tsgan_lab.data.windows import Series, Shape
+from tsgan_lab.inference.conditional import ConditionalGenerator
+from tsgan_lab.inference.conditions import FreeRun, zero_linear
 from tsgan_lab.inference.networks import CRITICS, GENERATORS
 from tsgan_lab.inference.recurrence import is_faster, read
-from tsgan_lab.inference.sampler import StepCritic, StepGenerator
+from tsgan_lab.inference.sampler import StepCritic
 from tsgan_lab.randomness import normal
 
 Cell = Literal["gru", "lstm"]
@@ -85,7 +89,7 @@ class _RecurrentLayer(nn.Module):
 
 
 @GENERATORS.register("forgan")
-class ForGANGenerator(StepGenerator):
+class ForGANGenerator(ConditionalGenerator):
     """Draws the next row from the window's recurrent state and noise (section 2.5.1).
 
         h        = RNN(x(t - context + 1), …, x(t))     [hidden]
@@ -93,7 +97,8 @@ class ForGANGenerator(StepGenerator):
         u        = output(ReLU(mix([h, z])))            [column]
         x(t + 1) = u, or with `increments` x(t) + step_size · u
 
-    `mix` and `output` are linear layers; `mix` is as wide as its input.
+    `mix` and `output` are linear layers; `mix` is as wide as its input. With the conditions c,
+    a linear map of c joins `mix`, and one of [h, c] joins u.
 
     Args:
         shape: The sizes of the data.
@@ -102,6 +107,7 @@ class ForGANGenerator(StepGenerator):
         noise: The size of z.
         increments: Whether it reads and outputs scaled changes.
         carry_state: Whether a path carries h forward, or rereads its last `context` rows.
+        conditions: Whether it reads the calendar, covariates and seasonal lags.
     """
 
     def __init__(
@@ -112,14 +118,19 @@ class ForGANGenerator(StepGenerator):
         noise: PositiveInt,
         increments: bool,
         carry_state: bool,
+        conditions: bool = False,
     ) -> None:
-        super().__init__(shape)
+        super().__init__(shape, conditions=conditions)
         self.carry_state = carry_state
         self.reader = _RecurrentLayer(shape.columns, cell, hidden, increments)
         self.mix = nn.Linear(hidden + noise, hidden + noise)
         self.output = nn.Linear(hidden + noise, shape.columns)
+        if width := self.conditions.width:
+            self.mix_conditions = nn.Linear(width, hidden + noise, bias=False)
+            self.skip = zero_linear(hidden + width, shape.columns)
 
     def initialise(self, train: Series) -> None:
+        super().initialise(train)
         self.reader.initialise(train)
 
     def error_scale(self) -> Tensor:
@@ -131,20 +142,24 @@ class ForGANGenerator(StepGenerator):
 
     def draw(self, state: Tensor, draws: int, rng: torch.Generator) -> Tensor:
         hidden = self.reader.hidden
-        h, last = state[..., :hidden], state[..., hidden:]
+        h, last, c = state.split([hidden, self.shape.columns, self.conditions.width], -1)
         # mix([h, z]) is split in two, so that the part for h is computed once for all draws.
         on_state, on_noise = self.mix.weight[:, :hidden], self.mix.weight[:, hidden:]
         noise = normal((draws, *state.shape[:-1], on_noise.shape[1]), state, rng)
-        mixed = linear(noise, on_noise) + linear(h, on_state, self.mix.bias)
-        output = self.output(mixed.relu_())
+        shared = linear(h, on_state, self.mix.bias)
+        if self.conditions.width:
+            shared = shared + self.mix_conditions(c)
+        output = self.output((linear(noise, on_noise) + shared).relu_())
+        if self.conditions.width:
+            output = output + self.skip(torch.cat([h, c], -1))
         if self.reader.increments:
             return last + self.reader.step_size * output
         return output
 
-    def sample(self, history: History, horizon: int, paths: int, rng: torch.Generator) -> Tensor:
-        window, hidden = history.values, self.reader.hidden
+    def roll_out(self, run: FreeRun, horizon: int, paths: int, rng: torch.Generator) -> Tensor:
+        window, c, hidden = run.start.residuals, run.start.conditions[:, 0], self.reader.hidden
         memory, last = self.reader.memory(window), window[:, -1]
-        first = self.draw(torch.cat([memory[:, :hidden], last], -1), paths, rng)
+        first = self.draw(torch.cat([memory[:, :hidden], last, c], -1), paths, rng)
         if horizon == 1:
             return first[:, :, None]
         rows = [first.flatten(0, 1)]  # each [path * batch, column]
@@ -154,8 +169,8 @@ class ForGANGenerator(StepGenerator):
                 memory = self.reader.advance(memory, rows[-1], last)
             else:
                 memory = self._reread(window[:, len(rows) :], rows[-window.shape[1] :], paths)
-            last = rows[-1]
-            rows.append(self.draw(torch.cat([memory[:, :hidden], last], -1), 1, rng)[0])
+            last, c = rows[-1], run.after(rows[-1])
+            rows.append(self.draw(torch.cat([memory[:, :hidden], last, c], -1), 1, rng)[0])
         return torch.stack(rows, 1).unflatten(0, (paths, -1))
 
     def _reread(self, true: Tensor, drawn: list[Tensor], paths: int) -> Tensor:
@@ -169,7 +184,7 @@ class ForGANGenerator(StepGenerator):
 
     def floats_per_path(self, horizon: int) -> int:
         rereads = horizon > 1 and not self.carry_state
-        window = self.context * (2 * self.reader.hidden + 3 * self.shape.columns) if rereads else 0
+        window = self.window * (2 * self.reader.hidden + 3 * self.shape.columns) if rereads else 0
         return super().floats_per_path(horizon) + window
 
 
@@ -180,7 +195,8 @@ class ForGANCritic(StepCritic):
         head = 0:  score = linear(RNN(…, x(t), y))       the paper's critic, before its sigmoid
         head > 0:  score = MLP([RNN(…, x(t)), y])        with `increments`, y's scaled change too
 
-    The state after the window is computed once, for the real and the fake candidate alike.
+    The state after the window is computed once, for the real and the fake candidate alike. If the
+    generator has conditions, the linear layer or the MLP reads them too.
 
     Args:
         shape: The sizes of the data.
@@ -194,13 +210,13 @@ class ForGANCritic(StepCritic):
         self, shape: Shape, cell: Cell, hidden: PositiveInt, increments: bool, head: NonNegativeInt
     ) -> None:
         super().__init__()
-        self.columns = shape.columns
+        self.columns, self.width = shape.columns, shape.conditions
         self.recurrent = head == 0
         self.reader = _RecurrentLayer(shape.columns, cell, hidden, increments)
-        self.output: nn.Module = nn.Linear(hidden, 1)
+        self.output: nn.Module = nn.Linear(hidden + self.width, 1)
         if head:
             self.output = nn.Sequential(
-                nn.Linear(hidden + self.reader.inputs, head),
+                nn.Linear(hidden + self.reader.inputs + self.width, head),
                 nn.LeakyReLU(0.2),
                 nn.Linear(head, head),
                 nn.LeakyReLU(0.2),
@@ -223,12 +239,17 @@ class ForGANCritic(StepCritic):
             memory = self.reader.states(values, keep)
         return torch.cat([memory, values[:, -keep:]], -1)
 
+    def join_conditions(self, state: Tensor, conditions: Tensor) -> Tensor:
+        return torch.cat([state, conditions], -1)
+
     def score(self, state: Tensor, candidate: Tensor) -> Tensor:
         state = state.expand(len(candidate), *state.shape).flatten(0, 2)
-        memory, last = state[:, : -self.columns], state[:, -self.columns :]
+        memory, last, c = state.split(
+            [state.shape[1] - self.columns - self.width, self.columns, self.width], 1
+        )
         rows = candidate.flatten(0, 2)
         if self.recurrent:
             summary = self.reader.advance(memory, rows, last)[:, : self.reader.hidden]
         else:
             summary = torch.cat([memory, self.reader.features(rows, last)], -1)
-        return self.output(summary).view(candidate.shape[:-1])
+        return self.output(torch.cat([summary, c], -1)).view(candidate.shape[:-1])

@@ -6,6 +6,7 @@ from torch import Tensor, nn
 from torch.nn import functional
 
 from tsgan_lab.data.windows import Shape
+from tsgan_lab.inference.conditions import zero_linear
 from tsgan_lab.inference.networks import CRITICS, GENERATORS
 from tsgan_lab.inference.sampler import StepCritic
 from tsgan_lab.methods.mtgan.lstnet import LstNet
@@ -65,7 +66,8 @@ class MtganCritic(StepCritic):
         score = dense(features(…, x(t), y)) + highway(column means of …, x(t), y)
 
     The paper does not say how the highway becomes one value; averaging the columns is our choice.
-    Only the last step of each layer depends on y, so `encode` computes all the rest once.
+    Only the last step of each layer depends on y, so `encode` computes all the rest once. If the
+    generator has conditions, a linear map of them joins that last convolution.
 
     Args:
         shape: The sizes of the data.
@@ -77,6 +79,8 @@ class MtganCritic(StepCritic):
         self.layers = LstNetLayers(shape, layers)
         self.dense = nn.Linear(self.layers.width, 1)
         self.highway = nn.Linear(min(_CRITIC_HIGHWAY, self.layers.window), 1, bias=False)
+        if shape.conditions:
+            self.from_conditions = zero_linear(shape.conditions, layers.channels)
 
     def encode(self, values: Tensor, keep: int) -> Tensor:
         """[features(t), the next convolution, the next highway sum] as [batch, keep, …]."""
@@ -87,6 +91,9 @@ class MtganCritic(StepCritic):
         average = _windows(values.mean(2, keepdim=True), self.highway.in_features, keep)
         parts = [features, convolved.view(len(values), keep, -1), self.highway(average[:, :, 0])]
         return torch.cat(parts, dim=-1)
+
+    def join_conditions(self, state: Tensor, conditions: Tensor) -> Tensor:
+        return state + functional.pad(self.from_conditions(conditions), (self.layers.width, 1))
 
     def score(self, state: Tensor, candidate: Tensor) -> Tensor:
         layers = self.layers

@@ -7,12 +7,14 @@ import torch
 from pydantic import PositiveInt
 from torch import Tensor, nn
 
-from tsgan_lab.data.windows import History, Series, Shape
+from tsgan_lab.data.windows import Series, Shape
+from tsgan_lab.inference.conditional import ConditionalGenerator
+from tsgan_lab.inference.conditions import FreeRun, zero_linear
 from tsgan_lab.inference.networks import GENERATORS
-from tsgan_lab.inference.sampler import StepGenerator
 from tsgan_lab.methods.mtgan.lag_filter import (
     RunningSum,
     fitted_rows,
+    generalised_least_squares,
     least_squares,
     seasonal_lags,
     weighted_lags,
@@ -29,7 +31,7 @@ _MOVEMENT_LOGIT_GAIN = 3
 
 
 @GENERATORS.register("mtgan_scaled")
-class ScaledMtganGenerator(StepGenerator):
+class ScaledMtganGenerator(ConditionalGenerator):
     """Draws the next row as a linear forecast plus an error. Per column, with p the skip:
 
         x(t + 1)      = highway + error · (shift_gain · shift + exp(0.3 spread) · volatility · ε)
@@ -43,6 +45,10 @@ class ScaledMtganGenerator(StepGenerator):
     over recent and seasonal lags, of |Δx(t)| and of |Δx(t) - Δx(t - p)|. `initialise` fits the
     buffers in closed form, and gradient steps learn the rest.
 
+    With `conditions`, x is the residual of `inference/conditions.py`, and a linear map of the
+    conditions joins the tanh. The effect's linear part is then fitted along with the highway, which
+    reads the seasonal lags.
+
     A path carries its recurrent state forward, where the paper reads a sliding window afresh at
     each step. Training does the same, since consecutive rows are all targets.
 
@@ -51,6 +57,7 @@ class ScaledMtganGenerator(StepGenerator):
         layers: The sizes of the convolution and the GRUs.
         highway: The longest lag k; None for up to 14 periods.
         noise: The size of z.
+        conditions: Whether it reads the calendar and covariates.
     """
 
     own_weights: Tensor  # [lag, column]: each column's least-squares highway
@@ -64,10 +71,11 @@ class ScaledMtganGenerator(StepGenerator):
         layers: Layers,
         highway: PositiveInt | None = None,
         noise: PositiveInt = 8,
+        conditions: bool = False,
     ) -> None:
         body = LstNetLayers(shape, layers)
         max_lag = highway or default_max_lag(shape, body)
-        super().__init__(shape, max(body.window, max_lag))
+        super().__init__(shape, max(body.window, max_lag), conditions, seasonal_lags=False)
         self.layers = body
         self.shift_gain = dense_gain(shape.train_rows - self.context)
         self.lags = seasonal_lags(body.skip, max_lag)
@@ -86,8 +94,17 @@ class ScaledMtganGenerator(StepGenerator):
         self.dense = nn.Linear(layers.hidden, 2 * columns)
         for parameter in self.dense.parameters():
             nn.init.zeros_(parameter)
+        if self.conditions.width:
+            self.from_conditions = zero_linear(self.conditions.width, layers.hidden)
+        if self.conditions.known:  # like `own_weights`, it is fitted once
+            self.conditions.linear.requires_grad_(False)
 
     def initialise(self, train: Series) -> None:
+        super().initialise(train)
+        if self.conditions.known:
+            features = self.conditions.features(train, torch.arange(len(train)))
+            weights, train = generalised_least_squares(train, features, self.lags)
+            self.conditions.set_linear_effect(weights)
         self.own_weights.copy_(least_squares(train, self.lags, shared=False))
         rows = fitted_rows(train, self.context)
         observed = train.mask[rows]
@@ -122,13 +139,20 @@ class ScaledMtganGenerator(StepGenerator):
             [self.from_features(features), linear, self._log_volatility(movements)], dim=-1
         )
 
+    def join_conditions(self, state: Tensor, conditions: Tensor) -> Tensor:
+        if not self.conditions.width:
+            return state
+        return state + nn.functional.pad(
+            self.from_conditions(conditions), (0, 2 * self.shape.columns)
+        )
+
     def draw(self, state: Tensor, draws: int, rng: torch.Generator) -> Tensor:
         sizes = [self.dense.in_features, self.shape.columns, self.shape.columns]
         hidden, linear, log_volatility = state.split(sizes, dim=-1)
         return self._next_row(hidden.expand(draws, *hidden.shape), linear, log_volatility, rng)
 
-    def sample(self, history: History, horizon: int, paths: int, rng: torch.Generator) -> Tensor:
-        values, layers, skip = history.values, self.layers, self.layers.skip
+    def roll_out(self, run: FreeRun, horizon: int, paths: int, rng: torch.Generator) -> Tensor:
+        values, layers, skip = run.start.residuals, self.layers, self.layers.skip
         weights = self.own_weights + self._learnt_weights()
         linear = RunningSum(values, self.lags, weights, horizon)
         movements = [
@@ -142,8 +166,12 @@ class ScaledMtganGenerator(StepGenerator):
         plain, skipping = memory
         memory = plain.repeat(paths, 1, 1), skipping.repeat(paths, 1, 1)
         rows = [row.expand(paths, -1, -1) for row in values[:, -(skip + layers.kernel) :].unbind(1)]
-        for _ in range(horizon):
+        conditions = run.start.conditions[:, 0].repeat(paths, 1)
+        for step in range(horizon):
             hidden = self.from_features(features).view(paths, len(values), -1)
+            if self.conditions.width:
+                conditions = run.after(rows[-1].flatten(0, 1)) if step else conditions
+                hidden = hidden + self.from_conditions(conditions).view_as(hidden)
             log_volatility = self._log_volatility([movement.next for movement in movements])
             rows.append(self._next_row(hidden, linear.next, log_volatility, rng))
             linear.append(rows[-1])

@@ -23,8 +23,9 @@ from tsgan_lab.losses.objective import Terms
 from tsgan_lab.methods.mtgan.networks import MtganGenerator
 from tsgan_lab.training import METHODS
 from tsgan_lab.training.method import Method, Parts, Phase, Update
-from tsgan_lab.training.one_step import OneStepGAN, Sequences
+from tsgan_lab.training.one_step import OneStepGAN
 from tsgan_lab.training.optimiser import Optimiser
+from tsgan_lab.training.sequences import Sequences
 
 
 @METHODS.register("mtgan")

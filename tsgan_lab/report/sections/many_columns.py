@@ -43,7 +43,9 @@ def many_columns(evidence: Evidence) -> Section | None:
     listed = ranked if len(ranked) <= _MAX_LISTED else [*ranked[:3], picks["Typical"], *ranked[-5:]]
     baselines = by_column.drop(columns=evidence.name)
     wins = {name: int((by_column[evidence.name] < crps).sum()) for name, crps in baselines.items()}
-    tally = "".join(f" It beats {name} in {count} of {len(names)}." for name, count in wins.items())
+    tally = "".join(
+        f" Its CRPS is below {name}'s in {count} of {len(names)}." for name, count in wins.items()
+    )
     outcome = _outcome_for_maps(evidence)
     blocks: list[str | Figure | pd.DataFrame] = [
         pd.DataFrame({title: evidence.horizon_scores(key) for key, title in _JOINT_SCORES.items()}),

@@ -18,6 +18,7 @@ from tsgan_lab.data.writing import replacing
 from tsgan_lab.errors import TsganError
 from tsgan_lab.evaluation.backtest import Backtest
 from tsgan_lab.inference.fitted import Fitted
+from tsgan_lab.inference.predictor import Predictor
 from tsgan_lab.report.evidence import Evidence
 from tsgan_lab.report.verdict import number, score_table, verdict
 from tsgan_lab.report.writing import build_sections, write_report
@@ -77,24 +78,35 @@ def judge(
     if len(test.origins) == 0:
         return Results(Evidence(dataset, reported, test, {}, whole=whole), {}, [])
     log.info("Backtesting %s from %d origins", ", ".join(models), len(test.origins))
-    scores = {name: _scores(fitted, test, one_step) for name, fitted in models.items()}
-    validated, calibration = {}, dict(trained.calibration)
+    scores, calibration = _scores_around_calibration(trained, test, one_step)
+    for baseline in baselines:
+        scores[baseline.name] = _scores(baseline.on(dataset), test, one_step)
+    validated = {}
     for name, fitted in models.items():
         before_refit = fitted.earlier or fitted  # it has not learnt the validation rows
         if validation is not None and before_refit.learnt_rows <= dataset.train_end:
             validated[name] = {"horizon": validation.brief(before_refit.on(dataset))}
-    if trained.fitted.spread is not None:
-        before = replace(trained.fitted, spread=None).on(dataset)
-        calibration["factors"] = trained.fitted.spread.tolist()
-        calibration["test_before"] = paths = test.brief(before)
-        calibration["one_step_before"] = paths if dataset.horizon == 1 else one_step.brief(before)
     origins = [] if validation is None else validation.origins.tolist()
     evidence = Evidence(dataset, reported, test, scores, calibration, whole=whole)
     return Results(evidence, validated, origins)
 
 
-def _scores(fitted: Fitted, test: Backtest, one_step: Backtest) -> dict[str, Any]:
-    predictor = fitted.on(test.dataset)
+def _scores_around_calibration(
+    trained: Trained, test: Backtest, one_step: Backtest
+) -> tuple[dict[str, Any], dict[str, Any]]:
+    """The model's scores by its name, and what the same draws score without its factors."""
+    fitted, calibration = trained.fitted, dict(trained.calibration)
+    predictor = replace(fitted.on(test.dataset), drawn=None if fitted.spread is None else {})
+    scores = {fitted.name: _scores(predictor, test, one_step)}
+    if fitted.spread is not None:
+        before = replace(predictor, spread=None)
+        calibration["factors"] = fitted.spread.tolist()
+        calibration["test_before"] = paths = test.brief(before)
+        calibration["one_step_before"] = paths if test.horizon == 1 else one_step.brief(before)
+    return scores, calibration
+
+
+def _scores(predictor: Predictor, test: Backtest, one_step: Backtest) -> dict[str, Any]:
     paths = test.full(predictor)
     return {"horizon": paths, "one_step": paths if test.horizon == 1 else one_step.full(predictor)}
 

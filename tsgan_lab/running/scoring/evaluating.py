@@ -61,7 +61,7 @@ def evaluate_saved(run: Path, request: Request, output: Path | None) -> None:
             f"The model reads {fitted.sampler.least_context} rows of history, and only "
             f"{dataset.validation_end} come before the test rows. Give more rows, or change split."
         )
-    trained = fitting.Trained(fitted.to(find_device(request.device)), {})
+    trained = fitting.Trained(fitted.to(find_device(request.device)))
     with on_its_own(settings.trainer):
         with clock.lap("baselines"):
             setups = assemble_baselines(settings, dataset)
@@ -103,7 +103,7 @@ def _other_data(fitted: Fitted, request: Request, seed: int) -> Dataset:
     assert request.input is not None
     inputs = gather_inputs(fitted, read_for(fitted, request.input, request.reading))
     frame, preprocessor = inputs.frame, inputs.preprocessor
-    collection, known = preprocessor.collection, len(preprocessor.known_covariates)
+    collection, known = preprocessor.collection, len(fitted.known_covariates)
     names = collection.values if collection else frame.columns
     bounds: dict[str, Interval] = {
         name: (float(low), float(high))
