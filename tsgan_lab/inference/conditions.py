@@ -62,6 +62,7 @@ class Conditions(nn.Module):
     series_sd: Tensor  # [column]
     change_size: Tensor  # [1 + lag, column]: the root mean square change over a row and each lag
     persistence: Tensor  # [past covariate]: its autocorrelation at lag 1
+    is_calendar: Tensor  # [feature]
     lags: Tensor
 
     def __init__(self, shape: Shape, enabled: bool = True, seasonal_lags: bool = True) -> None:
@@ -74,6 +75,9 @@ class Conditions(nn.Module):
         self.width = self.known + self.past + 2 * len(lags) * shape.columns
         self.lookback = max(lags, default=-1) + 1
         self.register_buffer("lags", torch.tensor(lags, dtype=torch.long), persistent=False)
+        feature = torch.arange(self.known)
+        is_calendar = (feature < shape.calendar) | (feature >= shape.known)
+        self.register_buffer("is_calendar", is_calendar, persistent=False)
         for name, size in {
             "feature_moments": (2, self.known),
             "feature_range": (2, self.known),
@@ -107,6 +111,11 @@ class Conditions(nn.Module):
     def set_linear_effect(self, weights: Tensor) -> None:
         """Start from g = f @ `weights` [feature, column], for standardised features f."""
         self.linear.weight.copy_((weights / (_EFFECT_GAIN * self.series_sd)).nan_to_num(0, 0, 0).T)
+
+    def ignore_calendar(self) -> None:
+        """From now on the calendar's features are 0."""
+        self.feature_moments[1, self.is_calendar] = 0
+        self.feature_range[:, self.is_calendar] = 0
 
     def features(self, table: Series | History, rows: Tensor) -> Tensor:
         """Standardised f [..., feature] at `rows` [...] of the table's features."""

@@ -7,11 +7,11 @@ from statsmodels.tsa.ar_model import AutoReg
 from tsgan_lab.data.windows import Series
 from tsgan_lab.methods.mtgan.lag_filter import (
     RunningSum,
-    generalised_least_squares,
     least_squares,
     seasonal_lags,
     weighted_lags,
 )
+from tsgan_lab.methods.mtgan.regression import generalised_least_squares
 
 LAGS = [1, 2, 5]
 

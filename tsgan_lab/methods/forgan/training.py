@@ -44,6 +44,7 @@ from tsgan_lab.training.sequences import Sequences, targets_that_fit, window_of
 
 # A free run of 96 steps costs as much as eight updates without one.
 _MOST_FREE_STEPS, _FREE_RUN_EVERY = 96, 8
+_ADVERSARIAL_RATE = 1 / 3  # chosen by trial
 
 
 @METHODS.register("forgan")
@@ -77,7 +78,8 @@ class FreeRunForGAN(ForGAN):
     """The training of `model=forgan`: the critic judges the spread, and free runs are scored too.
 
     The critic learns from the draws that the generator's update has just made, which spares it a
-    pass through the generator.
+    pass through the generator. Under a loss without a proper score, nothing damps the game, and the
+    generator would collapse; so it then gets a third of its rate, and both lose their momentum.
 
     Args:
         free_runs: Origins of the free runs in an update that has them; 0 for none. The other
@@ -95,6 +97,10 @@ class FreeRunForGAN(ForGAN):
         warm_up: PositiveInt | None = 24,
         free_runs: NonNegativeInt = 32,
     ) -> None:
+        if not parts.objective.crps_weight:
+            rate = _ADVERSARIAL_RATE * optimiser.lr
+            optimiser = replace(optimiser, lr=rate, betas=(0.0, optimiser.betas[1]))
+            critic_optimiser = replace(critic_optimiser, betas=(0.0, critic_optimiser.betas[1]))
         sizes = batch_size, targets, warm_up, critic_steps
         super().__init__(parts, *sizes, optimiser, critic_optimiser)
         steps = min(self.generator.shape.horizon, _MOST_FREE_STEPS)

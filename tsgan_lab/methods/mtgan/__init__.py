@@ -11,4 +11,5 @@ In the paper's order:
 - `gru.py`: the other rival, a plain GRU.
 
 `scaled.py` has the generator of `model=mtgan`, which departs from the paper to forecast better.
+`regression.py` fits its effect of the calendar and covariates.
 """

@@ -6,13 +6,12 @@ not in the paper.
 """
 
 from collections.abc import Sequence
-from dataclasses import replace
 
 import torch
 from torch import Tensor
 from torch.nn import functional
 
-from tsgan_lab.data.windows import Series, fill_forward
+from tsgan_lab.data.windows import Series
 
 _MAX_BAND_CELLS = 1_000_000  # limits the memory of the banded matrix in `weighted_lags`
 # A closed-form fit samples rows to hold about this many values, which limits its cost.
@@ -21,7 +20,6 @@ _MIN_FIT_ROWS, _MAX_FIT_ROWS = 2_000, 40_000
 # The next two were chosen by trial.
 _PRIOR_ROWS_PER_LAG = 40  # how strongly a column's weights are shrunk towards the shared ones
 _LEVEL_PENALTY = 0.05  # how fast a column's share of the pooled fit falls with level² / change²
-_REGRESSION_ROUNDS, _PENALTY_ROUNDS = 3, 6
 _RIDGE = 1e-6  # relative to the diagonal; keeps the normal equations solvable
 
 
@@ -113,46 +111,3 @@ def least_squares(train: Series, lags: Sequence[int], shared: bool) -> Tensor:
     diagonal = gram.diagonal(dim1=1, dim2=2)
     ridge = torch.diag_embed(_RIDGE * diagonal.clamp_min(1e-6))
     return torch.linalg.solve(gram + ridge, cross).T.float()
-
-
-def generalised_least_squares(
-    train: Series, features: Tensor, lags: Sequence[int]
-) -> tuple[Tensor, Series]:
-    """Fit x(t) = f(t) B + r(t), where r follows the highway (Cochrane and Orcutt 1949).
-
-    Each round fits the shared highway to r, filters x and `features` [row, feature] by it, and
-    regresses the one on the other. Returns B [feature, column] and the series of r.
-    """
-    rows, residuals = fitted_rows(train, max(lags)), train
-    weights = features.new_zeros(features.shape[1], train.values.shape[1])
-    for _ in range(_REGRESSION_ROUNDS):
-        highway = list(zip(lags, least_squares(residuals, lags, shared=True), strict=True))
-        # A gap holds the effect of its own row, plus the last residual.
-        values = residuals.values + features @ weights
-        x, f = (
-            (table[rows] - sum(weight * table[rows - lag] for lag, weight in highway)).double()
-            for table in (values, features)
-        )
-        weights = _regress(f, x, train.mask[rows].double()).float()
-        rest = (train.values - features @ weights).where(train.mask, torch.nan)
-        residuals = replace(train, values=fill_forward(rest))
-    return weights, residuals
-
-
-def _regress(features: Tensor, targets: Tensor, observed: Tensor) -> Tensor:
-    """Ridge weights [feature, column], with a penalty for each feature that the columns share.
-
-    The penalties maximise the evidence (MacKay 1992): λ = Σ (1 − λ A⁻¹_ff) / Σ (w_f / σ)², summed
-    over the columns, where A = FᵀF + diag λ. So a feature that explains nothing drops out.
-    """
-    gram = torch.stack([(features * column[:, None]).T @ features for column in observed.T])
-    cross, penalty = (targets * observed).T @ features, features.new_ones(features.shape[1])
-    for _ in range(_PENALTY_ROUNDS):
-        inverse = torch.linalg.inv(gram + penalty.diag())
-        weights = (inverse @ cross[..., None])[..., 0]  # [column, feature]
-        errors = (targets - features @ weights.T) * observed
-        variance = (errors.square().sum(0) / observed.sum(0).clamp(min=1)).clamp(min=1e-12)
-        determined = (1 - penalty * inverse.diagonal(dim1=1, dim2=2)).sum(0)
-        size = (weights.square() / variance[:, None]).sum(0)
-        penalty = (determined / size.clamp(min=1e-12)).clamp(1e-6, 1e12)
-    return weights.T

@@ -14,13 +14,13 @@ from tsgan_lab.inference.networks import GENERATORS
 from tsgan_lab.methods.mtgan.lag_filter import (
     RunningSum,
     fitted_rows,
-    generalised_least_squares,
     least_squares,
     seasonal_lags,
     weighted_lags,
 )
 from tsgan_lab.methods.mtgan.lstnet import HIGHWAY_GAIN, default_max_lag, dense_gain
 from tsgan_lab.methods.mtgan.lstnet_layers import Layers, LstNetLayers
+from tsgan_lab.methods.mtgan.regression import generalised_least_squares, improves_on
 from tsgan_lab.randomness import normal
 
 _MIN_SCALE = 1e-3  # a floor on fitted scales, so that a constant column divides by no zero
@@ -47,7 +47,8 @@ class ScaledMtganGenerator(ConditionalGenerator):
 
     With `conditions`, x is the residual of `inference/conditions.py`, and a linear map of the
     conditions joins the tanh. The effect's linear part is then fitted along with the highway, which
-    reads the seasonal lags.
+    reads the seasonal lags. Those often say all that the calendar does, so the calendar is read
+    only if it helps on held-out rows.
 
     A path carries its recurrent state forward, where the paper reads a sliding window afresh at
     each step. Training does the same, since consecutive rows are all targets.
@@ -103,6 +104,10 @@ class ScaledMtganGenerator(ConditionalGenerator):
         super().initialise(train)
         if self.conditions.known:
             features = self.conditions.features(train, torch.arange(len(train)))
+            without_calendar = features * ~self.conditions.is_calendar
+            if not improves_on(train, features, without_calendar, self.lags):
+                self.conditions.ignore_calendar()
+                features = without_calendar
             weights, train = generalised_least_squares(train, features, self.lags)
             self.conditions.set_linear_effect(weights)
         self.own_weights.copy_(least_squares(train, self.lags, shared=False))
