@@ -19,6 +19,7 @@ from tsgan_lab.running.settings import Settings
 UNWATCHED = "trainer.validate_every=1000000"
 # The method alone: no further training on the validation rows, and no floors or ticks.
 ALONE = ("trainer.refit=never", "model.rules=never")
+NO_REGRESSION = "model.generator.regression=false"  # on the calendar and covariates
 FEW_STEPS = "evaluation.one_step_origins=20"
 
 

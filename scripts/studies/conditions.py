@@ -1,4 +1,4 @@
-"""The one-step models on a simulated series with a price effect and a weekday effect."""
+"""The one-step models on a price effect and a weekday effect, and MTGAN with the calendar."""
 
 import statistics
 from functools import partial
@@ -8,6 +8,8 @@ import pandas as pd
 import scoringrules
 from lab import SEEDS, Lab, Metrics, mean_sd, table
 from scipy.signal import lfilter
+from studies.mtgan import FILES, real_file
+from trials import ALONE
 
 import tsgan_lab
 
@@ -29,7 +31,22 @@ def write(lab: Lab) -> str:
                 "90 % coverage": f"{statistics.mean(run['coverage'] for run in runs):.2f}",
             }
         )
-    return table(rows)
+    return f"""
+{table(rows)}
+
+`mtgan` with its conditions, on the files and origins of [its own study](mtgan.md):
+
+{table([_mtgan_row(lab, name) for name in FILES])}
+"""
+
+
+def _mtgan_row(lab: Lab, name: str) -> dict[str, str]:
+    runs = lab.seeds(f"{name}_mtgan", "model=mtgan", *real_file(lab, name), *ALONE)
+    return {
+        "Data": name,
+        "Standardised CRPS": mean_sd(runs, "test.mtgan.horizon.crps_standardised"),
+        "90 % coverage": mean_sd(runs, "test.mtgan.horizon.coverage_90", 2),
+    }
 
 
 def score(model: str, seed: int) -> Metrics:

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from lab import SEEDS, Lab, Metrics, cost, pick, table
 from scipy.signal import lfilter
-from trials import ALONE
+from trials import ALONE, NO_REGRESSION
 
 import tsgan_lab
 from tsgan_lab.data.missing import hide_at_random
@@ -88,7 +88,9 @@ def long_series(lab: Lab, seed: int) -> Metrics:
     path = lab.folder / f"long_{seed}.csv"
     times = pd.date_range("2020-01-01", periods=len(real), freq="h", name="time")
     pd.DataFrame(values, times, ["value"]).to_csv(path)
-    model = tsgan_lab.fit(path, model="mawgan", horizon=1, seed=seed, overrides=ALONE)
+    model = tsgan_lab.fit(
+        path, model="mawgan", horizon=1, seed=seed, overrides=[*ALONE, NO_REGRESSION]
+    )
     return _free_run_errors(model.simulate(FREE_STEPS, 20).samples, real)[0]
 
 
@@ -100,7 +102,12 @@ def gaps_or_lines(frame: pd.DataFrame) -> Metrics:
     for seed in SEEDS:
         gappy = train.mask(hide_at_random((TRAIN_ROWS, 1), MISSING, seed)[:, 0])
         columns |= {f"masked {seed}": gappy, f"interpolated {seed}": gappy.interpolate()}
-    overrides = ["model.generator.separate_columns=true", "data.split=[1,0,0]", *ALONE]
+    overrides = [
+        "model.generator.separate_columns=true",
+        "data.split=[1,0,0]",
+        NO_REGRESSION,
+        *ALONE,
+    ]
     model = tsgan_lab.fit(pd.DataFrame(columns), "mawgan", horizon=1, overrides=overrides)
 
     complete = pd.DataFrame(dict.fromkeys(columns, series))

@@ -13,12 +13,15 @@ from tsgan_lab.data.sources.sim_panel import simulate_panel
 FILES = {"Electricity": "electricity_203cols_1000rows.csv", "ETTh1": "ETTh1.csv"}
 ORIGINS = {"Electricity": 20, "ETTh1": 100}
 SCORES_ONLY = (*only_sections(), "evaluation.one_step_origins=20")
+SERIES_ALONE = "model.generator.conditions=false"
 MEMORY_ROWS, MEMORY_COLUMNS = (1_754, 17_544), 862
 
 
 def write(lab: Lab) -> str:
     runs = {name: _on_real_file(lab, name) for name in FILES}
-    exchange = lab.train("exchange_rate", "model=mtgan", "data=exchange_rate", *SCORES_ONLY, *ALONE)
+    exchange = lab.train(
+        "exchange_rate", "model=mtgan", SERIES_ALONE, "data=exchange_rate", *SCORES_ONLY, *ALONE
+    )
     short, long = (_wide_run(lab, rows) for rows in MEMORY_ROWS)
     speed = lab.measure("sampling", lambda: _sampling_speed(lab.folder / f"wide_{MEMORY_ROWS[1]}"))
 
@@ -30,7 +33,7 @@ def write(lab: Lab) -> str:
 A day ahead on the first 1000 hours of 203 Electricity clients
 ({origins["Electricity"]} overlapping origins) and on ETTh1 ({origins["ETTh1"]} origins). Split
 0.8 / 0.1 / 0.1, 100 paths, standardised units. A ± is the sd over seeds 0–2; other rows are seed 0.
-`forgan` runs for its paper's 1000 steps, fewer than its default.
+`mtgan` reads the series alone, as its rivals do (`model.generator.conditions=false`).
 
 {table(quality)}
 
@@ -56,9 +59,8 @@ def _on_real_file(lab: Lab, name: str) -> dict[str, list[Metrics]]:
     lean = [*SCORES_ONLY, "baselines=[seasonal_naive]"]
     return {
         # Seed 0 has the whole report and both baselines, so its cost is what a user pays.
-        "mtgan": runs("mtgan", [0]) + runs("mtgan", [1, 2], *lean),
+        "mtgan": runs("mtgan", [0], SERIES_ALONE) + runs("mtgan", [1, 2], SERIES_ALONE, *lean),
         "lstnet": runs("lstnet", [0, 1, 2], *lean),
-        "forgan": runs("forgan", [0, 1, 2], *lean, "trainer.max_steps=1000"),
         "gru": runs("gru", [0], *lean),
     }
 
@@ -66,7 +68,9 @@ def _on_real_file(lab: Lab, name: str) -> dict[str, list[Metrics]]:
 def _wide_run(lab: Lab, rows: int) -> Metrics:
     size = [f"data.source.width={MEMORY_COLUMNS}", f"data.source.length={rows}", "data.horizon=48"]
     short = ["trainer.max_steps=20", "evaluation.origins=3", "evaluation.one_step_origins=20"]
-    return lab.train(f"wide_{rows}", "model=mtgan", "data=sim_panel", *size, *short, *ALONE)
+    return lab.train(
+        f"wide_{rows}", "model=mtgan", SERIES_ALONE, "data=sim_panel", *size, *short, *ALONE
+    )
 
 
 def _sampling_speed(run: Path) -> Metrics:

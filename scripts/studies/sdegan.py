@@ -6,7 +6,7 @@ from functools import partial
 from typing import Any
 
 from lab import Lab, Metrics, cost, mean_sd, pick, seconds_of, table
-from trials import ALONE
+from trials import ALONE, NO_REGRESSION
 
 HURSTS = [h / 10 for h in range(1, 10)]
 SIZES = (91, 365, 730, 1825)
@@ -22,6 +22,7 @@ SCORES_ONLY = (
 LOGS = "model.transforms=[{name:log},{name:linear_trend},{name:harmonics},{name:standard}]"
 SCENARIOS = (
     "model=sdegan",
+    NO_REGRESSION,
     "data=sud_wind",
     "model.generator.conditional=false",
     "model.calibration=never",
@@ -167,7 +168,7 @@ def published_hurst(lab: Lab) -> Metrics:
 
 
 def write(lab: Lab) -> str:
-    forecasts = lab.seeds("default", "model=sdegan", "data=sud_wind", *ALONE)
+    forecasts = lab.seeds("default", "model=sdegan", "data=sud_wind", NO_REGRESSION, *ALONE)
     speed = lab.measure("speed", update_seconds)
     errors = lab.measure("hurst", hurst_errors)
     authors = published_hurst(lab)
@@ -178,7 +179,7 @@ def write(lab: Lab) -> str:
         for name in ("ar1", "climatology")
     }
     rest = "data.split=[2191,365,null]"
-    later = [lab.train("later", "model=sdegan", "data=sud_wind", rest, *ALONE)]
+    later = [lab.train("later", "model=sdegan", "data=sud_wind", NO_REGRESSION, rest, *ALONE)]
     no_leak = lab.train("no_leak", "experiment=sdegan_sud", "trainer.max_steps=1", *SCORES_ONLY)
     ours = pick(no_leak, "checks.decomposition.hurst")
     scores = [
