@@ -58,6 +58,7 @@ def train_into(folder, setup):
 @pytest.mark.slow
 def test_a_run_opens_on_the_game_and_ends_with_its_verdict(command, small_run):
     extra = ["trainer.validate_every=6", "baselines=[seasonal_naive,gru]"]
+    extra.append("+model.method.free_runs=0")  # twelve steps hold only one, which makes no curve
     command("train", *small_run, *extra, "hydra.run.dir=run")
     for line, chart, source in [
         ("generator", LOSSES, "generator/loss"),

@@ -44,6 +44,7 @@ from tsgan_lab.training.sequences import Sequences, targets_that_fit, window_of
 
 # A free run of 96 steps costs as much as eight updates without one.
 _MOST_FREE_STEPS, _FREE_RUN_EVERY = 96, 8
+_FREE_RUN_START = 800  # half of the default number of steps
 _ADVERSARIAL_RATE = 1 / 3  # chosen by trial
 
 
@@ -126,8 +127,11 @@ class FreeRunForGAN(ForGAN):
 
     def generator_terms(self, rng: torch.Generator) -> Terms:
         terms = super().generator_terms(rng)
-        late = 2 * self.phase_step >= self.max_steps  # a free run needs a sound single step first
-        if not (self.free_runs and late and self.phase_step % _FREE_RUN_EVERY == 0):
+        # A free run needs a sound single step first. At a constant rate a run can be extended and
+        # still equal a longer one, so there the start must not depend on its length.
+        constant = self.optimiser.schedule == "constant"
+        start = _FREE_RUN_START if constant else self.max_steps / 2
+        if not self.free_runs or self.phase_step < start or self.phase_step % _FREE_RUN_EVERY:
             return terms
         steps, window = self.free_steps, window_of(self.generator)
         origins = self.series.random_origins(self.free_runs, window, steps, rng)
