@@ -33,6 +33,7 @@ _PLENTY_OF_ROWS = 20_000  # with fewer, all but the linear effect is scaled by â
 
 _MOST_DAYS = 12  # short seasons in a long one, for each to get a flag
 _LONGEST_LAG = 3000  # every origin copies this much history
+_MOST_LAGGED_COLUMNS = 16  # every column reads all lags, so the weights grow with their square
 _ROWS_PER_LAG = 4  # a lag is used if the training rows hold it this many times
 _BOUND = 8.0  # in sds. Bounded inputs give bounded moves, so no path can grow exponentially
 
@@ -267,6 +268,8 @@ def _days(shape: Shape) -> int:
 
 
 def _seasonal_lags(shape: Shape) -> list[int]:
+    if shape.columns > _MOST_LAGGED_COLUMNS:
+        return []
     longest = min(_LONGEST_LAG, shape.train_rows // _ROWS_PER_LAG)
     seasons = [season for season in shape.seasons if season > 1][:_SEASONS]
     lags = {season * cycle for season in seasons for cycle in range(1, _CYCLES + 1)}
