@@ -4,7 +4,7 @@ Values are in model space, that is, after the transforms. An origin is the row n
 step to be predicted: its history is the rows before it.
 """
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import torch
 from torch import Tensor
@@ -314,6 +314,12 @@ class Series:
         """The origins [size] of `random_batch`."""
         usable = self.origins(context, horizon)
         return usable[integers(len(usable), (size,), usable, rng)]
+
+
+def without_effect(series: Series, effect: Tensor) -> Series:
+    """The series less `effect` [row, column]. A gap holds the last residual before it."""
+    residuals = (series.values - effect).where(series.mask, torch.nan)
+    return replace(series, values=fill_forward(residuals))
 
 
 def fill_forward(values: Tensor) -> Tensor:

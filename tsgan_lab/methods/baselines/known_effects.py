@@ -12,7 +12,7 @@ from dataclasses import replace
 import torch
 from torch import Tensor, nn
 
-from tsgan_lab.data.windows import History, Series, Shape
+from tsgan_lab.data.windows import History, Series, Shape, without_effect
 from tsgan_lab.inference.sampler import Sampler
 from tsgan_lab.methods.baselines.ridge.calendar_regression import CalendarRegression
 
@@ -87,8 +87,7 @@ class ResidualSampler(Sampler):
         """The series of r, with the same gaps."""
         if self.effects is None:
             return series
-        values = series.values - self.effects(series.features, torch.arange(len(series)))
-        return replace(series, values=Series.of(values.where(series.mask, torch.nan)).values)
+        return without_effect(series, self.effects(series.features, torch.arange(len(series))))
 
     def sample(self, history: History, horizon: int, paths: int, rng: torch.Generator) -> Tensor:
         if self.effects is None:

@@ -6,7 +6,7 @@ from dataclasses import replace
 import torch
 from torch import Tensor
 
-from tsgan_lab.data.windows import Series, fill_forward
+from tsgan_lab.data.windows import Series, without_effect
 from tsgan_lab.methods.mtgan.lag_filter import fitted_rows, least_squares
 
 _REGRESSION_ROUNDS, _PENALTY_ROUNDS = 3, 6
@@ -25,15 +25,11 @@ def improves_on(train: Series, features: Tensor, fewer: Tensor, lags: Sequence[i
     def log_error(table: Tensor) -> Tensor:
         weights, residuals = generalised_least_squares(earlier, table, lags)
         highway = zip(lags, least_squares(residuals, lags, shared=False), strict=True)
-        rest = _residuals(train, table @ weights).values
+        rest = without_effect(train, table @ weights).values
         errors = rest[later] - sum(weight * rest[later - lag] for lag, weight in highway)
         return ((errors * train.mask[later]).square().sum(0) + 1e-12).log().mean()
 
     return bool(log_error(features) < log_error(fewer) - _LEAST_GAIN)
-
-
-def _residuals(train: Series, effect: Tensor) -> Series:
-    return replace(train, values=fill_forward((train.values - effect).where(train.mask, torch.nan)))
 
 
 def generalised_least_squares(
@@ -55,7 +51,7 @@ def generalised_least_squares(
             for table in (values, features)
         )
         weights = _regress(f, x, train.mask[rows].double()).float()
-        residuals = _residuals(train, features @ weights)
+        residuals = without_effect(train, features @ weights)
     return weights, residuals
 
 
