@@ -1,5 +1,6 @@
-"""What the studies share: runs that are skipped once done, and Markdown tables."""
+"""What the studies share: runs that are skipped once done, Markdown tables, and figures."""
 
+import io
 import json
 import os
 import shlex
@@ -12,8 +13,15 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from matplotlib.figure import Figure
+from PIL import Image
+
+ROOT = Path(__file__).resolve().parents[1]
+PAGES = ROOT / "docs" / "results"
 SEEDS = (0, 1, 2)
 _BLOWN_UP = 1e9
+_FIGURE_DPI = 100
+_FIGURE_COLOURS = 128  # a palette makes the file about a third of its size in full colour
 Metrics = dict[str, Any]
 
 
@@ -53,6 +61,16 @@ class Lab:
             self.folder.mkdir(parents=True, exist_ok=True)
             path.write_text(json.dumps(benchmark(), indent=1), encoding="utf-8")
         return json.loads(path.read_text(encoding="utf-8"))
+
+    def figure(self, name: str, figure: Figure, alt_text: str) -> str:
+        """Write docs/results/figures/`name`.png, and return the Markdown that shows it."""
+        drawn = io.BytesIO()
+        figure.savefig(drawn, format="png", dpi=_FIGURE_DPI, bbox_inches="tight", facecolor="white")
+        image = Image.open(drawn).convert("RGB")
+        path = PAGES / "figures" / f"{name}.png"
+        path.parent.mkdir(exist_ok=True)
+        image.quantize(_FIGURE_COLOURS, Image.Quantize.MAXCOVERAGE).save(path, optimize=True)
+        return f"![{alt_text}](figures/{path.name})"
 
     def _start(self, job: str) -> None:
         if self.jobs_left <= 0:

@@ -1,7 +1,8 @@
 """Rerun the studies, and write the pages of docs/results/ from the runs' own files.
 
-    python scripts/results.py                  every study
-    python scripts/results.py forgan smard     only these
+    python scripts/results.py                   every study
+    python scripts/results.py forgan            every study on the page forgan.md
+    python scripts/results.py smard gift_eval   only these studies
 
 Finished jobs, kept under outputs/results/, are skipped: delete one to run it again.
 A study is a module of scripts/studies/ whose `write(lab)` returns its section of a page.
@@ -14,10 +15,8 @@ from importlib import import_module
 from pathlib import Path
 
 from filelock import FileLock
-from lab import Lab, LimitReached
+from lab import PAGES, ROOT, Lab, LimitReached
 
-ROOT = Path(__file__).resolve().parents[1]
-PAGES = ROOT / "docs" / "results"
 RESULTS = ROOT / "outputs" / "results"
 
 
@@ -27,6 +26,14 @@ def pages_by_study() -> dict[str, Path]:
         for page in sorted(PAGES.glob("*.md"))
         for study in re.findall(r"<!-- (\w+) -->", page.read_text(encoding="utf-8"))
     }
+
+
+def studies_named(names: list[str], pages: dict[str, Path]) -> list[str]:
+    """A page's name stands for all its studies, also where one of them has that name."""
+    chosen = []
+    for name in names:
+        chosen += [study for study, page in pages.items() if page.stem == name] or [name]
+    return list(dict.fromkeys(chosen))
 
 
 def replace_section(page: Path, study: str, text: str) -> None:
@@ -42,13 +49,14 @@ def main() -> None:
     parser = argparse.ArgumentParser(
         description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
     )
-    parser.add_argument("studies", nargs="*")
+    parser.add_argument("names", nargs="*", help="pages or studies")
     parser.add_argument("--jobs", type=int, default=math.inf, help="new jobs per study, at most")
     arguments = parser.parse_args()
     pages = pages_by_study()
-    if unknown := set(arguments.studies) - set(pages):
-        parser.error(f"no page has {', '.join(unknown)}. Choose from: {', '.join(pages)}")
-    for study in arguments.studies or pages:
+    known = sorted({*pages, *(page.stem for page in pages.values())})
+    if unknown := [name for name in arguments.names if name not in known]:
+        parser.error(f"no page or study is {', '.join(unknown)}. Choose from: {', '.join(known)}")
+    for study in studies_named(arguments.names, pages) or pages:
         try:
             text = import_module(f"studies.{study}").write(Lab(RESULTS / study, arguments.jobs))
         except LimitReached as job:
