@@ -12,6 +12,7 @@ from tsgan_lab.report.sections import SECTIONS
 
 _PATHS = 10  # as in the paper's cross-correlation plot (figure 17)
 _SEGMENT = 400  # rows, as in its autocorrelation plots (figures 14 and 15)
+_Z_95 = 1.959964  # the 97.5 % quantile of the standard normal
 # Limits on the section's cost: test rows × columns, and steps of the free run.
 _MAX_CELLS = 60_000
 _MAX_FREE_RUN = 2000
@@ -31,9 +32,13 @@ def one_step_checks(evidence: Evidence) -> Section:
         "however little the model has learnt. A free run is fed only its own output from the first "
         "test row on, and shows what the model knows by itself."
     )
+    bands = (
+        "The shading is each series' 95 % band by Bartlett's formula: an autocorrelation inside it "
+        "is not significantly different from 0, given those at shorter lags."
+    )
     return Section(
         "One-step draws and free runs",
-        [note, _paths_figure(real, series), _correlation_figure(series, steps)],
+        [note, _paths_figure(real, series), _correlation_figure(series, steps), bands],
     )
 
 
@@ -41,6 +46,21 @@ def correlation_by_lag(first: np.ndarray, second: np.ndarray) -> np.ndarray:
     """The cross-correlation at lags 1 - n to n - 1, with the divisor n. Gaps count as the mean."""
     first, second = (np.nan_to_num((x - np.nanmean(x)) / np.nanstd(x)) for x in (first, second))
     return correlate(first, second) / len(first)
+
+
+def autocorrelation(values: np.ndarray) -> np.ndarray:
+    """The ACF r at lags 0 to n - 1."""
+    return correlation_by_lag(values, values)[len(values) - 1 :]
+
+
+def significance_band(values: np.ndarray) -> np.ndarray:
+    """The half-width of the ACF's 95 % band at lags 0 to n - 1, by Bartlett's formula.
+
+    At lag k it is 1.96 √((1 + 2 Σ_{0<j<k} r_j²) / m), for m observed values; at lag 0 it is 0.
+    """
+    squares = autocorrelation(values)[:-1] ** 2  # r_0² = 1, so 2 Σ_{j<k} r_j² - 1 is the bracket
+    variance = (2 * squares.cumsum() - 1) / np.isfinite(values).sum()
+    return _Z_95 * np.sqrt(np.append(0, variance.clip(0)))
 
 
 def _paths_figure(real: pd.Series, series: dict[str, np.ndarray]) -> Figure:
@@ -65,9 +85,11 @@ def _paths_figure(real: pd.Series, series: dict[str, np.ndarray]) -> Figure:
 def _correlation_figure(series: dict[str, np.ndarray], steps: np.ndarray) -> Figure:
     figure, (segment, whole, cross) = panels(1, 3, 2.9)
     for label, values in series.items():
-        for axes, part, width in ((segment, values[:_SEGMENT], 1.0), (whole, values, 0.3)):
-            acf = correlation_by_lag(part, part)[len(part) - 1 :]
-            axes.plot(acf, color=_COLOURS[label], lw=width, alpha=0.8, label=label)
+        start, colour = values[:_SEGMENT], _COLOURS[label]
+        for axes, part, width in ((segment, start, 1.0), (whole, values, 0.3)):
+            axes.plot(autocorrelation(part), color=colour, lw=width, alpha=0.8, label=label)
+        band = significance_band(start)
+        segment.fill_between(np.arange(len(band)), -band, band, color=colour, alpha=0.1, lw=0)
     real = series["real"]
     max_lag = min(len(real) - 1, _SEGMENT)
     for path in steps:
