@@ -4,9 +4,12 @@ import statistics
 import time
 from collections.abc import Sequence
 from functools import partial
+from pathlib import Path
 
 from lab import SEEDS, Lab, Metrics, pick
 
+from tsgan_lab.inference import storage
+from tsgan_lab.inference.fitted import Fitted
 from tsgan_lab.report.writing import build_sections
 from tsgan_lab.running import fitting
 from tsgan_lab.running.assembly import TrainingSetup, assemble
@@ -28,27 +31,50 @@ def prepared(*overrides: str) -> TrainingSetup:
     return assemble(settings, load_dataset(settings.data, settings.seed))
 
 
-def trial(overrides: Sequence[str], sections: Sequence[str] = ()) -> Metrics:
-    """The model's `test` scores and the `checks` that `train` would write, without baselines."""
+def trial(
+    overrides: Sequence[str], sections: Sequence[str] = (), keep_in: Path | None = None
+) -> Metrics:
+    """The model's `test` scores and the `checks` that `train` would write, without baselines.
+
+    With `keep_in`, the model is saved there, and its training `curves` are returned too.
+    """
     setup, started = prepared(*overrides), time.process_time()
     trained, settings = fitting.train(setup), setup.settings
     seconds = time.process_time() - started
     evidence = judge(settings, setup.dataset, trained, [], None).evidence
     made = build_sections(evidence, {name: settings.report.sections[name] for name in sections})
-    return {
+    result = {
         "test": evidence.scores[evidence.name],
         "checks": {name: section.metrics for name, section in made.items()},
         "training_s": seconds,
     }
+    if keep_in is not None:
+        storage.save(trained.fitted, keep_in)
+        result["curves"] = setup.method.record.curves if setup.method else {}
+    return result
 
 
 def trials(
-    lab: Lab, name: str, *overrides: str, sections: Sequence[str] = (), seeds: Sequence[int] = SEEDS
+    lab: Lab,
+    name: str,
+    *overrides: str,
+    sections: Sequence[str] = (),
+    seeds: Sequence[int] = SEEDS,
+    keep: bool = False,
 ) -> list[Metrics]:
-    return [
-        lab.measure(f"{name}_{seed}", partial(trial, [*overrides, f"seed={seed}"], sections))
-        for seed in seeds
-    ]
+    """One `trial` for each seed. With `keep`, `kept_model` gives their models afterwards."""
+    runs = []
+    for seed in seeds:
+        job = f"{name}_{seed}"
+        keep_in = lab.folder / job if keep else None
+        runs.append(
+            lab.measure(job, partial(trial, [*overrides, f"seed={seed}"], sections, keep_in))
+        )
+    return runs
+
+
+def kept_model(lab: Lab, name: str, seed: int) -> Fitted:
+    return storage.load(lab.folder / f"{name}_{seed}")
 
 
 def mean(runs: Sequence[Metrics], path: str) -> float:
