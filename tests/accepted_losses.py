@@ -29,6 +29,7 @@ ACCEPTED_LOSSES = {
     "crgan_paper": ADVERSARIAL | PROPER | REGULARISED,
     "forgan": ADVERSARIAL | PROPER | REGULARISED,
     "forgan_paper": ADVERSARIAL | PROPER | REGULARISED,
+    "forgan_wide": ADVERSARIAL | PROPER | REGULARISED,
     "gaussian_rnn": NONE,
     "gaussian_rnn_paper": NONE,
     "gru": NONE,

@@ -5,4 +5,4 @@ hydra:
   sweeper:
     params:
       experiment: mtgan_traffic,mtgan_electricity,mtgan_solar
-      model: mtgan_paper,forgan_paper,lstnet_paper,gru
+      model: mtgan_paper,forgan_wide,lstnet_paper,gru

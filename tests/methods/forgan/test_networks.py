@@ -6,6 +6,7 @@ from scipy.signal import lfilter
 
 import tsgan_lab
 from tsgan_lab.data.windows import Series, Shape
+from tsgan_lab.errors import TsganError
 from tsgan_lab.methods.forgan.networks import ForGANCritic, ForGANGenerator
 from tsgan_lab.randomness import seeded, stream
 
@@ -36,6 +37,31 @@ def test_a_path_is_one_step_draws_fed_back(cell, carry_state):
         state = generator.encode(rows if carry_state else rows[:, -6:], 1)
         rows = torch.cat([rows, generator.draw(state, 1, rng)[0]], 1)
     torch.testing.assert_close(generator.sample(history, 8, 1, stream(2))[0], rows[:, 6:])
+
+
+@pytest.mark.parametrize("carry_state", [True, False])
+@torch.no_grad()
+def test_a_bounded_path_reads_its_rows_clipped_and_returns_them_whole(carry_state):
+    with seeded(0):
+        generator = ForGANGenerator(SHAPE, "gru", 5, 3, False, carry_state, bounded=True)
+    generator.output.weight *= 30  # so that its draws leave the range
+    train = torch.tensor([[-2.0, -0.1], [2.0, 0.1]])  # the second column's history is wider
+    generator.initialise(Series.of(train))
+    history = Series.of(VALUES[0]).history(torch.tensor([6, 8]), 6)
+    read, drawn, rng = history.values, [], stream(2)
+    lowest = torch.minimum(read.amin(1, keepdim=True), train[0])
+    highest = torch.maximum(read.amax(1, keepdim=True), train[1])
+    for _ in range(8):
+        state = generator.encode(read if carry_state else read[:, -6:], 1)
+        drawn.append(generator.draw(state, 1, rng)[0])
+        read = torch.cat([read, drawn[-1].clamp(lowest, highest)], 1)
+    assert (torch.cat(drawn, 1) != read[:, 6:]).any()
+    torch.testing.assert_close(generator.sample(history, 8, 1, stream(2))[0], torch.cat(drawn, 1))
+
+
+def test_bounds_are_refused_beside_conditions():
+    with pytest.raises(TsganError, match="Set one of the two to false"):
+        ForGANGenerator(SHAPE, "gru", 5, 3, False, False, conditions=True, bounded=True)
 
 
 @pytest.mark.parametrize("name", ["forgan", "forgan_paper"])

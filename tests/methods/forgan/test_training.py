@@ -3,8 +3,9 @@ from itertools import combinations
 import pytest
 import torch
 
-from tests.running.small_runs import setup_of, small_config
+from tests.running.small_runs import config_of, setup_of, small_config
 from tsgan_lab.randomness import stream
+from tsgan_lab.training.optimiser import Optimiser
 
 
 @pytest.mark.parametrize("name", ["forgan", "forgan_paper"])
@@ -26,3 +27,14 @@ def test_the_losses_are_those_that_the_docstring_writes_out(hourly, name):
     torch.testing.assert_close(method.generator_terms(stream(0))["loss"], expected)
     expected = (-on_real.log() - (1 - on_fake).log()).mean()
     torch.testing.assert_close(method.critic_terms(stream(0))["loss"], expected)
+
+
+def test_as_mtgans_rival_it_trains_on_mtgans_terms():
+    rival, mtgan = (config_of(f"model={name}") for name in ("forgan_wide", "mtgan_paper"))
+    assert rival["trainer"] == mtgan["trainer"]
+    assert rival["model"]["generator"]["bounded"] == mtgan["model"]["generator"]["bounded"]
+    ours, theirs = rival["model"]["method"], mtgan["model"]["method"]
+    for key in ("batch_size", "targets", "critic_steps"):
+        assert ours[key] == theirs[key]
+    for key in ("optimiser", "critic_optimiser"):
+        assert Optimiser(**ours[key]) == Optimiser(**theirs[key])

@@ -22,6 +22,7 @@ from torch import Tensor, nn
 from torch.nn.functional import linear
 
 from tsgan_lab.data.windows import Series, Shape
+from tsgan_lab.errors import TsganError
 from tsgan_lab.inference.conditional import ConditionalGenerator
 from tsgan_lab.inference.conditions import FreeRun, zero_linear
 from tsgan_lab.inference.networks import CRITICS, GENERATORS
@@ -108,7 +109,14 @@ class ForGANGenerator(ConditionalGenerator):
         increments: Whether it reads and outputs scaled changes.
         carry_state: Whether a path carries h forward, or rereads its last `context` rows.
         conditions: Whether it reads the calendar, covariates and seasonal lags.
+        bounded: Whether a path reads its own rows back clipped to the range of the training rows
+            and its history, as MTGAN's does. The rows that it returns are not clipped.
+
+    Raises:
+        TsganError: Both `conditions` and `bounded` are on.
     """
+
+    limits: Tensor  # [2, column]: the lowest and the highest training value, if `bounded`
 
     def __init__(
         self,
@@ -119,9 +127,17 @@ class ForGANGenerator(ConditionalGenerator):
         increments: bool,
         carry_state: bool,
         conditions: bool = False,
+        bounded: bool = False,
     ) -> None:
+        if conditions and bounded:
+            raise TsganError(
+                "model.generator.bounded clips values, but with model.generator.conditions a path "
+                "reads back residuals. Set one of the two to false."
+            )
         super().__init__(shape, conditions=conditions)
-        self.carry_state = carry_state
+        self.carry_state, self.bounded = carry_state, bounded
+        if bounded:
+            self.register_buffer("limits", torch.zeros(2, shape.columns))
         self.reader = _RecurrentLayer(shape.columns, cell, hidden, increments)
         self.mix = nn.Linear(hidden + noise, hidden + noise)
         self.output = nn.Linear(hidden + noise, shape.columns)
@@ -132,6 +148,8 @@ class ForGANGenerator(ConditionalGenerator):
     def initialise(self, train: Series) -> None:
         super().initialise(train)
         self.reader.initialise(train)
+        if self.bounded:
+            self.limits = torch.stack(train.values.aminmax(dim=0))
 
     def error_scale(self) -> Tensor:
         return self.reader.step_size
@@ -163,15 +181,25 @@ class ForGANGenerator(ConditionalGenerator):
         if horizon == 1:
             return first[:, :, None]
         rows = [first.flatten(0, 1)]  # each [path * batch, column]
+        fed_back = []  # the same rows, as the path reads them
         memory, last = memory.repeat(paths, 1), last.repeat(paths, 1)
-        for _ in range(horizon - 1):
+        limits = self._range(window, paths) if self.bounded else None
+        for step in range(1, horizon):
+            row = rows[-1] if limits is None else rows[-1].clamp(*limits)
+            fed_back.append(row)
             if self.carry_state:
-                memory = self.reader.advance(memory, rows[-1], last)
+                memory = self.reader.advance(memory, row, last)
             else:
-                memory = self._reread(window[:, len(rows) :], rows[-window.shape[1] :], paths)
-            last, c = rows[-1], run.after(rows[-1])
+                memory = self._reread(window[:, step:], fed_back[-window.shape[1] :], paths)
+            last, c = row, run.after(row)
             rows.append(self.draw(torch.cat([memory[:, :hidden], last, c], -1), 1, rng)[0])
         return torch.stack(rows, 1).unflatten(0, (paths, -1))
+
+    def _range(self, window: Tensor, paths: int) -> tuple[Tensor, Tensor]:
+        """The extremes of `window` and the training rows together, each [path * batch, column]."""
+        limits = self.limits.expand(len(window), -1, -1)
+        lowest, highest = torch.cat([window, limits], 1).aminmax(dim=1)
+        return lowest.repeat(paths, 1), highest.repeat(paths, 1)
 
     def _reread(self, true: Tensor, drawn: list[Tensor], paths: int) -> Tensor:
         """The memory after a window of `true` and then `drawn` rows. Paths share the true part."""
