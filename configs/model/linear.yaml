@@ -1,3 +1,3 @@
 name: linear
-generator: {name: local_linear}
+generator: {name: robust_linear}
 transforms: [{name: offset}]  # level and scale come from each history

@@ -4,10 +4,10 @@ defaults:
 
 model:
   name: pathgan
-  generator: {name: quantile_pathgan, hidden: 64, dropout: 0.1}
+  generator: {name: robust_pathgan, hidden: 64, dropout: 0.1}
   critic: {name: pathgan, hidden: 64}
   method:
-    name: quantile_pathgan
+    name: robust_pathgan
     batch_size: 256
     epochs: 12  # a short series gets fewer steps, but at least 300
     # The rate is lowered for a short series. The decay pulls towards model=linear.

@@ -5,7 +5,7 @@ from scipy.signal import lfilter
 
 from tsgan_lab.data.windows import Series, Shape
 from tsgan_lab.methods.baselines.format1.linear import Linear
-from tsgan_lab.methods.baselines.ridge.calendar_regression import CalendarRegression
+from tsgan_lab.methods.baselines.format2.calendar_regression import CalendarRegression
 
 
 def noise(*shape, seed=0):

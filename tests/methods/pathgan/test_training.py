@@ -10,7 +10,7 @@ import tsgan_lab
 from tsgan_lab.data.calendar import calendar_features
 from tsgan_lab.data.windows import Series, Shape
 from tsgan_lab.losses.objective import Objective
-from tsgan_lab.methods.baselines.linear import LocalLinear
+from tsgan_lab.methods.baselines.linear import RobustLinear
 from tsgan_lab.methods.baselines.marginals import knot_scores
 from tsgan_lab.methods.pathgan.critic import RampCritic
 from tsgan_lab.methods.pathgan.inputs import learnable_features
@@ -57,7 +57,7 @@ def by_crps(stormy):
 
 
 def test_untrained_it_has_the_quantiles_of_the_ridge(stormy):
-    ridge = LocalLinear(SHAPE)
+    ridge = RobustLinear(SHAPE)
     ridge.initialise(stormy)
     ours, theirs = draw(trained(stormy, Objective(crps_weight=1.0), 0), stormy), draw(ridge, stormy)
     levels = torch.tensor([0.1, 0.5, 0.9])

@@ -7,8 +7,8 @@ from tsgan_lab.methods.baselines.forecaster import CopulaForecaster
 from tsgan_lab.methods.baselines.ridge.marginals import RidgeMarginals
 
 
-@GENERATORS.register("local_linear")
-class LocalLinear(CopulaForecaster):
+@GENERATORS.register("robust_linear")
+class RobustLinear(CopulaForecaster):
     """Ridge marginals under a Gaussian copula, both in closed form. `ridge/` has the equations."""
 
     def __init__(self, shape: Shape) -> None:

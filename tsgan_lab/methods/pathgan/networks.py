@@ -57,7 +57,7 @@ class NetworkMarginals(Marginals):
         return self.ridge.with_quantiles(ridge.origin, quantiles)
 
 
-@GENERATORS.register("quantile_pathgan")
+@GENERATORS.register("robust_pathgan")
 class PathGenerator(CopulaForecaster):
     """The package's docstring has the equations.
 

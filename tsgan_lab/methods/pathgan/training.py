@@ -71,7 +71,7 @@ class CriticBatch:
     observed: Tensor  # [instance, run]
 
 
-@METHODS.register("quantile_pathgan")
+@METHODS.register("robust_pathgan")
 class PathGAN(Method):
     """Training starts at the ridge, so validation can pick how far to go from it.
 

@@ -4,7 +4,7 @@ import torch
 from torch import Tensor
 
 from tsgan_lab.methods.baselines.format1.lags import FEW_COLUMNS, Cases, Lags
-from tsgan_lab.methods.baselines.ridge.hierarchical_ridge import FOLDS, best_penalty, solve
+from tsgan_lab.methods.baselines.format2.hierarchical_ridge import FOLDS, best_penalty, solve
 
 CASES_TIMES_LEADS = 1_500_000  # bounds the time of a fit
 MOST_CASES = 60_000

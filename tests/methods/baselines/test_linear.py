@@ -6,7 +6,7 @@ from scipy.signal import lfilter
 
 import tsgan_lab
 from tsgan_lab.data.windows import Series, Shape
-from tsgan_lab.methods.baselines.linear import LocalLinear
+from tsgan_lab.methods.baselines.linear import RobustLinear
 
 
 def noise(*shape, seed=0):
@@ -25,7 +25,7 @@ def fitted(values, horizon, known=None, past=None, seasons=(), spare=100):
     """A model fitted on all but the `spare` last rows, and the whole series."""
     series, rows = series_of(values, known, past), len(values) - spare
     widths = {"known": series.features.shape[1], "past": series.past.shape[1]}
-    model = LocalLinear(Shape(values.shape[1], 8, horizon, seasons, rows, **widths))
+    model = RobustLinear(Shape(values.shape[1], 8, horizon, seasons, rows, **widths))
     tables = series.values, series.mask, series.features, series.past
     model.initialise(Series(*(table[:rows] for table in tables)))
     return model, series

@@ -1,0 +1,1 @@
+"""PathGAN of format 2, which stored models and runs still need."""
