@@ -1,5 +1,5 @@
 # @package _global_
-# Di Persio et al. 2024, the Brownian model. Add model=latent_ode for their rival.
+# Di Persio et al. 2024, the Brownian model.
 defaults:
   - override /data: sud_wind
   - override /model: sdegan_paper

@@ -1,5 +1,5 @@
 # @package _global_
-# The rival of Di Persio et al. 2024, with their sizes and rate. The steps and the batch are ours.
+# Di Persio et al. 2024 give these sizes and this rate, but no scores. The steps and the batch are ours.
 model:
   name: latent_ode
   generator: {name: latent_ode, state_size: 16, width: 16, initial_noise: 3, observation_noise: false}

@@ -12,6 +12,7 @@ from tsgan_lab.methods.sdegan.fractional_noise import fractional_increments
 from tsgan_lab.methods.sdegan.networks import NeuralSDE
 from tsgan_lab.methods.sdegan.training import with_gaps
 from tsgan_lab.randomness import seeded, stream
+from tsgan_lab.running.config import compose_config, plain
 
 PLAIN = ["model.transforms=[]", "model.calibration=never", "data.split=[1,0,0]"]
 
@@ -120,3 +121,12 @@ def test_the_exponent_drives_the_noise():
 def test_an_exponent_outside_the_open_unit_interval_is_refused(hurst):
     with pytest.raises(TsganError, match="between 0 and 1"):
         NeuralSDE(Shape(1, 4, 7), hurst=hurst)
+
+
+def test_the_fractional_experiments_have_the_papers_exponent_and_differ_only_by_the_leak():
+    honest, leaking, brownian_leaking = (
+        plain(compose_config([f"experiment=sdegan_sud_{name}"]))["model"]
+        for name in ("fbm", "fbm_leak", "leak")
+    )
+    assert honest["generator"]["hurst"] == 0.3522  # table 1
+    assert leaking == honest | {"transforms": brownian_leaking["transforms"]}

@@ -8,7 +8,7 @@ equation scores them.
 - `training.py`: the losses (sections 2.2.3 and 2.2.4).
 - `fractional_noise.py`, `hurst.py`: fractional Brownian noise, and estimators of its exponent
   (sections 2.1.1 and 3.3).
-- `latent_ode.py`, `training_latent_ode.py`: the paper's rival.
+- `latent_ode.py`, `training_latent_ode.py`: a model that the paper specifies, but does not score.
 - `path_distances.py`, `report_paths.py`: the paper's scores and figures (section 3.5).
 - `report_decomposition.py`: its checks of the preprocessing (section 3.1).
 """

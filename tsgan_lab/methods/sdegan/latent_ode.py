@@ -1,4 +1,4 @@
-"""The Latent ODE (Chen et al. 2018), which Di Persio et al. (2024) name as their rival.
+"""The Latent ODE (Chen et al. 2018), which Di Persio et al. (2024) specify but do not score.
 
 Their paper states the sizes and the optimiser (sections 3.2.4 and 3.2.5). The encoder and the
 learnt sd of the observations are our choices.
