@@ -10,7 +10,7 @@ from tsgan_lab.methods.mawgan import report as ar3_study
 def test_series_that_blow_up_or_die_out_are_counted():
     real = simulate_ar3(length=100, series=2).to_numpy().T
     growth = np.array([1, 1, 1.2, 0.9])[:, None] ** np.arange(100)
-    summary = ar3_study.summarise(real, real[:, None] * growth)
+    summary = ar3_study.summarise(ar3_study.score_fits(real, real[:, None] * growth))
     assert (summary["blew_up"], summary["died_out"]) == (0.25, 0.25)
 
 

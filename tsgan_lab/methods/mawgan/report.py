@@ -11,9 +11,11 @@ from matplotlib.figure import Figure
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy import stats
 
+from tsgan_lab.data.dataset import Dataset
 from tsgan_lab.data.sources.ar3 import COEFFICIENTS, NOISE_SD, run_autoregression
 from tsgan_lab.inference import blow_up
 from tsgan_lab.inference.fan import MODEL_COLOUR, TRUTH_COLOUR
+from tsgan_lab.inference.fitted import Fitted
 from tsgan_lab.methods.mawgan.likeness import (
     coefficient_score,
     fit_autoregression,
@@ -49,17 +51,13 @@ def ar3_study(evidence: Evidence) -> Section | None:
     dataset, seed = evidence.dataset, evidence.test.seed
     if dataset.settings.name != "ar3":
         return None
-    real = dataset.frame.to_numpy()[: min(dataset.train_end, _MAX_ROWS)].T  # [fit, step]
-    # The AR(3)'s amplitude grows with time, so a model that continues a history starts early.
-    origin = min(evidence.model.context, dataset.train_end)
-    synthetic = evidence.predictor.simulate(origin, real.shape[1], _PATHS, seed).transpose(2, 0, 1)
+    real, synthetic = draw_series(dataset, evidence.model, seed)
     missing = np.atleast_1d(dataset.settings.missing)
     levels = np.repeat(missing, len(real) // len(missing))
-    by_level = {
-        float(level): summarise(real[levels == level], synthetic[levels == level])
-        for level in np.unique(levels)
-    }
-    references = _references(np.unique(real, axis=0), seed)
+    fits = score_fits(real, synthetic)
+    by_level = {float(level): summarise(fits[levels == level]) for level in np.unique(levels)}
+    reference_fits = score_references(np.unique(real, axis=0), seed)
+    references = {name: summarise(scores) for name, scores in reference_fits.items()}
 
     rows = {f"{100 * level:g} % missing": summary for level, summary in by_level.items()}
     rows |= {_REFERENCES[name][0]: summary for name, summary in references.items()}
@@ -73,13 +71,25 @@ def ar3_study(evidence: Evidence) -> Section | None:
     metrics = {f"missing_{100 * level:g}": summary for level, summary in by_level.items()}
     blew_up = np.mean([summary["blew_up"] for summary in by_level.values()])
     warnings = [f"{100 * blew_up:.2g} % of the synthetic AR(3) series blew up."] if blew_up else []
-    figures = _scores_figure(by_level, references), _series_figure(real, synthetic, levels)
+    figures = scores_figure(by_level, references), series_figure(real, synthetic, levels)
     return Section("The AR(3) study", [note, table, *figures], metrics | references, warnings)
 
 
-def summarise(real: np.ndarray, synthetic: np.ndarray) -> Summary:
-    """Scores over the fits, from `real` [fit, step] and `synthetic` [fit, path, step]."""
-    fits = pd.DataFrame(_score_fit(*pair) for pair in zip(real, synthetic, strict=True))
+def draw_series(dataset: Dataset, model: Fitted, seed: int) -> tuple[np.ndarray, np.ndarray]:
+    """The complete training series [fit, step], and synthetic ones [fit, path, step]."""
+    real = dataset.frame.to_numpy()[: min(dataset.train_end, _MAX_ROWS)].T
+    # The AR(3)'s amplitude grows with time, so a model that continues a history starts early.
+    origin = min(model.context, dataset.train_end)
+    return real, model.on(dataset).simulate(origin, real.shape[1], _PATHS, seed).transpose(2, 0, 1)
+
+
+def score_fits(real: np.ndarray, synthetic: np.ndarray) -> pd.DataFrame:
+    """A row of scores for each fit, from `real` [fit, step] and `synthetic` [fit, path, step]."""
+    return pd.DataFrame(_score_fit(*pair) for pair in zip(real, synthetic, strict=True))
+
+
+def summarise(fits: pd.DataFrame) -> Summary:
+    """The means over the rows of `score_fits`, with the half-widths of their 95 % intervals."""
     half_width = fits.sem() * stats.t.ppf(0.975, len(fits) - 1)
     return {
         **fits.mean().to_dict(),
@@ -103,7 +113,7 @@ def _score_fit(real: np.ndarray, paths: np.ndarray) -> Summary:
     }
 
 
-def _references(real: np.ndarray, seed: int) -> dict[str, Summary]:
+def score_references(real: np.ndarray, seed: int) -> dict[str, pd.DataFrame]:
     """The scores of the true process, and of an AR(3) fitted to each real series."""
     rng = np.random.default_rng(derive_seed(seed))
     processes = {
@@ -111,14 +121,14 @@ def _references(real: np.ndarray, seed: int) -> dict[str, Summary]:
         "true": [(COEFFICIENTS, NOISE_SD)] * len(real),
     }
     return {
-        name: summarise(
+        name: score_fits(
             real, np.stack([run_autoregression(*each, real.shape[1], _PATHS, rng) for each in fits])
         )
         for name, fits in processes.items()
     }
 
 
-def _scores_figure(by_level: dict[float, Summary], references: dict[str, Summary]) -> Figure:
+def scores_figure(by_level: dict[float, Summary], references: dict[str, Summary]) -> Figure:
     """The paper's figures 2 and 3."""
     figure, (left, right) = panels(1, 2, 3.3)
     _plot_score(left, "likeness", by_level, references)
@@ -144,7 +154,7 @@ def _plot_score(
     axes.set(xlabel="training values missing, in %")
 
 
-def _series_figure(real: np.ndarray, synthetic: np.ndarray, levels: np.ndarray) -> Figure:
+def series_figure(real: np.ndarray, synthetic: np.ndarray, levels: np.ndarray) -> Figure:
     """The paper's figure 1."""
     shown = min(2, len(real))
     figure, axes = panels(shown, 2, 1.9)
