@@ -1,4 +1,4 @@
-"""SDE-GAN on the SUD wind series, fractional noise, the Hurst estimators and the solver's speed."""
+"""`model=sdegan` on the SUD wind series, fractional noise, and the solver's speed."""
 
 import statistics
 from collections.abc import Callable, Sequence
@@ -8,9 +8,6 @@ from typing import Any
 from lab import Lab, Metrics, cost, mean_sd, pick, seconds_of, table
 from trials import ALONE, NO_REGRESSION
 
-HURSTS = [h / 10 for h in range(1, 10)]
-SIZES = (91, 365, 730, 1825)
-SERIES = 100  # for each H and size
 SCORES_ONLY = (
     *ALONE,
     "baselines=[]",
@@ -30,25 +27,6 @@ SCENARIOS = (
     "loss.penalty_weight=1",
     "trainer.max_steps=500",
 )
-
-
-def hurst_errors() -> Metrics:
-    """RMSE by estimator, size and H. Both ignore scale, so the paper's five scales are one case."""
-    import numpy as np
-    import torch
-
-    from tsgan_lab.methods.sdegan.fractional_noise import fractional_increments
-    from tsgan_lab.methods.sdegan.hurst import ESTIMATORS
-    from tsgan_lab.randomness import stream
-
-    like, errors = torch.zeros((), dtype=torch.float64), {name: {} for name in ESTIMATORS}
-    for number, hurst in enumerate(HURSTS):
-        noise = fractional_increments(SERIES, max(SIZES), 1, hurst, like, stream(number)).numpy()
-        for name, estimate in ESTIMATORS.items():
-            for size in SIZES:
-                misses = [estimate(series[:size, 0]) - hurst for series in noise]
-                errors[name].setdefault(str(size), []).append(np.sqrt(np.mean(np.square(misses))))
-    return errors
 
 
 def update_seconds() -> Metrics:
@@ -142,36 +120,9 @@ def paired(first: Sequence[Metrics], second: Sequence[Metrics], measure: str) ->
     return f"{statistics.mean(gaps):+.{digits}f} ± {error:.{digits}f}"
 
 
-def hurst_table(errors: Metrics) -> str:
-    return table(
-        [
-            {
-                "Estimator": name,
-                "Points": size,
-                **{f"H = {h}": f"{e:.3f}" for h, e in zip(HURSTS[::2], by_h[::2], strict=True)},
-                "All nine": f"{statistics.mean(e**2 for e in by_h) ** 0.5:.3f}",
-            }
-            for name, by_size in errors.items()
-            for size, by_h in by_size.items()
-        ]
-    )
-
-
-def published_hurst(lab: Lab) -> Metrics:
-    import pandas as pd
-
-    from tsgan_lab.methods.sdegan.hurst import ESTIMATORS
-
-    path = lab.data_dir / "sud_wind" / "res_SUD.csv"
-    residuals = pd.read_csv(path, index_col=0, parse_dates=True).loc[:"2020", "energy"]
-    return {name: estimate(residuals.to_numpy()) for name, estimate in ESTIMATORS.items()}
-
-
 def write(lab: Lab) -> str:
     forecasts = lab.seeds("default", "model=sdegan", "data=sud_wind", NO_REGRESSION, *ALONE)
     speed = lab.measure("speed", update_seconds)
-    errors = lab.measure("hurst", hurst_errors)
-    authors = published_hurst(lab)
     brownian = lab.seeds("brownian", *SCENARIOS, *SCORES_ONLY)
     fractional = lab.seeds("fractional", *SCENARIOS, *SCORES_ONLY, "model.generator.hurst=0.3522")
     logs = {
@@ -180,8 +131,6 @@ def write(lab: Lab) -> str:
     }
     rest = "data.split=[2191,365,null]"
     later = [lab.train("later", "model=sdegan", "data=sud_wind", NO_REGRESSION, rest, *ALONE)]
-    no_leak = lab.train("no_leak", "experiment=sdegan_sud", "trainer.max_steps=1", *SCORES_ONLY)
-    ours = pick(no_leak, "checks.decomposition.hurst")
     scores = [
         row("`model=sdegan`", forecasts),
         *(row(f"`{name}`", forecasts, name) for name in ("ar1", "climatology", "linear")),
@@ -209,16 +158,6 @@ Unconditional scenarios at equal sizes and rates; only the noise differs:
 
 Fractional minus Brownian, ± its standard error over seeds: CRPS
 {paired(brownian, fractional, "CRPS")}, MMD {paired(brownian, fractional, "MMD")}.
-
-### Hurst exponent
-
-On the authors' residuals for 2015–2020, R/S gives {authors["rescaled_range"]:.4f} (the paper: 0.3522)
-and Whittle {authors["whittle"]:.2f}. On residuals without the leak they give
-{ours["rescaled_range"]:.2f} and {ours["whittle"]:.2f}. Whittle reads the day-to-day persistence as long memory.
-
-RMSE on exact fractional noise, H = 0.1, 0.2, … 0.9, from {SERIES} series each (the paper: 1000).
-
-{hurst_table(errors)}
 
 ### Solver
 
