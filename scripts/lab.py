@@ -40,6 +40,10 @@ class Lab:
             sys.exit("This study reads real files: set TSGAN_DATA_DIR (see docs/results.md).")
         return Path(os.environ["TSGAN_DATA_DIR"])
 
+    def of(self, study: str) -> "Lab":
+        """Another study's lab, for a section that reads its runs."""
+        return Lab(self.folder.parent / study, self.jobs_left)
+
     def train(self, name: str, *overrides: str) -> Metrics:
         """The metrics.json of the run in `folder / name`, trained or resumed if need be."""
         run = self.folder / name
@@ -100,6 +104,14 @@ def mean_sd(runs: Iterable[Metrics], path: str, digits: int = 3) -> str:
         return "blew up"
     mean = f"{statistics.mean(values):.{digits}f}"
     return f"{mean} ± {statistics.stdev(values):.{digits}f}" if len(values) > 1 else mean
+
+
+def claim(text: str, paper: str, ours: str, holds: Iterable[bool]) -> dict[str, str]:
+    """A row of a table of claims. `holds` says, for each run, whether the claim is true of it."""
+    cases = list(holds)
+    verdict = "reproduced" if all(cases) else "in part" if any(cases) else "not"
+    count = f" ({sum(cases)} of {len(cases)})" if verdict == "in part" else ""
+    return {"Claim": text, "The paper": paper, "Ours": ours, "Verdict": f"*{verdict}*{count}"}
 
 
 def cost(runs: Sequence[Metrics]) -> str:

@@ -20,8 +20,12 @@ def write(lab: Lab) -> str:
     return table([_row(lab, name) for name in EXPERIMENTS])
 
 
+def runs_of(lab: Lab, name: str) -> list[Metrics]:
+    return trials(lab, name, f"experiment={name}", *ONE_STEP, keep=True)
+
+
 def _row(lab: Lab, name: str) -> Metrics:
-    runs = trials(lab, name, f"experiment={name}", *ONE_STEP)
+    runs = runs_of(lab, name)
     return {
         "`experiment=`": f"`{name}`",
         **{title: mean_sd(runs, f"test.one_step.{key}", n) for title, (key, n) in SCORES.items()},
