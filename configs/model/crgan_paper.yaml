@@ -1,6 +1,6 @@
 # @package _global_
 # Yeo, Li and Gifford 2022: their networks, pre-training and losses, at a laptop's size.
-# Their size is 'model.generator={hidden:128,layers:2,head:128}', which the critic follows.
+# crgan_paper_full has their size.
 defaults:
   - crgan
   - _self_
@@ -8,7 +8,7 @@ defaults:
 
 baselines: [seasonal_naive, linear, gaussian_rnn_paper]
 model:
-  generator: {cell: gru, hidden: 32, layers: 1, head: 32, output: range, feedback: 1.0, conditions: false}
+  generator: {cell: gru, hidden: 32, layers: 1, head: 32, output: range, noise: normal, feedback: 1.0, conditions: false}
   critic:
     cell: gru
     hidden: ${model.generator.hidden}
@@ -21,6 +21,7 @@ model:
     free_start: 24
     optimiser: {name: soap, lr: 2.0e-3, betas: [0.0, 0.95], clip_norm: null}
     critic_optimiser: {name: soap, lr: 5.0e-3, betas: [0.0, 0.95]}
+    anchor_weight: 0.0
     pretraining: mse
     pretraining_steps: 1500
     pretraining_optimiser: {name: soap, lr: 1.0e-2, betas: [0.9, 0.95], clip_norm: null}

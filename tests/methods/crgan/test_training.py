@@ -8,6 +8,7 @@ import torch
 import tsgan_lab
 from tsgan_lab.data.sources.bigaussian_ar1 import simulate_bigaussian_ar1
 from tsgan_lab.errors import TsganError
+from tsgan_lab.methods.crgan.training import _anchor
 from tsgan_lab.running.assembly import assemble
 from tsgan_lab.running.config import compose_config, plain
 from tsgan_lab.running.datasets import load_dataset
@@ -128,3 +129,30 @@ def test_mse_pretraining_moves_both_recurrent_nets_and_neither_head():
 def test_is_refused_before_training(overrides, reason):
     with pytest.raises(TsganError, match=reason):
         method_of(*overrides.split())
+
+
+@pytest.mark.slow
+def test_a_rare_and_distant_peak_is_drawn_with_an_empty_gap_before_it():
+    rng = np.random.default_rng(0)
+    # On so many rows, three standard errors of the smaller peak's share are 0.004.
+    noise = rng.normal(np.where(rng.random(40_000) < 0.06, -10, 0))
+    steps = ["trainer.max_steps=60", "trainer.refit=never", *QUICK]
+    draws = next_rows(tsgan_lab.fit(pd.DataFrame({"x": noise}), "crgan", 1, 0, steps), [0])
+    assert (draws < -6.5).mean() == pytest.approx(0.06, abs=0.015)
+    assert ((draws > -6.5) & (draws < -3.5)).mean() < 0.01
+
+
+def test_the_anchor_is_0_for_standardised_errors_and_skips_gaps():
+    errors = torch.tensor([[[1.0, 3.0], [-1.0, 3.0], [50.0, 3.0]]])
+    mask = torch.tensor([[[True, True], [True, True], [False, True]]])
+    assert _anchor(errors, mask) == pytest.approx((0 + 3**2 + 4**2) / 2)
+
+
+def test_at_the_papers_size_the_rival_has_the_same_layers_batch_and_updates():
+    chosen = ["experiment=crgan_lorenz", "model=crgan_paper_full"]
+    gan = Settings.of(plain(compose_config(chosen)))
+    rival = gan.for_baseline(gan.baselines[-1])
+    for settings in (gan, rival):
+        generator = settings.model.generator
+        assert (generator["cell"], generator["layers"], generator["hidden"]) == ("gru", 2, 128)
+        assert (settings.model.method["batch_size"], settings.trainer.max_steps) == (100, 40_000)

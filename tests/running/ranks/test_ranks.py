@@ -125,6 +125,8 @@ def test_two_ranks_make_the_update_of_the_joined_batch(on_two_ranks, hourly, cho
         config["loss"]["mmd_weight"] = 0.0
         for key in {"moment_weight", "marginal_weight"} & set(config["model"]["method"]):
             config["model"]["method"][key] = 0.0
+        if config["model"]["generator"].get("noise") == "empirical":
+            config["model"]["generator"]["noise"] = "normal"  # every rank fits it on the same rows
         return config
 
     frame = hourly(260, 2)

@@ -4,6 +4,7 @@ It learns noise that no Gaussian describes. Its losses are those of a one-step G
 match the marginal distributions of draws and data.
 
 - `networks.py`: the generator and the critic (section 2.3.1).
+- `error_quantiles.py`: the shape of the noise that `model=crgan` gives its generator.
 - `training.py`: the losses, written out, and pre-training. ForGAN and MTGAN can use the
   regularisers too, so those are in `tsgan_lab/training/consistency.py`.
 - `gaussian_rnn.py`, `training_gaussian_rnn.py`: the paper's rival, which the generator extends.

@@ -1,10 +1,11 @@
 """CR-GAN's networks (Yeo, Li and Gifford 2022, section 2.3.1, figure 1 and appendix A).
 
 Generator and critic each read the true history with their own recurrent layers, and end in a
-feed-forward head. Three options of the generator depart from the paper:
+feed-forward head. Four options of the generator depart from the paper:
 
 - `output="error"`: the head draws only the error around the Gaussian RNN's mean, in units of its
   sd. It then has only the shape of the noise to learn, and not the dynamics as well.
+- `noise="empirical"`: the noise already has the shape of the real errors (`error_quantiles.py`).
 - `feedback`: a path reads back only this share of each drawn error. Observation noise does not move
   the hidden system, but a network that filters it passes some on at every step, and its long-range
   intervals grow too wide.
@@ -23,6 +24,7 @@ from tsgan_lab.data.windows import Batch, Series, Shape
 from tsgan_lab.errors import TsganError
 from tsgan_lab.inference.networks import CRITICS, GENERATORS
 from tsgan_lab.inference.sampler import Sampler, StepCritic
+from tsgan_lab.methods.crgan.error_quantiles import ErrorQuantiles
 from tsgan_lab.methods.crgan.gaussian_rnn import GaussianRNN
 from tsgan_lab.methods.crgan.recurrence import Cell, Recurrence, default_width
 from tsgan_lab.randomness import normal, stream
@@ -82,6 +84,8 @@ class CRGANGenerator(GaussianRNN):
         feedback: A path reads back mean + feedback · (draw - mean). "auto" fits it on the
             validation rows. A value below 1 needs `output="error"`.
         conditions: As in `GaussianRNN`.
+        noise: With `output="error"`, "empirical" gives each column of z the distribution of the
+            standardised errors that pre-training leaves.
     """
 
     feedback: Tensor
@@ -96,6 +100,7 @@ class CRGANGenerator(GaussianRNN):
         output: Literal["error", "linear", "sigmoid", "range"],
         feedback: Annotated[float, Field(ge=0, le=1)] | Literal["auto"],
         conditions: bool = False,
+        noise: Literal["normal", "empirical"] = "normal",
     ) -> None:
         super().__init__(shape, cell, hidden, layers, output == "error", conditions)
         self.output = output
@@ -103,6 +108,8 @@ class CRGANGenerator(GaussianRNN):
         # The other outputs have no mean to shrink a draw towards.
         self.fits_feedback = feedback == "auto" and output == "error"
         self.register_buffer("feedback", torch.tensor(1.0 if feedback == "auto" else feedback))
+        empirical = noise == "empirical" and output == "error"
+        self.error_quantiles = ErrorQuantiles(shape.columns) if empirical else None
         if output == "error":
             self.mixing = nn.Parameter(torch.eye(shape.columns))
             with torch.no_grad():
@@ -125,6 +132,8 @@ class CRGANGenerator(GaussianRNN):
     def draw(self, state: Tensor, draws: int, rng: torch.Generator) -> Tensor:
         mean, sd, hidden = self.unpack(state)
         noise = normal((draws, *mean.shape), mean, rng)
+        if self.error_quantiles is not None:
+            noise = self.error_quantiles(noise)
         drawn = self.head(hidden, noise)
         if self.output == "error":
             return mean + sd * (noise @ self.mixing + drawn)

@@ -92,11 +92,11 @@ def differences(evidence: Evidence) -> Section | None:
         f"Changes over n steps within free runs, of {', '.join(names)}. The MMD is the unbiased "
         "squared one, so a perfect model scatters around 0."
     )
-    figures = _densities_figure(runs, shown, names), _mmd_figure(orders, mmd, relative)
+    figures = densities_figure(runs, shown, names), _mmd_figure(orders, mmd, relative)
     return Section("Differences over several steps", [note, *figures], metrics)
 
 
-def _densities_figure(runs: dict[str, np.ndarray], order: int, names: list[str]) -> Figure:
+def densities_figure(runs: dict[str, np.ndarray], order: int, names: list[str]) -> Figure:
     """Joint densities for each pair of columns; for a single column, of its level and change."""
     labels = [f"{order}-step change of {name}" for name in names]
     points = {name: differences_of(each, order) for name, each in runs.items()}

@@ -5,7 +5,7 @@ score. With the weights in `configs/loss/`, the networks minimise:
 
     critic:                  -log D(y | c) - log(1 - D(x | c))
     generator, crgan_paper:  -log D(x | c) + 20 MMD²(all x, all y)
-    generator, crgan:        -0.3 log D(x | c) + CRPS + 60 MMD²(all x, all y)
+    generator, crgan:        -0.3 log D(x | c) + CRPS + 60 MMD²(all x, all y) + anchor
 
 `loss=crgan_m5`, `crgan_d5` and the like add a term on free runs. `training/one_step.py` computes
 the losses, and `training/consistency.py` the regularisers.
@@ -13,7 +13,8 @@ the losses, and `training/consistency.py` the regularisers.
 `model=crgan` departs from the paper in two ways. The CRPS keeps learning the dynamics while the
 critic and the MMD learn the noise. And with the generator's `output="error"`, all three compare
 standardised errors, (row - mean) / sd, so that noise which is small beside the signal stands out.
-That map depends only on c and is the same for x and y, so the optimum is the paper's.
+That map depends only on c and is the same for x and y, so the optimum is the paper's. The
+anchor keeps the real errors, pooled over a batch, at mean 0 and variance 1.
 """
 
 import math
@@ -21,14 +22,14 @@ from dataclasses import dataclass
 from typing import Literal
 
 import torch
-from pydantic import NonNegativeInt, PositiveInt
+from pydantic import NonNegativeFloat, NonNegativeInt, PositiveInt
 from torch import Tensor, nn
 
 from tsgan_lab.losses.adversarial import masked_mean
 from tsgan_lab.losses.objective import Terms
 from tsgan_lab.methods.crgan.networks import CRGANCritic, CRGANGenerator
 from tsgan_lab.methods.crgan.training_gaussian_rnn import likelihood_terms
-from tsgan_lab.randomness import integers
+from tsgan_lab.randomness import integers, stream
 from tsgan_lab.training import METHODS
 from tsgan_lab.training.method import Parts, Phase, Update
 from tsgan_lab.training.one_step import OneStepGAN
@@ -40,6 +41,9 @@ from tsgan_lab.training.sequences import Sequences
 _MAX_PRETRAINING_PASSES = 60
 # But the effect of the calendar and covariates takes this many updates, however short the series.
 _EFFECT_STEPS = 150
+# The errors' quantiles come from random sequences. So many passes add a fifth to the variance that
+# the rows themselves give, and the limit on cells bounds the cost.
+_QUANTILE_PASSES, _MAX_QUANTILE_CELLS = 5, 2_000_000
 
 
 @dataclass(frozen=True)
@@ -47,6 +51,17 @@ class ErrorSequences(Sequences):
     """Sequences whose targets are standardised errors, (row - mean) / sd."""
 
     state: Tensor  # the generator's, detached; it holds that mean and sd
+    anchor: Tensor  # `_anchor` of the errors, with its gradient on that mean and sd
+
+
+def _anchor(errors: Tensor, mask: Tensor) -> Tensor:
+    """mean(e)² + (mean(e² - 1) / 2)² of errors e [batch, target, column], averaged over columns.
+
+    The likelihood has the same optimum, but pulls on each row alone, and so learns by heart where
+    the rare large errors fell.
+    """
+    moments = torch.stack([errors, (errors.square() - 1) / 2]).where(mask, 0)
+    return (moments.sum((1, 2)) / mask.sum((0, 1)).clamp(min=1)).square().sum(0).mean()
 
 
 @METHODS.register("crgan")
@@ -62,6 +77,7 @@ class CRGAN(OneStepGAN):
         free_start: The true rows before a free run of `loss.multi_step`; None for the context.
         most_passes: With `output="error"`, the one-step losses move the mean and sd for this many
             passes over the data, and after that only the shape of the noise. None for no limit.
+        anchor_weight: That of the anchor, which `marginal_terms` adds.
 
     The other arguments are those of `OneStepGAN`.
     """
@@ -82,6 +98,7 @@ class CRGAN(OneStepGAN):
         pretraining_optimiser: Optimiser,
         free_start: PositiveInt | None = None,
         most_passes: PositiveInt | None = None,
+        anchor_weight: NonNegativeFloat = 0.0,
     ) -> None:
         critic_steps = 1
         super().__init__(parts, batch_size, targets, critic_steps, optimiser, critic_optimiser)
@@ -96,11 +113,33 @@ class CRGAN(OneStepGAN):
         self.pretraining_steps = min(pretraining_steps, enough)
         self.pretraining_optimiser = pretraining_optimiser
         self.dynamics_steps = math.inf if most_passes is None else most_passes * steps_per_pass
+        self.anchor_weight = anchor_weight
 
     def phases(self) -> list[Phase]:
         networks = nn.ModuleList([self.generator] + ([] if self.critic is None else [self.critic]))
         update = Update("pretraining", networks, self.pretraining_optimiser, self.pretraining_terms)
         return [Phase("pretraining", [update], self.pretraining_steps), *super().phases()]
+
+    def advance(self) -> None:
+        super().advance()
+        if not self.in_last_phase and self.phase_step == self.length(self.plan[0]):
+            self._fit_error_quantiles()
+
+    @torch.no_grad()
+    def _fit_error_quantiles(self) -> None:
+        """On the errors that pre-training leaves. Every rank draws the same sequences."""
+        if self.generator.error_quantiles is None:
+            return
+        network, rng, errors = self.plain_average(), stream(self.seed), []
+        assert isinstance(network, CRGANGenerator)
+        cells = min(_QUANTILE_PASSES * self.series.values.numel(), _MAX_QUANTILE_CELLS)
+        sizes = self.batch_size, self.warm_up, self.targets
+        while cells > 0:
+            real = Sequences.random(network, self.series, *sizes, rng)
+            mean, sd, _ = network.unpack(real.state_of(network))
+            errors.append(((real.target - mean) / sd).where(real.mask, torch.nan).flatten(0, 1))
+            cells -= mean.numel()
+        self.generator.error_quantiles.fit(torch.cat(errors), self.series.mask.sum(0))
 
     def pretraining_terms(self, rng: torch.Generator) -> Terms:
         real = self.sequences(rng)
@@ -121,8 +160,11 @@ class CRGAN(OneStepGAN):
             real = self.sequences(rng)
             state = real.state_of(self.generator)
         mean, sd, _ = self.generator.unpack(state.detach())
+        live_mean, live_sd, _ = self.generator.unpack(state)
         errors = ErrorSequences(
-            **vars(real) | {"target": (real.target - mean) / sd}, state=state.detach()
+            **vars(real) | {"target": (real.target - mean) / sd},
+            state=state.detach(),
+            anchor=_anchor((real.target - live_mean) / live_sd, real.mask),
         )
         return errors, self._drawn_errors(state, draws, rng)
 
@@ -134,6 +176,10 @@ class CRGAN(OneStepGAN):
         It then draws anew from the detached state, and compares one random column per update: in
         many dimensions, a narrow kernel finds no two points close. The term is divided by the
         number of columns.
+
+        Since the other losses move the mean and sd too, these can drift one way while the head
+        makes up for it. The errors' unit then changes, and with it the kernel's width in the data's
+        units. The anchor holds them in place.
         """
         if not (isinstance(real, ErrorSequences) and self.objective.mmd_features):
             return super().marginal_terms(real, fake, base_loss, rng)
@@ -144,7 +190,10 @@ class CRGAN(OneStepGAN):
         )
         fake = self._drawn_errors(real.state, 1, rng)[0][..., column]
         terms = super().marginal_terms(one_column, fake, base_loss, rng)
-        return terms | {"loss": terms["loss"] / columns}
+        loss = terms["loss"] / columns
+        if self.anchor_weight:
+            loss = loss + self.anchor_weight * real.anchor
+        return terms | {"loss": loss}
 
     def _drawn_errors(self, state: Tensor, draws: int, rng: torch.Generator) -> Tensor:
         mean, sd, _ = self.generator.unpack(state.detach())
