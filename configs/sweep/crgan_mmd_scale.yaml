@@ -5,4 +5,4 @@ hydra:
   sweeper:
     params:
       loss.mmd_weight: 100
-      loss.mmd_scale: 0.05,0.1,0.2,0.4,0.8,1.6
+      loss.mmd_scale: 0.375,0.75,1.5,3,6,12  # in sds: 0.05 to 1.6 of the range

@@ -4,5 +4,5 @@ hydra:
   mode: MULTIRUN
   sweeper:
     params:
-      loss.mmd_weight: 0,1,10,100,1000,10000
-      loss.mmd_scale: 0.2,1.6
+      loss.mmd_weight: 0,1,10,100,1000,10000,1000000
+      loss.mmd_scale: 1.5,12  # in sds: the paper's 0.2 and 1.6 of the range

@@ -4,7 +4,7 @@ from functools import partial
 
 import numpy as np
 import pandas as pd
-from lab import SEEDS, Lab, Metrics, mean_sd, table
+from lab import Lab, Metrics, mean_sd, table
 from scipy.signal import lfilter
 from trials import FEW_STEPS, mean, trials
 
@@ -15,10 +15,8 @@ from tsgan_lab.report.noise import binned_kl
 SYSTEMS = {"mackey_glass": "Mackey-Glass", "lorenz": "Lorenz"}
 ROWS, EDGES = 100_000, np.linspace(-2, 2, 81)
 # The weights, centres and sds of a mix of normals, before it is scaled.
-MIXES = {
-    "lopsided": ([0.75, 0.25], [-0.25, 0.75], [0.15, 0.2]),
-    "three-peaked": ([0.25, 0.5, 0.25], [-0.6, 0.0, 0.6], [0.1, 0.1, 0.1]),
-}
+MIXES = {"three-peaked": ([0.25, 0.5, 0.25], [-0.6, 0.0, 0.6], [0.1, 0.1, 0.1])}
+SEEDS = (0,)
 
 
 def write(lab: Lab) -> str:
@@ -28,7 +26,7 @@ def write(lab: Lab) -> str:
     }
     rows = [{"Noise": name, "KL": mean_sd(runs, "kl", 4)} for name, runs in noises.items()]
     ar1 = "model=crgan", "data=bigaussian_ar1", FEW_STEPS
-    runs = trials(lab, "ar1", *ar1, sections=["true_process"])
+    runs = trials(lab, "ar1", *ar1, sections=["true_process"], seeds=SEEDS)
     kl = mean_sd(runs, "checks.true_process.noise_kl.crgan", 4)
     return f"""
 {table([{"Noise": "two equal peaks, `data=bigaussian_ar1`", "KL": kl}, *rows])}
@@ -48,16 +46,21 @@ def noise_kl(name: str, seed: int) -> Metrics:
         noise = rng.normal(centres[peaks], sds[peaks])
     else:
         noise = rng.gamma(2.0, size=3 * ROWS)
+    return {"kl": binned_kl(*real_and_recovered(noise, seed), EDGES)}
+
+
+def real_and_recovered(noise: np.ndarray, seed: int) -> tuple[np.ndarray, np.ndarray]:
+    """Fit an AR(1) driven by the first `ROWS` of `noise`. Return the rest, and the free runs'."""
     noise = NOISE_SD * (noise - noise.mean()) / noise.std()
     series = pd.Series(lfilter([1], [1, -COEFFICIENT], noise[:ROWS]))
     runs = tsgan_lab.fit(series, "crgan", 20, seed).simulate(200, 1000, seed).samples[..., 0]
     recovered = runs[:, 1:] - COEFFICIENT * runs[:, :-1]
-    return {"kl": binned_kl(noise[ROWS:], recovered.ravel(), EDGES)}
+    return noise[ROWS:], recovered.ravel()
 
 
 def _system_row(lab: Lab, system: str) -> Metrics:
     overrides = "model=crgan", f"data={system}", "evaluation.paths=39", FEW_STEPS
-    runs = trials(lab, system, *overrides)
+    runs = trials(lab, system, *overrides, seeds=SEEDS)
     return {
         "System": SYSTEMS[system],
         "CRPS": mean_sd(runs, "test.horizon.crps", 4),

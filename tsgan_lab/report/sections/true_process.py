@@ -30,6 +30,12 @@ def recovered_noise(
     return real.ravel(), fake.ravel()
 
 
+def final_loss_ratio(curves: dict[str, list[tuple[int, float]]]) -> float | None:
+    """The MMD term over the generator's own loss (equation 43), in the last eighth of training."""
+    ratios = [ratio for _, ratio in curves.get("generator/mmd_loss_ratio", [])]
+    return float(np.mean(ratios[len(ratios) * 7 // 8 :])) if ratios else None
+
+
 @SECTIONS.register("true_process")
 def true_process(evidence: Evidence, seed: NonNegativeInt) -> Section | None:
     """None unless the process is known. `seed` is the seed that the data was simulated with."""
@@ -51,9 +57,8 @@ def true_process(evidence: Evidence, seed: NonNegativeInt) -> Section | None:
             for name, forecaster in (forecasters | {"true_process": process}).items()
         }
         metrics["noise_kl"] = {name: binned_kl(*pair, NOISE_EDGES) for name, pair in noises.items()}
-        if ratios := evidence.curves.get("generator/mmd_loss_ratio"):
-            # As in the paper, the last eighth of training.
-            metrics["mmd_loss_ratio"] = np.mean([r for _, r in ratios[len(ratios) * 7 // 8 :]])
+        if (ratio := final_loss_ratio(evidence.curves)) is not None:
+            metrics["mmd_loss_ratio"] = ratio
         section.blocks += [
             f"The noise recovered from {_NOISE_ORIGINS * _NOISE_PATHS} free runs of "
             f"{_NOISE_STEPS} steps, against that of the test rows.",
