@@ -47,7 +47,9 @@ def load_dataset(
         settings.known_covariates + settings.past_covariates,
     )
     if settings.collection or settings.attributes or covariates:
-        panel = read_panel(source, ReadOptions(**options), settings.attributes, covariates)
+        panel = read_panel(
+            source, ReadOptions(**options), settings.attributes, covariates, settings.collection
+        )
         return make_dataset(panel, settings, seed, with_test)
     return make_dataset(read_series(source, **options), settings, seed, with_test)
 

@@ -106,3 +106,16 @@ def test_categories_that_are_numbers_stay_levels():
 
 def test_without_roles_the_frame_is_that_of_read_series():
     assert_frame_equal(read_panel(shops(), ReadOptions()).frame, read_series(shops()))
+
+
+@pytest.mark.parametrize("labels", [["ann", "bob", "cy"], [17, 4, 9]])
+def test_a_collections_members_need_not_share_a_time(labels):
+    def ids(days, **more):
+        times = pd.Timestamp("2024-01-01") + pd.to_timedelta(days, "D")
+        who = [label for label in labels for _ in range(4)]
+        table = pd.DataFrame({"who": who, "time": times, "pulse": range(60, 72), **more})
+        return read_panel(table, ReadOptions(), collection=True).id_columns
+
+    apart, adjoining = [start + day for start in (40, 0, 20) for day in range(4)], range(12)
+    assert ids(apart) == ids(adjoining) == ids(apart, fever=37.5) == ["who"]
+    assert ids(adjoining, fever=37.5) == []  # a wide table, with a note on each row

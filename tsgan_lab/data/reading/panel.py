@@ -11,6 +11,8 @@ class Roles:
 
     attributes: tuple[str, ...] = ()
     covariates: tuple[str, ...] = ()
+    collection: bool = False
+    """True if the caller expects many series, so that ids count even where no time repeats."""
 
 
 @dataclass(frozen=True)

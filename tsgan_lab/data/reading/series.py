@@ -104,6 +104,7 @@ def read_panel(
     options: ReadOptions,
     attributes: Sequence[str] = (),
     covariates: Sequence[str] = (),
+    collection: bool = False,
 ) -> Panel:
     """Read a source as `read_series` does, and keep what it says about each series.
 
@@ -113,10 +114,11 @@ def read_panel(
         attributes: Columns, or labelled header rows, that are constant within a series, such as
             a shop's region.
         covariates: Columns that are read as categories if they hold text.
+        collection: True if the source is meant to hold many series.
     """
     from tsgan_lab.data.reading import pipeline
 
-    roles = Roles(tuple(listed(attributes)), tuple(listed(covariates)))
+    roles = Roles(tuple(listed(attributes)), tuple(listed(covariates)), collection)
     with each_note_once():
         if isinstance(source, str | os.PathLike):
             return pipeline.panel_from_paths([source], options, roles)

@@ -32,6 +32,8 @@ _MAX_CANDIDATES = 40
 _MAX_WIDE_REPEATS = 0.1
 # Ids may leave at most this share of the repeated times unexplained.
 _MAX_UNEXPLAINED_REPEATS = 0.1
+# A step of more than this many usual ones is a jump. A weekend between business days is none.
+_MIN_JUMP = 3
 # Keys are counted in a lookup table if it is at most this many times as long as they are.
 _MAX_TABLE_RATIO = 32
 
@@ -49,10 +51,12 @@ def find_ids(
     times: pd.Index | None,
     free: list[int],
     attributes: Collection[int] = (),
+    collection: bool = False,
 ) -> list[int]:
     """Return the columns among `free` that separate rows of the same time; [] for a wide table.
 
-    One of the `attributes` is taken only if the other columns do not suffice.
+    One of the `attributes` is taken only if the other columns do not suffice. The members of
+    a `collection` need not share any time.
     """
     if table.is_own_output and 0 in free:
         return [0]
@@ -66,7 +70,7 @@ def find_ids(
             and (
                 _NUMERIC_IDS.search(name)
                 or table.names[position] in table.descriptive
-                or (position == free[0] and len(free) > 1 and not times.is_unique)
+                or (position == free[0] and len(free) > 1 and (collection or not times.is_unique))
             )
         ):
             labels, codes = factorize(table.columns[position])
@@ -81,7 +85,16 @@ def find_ids(
     key = key[usable]
     repeats = len(key) - count_distinct(key)
     if repeats <= _MAX_WIDE_REPEATS * len(key):
-        return [n for n in candidates if names.as_words(table.names[n]) in _SURE_IDS][:1]
+        ids = [n for n in candidates if names.as_words(table.names[n]) in _SURE_IDS]
+        if collection:
+            numbers = {n for n in free if kinds[n] is Kind.NUMBER and n not in attributes}
+            ids += [
+                n
+                for n, codes in candidates.items()
+                if n not in attributes
+                and _marks_episodes(codes, times, could_be_wide=len(numbers - {n}) > 1)
+            ]
+        return ids[:1]
     candidates = {n: codes[usable] for n, codes in candidates.items()}
     for among in ([n for n in candidates if n not in attributes], list(candidates)):
         chosen, left = separating_columns(key, {n: candidates[n] for n in among})
@@ -92,6 +105,21 @@ def find_ids(
     for position in chosen:
         _warn_if_periods(table, position, times)
     return chosen
+
+
+def _marks_episodes(codes: np.ndarray, times: pd.Index, could_be_wide: bool) -> bool:
+    """True if each label has one stretch of rows, as each of a ward's patients has one stay.
+
+    So does the "phase" of a wide table. Where the table could be one, the times must therefore
+    also jump between most of the stretches.
+    """
+    for order in (np.arange(len(codes)), times.argsort(kind="stable")):
+        changes = np.diff(codes[order]) != 0
+        if changes.sum() == count_distinct(codes) - 1:
+            steps = np.abs(np.diff(times.values[order]).astype(float))
+            jumps = steps[changes] > _MIN_JUMP * np.median(steps[~changes])
+            return not could_be_wide or jumps.mean() > 0.5
+    return False
 
 
 def _warn_if_periods(table: Table, position: int, times: pd.Index) -> None:

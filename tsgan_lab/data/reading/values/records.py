@@ -94,7 +94,7 @@ def read_records(table: Table, options: ReadOptions, roles: Roles) -> Records:
     ids = [] if table.value_name else named_ids(table, options)
     if options.id_column is None and not table.value_name:
         candidates = [position for position in free if position not in covariates]
-        ids = find_ids(table, kinds, times.index, candidates, attributes)
+        ids = find_ids(table, kinds, times.index, candidates, attributes, roles.collection)
     free = [position for position in free if position not in ids + attributes]
     series = _series_ids(table, ids)
 
