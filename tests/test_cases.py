@@ -3,6 +3,7 @@
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pytest
 
 import tsgan_lab
@@ -62,3 +63,14 @@ def test_a_shop_is_closed_at_weekends_and_only_then(paths):
 def test_three_years_of_months_give_their_trend_and_season(paths):
     medians = np.median(paths("three_years_monthly", horizon=12), 0)
     np.testing.assert_allclose(medians[[0, 5, 11]], [320, 323, 341], atol=25)
+
+
+@pytest.mark.parametrize("model", ["linear", pytest.param("pathgan", marks=pytest.mark.slow)])
+@pytest.mark.parametrize(("rows", "horizon"), [(12, 3), (12, 12), (4, 2)])
+def test_a_few_years_get_a_wide_forecast(model, rows, horizon, caplog):
+    values = np.random.default_rng(0).normal(100, 10, rows)
+    years = pd.Series(values, pd.date_range("2010", periods=rows, freq="YS"), name="sales")
+    paths = tsgan_lab.fit(years, model, horizon).forecast(paths=400).samples[..., 0]
+    low, high = np.quantile(paths, [0.05, 0.95], axis=0)
+    assert (low < 100).all() and (high > 100).all() and (paths.std(0) > 0.7 * values.std()).all()
+    assert f"only {rows} rows" in caplog.text

@@ -1,6 +1,7 @@
 """A series together with how it is to be split, windowed and described."""
 
 import hashlib
+import logging
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -17,12 +18,14 @@ from tsgan_lab.data.reading import Panel
 from tsgan_lab.data.rules import RuleSettings
 from tsgan_lab.errors import TsganError, list_briefly
 
+log = logging.getLogger(__name__)
+
 # The constants here were chosen by trial.
 _MANY_SERIES = (
     16  # from this many on, each series may be very short, since they are learnt together
 )
 _MIN_CONTEXT = 4  # assumed in the check of a series' length, if no context is given
-_MIN_SPARE_ROWS = 8  # training rows needed beyond one context and one horizon
+_MIN_SPARE_ROWS = 8  # training rows beyond a context and a horizon, before any validate
 _MEMBER_LENGTH_QUANTILE = 0.75  # of the members' lengths, which stands for a collection's length
 
 Interval = tuple[float | None, float | None]
@@ -71,6 +74,7 @@ class Dataset:
     seed: int
     collection: Collection | None = None
     levels: Mapping[str, Sequence[str]] = field(default_factory=dict)  # of each text covariate
+    short: bool = False  # True if its few series have too few rows to tell how well a model does
 
     @property
     def value_names(self) -> list[str]:
@@ -163,19 +167,22 @@ def split_dataset(
     horizon = settings.horizon
     assert horizon is not None
     many = (len(collection.ids) if collection else frame.shape[1]) >= _MANY_SERIES
-    min_rows_if_many = (settings.context or 1) + 2
+    # `needed` rows are the fewest to learn from, and `ample` ones can spare others to validate.
+    needed, ample = (settings.context or 1) + 2, horizon
+    if not many:
+        needed += horizon if with_test else 1
+        ample = (settings.context or _MIN_CONTEXT) + horizon + _MIN_SPARE_ROWS
     if settings.split is None:
         train, validation, test = defaults.default_split(len(frame), horizon, with_test)
-        if many and train < horizon:  # short series: better to learn them than to validate
+        short = train < ample
+        if short:
             train, validation = train + validation, 0
-        if many and train < min_rows_if_many:  # each series is one window, so none can be tested
+        if many and train < needed:  # each series is one window, so none can be tested
             train, test = len(frame), 0
     else:
         train, validation, test = defaults.split_rows(len(frame), settings.split)
-    needed = (settings.context or _MIN_CONTEXT) + horizon + _MIN_SPARE_ROWS
-    if many:
-        needed = min_rows_if_many
-    _check_lengths(len(frame), (train, validation, test), needed, horizon, with_test and test > 0)
+        short = train < ample
+    _check_lengths(len(frame), (train, validation, test), needed, settings, with_test and test > 0)
     seasons = settings.seasons
     if seasons is None:
         seasons = defaults.default_seasons(_hide_missing(frame.iloc[:train], settings, seed))
@@ -187,7 +194,10 @@ def split_dataset(
         settings, frame, covariates, context, horizon, seasons, *ends, seed, collection
     )
     _check_observed(dataset)
-    return dataset
+    if many or not short:
+        return dataset
+    log.warning("The series has only %d rows to learn from. Take its forecasts as rough.", train)
+    return replace(dataset, short=True)
 
 
 def as_panel(table: pd.DataFrame) -> Panel:
@@ -248,9 +258,9 @@ def _hide_missing(rows: pd.DataFrame, settings: DataSettings, seed: int) -> pd.D
 
 
 def _check_lengths(
-    rows: int, split: tuple[int, int, int], needed: int, horizon: int, with_test: bool
+    rows: int, split: tuple[int, int, int], needed: int, settings: DataSettings, with_test: bool
 ) -> None:
-    train, validation, test = split
+    (train, validation, test), horizon = split, settings.horizon or 1
     if train < needed:
         problem = f"training needs {needed} rows and gets {max(train, 0)}"
     elif 0 < validation < horizon:
@@ -259,10 +269,14 @@ def _check_lengths(
         problem = f"the test needs {horizon} rows and gets {test}"
     else:
         return
-    raise TsganError(
-        f"The series is too short: of its {rows} rows, {problem}. "
-        "Give more rows, lower data.horizon or data.context, or change data.split."
-    )
+    helps = {
+        "Give more rows": True,
+        "lower data.horizon": horizon > 1 and (with_test or train >= needed),
+        "lower data.context": settings.context is not None and train < needed,
+        "change data.split": with_test or settings.split is not None,
+    }
+    advice = ", or ".join(remedy for remedy, applies in helps.items() if applies)
+    raise TsganError(f"The series is too short: of its {rows} rows, {problem}. {advice}.")
 
 
 def _check_observed(dataset: Dataset) -> None:

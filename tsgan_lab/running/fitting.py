@@ -25,6 +25,7 @@ from tsgan_lab.running.ranks.devices import current_device, on_its_own
 from tsgan_lab.running.refitting import refit
 from tsgan_lab.running.settings import Settings
 from tsgan_lab.running.trainer.loop import attachments, train_method
+from tsgan_lab.running.widening import widened_if_short
 
 log = logging.getLogger(__name__)
 
@@ -79,6 +80,7 @@ def fit(
         setup = _setup(series, settings)
         with attachments(setup) as (loggers, callbacks):
             fitted = train(setup, loggers, callbacks).fitted
+        fitted = widened_if_short(setup, fitted)
     if setup.method is not None and setup.method.record.diverged_at is not None:
         log.warning("%s", divergence_message(setup))
     return Model(fitted)
@@ -139,7 +141,8 @@ def model_to_save(setup: TrainingSetup, scored: Trained) -> Fitted:
     """
     data = setup.settings.data
     own_file = data["source"] is None and data["split"] is None
-    return (_refitted(setup, scored, len(setup.dataset.frame)) if own_file else scored).fitted
+    final = _refitted(setup, scored, len(setup.dataset.frame)) if own_file else scored
+    return widened_if_short(setup, final.fitted)
 
 
 def validation_backtest(setup: TrainingSetup) -> Backtest | None:
