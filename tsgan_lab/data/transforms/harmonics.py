@@ -14,6 +14,7 @@ _NEIGHBOURS = 20  # Fourier frequencies on each side of a peak that give its bac
 _OVERSAMPLING = 8  # the periodogram's grid is this much finer than the Fourier frequencies
 _MAX_COLUMNS = 16  # the frequencies are picked on evenly spaced columns, at most this many
 _YEARLY_HARMONICS = 6
+_MIN_ROWS = 3  # fewer have no periodogram
 _MIN_SEASON_CYCLES = 1.9  # a season is tried if the training rows hold it about twice
 _MAX_HEIGHT_RATIO = 10  # one round of picking takes the peaks within this factor of the tallest
 _BLOCK_ROWS = 8192  # the waves are evaluated in blocks, to bound the design matrix
@@ -42,6 +43,12 @@ class Harmonics(Transform):
     def fit(self, train: Rows, seasons: tuple[int, ...]) -> None:
         rows = len(train.values)
         sample = train.values[:, :: -(-train.values.shape[1] // _MAX_COLUMNS)]
+        if rows < _MIN_ROWS:  # a collection's new member may bring very few
+            self.fitted = {
+                "frequencies": np.zeros(0),
+                "weights": np.zeros((0, train.values.shape[1])),
+            }
+            return
         chosen = self._pick(sample, train.positions, _seasonal_frequencies(train, seasons))
         for _ in range(min(_MAX_FREE_PEAKS, self.most - len(chosen))):
             peak = _free_peak(_whitened_residuals(sample, train.positions, chosen))
