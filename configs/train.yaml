@@ -47,7 +47,14 @@ data:
   collection: false  # true: each id or column is one more example of the same process
   attributes: []  # of a collection: columns that are constant for each id
   # Value rules, which say what the values can be; auto finds each from the training rows.
-  rules: {nonnegative: auto, tick: auto, zeros: auto, order: auto}
+  rules:
+    nonnegative: auto
+    ceiling: auto
+    rising: auto  # never falls, as a meter's reading
+    tick: auto
+    zeros: auto
+    order: auto
+    firm: true  # false lets a forecast lift a floor or an order that may have held by chance
 
 model:
   name: ???
@@ -57,6 +64,7 @@ model:
   transforms: [{name: standard}]
   calibration: auto  # where it clearly helps on validation; or always, or never
   rules: auto  # draws obey the value rules that the training rows obey; or never
+  covariate_gaps: fill  # a known covariate's gap holds its last value; auto skips rows that this spoils
 
 loss:
   adversarial: null

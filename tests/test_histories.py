@@ -25,10 +25,6 @@ LEFT_OUT = {
     "new_shop_no_values.csv",
     "stuck_last_year.csv",
     "late_column.csv",
-    "meter_reading.csv",
-    "capped_at_100.csv",
-    "decline_to_zero.csv",
-    "covariate_with_gaps.csv",
 }
 
 # Each takes the paths [path, step] and the truth [step].

@@ -14,6 +14,7 @@ model:
     optimiser: {name: adam, lr: 3.0e-3, weight_decay: 0.3, schedule: linear, final_lr_share: 0.3, clip_norm: 1.0}
     critic_optimiser: {name: adam, lr: 2.0e-3, betas: [0.5, 0.99], schedule: linear, final_lr_share: 0.1}
   transforms: [{name: offset}]  # level and scale come from each history
+  covariate_gaps: auto
 trainer:
   max_steps: 1200
   average: 0.99

@@ -67,6 +67,11 @@ def test_a_sweep_that_the_first_release_began_goes_on_as_it_began(tmp_path):
     assert (name, config["trainer"]["refit"], config["model"]["rules"]) == (None, "never", "never")
     assert match_earlier_job(today, job / "model", typed) == (today, None)
     shutil.copy(STORED / "format_2/run/.hydra/start.json", job / ".hydra")
+    assert match_earlier_job(today, tmp_path, typed)[1] == "job"
+    config, _ = match_earlier_job(today, tmp_path, [*typed, "data.rules.ceiling=auto"])
+    rules = config["data"]["rules"]
+    assert (config["model"]["rules"], rules["firm"], rules["ceiling"]) == ("auto", False, "auto")
+    (job / ".hydra/start.json").write_text(json.dumps({"format_version": FORMAT_VERSION}))
     assert match_earlier_job(today, tmp_path, typed) == (today, None)
 
 

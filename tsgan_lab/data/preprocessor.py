@@ -13,6 +13,7 @@ import torch
 from tsgan_lab.data.calendar import date_codes
 from tsgan_lab.data.clock import clock_of
 from tsgan_lab.data.collection import Collection
+from tsgan_lab.data.covariate_gaps import skipped_cells
 from tsgan_lab.data.features import time_features
 from tsgan_lab.data.grid import Grid, index_after
 from tsgan_lab.data.rules import Rules
@@ -61,6 +62,9 @@ class Preprocessor:
     collection: Collection | None = None
     levels: Mapping[str, Sequence[str]] = field(default_factory=dict)  # of each text covariate
     column_subset: np.ndarray | None = None  # positions among the model's columns; None for all
+    known_range: np.ndarray | None = None  # [2, known covariate]: the training minimum and maximum
+    # [known covariate, value]: True if a value counts as a gap wherever that covariate has one.
+    skips: np.ndarray | None = None
 
     @property
     def covariates(self) -> tuple[str, ...]:
@@ -118,6 +122,7 @@ class Preprocessor:
             has_changed = np.fmax.accumulate(last_observed) > np.fmin.accumulate(last_observed)
             constants[has_changed] = np.nan
             projector = ConstraintProjector.on(rules, rows.values, self.seasons, horizon)
+        values = self._without_skipped(values, frame.index, covariates, history=True)
         series, wide = self._tensors(values, frame.index, covariates, ahead)
         first_position = int(rows.positions[0])
         return Preprocessed(series, first_position, chain_inputs, constants, projector, wide)
@@ -145,6 +150,7 @@ class Preprocessor:
         self, values: np.ndarray, index: pd.Index, covariates: pd.DataFrame | None, ahead: int
     ) -> Series:
         """The training series, from values in model space. A collection's members are stacked."""
+        values = self._without_skipped(values, index, covariates, history=False)
         series, wide = self._tensors(values, index, covariates, ahead)
         return series if wide is None else wide.stacked()
 
@@ -187,9 +193,25 @@ class Preprocessor:
             bounds=self.bounds[:, column_subset],
             rules=self.rules and self.rules.of_columns(column_subset),
             column_subset=column_subset,
+            skips=None if self.skips is None else self.skips[:, column_subset],
         )
         preprocessor.fit_chain(preprocessor.rows(frame), preprocessor.train_range)
         return preprocessor
+
+    def known_at(self, covariates: pd.DataFrame, times: pd.Index) -> np.ndarray:
+        """The known covariates [row, member or 1, covariate], in their own units."""
+        table = covariates.reindex(times).to_numpy().reshape(len(times), -1, len(self.covariates))
+        return table[..., : len(self.known_covariates)]
+
+    def _without_skipped(
+        self, values: np.ndarray, index: pd.Index, covariates: pd.DataFrame | None, history: bool
+    ) -> np.ndarray:
+        """`values` [row, column], with NaN where `skips` says so."""
+        if covariates is None or self.skips is None or not self.skips.any():
+            return values
+        skipped = skipped_cells(self.known_at(covariates, index), self.skips, history)
+        by_member = values.reshape(len(values), -1, skipped.shape[2])
+        return np.where(skipped, np.nan, by_member).reshape(values.shape)
 
     def _tensors(
         self, values: np.ndarray, index: pd.Index, covariates: pd.DataFrame | None, ahead: int

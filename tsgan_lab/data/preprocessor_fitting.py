@@ -9,6 +9,7 @@ import pandas as pd
 
 from tsgan_lab.data import defaults
 from tsgan_lab.data.arranging import match_names
+from tsgan_lab.data.covariate_gaps import find_skips
 from tsgan_lab.data.dataset import Dataset
 from tsgan_lab.data.features import time_features
 from tsgan_lab.data.grid import Grid
@@ -21,9 +22,12 @@ from tsgan_lab.errors import TsganError
 
 
 def fit_preprocessor(
-    dataset: Dataset, transforms: Sequence[Mapping[str, Any]], with_rules: bool = False
+    dataset: Dataset,
+    transforms: Sequence[Mapping[str, Any]],
+    with_rules: bool = False,
+    with_skips: bool = False,
 ) -> tuple[Preprocessor, Shape, np.ndarray]:
-    """Fit the `transforms`, and the value rules if asked, on the training rows.
+    """Fit the `transforms`, and if asked the value rules and `skips`, on the training rows.
 
     Returns:
         The preprocessor, the shape to build networks for, and the training rows in model space.
@@ -62,12 +66,13 @@ def fit_preprocessor(
         cycles=(settings.seasons is None and cycles) or dataset.seasons,
         spare_rows=dataset.validation_end - dataset.train_end,
     )
+    preprocessor = _with_known_covariates(preprocessor, dataset, with_skips)
     values = preprocessor.fit_chain(preprocessor.rows(train), preprocessor.train_range)
     return preprocessor, shape, values
 
 
 def with_more_rows(preprocessor: Preprocessor, dataset: Dataset) -> tuple[Preprocessor, np.ndarray]:
-    """Update the range and the value rules for a refit on more training rows.
+    """Update the ranges, the value rules and the rows to skip, for a refit on more training rows.
 
     The transforms are not fitted again, since the trained weights rely on them.
 
@@ -76,10 +81,30 @@ def with_more_rows(preprocessor: Preprocessor, dataset: Dataset) -> tuple[Prepro
     """
     rules = None if preprocessor.rules is None else _rules(dataset)
     preprocessor = replace(preprocessor, train_range=_train_range(dataset), rules=rules)
+    preprocessor = _with_known_covariates(preprocessor, dataset, preprocessor.skips is not None)
     rows = preprocessor.rows(dataset.train)
     for step in preprocessor.chain.steps:
         rows = replace(rows, values=step.for_training(rows))
     return preprocessor, rows.values
+
+
+def _with_known_covariates(
+    preprocessor: Preprocessor, dataset: Dataset, with_skips: bool
+) -> Preprocessor:
+    """A copy with the known covariates' range, and if asked with `skips`."""
+    if not preprocessor.known_covariates:
+        return preprocessor
+    index = dataset.train.index
+    known = preprocessor.known_at(dataset.covariates, index)
+    known_range = np.array([np.nanmin(known, (0, 1)), np.nanmax(known, (0, 1))])
+    skips = None
+    if with_skips:
+        mean, sd = preprocessor.covariate_moments[:, : known.shape[2]]
+        values = preprocessor.rows(dataset.train).values
+        values = values.reshape(len(index), -1, len(dataset.value_names))
+        calendar = time_features(index, preprocessor.grid, dataset.seasons, preprocessor.holidays)
+        skips = find_skips(values, (known - mean) / sd, calendar)
+    return replace(preprocessor, known_range=known_range, skips=skips)
 
 
 def _rules(dataset: Dataset) -> Rules:

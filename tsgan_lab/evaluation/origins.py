@@ -35,12 +35,11 @@ class BacktestSettings:
         rows = dataset.validation_end, dataset.test_end
         if dataset.validation_end == dataset.test_end:  # as `data.split=[1,0,0]` asks
             return np.zeros(0, dtype=int)
-        if horizon != dataset.horizon:
-            origins = spaced(dataset, *rows, 1, self._max_origins(dataset, 1))
-        else:
-            origins = spaced(
-                dataset, *rows, horizon, self._max_origins(dataset, horizon), self.stride
-            )
+        most = self._max_origins(dataset, horizon)
+        if dataset.collection and horizon == 1 and self.one_step_origins is None:
+            most = min(most, _MAX_ORIGINS)  # its transforms are fitted again at every origin
+        stride = self.stride if horizon == dataset.horizon else None
+        origins = spaced(dataset, *rows, horizon, most, stride)
         if len(origins) == 0:
             raise TsganError("The test rows hold no observed value. Change data.split.")
         return origins

@@ -13,6 +13,7 @@ from tsgan_lab.data.dataset import Dataset
 from tsgan_lab.data.preprocessor import Preprocessor
 from tsgan_lab.data.rules.zeros import rows_read
 from tsgan_lab.inference.predictor import Predictor, covariates_read, device_of
+from tsgan_lab.inference.rolling import RollingPredictor
 from tsgan_lab.inference.sampler import Sampler
 
 _MIN_TAIL_ROWS = 2  # a saved model takes the step of an integer index from its first two rows
@@ -62,13 +63,21 @@ class Fitted:
             return self
         return replace(self, sampler=copy.deepcopy(self.sampler).to(device))
 
-    def on(self, dataset: Dataset) -> Predictor:
-        """A predictor for any origin in `dataset`, with this model's calibration."""
+    def on(self, dataset: Dataset, rescale: bool = True) -> Predictor:
+        """A predictor that draws from any origin in `dataset` as `forecast` would have.
+
+        Without `rescale`, a collection keeps the transforms of its training rows at every origin.
+        """
         preprocessor = self.preprocessor
         if dataset.collection is not None and dataset.collection != preprocessor.collection:
             preprocessor = preprocessor.for_members(dataset.train, dataset.collection)
         predictor = Predictor.on(self.sampler, preprocessor, dataset.frame, dataset.covariates)
-        return replace(predictor, spread=self.spread)
+        predictor = replace(predictor, spread=self.spread)
+        if any(step.leaks for step in preprocessor.chain.steps):  # it is meant to read later rows
+            return predictor
+        return RollingPredictor(
+            **vars(predictor), frame=dataset.frame, covariates=dataset.covariates, rescale=rescale
+        )
 
     def narrowed(self, dataset: Dataset, max_columns: int) -> tuple["Fitted", Dataset]:
         """The model and the data on a fixed random sample of about `max_columns` columns.

@@ -18,6 +18,7 @@ from tsgan_lab.errors import TsganError
 from tsgan_lab.inference import blow_up, storage
 from tsgan_lab.inference.cautions import check_history
 from tsgan_lab.inference.devices import Device, find_device
+from tsgan_lab.inference.draw_warnings import warn_of_far_covariates, warn_of_rules
 from tsgan_lab.inference.fitted import Fitted
 from tsgan_lab.inference.forecast import Forecast
 from tsgan_lab.inference.inputs import Attributes, gather_inputs
@@ -129,6 +130,7 @@ class Model:
         )
         predictor = replace(predictor, spread=self._fitted.spread)
         samples = predictor.draw(np.array([len(frame)]), horizon, paths, seed)[:, 0]
+        warn_of_rules(predictor.preprocessed.projector, samples, frame.columns)
         plotted_history = frame.iloc[-max(2 * horizon, _MIN_PLOTTED_ROWS) :]
         return self._checked_forecast(samples, frame, plotted_history)
 
@@ -166,6 +168,7 @@ class Model:
             None, covariates, attributes, length, paths
         )
         samples = predictor.simulate(len(frame), length, paths, seed)
+        warn_of_rules(predictor.preprocessed.projector, samples, frame.columns)
         return self._checked_forecast(samples, frame, plotted_history=None)
 
     def windows(
@@ -258,7 +261,9 @@ class Model:
             # The known covariates come first, and a collection may repeat the list for each member.
             position = np.arange(covariate_table.shape[1]) % len(fitted.covariates)
             known = position < len(fitted.known_covariates)
-            check_future_covariates(covariate_table.loc[:, known], index_after(frame.index, steps))
+            times = index_after(frame.index, steps)
+            check_future_covariates(covariate_table.loc[:, known], times)
+            warn_of_far_covariates(fitted, covariate_table.loc[:, known].reindex(times))
         return frame, Predictor.on(
             fitted.sampler, inputs.preprocessor, frame, covariate_table, steps
         )

@@ -45,6 +45,9 @@ class Predictor:
     spread: np.ndarray | None  # calibration factors per lead time
     # If given, raw samples are kept here, so that another `spread` needs no second draw.
     drawn: dict[Hashable, np.ndarray] | None = None
+    # The rows that were cut off the series' end. They count for the noise, so that the origins of a
+    # backtest do not all get the same.
+    later_rows: int = 0
 
     @classmethod
     def on(
@@ -119,7 +122,7 @@ class Predictor:
         series = self.preprocessed.series
         device = series.values.device
         # The origin is counted from the end, so the noise does not depend on the history's length.
-        keys = seed, horizon, len(series) - int(origins[0])
+        keys = seed, horizon, len(series) + self.later_rows - int(origins[0])
         rng = stream(*keys, device=device if device.type == "cuda" else "cpu")
         sample = self.sampler.simulate if synthetic else self.sampler.sample
         samples = np.empty((paths, len(origins), horizon, self.columns))
@@ -159,10 +162,10 @@ class Predictor:
             is_ensemble
             and paths < LEAST_ENSEMBLE
             and affordable
-            and projector.needs_ensemble(values)
+            and projector.needs_ensemble(values, origins)
         ):
             return self._draw_chunk(origins, horizon, LEAST_PATHS, seed, synthetic)
-        projector.apply(values, origins, seed, sampler.draws_zeros, is_ensemble)
+        projector.apply(values, origins, seed, sampler.draws_zeros, is_ensemble, self.later_rows)
         return self.preprocessor.bounded(values)
 
     def _histories(

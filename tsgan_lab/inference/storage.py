@@ -26,13 +26,14 @@ from tsgan_lab.inference.fitted import Fitted
 from tsgan_lab.inference.networks import GENERATORS
 from tsgan_lab.inference.sampler import load_weights
 from tsgan_lab.migrations import FORMAT_VERSION
-from tsgan_lab.migrations.models import migrate_model
+from tsgan_lab.migrations.models import migrate_model, migrate_rules
 from tsgan_lab.randomness import seeded
 from tsgan_lab.registry import naming_missing_plugins
 
 _DESCRIPTION = "model.json"
 _WEIGHTS = "weights.safetensors"
 _PREPROCESSOR_ARRAYS = ("train_range", "bounds", "covariate_moments")
+_OPTIONAL_ARRAYS = ("known_range", "skips")
 
 
 def save(fitted: Fitted, folder: Path) -> None:
@@ -76,8 +77,9 @@ def _serialise(fitted: Fitted) -> tuple[dict[str, Any], dict[str, Tensor]]:
     """Split a model into plain values and named tensors, without its `tail` or `earlier`."""
     preprocessor = fitted.preprocessor
     arrays = {name: getattr(preprocessor, name) for name in _PREPROCESSOR_ARRAYS}
-    if fitted.spread is not None:
-        arrays["spread"] = fitted.spread
+    optional = {name: getattr(preprocessor, name) for name in _OPTIONAL_ARRAYS}
+    optional["spread"] = fitted.spread
+    arrays |= {name: array for name, array in optional.items() if array is not None}
     if preprocessor.rules is not None:
         arrays |= {f"rules.{name}": array for name, array in vars(preprocessor.rules).items()}
     for number, step in enumerate(preprocessor.chain.steps):
@@ -162,10 +164,11 @@ def _rebuild(description: dict[str, Any], tensors: dict[str, Tensor]) -> Fitted:
         known_covariates=tuple(description["known_covariates"]),
         past_covariates=tuple(description["past_covariates"]),
         chain=chain,
-        rules=Rules(**rules) if rules else None,
+        rules=Rules(**migrate_rules(rules)) if rules else None,
         collection=description["collection"] and Collection(**description["collection"]),
         levels=description["levels"],
         **{name: tensors[name].numpy() for name in _PREPROCESSOR_ARRAYS},
+        **{name: tensors[name].numpy() for name in _OPTIONAL_ARRAYS if name in tensors},
     )
     values = tensors["tail"].numpy()
     index = _tail_index(description, preprocessor.grid, len(values))

@@ -3,6 +3,8 @@
 from collections.abc import Mapping
 from typing import Any, TypeVar
 
+import numpy as np
+
 Weight = TypeVar("Weight")
 
 
@@ -98,6 +100,17 @@ def migrate_weights(
         return key
 
     return {key_now(key): weight for key, weight in weights.items()}
+
+
+def migrate_rules(stored: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
+    """The fields of `Rules`. Format 2's had no ceilings or counters, and were not firm."""
+    columns = len(stored["tick"])
+    return {
+        "ceiling": np.full(columns, np.inf),
+        "ceiling_given": np.zeros(columns, bool),
+        "rising": np.zeros(columns, np.int64),
+        "firm": np.array(False),
+    } | stored
 
 
 def migrate_model(

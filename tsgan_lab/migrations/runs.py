@@ -11,6 +11,7 @@ from collections.abc import Callable, Collection, Mapping
 from functools import reduce
 from typing import Any
 
+from tsgan_lab.migrations import FORMAT_VERSION
 from tsgan_lab.migrations.models import migrate_weights
 
 Config = dict[str, Any]
@@ -46,7 +47,12 @@ _ADDED_KEYS: dict[int, Config] = {
         "trainer.profiler": None,
         "trainer.refit": "never",
     },
-    3: {},
+    3: {
+        "data.rules.ceiling": False,
+        "data.rules.firm": False,
+        "data.rules.rising": False,
+        "model.covariate_gaps": "fill",
+    },
 }
 # Keys under `model.generator` that the built-in models' files gained in format 3.
 _ADDED_GENERATOR_KEYS = {"conditions", "regression"}
@@ -88,17 +94,23 @@ def is_implied(key: str, value: object) -> bool:
     return False
 
 
-def began_in_format_1(start: Mapping[str, Any]) -> bool:
+def format_at_start(start: Mapping[str, Any]) -> int:
     """Judged from a run's start.json, which unlike its config is never rewritten."""
-    return bool(start) and "plugins" not in start
+    if not start:
+        return FORMAT_VERSION
+    return start.get("format_version", 2 if "plugins" in start else 1)
 
 
-def with_format_1_defaults(config: Config, typed: Collection[str]) -> Config:
-    """A new job's config for a sweep of format 1: no refit and no value rules, unless `typed`."""
+def with_earlier_defaults(config: Config, version: int, typed: Collection[str]) -> Config:
+    """A new job's config for a sweep of that format: what came later is off, unless `typed`."""
     config = copy.deepcopy(config)
-    for key in {"trainer.refit", "model.rules"}.difference(typed):
-        group, name = key.split(".")
-        config[group][name] = _ADDED_KEYS[2][key]
+    earlier = dict(_ADDED_KEYS[3]) if version < 3 else {}
+    if version < 2:
+        earlier |= {key: _ADDED_KEYS[2][key] for key in ("trainer.refit", "model.rules")}
+    for key, value in earlier.items():
+        if not any(key.startswith(each) or each.startswith(key) for each in typed if "." in each):
+            *parents, name = key.split(".")
+            reduce(dict.__getitem__, parents, config)[name] = value
     return config
 
 

@@ -76,7 +76,9 @@ def assemble(settings: Settings, dataset: Dataset) -> TrainingSetup:
         generator = for_earlier_plugin(generator, GENERATORS.get(generator["name"]))
     if _capabilities(model.generator).trains_on_all_rows and settings.trainer.refit == "auto":
         rows = dataset.training_until(dataset.validation_end)
-    preprocessor, shape, values = fit_preprocessor(rows, model.transforms, model.rules == "auto")
+    preprocessor, shape, values = fit_preprocessor(
+        rows, model.transforms, model.rules == "auto", with_skips=model.covariate_gaps == "auto"
+    )
     with seeded(settings.seed):
         sampler = GENERATORS.build(generator, "model.generator", shape)
         if sampler.least_context >= shape.train_rows:

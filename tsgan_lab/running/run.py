@@ -16,6 +16,7 @@ from tsgan_lab import parallel, plugins
 from tsgan_lab.errors import TsganError
 from tsgan_lab.inference import storage
 from tsgan_lab.inference.shared_fits import sharing_fits
+from tsgan_lab.migrations import FORMAT_VERSION
 from tsgan_lab.migrations.runs import migrate_checkpoint
 from tsgan_lab.registry import naming_missing_plugins
 from tsgan_lab.report.writing import check_sections
@@ -178,6 +179,7 @@ class _Run:
         folder.mkdir(parents=True, exist_ok=True)
         self.held.enter_context(folders.locked(folder))
         start = {
+            "format_version": FORMAT_VERSION,
             "fingerprint": setup.dataset.fingerprint,
             "ranks": self.place.ranks,
             "threads": torch.get_num_threads(),

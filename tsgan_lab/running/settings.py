@@ -36,6 +36,7 @@ class ModelSettings:
     transforms: list[Spec]
     calibration: Literal["auto", "always", "never"]
     rules: Literal["auto", "never"]
+    covariate_gaps: Literal["auto", "fill"]
 
 
 @dataclass(frozen=True)

@@ -6,7 +6,7 @@ import pytest
 
 import tsgan_lab
 from tsgan_lab.data.rules import RuleSettings, find_rules
-from tsgan_lab.data.rules.padding import padding_rows
+from tsgan_lab.data.rules.padding import padding_rows, padding_rows_before
 from tsgan_lab.data.rules.projection import ConstraintProjector
 from tsgan_lab.data.rules.zeros import chance_of_zero
 
@@ -44,9 +44,14 @@ def test_a_floor_keeps_the_mean_that_clipping_would_raise(rng):
     np.testing.assert_allclose(mended.mean(0), drawn.mean(0))
 
 
-def test_a_floor_that_held_by_chance_does_not_cap_a_series_heading_past_it(rng):
+@pytest.mark.parametrize("key", ["nonnegative", "firm"])
+def test_a_floor_holds_with_a_warning_until_the_user_lifts_it(rng, caplog, key):
     balance = pd.Series(np.linspace(600, 10, 300) + rng.normal(0, 1, 300), name="balance")
-    forecast = tsgan_lab.fit(balance, "linear", 20).forecast()
+    assert tsgan_lab.fit(balance, "linear", 20).forecast().samples.min() == 0
+    assert "'balance' end at zero" in caplog.text
+    forecast = tsgan_lab.fit(
+        balance, "linear", 20, overrides=[f"data.rules.{key}=false"]
+    ).forecast()
     assert forecast.mean().iloc[-1, 0] == pytest.approx(10 - 20 * 590 / 299, abs=8)
 
 
@@ -109,3 +114,57 @@ def test_rules_are_logged_saved_and_open_to_override(rng, caplog, tmp_path):
     assert (free != free.round()).all()
     with pytest.raises(tsgan_lab.TsganError, match="names 'c', not a column"):
         tsgan_lab.fit(table, "linear", 3, overrides=["data.rules.zeros={c:true}"])
+
+
+def test_padding_before_a_row_is_that_of_the_table_cut_there(rng):
+    values = rng.poisson([0.1, 0.5, 2, 9], (90, 4)) * (np.arange(90) > 30)[:, None] * 1.0
+    values[rng.random(values.shape) < 0.1] = np.nan
+    cut = [padding_rows(values[:end]) for end in range(1, 91)]
+    np.testing.assert_array_equal(padding_rows_before(values, np.arange(1, 91)), cut)
+    assert not cut[30].any() and cut[-1][2:].all()
+
+
+def test_a_ceiling_is_a_maximum_where_values_pile_up_again_and_again(rng):
+    def ceilings(*columns):
+        return find_rules(np.column_stack(columns).astype(float)).ceiling.tolist()
+
+    noise, stuck = rng.normal(size=(2, 400))
+    stuck[100:140] = 9
+    assert ceilings(noise.clip(max=1.5), noise > 0.5, rng.integers(1, 6, 400)) == [1.5, 1, 5]
+    assert ceilings(noise, stuck, np.ones(400)) == [np.inf] * 3
+    counts = rng.poisson(np.geomspace(0.02, 50, 300), (200, 300))
+    assert np.isinf(ceilings(*counts.T)).mean() > 0.99
+
+
+def test_a_ceiling_can_be_set_and_binds_the_columns_below_it(rng):
+    history = np.sort(rng.normal(size=(300, 2)))
+    drawn = rng.normal(0, 5, (200, 3, 2))
+    for setting, most in [({"1": 0.5}, 0.5), (0, 0), ({"1": True}, history.max())]:
+        mended = projected(history, drawn, RuleSettings(ceiling=setting))
+        assert mended.max() == most and (mended[..., 1] >= mended[..., 0]).all()
+
+
+def test_a_counter_goes_on_from_its_last_reading_at_its_usual_rate(rng, caplog, tmp_path):
+    meter = pd.Series(5000 + rng.exponential(5, 400).cumsum(), name="meter")
+    meter.iloc[[50, 200]] = np.nan, -999
+    assert find_rules(meter.to_numpy()[:, None]).rising.all()
+    keys = ["model.transforms=[{name:counter_increments},{name:offset}]"]
+    tsgan_lab.fit(meter, "linear", 14, overrides=keys).save(tmp_path)
+    model = tsgan_lab.load(tmp_path)
+    steps = np.diff(model.forecast(paths=400).samples[..., 0], prepend=meter.iloc[-1])
+    assert steps.min() >= 0 and steps.mean() == pytest.approx(5, rel=0.25)
+    assert "breaks" not in caplog.text
+    model.forecast(meter.iloc[201:] % 500)
+    assert "'meter' breaks the value rule 'rising'" in caplog.text
+
+
+def test_a_code_for_a_gap_does_not_cost_counts_their_floor(rng):
+    counts = rng.poisson(2, (300, 1)).astype(float)
+    counts[[20, 290]] = -999
+    assert projected(counts, rng.normal(1, 3, (100, 3, 1))).min() == 0
+
+
+def test_tiny_values_are_no_whole_numbers(rng):
+    tiny = pd.Series(rng.normal(5e-9, 5e-10, 200), name="current")
+    paths = tsgan_lab.fit(tiny, "linear", 5).forecast(paths=400).samples
+    assert (paths.mean() / 5e-9, paths.std() / 5e-10) == pytest.approx((1, 1), rel=0.25)

@@ -1,4 +1,4 @@
-"""Value rules: a model's draws keep the floor, tick, exact zeros and order that its data has.
+"""Value rules: draws keep the floor, ceiling, tick, exact zeros and order that the data has.
 
 `finding.py` finds the `Rules` in the training rows, and `projection.py` makes sample paths keep
 them. `zeros.py` forecasts the chance of an exact zero, and `padding.py` finds the zeros that only

@@ -17,8 +17,11 @@ from tsgan_lab.data.schema.columns import ABSENT, GIVEN, TESTED, UNTESTED, order
 from tsgan_lab.data.schema.detection import (
     decimal_tick,
     excess_zeros,
+    expected_above_maximum,
     expected_crossings,
+    only_rises,
     ordered_pairs,
+    without_gap_codes,
 )
 from tsgan_lab.errors import TsganError, choices
 
@@ -26,7 +29,7 @@ Auto = Literal["auto"]
 
 _MAX_MEMBERS = 256  # a larger collection is thinned evenly, which bounds the cost
 
-# A floor or an order is tested if the series would have crossed it by chance this often,
+# A bound or an order is tested if the series would have crossed it by chance this often,
 _TESTED_CROSSINGS = 10.0
 # or has touched it this often. An order, and zero amid signed values, need this share of rows too.
 _MIN_TOUCHES, _MIN_TOUCH_SHARE = 3, 0.02
@@ -34,6 +37,9 @@ _MIN_TOUCHES, _MIN_TOUCH_SHARE = 3, 0.02
 _MIN_NONNEGATIVE_MEMBERS = 0.9  # the share of a collection that must keep a floor
 # In a wide table without any negative value, this share of tested floors vouches for the others.
 _WIDE_COLUMNS, _VOUCHING_SHARE = 32, 0.25
+
+# A maximum is a ceiling if the series has come back to it this often. One stuck stretch is none.
+_MIN_VISITS = 4
 
 _ZERO_RATIO = 3  # amid signed values, zero must be this many times as common as any other
 
@@ -54,6 +60,10 @@ class RuleSettings:
     tick: Auto | NonNegativeFloat | dict[str, NonNegativeFloat] = "auto"  # 0 for none
     zeros: Auto | bool | dict[str, bool] = "auto"
     order: Auto | tuple[tuple[str, ...], ...] = "auto"  # chains of columns, each from high to low
+    ceiling: Auto | bool | float | dict[str, bool | float] = "auto"  # True for the training maximum
+    rising: Auto | bool | dict[str, bool] = "auto"
+    # No forecast lifts a firm rule, and no code for a gap breaks it. Format 2's are not firm.
+    firm: bool = True
 
 
 def find_rules(
@@ -63,7 +73,7 @@ def find_rules(
     seasons: tuple[int, ...] = (),
     horizon: int = 1,
 ) -> Rules:
-    """Find each column's floor, tick and exact zeros, and the order between columns.
+    """Find each column's own rules, and the order between columns.
 
     Args:
         values: [row, column], with NaN for gaps.
@@ -85,6 +95,7 @@ def find_rules(
     """
     given = given or RuleSettings()
     names = [str(column) for column in range(values.shape[1])] if names is None else list(names)
+    values = without_gap_codes(values) if given.firm else values
     members = values.reshape(len(values), -1, len(names))  # [row, member, column]
     members = members[:, :: -(-members.shape[1] // _MAX_MEMBERS)]
     found = [_find_column_rules(column) for column in members.T]
@@ -100,7 +111,20 @@ def find_rules(
     is_given, wanted = _overrides(given.zeros, names, "zeros")
     zeros = np.where(has_zeros, TESTED, np.where(nonnegative > ABSENT, UNTESTED, ABSENT))
     zeros = np.where(is_given, np.where(wanted, GIVEN, ABSENT), zeros)
+    is_given, wanted = _overrides(given.rising, names, "rising")
+    rising = np.array([TESTED if only_rises(column) else ABSENT for column in members.T])
+    rising = np.where(is_given, np.where(wanted, GIVEN, ABSENT), rising)
+    ceiling_given = _overrides(given.ceiling, names, "ceiling")[0]
+    by_name = (
+        given.ceiling if isinstance(given.ceiling, Mapping) else dict.fromkeys(names, given.ceiling)
+    )
+    ceiling = [
+        _ceiling(column, by_name.get(name, "auto"))
+        for name, column in zip(names, members.T, strict=True)
+    ]
     order = _find_order(members) if given.order == "auto" else _given_order(given.order, names)
+    if given.firm:  # an order that may have held by chance must not bind a forecast
+        order = [pair for pair in order if pair[2] > UNTESTED]
     with_zeros = members[..., zeros > UNTESTED].reshape(len(values), -1)
     return Rules(
         nonnegative=nonnegative,
@@ -108,7 +132,11 @@ def find_rules(
         tick_given=tick_given,
         zeros=zeros,
         order=order_array(order),
+        ceiling=np.array(ceiling),
+        ceiling_given=ceiling_given,
+        rising=rising,
         zero_weights=fit_zero_weights(with_zeros, seasons, horizon),
+        firm=np.array(given.firm),
     )
 
 
@@ -132,6 +160,19 @@ def _find_column_rules(column: np.ndarray) -> tuple[int, float, bool]:
     crossings = (expected_crossings(series, series) for series in nonnegative)
     tested = zeros >= _MIN_TOUCHES or sum(crossings) >= _TESTED_CROSSINGS
     return TESTED if tested else UNTESTED, tick, zeros > 0
+
+
+def _ceiling(column: np.ndarray, setting: Auto | bool | float) -> float:
+    """From [member, row]: a maximum at which the values pile up, or else infinity."""
+    if not isinstance(setting, str | bool):
+        return float(setting)
+    values = column[~np.isnan(column)]
+    if setting is False or len(values) == 0:
+        return np.inf
+    at_maximum = values == values.max()
+    visits = at_maximum[0] + (at_maximum[1:] & ~at_maximum[:-1]).sum()
+    found = visits >= _MIN_VISITS and expected_above_maximum(values) >= _TESTED_CROSSINGS
+    return float(values.max()) if found or setting is True else np.inf
 
 
 def _find_order(members: np.ndarray) -> list[tuple[int, int, int]]:

@@ -1,17 +1,19 @@
 """Make sample paths keep the value rules, and keep the paths' mean where that is possible.
 
-The steps are exact zeros and the floor, then rounding to the tick, then the order between columns.
-The thresholds were chosen by trial.
+The steps are exact zeros and the floor, rounding to the tick, the ceiling, the rise of a counter,
+and then the order between columns. The thresholds were chosen by trial.
 """
 
 from dataclasses import dataclass
 
 import numpy as np
+import pandas as pd
 
+from tsgan_lab.data.rules.lifting import heads_past_bound
 from tsgan_lab.data.rules.rules import Rules
 from tsgan_lab.data.rules.zeros import chance_of_zero, rows_read
 from tsgan_lab.data.schema.columns import ABSENT, GIVEN, UNTESTED
-from tsgan_lab.data.schema.detection import off_tick
+from tsgan_lab.data.schema.detection import off_tick, without_gap_codes
 
 LEAST_ENSEMBLE = 16  # fewer paths say too little of their mean, and are only clipped
 _BLOCK_CELLS = 2_000_000  # columns are processed in blocks of this size, which bounds the memory
@@ -19,15 +21,13 @@ _HISTORY_CELLS = 200  # roughly what `chance_of_zero` reads for each origin and 
 _NEAR_CERTAIN = 0.97  # a model that draws its own zeros gets more only above this chance
 _MAX_STRETCH = 4.0  # the most by which the paths that are not zero make up for those that are
 _NEAR_ZERO_SDS = 2  # past the trained horizon, zeros need the paths' mean this near to zero
-_APPROACH = 0.5  # a forecast heads for a bound if its distance shrinks to this share
 
 
 @dataclass(frozen=True)
 class ConstraintProjector:
     """The rules as they apply to forecasts from one history.
 
-    A rule that the user did not give ends at the first row of the history that breaks it. An
-    `UNTESTED` floor or order is also lifted for a forecast whose median heads past it.
+    A rule that the user did not give ends at the first row of the history that breaks it.
     """
 
     rules: Rules
@@ -38,7 +38,10 @@ class ConstraintProjector:
     first_negative: np.ndarray  # [column]
     first_off_tick: np.ndarray  # [column]
     first_crossing: np.ndarray  # [pair]
-    resting: np.ndarray  # [column]: True if the rules allow exact zeros and the history has one
+    first_above_ceiling: np.ndarray  # [column]
+    first_fall: np.ndarray  # [column]
+    first_zero: np.ndarray  # [column]; likewise, of the columns whose rules allow exact zeros
+    readings: np.ndarray  # [row, rising column]: the last value up to each row
 
     @classmethod
     def on(
@@ -49,6 +52,10 @@ class ConstraintProjector:
         def first_row(broken: np.ndarray, given: np.ndarray) -> np.ndarray:
             return np.where(broken.any(0) & ~given, broken.argmax(0), len(values))
 
+        values = without_gap_codes(values) if rules.firm else values
+        rising, falls = rules.rising > ABSENT, np.zeros(values.shape, bool)
+        readings = pd.DataFrame(values[:, rising]).ffill().to_numpy()
+        falls[1:, rising] = readings[1:] < readings[:-1]
         ticks = np.where(rules.tick > 0, rules.tick, np.inf)
         first_off_tick = [
             first_row(off_tick(values[:, columns], ticks[columns]), rules.tick_given[columns])
@@ -63,19 +70,47 @@ class ConstraintProjector:
             first_negative=first_row(values < 0, rules.nonnegative == GIVEN),
             first_off_tick=np.concatenate(first_off_tick),
             first_crossing=first_row(crossed, rules.order_confidence == GIVEN),
-            resting=(rules.zeros > ABSENT) & (values == 0).any(0),
+            first_above_ceiling=first_row(values > rules.ceiling, rules.ceiling_given),
+            first_fall=first_row(falls, rules.rising == GIVEN),
+            first_zero=first_row(values == 0, rules.zeros == ABSENT),
+            readings=readings,
         )
 
-    def needs_ensemble(self, samples: np.ndarray) -> bool:
+    @property
+    def resting(self) -> np.ndarray:
+        """[column]: True if the rules allow exact zeros and the history has one."""
+        return self.first_zero < len(self.history)
+
+    def lifted(self) -> dict[str, np.ndarray]:
+        """By its key under `data.rules`: the columns in which the history breaks a rule."""
+        rows, rules = len(self.history), self.rules
+        columns = {
+            "nonnegative": np.flatnonzero(
+                (self.first_negative < rows) & (rules.nonnegative > ABSENT)
+            ),
+            "tick": np.flatnonzero(self.first_off_tick < rows),
+            "ceiling": np.flatnonzero(self.first_above_ceiling < rows),
+            "rising": np.flatnonzero(self.first_fall < rows),
+            "order": np.unique(rules.order[self.first_crossing < rows, :2]),
+        }
+        return {key: broken for key, broken in columns.items() if len(broken)}
+
+    def needs_ensemble(self, samples: np.ndarray, origins: np.ndarray) -> bool:
         """True if zeros, a floor or an untested order apply, which take several paths to judge."""
         rules = self.rules
         untested = rules.order_confidence == UNTESTED
         crossed = samples[..., rules.upper[untested]] < samples[..., rules.lower[untested]]
         negative = (samples.min((0, 1, 2)) < 0) & (rules.nonnegative > ABSENT)
-        return bool(self.resting.any() or negative.any() or crossed.any())
+        return bool((self.first_zero < origins.max()).any() or negative.any() or crossed.any())
 
     def apply(
-        self, samples: np.ndarray, origins: np.ndarray, seed: int, own_zeros: bool, joint: bool
+        self,
+        samples: np.ndarray,
+        origins: np.ndarray,
+        seed: int,
+        own_zeros: bool,
+        joint: bool,
+        later_rows: int = 0,
     ) -> None:
         """Make the samples keep the rules, in place.
 
@@ -86,8 +121,10 @@ class ConstraintProjector:
             own_zeros: True if the model draws its own zeros, as values at or below zero.
             joint: True if the paths are an ensemble of one forecast, whose mean is to be kept.
                 Otherwise each path is corrected alone.
+            later_rows: As in `Predictor`.
         """
-        rng = np.random.default_rng([seed, len(self.history) - int(origins[0]), samples.shape[2]])
+        from_end = len(self.history) + later_rows - int(origins[0])
+        rng = np.random.default_rng([seed, from_end, samples.shape[2]])
         joint = joint and len(samples) >= LEAST_ENSEMBLE
         cells_per_column = samples[..., 0].size + _HISTORY_CELLS * len(origins)
         for columns in _blocks(samples.shape[3], cells_per_column):
@@ -106,6 +143,8 @@ class ConstraintProjector:
             ticks = self.rules.tick[columns] * _in_force(origins, self.first_off_tick[columns])
             if ticks.any():
                 _round_to_ticks(block, ticks, with_zeros, rng)
+        self._clip_to_ceilings(samples, origins)
+        self._restore_rise(samples, origins)
         self._restore_order(samples, origins, joint)
 
     def _floored(
@@ -115,8 +154,8 @@ class ConstraintProjector:
         confidence = self.rules.nonnegative[columns]
         floored = (confidence > ABSENT) & _in_force(origins, self.first_negative[columns])
         in_question = (confidence == UNTESTED) & (block.min((0, 1, 2)) < 0)
-        if joint and in_question.any():
-            floored[..., in_question] &= ~_heads_past_bound(block[..., in_question])
+        if joint and not self.rules.firm and in_question.any():
+            floored[..., in_question] &= ~heads_past_bound(block[..., in_question])
         return floored
 
     def _chance_of_zero(self, block: np.ndarray, origins: np.ndarray, columns: slice) -> np.ndarray:
@@ -134,6 +173,31 @@ class ConstraintProjector:
         chance[:, self.horizon :] *= np.abs(far.mean(0)) <= _NEAR_ZERO_SDS * far.std(0)
         return chance
 
+    def _clip_to_ceilings(self, samples: np.ndarray, origins: np.ndarray) -> None:
+        """A column that is never above another shares that one's ceiling."""
+        rules = self.rules
+        if np.isinf(rules.ceiling).all():
+            return
+        ceilings = np.where(_in_force(origins, self.first_above_ceiling), rules.ceiling, np.inf)
+        ordered = _in_force(origins, self.first_crossing)
+        for pair, (upper, lower, _) in enumerate(rules.order):
+            own = ceilings[..., lower]
+            np.minimum(own, ceilings[..., upper], out=own, where=ordered[..., pair])
+        np.minimum(samples, ceilings, out=samples)
+
+    def _restore_rise(self, samples: np.ndarray, origins: np.ndarray) -> None:
+        """Sort each path of a counter, and start it no lower than the last reading.
+
+        Sorting keeps the values that a path takes. A running maximum would lift every dip, and so
+        drift upwards.
+        """
+        rising = self.rules.rising > ABSENT
+        counters = samples[..., rising]
+        ordered = np.fmax(np.sort(counters, axis=2), self.readings[origins - 1, None])
+        samples[..., rising] = np.where(
+            _in_force(origins, self.first_fall[rising]), ordered, counters
+        )
+
     def _restore_order(self, samples: np.ndarray, origins: np.ndarray, joint: bool) -> None:
         """Of two columns that cross, the outer one moves: a Low falls, and a High rises.
 
@@ -146,7 +210,7 @@ class ConstraintProjector:
         untested = self.rules.order_confidence == UNTESTED
         if joint and untested.any():
             gaps = samples[..., uppers[untested]] - samples[..., lowers[untested]]
-            active[..., untested] &= ~_heads_past_bound(gaps)
+            active[..., untested] &= ~heads_past_bound(gaps)
         # For each column, how many others lie below it, and how many above.
         below, above = (np.bincount(side, minlength=samples.shape[3]) for side in (uppers, lowers))
         for pair in np.flatnonzero(below[lowers] == 0):
@@ -169,17 +233,6 @@ def _blocks(columns: int, cells_per_column: int) -> list[slice]:
 def _in_force(origins: np.ndarray, first_broken: np.ndarray) -> np.ndarray:
     """[origin, 1, rule]: True if no row before the origin breaks the rule."""
     return origins[:, None, None] <= first_broken
-
-
-def _heads_past_bound(distances: np.ndarray) -> np.ndarray:
-    """[origin, 1, rule], from the paths' distances to a bound [path, origin, step, rule].
-
-    True if the median crosses it, or is much closer in the horizon's last quarter than its first.
-    """
-    median = np.median(distances, 0)
-    quarter = max(1, median.shape[1] // 4)
-    early, late = median[:, :quarter].mean(1), median[:, -quarter:].mean(1)
-    return ((late < _APPROACH * early) | (median.min(1) < 0))[:, None]
 
 
 def _insert_zeros(

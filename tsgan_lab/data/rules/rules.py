@@ -12,3 +12,4 @@ class Rules(ColumnSchema):
     """A table's schema, and the fitted weights of `zeros.chance_of_zero`."""
 
     zero_weights: np.ndarray  # [feature]
+    firm: np.ndarray  # one boolean: see `RuleSettings.firm`

@@ -30,6 +30,9 @@ class ColumnSchema:
             column that has not been zero yet.
         order: [pair, 3], a column, one that it is never below, and the confidence in that. Read
             it through `upper`, `lower` and `order_confidence`.
+        ceiling: [column], the value that none is above; infinite for none.
+        ceiling_given: [column], True where the user set the ceiling.
+        rising: [column], the confidence that it never falls, as a meter's reading does not.
     """
 
     nonnegative: np.ndarray
@@ -37,6 +40,9 @@ class ColumnSchema:
     tick_given: np.ndarray
     zeros: np.ndarray
     order: np.ndarray
+    ceiling: np.ndarray
+    ceiling_given: np.ndarray
+    rising: np.ndarray
 
     @property
     def upper(self) -> np.ndarray:
@@ -64,12 +70,16 @@ class ColumnSchema:
         return replace(self, order=order_array(pairs), **selected)
 
     def broken(self, samples: np.ndarray) -> dict[str, float]:
-        """The share of rows [..., column] that break each kind of property that the schema has."""
-        rows = samples.reshape(-1, samples.shape[-1])
+        """The share of rows [..., step, column] that break each kind of property that it has."""
+        rows, capped = samples.reshape(-1, samples.shape[-1]), np.isfinite(self.ceiling)
+        counters = samples[..., self.rising > ABSENT]
+        falls = np.diff(counters, axis=-2, prepend=counters[..., :1, :]) < 0
         faults = {
             "negative": rows[:, self.nonnegative > ABSENT] < 0,
             "off_tick": off_tick(rows[:, self.tick > 0], self.tick[self.tick > 0]),
             "out_of_order": rows[:, self.upper] < rows[:, self.lower],
+            "above_ceiling": rows[:, capped] > self.ceiling[capped],
+            "falling": falls.reshape(len(rows), counters.shape[-1]),
         }
         return {kind: float(bad.any(1).mean()) for kind, bad in faults.items() if bad.size}
 
@@ -83,6 +93,9 @@ class ColumnSchema:
             return _abridged([repr(names[column]) for column in columns], _MAX_NAMED)
 
         kinds = {"never negative": self.nonnegative > ABSENT, "exact zeros": self.zeros > UNTESTED}
+        kinds["never falling"] = self.rising > ABSENT
+        for ceiling in np.unique(self.ceiling[np.isfinite(self.ceiling)])[:_MAX_NAMED]:
+            kinds[f"never above {ceiling:g}"] = self.ceiling == ceiling
         ticks, counts = np.unique(self.tick[self.tick > 0], return_counts=True)
         for tick in ticks[np.argsort(-counts)][:_MAX_NAMED]:
             kinds["whole numbers" if tick == 1 else f"ticks of {tick:g}"] = self.tick == tick

@@ -1,4 +1,4 @@
-"""Tests that find order, ticks and zeros in a table. The caller supplies the thresholds.
+"""Tests that find order, ceilings, ticks and zeros in a table. The caller supplies the thresholds.
 
 A function of one column takes its observed values [row], without gaps.
 """
@@ -8,10 +8,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
+# Usual codes for a missing value. The reader warns of them, and reads them as values.
+GAP_CODES = (-999.0, -9999.0, -99999.0, -99.9, -99.99, -999.9, -999.99, -9999.9)
+
 _RECENT_ROWS = 20_000  # crossings are counted on these alone, which bounds the cost
 # A value is on a tick within this many ticks, plus a share of itself for a double's rounding.
 _TICK_ATOL, _TICK_RTOL = 1e-6, 1e-13
 _MAX_TICKS = 1e10  # a larger multiple is too near the precision of a double to test
+_MIN_RISES = 20  # without a fall; a random walk does that once in a million times
 _QUICK_ROWS = 64  # most wrong ticks already fail on these first rows
 
 
@@ -84,6 +88,29 @@ def expected_crossings(distances: np.ndarray, series: np.ndarray) -> float:
     return float((len(moves) - too_short).sum() / max(1, 2 * len(moves)))
 
 
+def expected_above_maximum(values: np.ndarray) -> float:
+    """How many values would lie above the maximum, had the tail gone on as it ends.
+
+    With k values at the maximum, and n at the commonest of the three next lower values, the counts
+    shrink by k / n from one value to the next. So the next would be k² / n.
+    """
+    counts = np.unique(values, return_counts=True)[1]
+    return float(counts[-1] ** 2 / counts[-4:-1].max()) if len(counts) > 1 else 0.0
+
+
+def only_rises(column: np.ndarray) -> bool:
+    """From [member, row]: True if no member ever falls, and they often rise."""
+    changes = column[:, 1:] - np.fmax.accumulate(column, axis=1)[:, :-1]
+    return bool(not (changes < 0).any() and (changes > 0).sum() >= _MIN_RISES)
+
+
+def without_gap_codes(values: np.ndarray) -> np.ndarray:
+    """`values` of any shape, with NaN in place of codes such as −999."""
+    if not (values <= max(GAP_CODES)).any():
+        return values
+    return np.where(np.isin(values, GAP_CODES), np.nan, values)
+
+
 def decimal_tick(values: np.ndarray, *, max_decimals: int, min_distinct: int) -> float:
     """The largest decimal number, such as 0.25 or 100, that divides every value; 0 for none.
 
@@ -95,6 +122,8 @@ def decimal_tick(values: np.ndarray, *, max_decimals: int, min_distinct: int) ->
             break
         if not off_tick(values[:_QUICK_ROWS], unit).any() and not off_tick(values, unit).any():
             distinct = np.unique(np.rint(values / unit).astype(np.int64))
+            if values.any() and not distinct.any():  # tiny values, and no multiples of anything
+                break
             return (np.gcd.reduce(distinct) if len(distinct) >= min_distinct else 1) / 10**decimals
     return 0.0
 

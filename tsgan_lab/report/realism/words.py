@@ -26,6 +26,8 @@ _RULES = {
     "negative": "are negative in a column that never is",
     "off_tick": "lie between a column's ticks",
     "out_of_order": "break an order between columns",
+    "above_ceiling": "lie above a column's ceiling",
+    "falling": "fall in a column that never does",
 }
 
 

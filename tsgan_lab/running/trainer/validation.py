@@ -32,7 +32,7 @@ class Validation:
     def __init__(self, setup: TrainingSetup) -> None:
         settings, dataset = setup.settings, setup.dataset
         self.select = settings.trainer.select
-        self.predictor = setup.fitted.on(dataset)
+        self.predictor = setup.fitted.on(dataset, rescale=False)  # it is asked many times
         self.trains_on_validation_rows = setup.fitted.learnt_rows > dataset.train_end
 
         def backtest(horizon: int, most: int) -> Backtest:
@@ -92,7 +92,10 @@ class Validation:
             return {}
         scored = self.paths.dataset.frame.columns
         fitted, dataset = fitted.narrowed(whole, len(scored))
-        predictor, columns = fitted.on(dataset), dataset.frame.columns.get_indexer(scored)
+        predictor, columns = (
+            fitted.on(dataset, rescale=False),
+            dataset.frame.columns.get_indexer(scored),
+        )
         values = {}
         for group, test in (("validation", self.paths), ("validation_one_step", self.one_step)):
             if test is not None:

@@ -19,6 +19,7 @@ from tsgan_lab.data.reading.cells import GAP_WORDS, UNIT
 from tsgan_lab.data.reading.notes import log, quote, quote_some
 from tsgan_lab.data.reading.options import ReadOptions, listed
 from tsgan_lab.data.reading.table import Table, to_mask
+from tsgan_lab.data.schema.detection import GAP_CODES
 from tsgan_lab.errors import TsganError
 
 _EXPONENT = r"(?:[eE][-+]?\d+)?"
@@ -46,8 +47,6 @@ _WITH_UNIT = rf"^(?P<number>[-+]?[\d.,]*\d{_EXPONENT}){_SPACE}*(?P<unit>{UNIT})$
 _QUALITY_FLAGS = re.compile(r"[bcdefnprsuz]{1,3}")
 # An entry of `na_values` that is a number, and so is compared by value.
 _NUMERIC_CODE = re.compile(r"[-+]?(\d+([.,]\d*)?(e[-+]?\d+)?|inf)")
-# Usual missing-value codes. As a column's minimum, one is read as a value, with a warning.
-_CODES_FOR_GAPS = (-999.0, -9999.0, -99999.0, -99.9, -99.99, -999.9, -999.99, -9999.9)
 
 # Rows that are tried before a whole column is.
 _QUICK_CHECK_ROWS = 20
@@ -299,7 +298,7 @@ def _not_a_number(table: Table, position: int, bad: np.ndarray, cell: str, mark:
 def warn_of_gap_codes(frame: pd.DataFrame) -> None:
     """Warn of columns whose minimum is a usual missing-value code, such as -999."""
     lowest = np.fmin.reduce(frame.to_numpy(), axis=0)
-    for code in _CODES_FOR_GAPS:
+    for code in GAP_CODES:
         if names := list(frame.columns[lowest == code]):
             log.warning(
                 f"{code:g} was read as a value in {quote_some(names)}. "
