@@ -2,7 +2,8 @@
 
 `seasonal_naive`, `climatology` and `ar1` are one file each. `linear` is marginals joined by a
 copula: read `forecaster.py`, then the two contracts in `marginals.py` and `copula.py`, then
-`ridge/`. Only models of format 1 need `format1/`.
+`ridge/`. `tails.py` bounds a forecast, and `long_run.py` holds later passes to `climate.py`.
+Only models of format 1 need `format1/`.
 
 The words used here:
 

@@ -5,6 +5,7 @@ history, calendar, covariates ─► Marginals: a quantile function Q per step a
 noise ─────────────────────────► Copula: joint normal scores z over steps and columns ─┘
 """
 
+from collections.abc import Callable
 from typing import Any
 
 import torch
@@ -14,14 +15,17 @@ from tsgan_lab.data.windows import History, Series, Shape
 from tsgan_lab.inference.sampler import Sampler
 from tsgan_lab.methods.baselines.copula import Copula
 from tsgan_lab.methods.baselines.instances import InstanceBatch, instances_per_chunk
-from tsgan_lab.methods.baselines.marginals import Marginals
+from tsgan_lab.methods.baselines.long_run import LongRun, TrainingStatistics
+from tsgan_lab.methods.baselines.marginals import Marginals, QuantileFunction
+from tsgan_lab.methods.baselines.tails import FirstPass
 
 
 class CopulaForecaster(Sampler):
     """Draws up to `marginals.span` steps in one pass.
 
     For a longer horizon, each path is appended to its own history and the next pass reads that.
-    Later passes keep the scaling of the first, so that a path's size cannot feed back on itself.
+    Later passes keep the scaling of the first, so that a path's size cannot feed back on itself,
+    and `long_run.py` keeps them like the data. `tails.py` bounds every pass.
     """
 
     reads_covariates = columnwise = local = True
@@ -31,6 +35,7 @@ class CopulaForecaster(Sampler):
     def __init__(self, shape: Shape, marginals: Marginals, copula: Copula) -> None:
         super().__init__(shape, marginals.context)
         self.marginals, self.copula = marginals, copula
+        self.statistics = TrainingStatistics(shape)
         self.register_buffer("persistence", torch.zeros(0))
 
     @property
@@ -45,69 +50,60 @@ class CopulaForecaster(Sampler):
         self.persistence = train.past_persistence()
         residuals, prepared = self.marginals.fit(train)
         self.copula.fit(residuals)
+        self.statistics.fit(train, self.marginals)
         return prepared
 
     def sample(self, history: History, horizon: int, paths: int, rng: torch.Generator) -> Tensor:
-        return self._roll_out(history, horizon, paths, rng, reverting=False)
+        span, (batch, _, width) = self.marginals.span, history.values.shape
+        reach = horizon if horizon <= span else horizon + span  # `LongRun` looks at whole passes
+        instances = self.marginals.instances(history, reach)
+        columns = instances.columns[:width]
 
-    def simulate(self, history: History, length: int, paths: int, rng: torch.Generator) -> Tensor:
-        """With mean reversion, since a slight bias would add up over hundreds of passes."""
-        return self._roll_out(history, length, paths, rng, reverting=True)
+        def innovations(draws: int, origins: int, start: int) -> Tensor:
+            steps = min(span, horizon - start)
+            return self.copula.innovations(draws, origins, columns, steps, rng)
+
+        first = FirstPass(self.statistics.record_for(history, instances.columns))
+        shocks = innovations(paths, batch, 0)
+        drawn, scaling = self._draw_pass(instances, shocks, None, first.draw, rng)
+        blocks = [drawn]  # each [path × instance, step]
+        if horizon > span:  # from here on, every path has a history of its own
+            band, floor = torch.cat(first.bands, 1), torch.cat(first.floors)
+            climate = self.statistics.climate_for(history, instances, band)
+            covariates = self.shape.known > self.shape.calendar + self.shape.attributes
+            run = LongRun(climate, band, floor, paths, covariates)
+            instances, scaling = instances.repeated(paths), scaling.repeat(paths, 1)
+            for start in range(span, horizon, span):
+                instances = run.advance(instances, drawn, self._faded(instances), shocks[0])
+                shocks = innovations(1, paths * batch, start)
+                drawn, _ = self._draw_pass(instances, shocks, scaling, run.draw, rng)
+                blocks.append(run.in_data_units(drawn))
+        return torch.cat(blocks, 1).view(paths, batch, width, horizon).mT
 
     def floats_per_path(self, horizon: int) -> int:
         history = 2 * self.context if horizon > self.marginals.span else 0
         return (4 * horizon + history) * self.shape.columns + history * self.shape.past + 16
-
-    def _roll_out(
-        self, history: History, horizon: int, paths: int, rng: torch.Generator, reverting: bool
-    ) -> Tensor:
-        span, (batch, _, width) = self.marginals.span, history.values.shape
-        instances = self.marginals.instances(history, horizon)
-        columns = instances.columns[:width]
-        chunk_size = instances_per_chunk(min(span, horizon), self.marginals.group_size)
-        blocks: list[Tensor] = []  # each [path × instance, step]
-        scaling = None
-        for start in range(0, horizon, span):
-            if start == span:  # from here on, every path has a history of its own
-                assert scaling is not None
-                instances, scaling = instances.repeated(paths), scaling.repeat(paths, 1)
-            if start:
-                instances = instances.advanced(blocks[-1], self._faded(instances))
-            steps, draws = min(span, horizon - start), 1 if start else paths
-            innovations = self.copula.innovations(
-                draws, len(instances) // width, columns, steps, rng
-            )
-            block, scaling = self._draw_pass(
-                instances, innovations, scaling, chunk_size, reverting and start > 0, rng
-            )
-            blocks.append(block.flatten(0, 1))
-        return torch.cat(blocks, 1).view(paths, batch, width, horizon).mT
 
     def _draw_pass(
         self,
         instances: InstanceBatch,
         innovations: Tensor,
         scaling: Tensor | None,
-        chunk_size: int,
-        reverting: bool,
+        draw: Callable[[QuantileFunction, Tensor, slice], Tensor],
         rng: torch.Generator,
     ) -> tuple[Tensor, Tensor]:
-        """Values [draw, instance, step], and the scaling that they were drawn under."""
+        """Values [draw × instance, step], and the scaling that they were drawn under."""
         steps, drawn, scalings = innovations.shape[2], [], []
+        chunk_size = instances_per_chunk(steps, self.marginals.group_size)
         for first in range(0, len(instances), chunk_size):
             chunk = slice(first, first + chunk_size)
             forecast = self.marginals(
                 instances[chunk], steps, None if scaling is None else scaling[chunk]
             )
             scores = self.copula(innovations[:, chunk], forecast.volatility, rng)
-            values = forecast.quantiles(scores)
-            if reverting:  # phased in over the pass; an exact zero stays zero
-                leads = torch.arange(1, steps + 1, device=values.device)
-                reversion = forecast.mean_reversion * leads / self.marginals.span
-                values = values - reversion * (values != 0)
-            drawn.append(values)
+            drawn.append(draw(forecast.quantiles, scores, chunk))
             scalings.append(forecast.scaling)
-        return torch.cat(drawn, 1), torch.cat(scalings)
+        return torch.cat(drawn, 1).flatten(0, 1), torch.cat(scalings)
 
     def _faded(self, instances: InstanceBatch) -> Tensor:
         """Past covariates over one pass, [history, step, covariate].

@@ -48,13 +48,16 @@ class QuantileFunction:
         values = self.location.addcmul(self.scale, interpolate(self.knots, scores))
         return values if self.floor is None else values.maximum(self.floor)
 
+    def at_scores(self, *scores: float) -> Tensor:
+        """[score, instance, lead]: the same quantiles of every instance and lead."""
+        return self(self.knots.new_tensor(scores)[:, None, None].expand(-1, *self.knots.shape[:2]))
+
 
 @dataclass(frozen=True)
 class MarginalForecast:
     quantiles: QuantileFunction
     volatility: Tensor  # [instance, feature]: how the history has moved, for the copula to read
     scaling: Tensor  # [instance, …]: the history's size, which a long run keeps from its start
-    mean_reversion: Tensor  # [instance, 1]: what a long simulation takes off the level in one pass
 
 
 class Marginals(nn.Module, ABC):
@@ -70,7 +73,11 @@ class Marginals(nn.Module, ABC):
 
     @abstractmethod
     def instances(self, history: History, horizon: int) -> InstanceBatch:
-        """One instance for each origin and column of `history`, origin by origin."""
+        """One instance for each origin and column of `history`, origin by origin.
+
+        Their `profile_at` must reach from the history's first row to the horizon. Long runs take
+        the series' seasonal shape to be a linear function of it.
+        """
 
     @abstractmethod
     def forward(

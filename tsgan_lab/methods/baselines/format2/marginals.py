@@ -20,6 +20,11 @@ from tsgan_lab.methods.baselines.marginals import MarginalForecast, Marginals, Q
 
 
 @dataclass(frozen=True)
+class RevertingForecast(MarginalForecast):
+    mean_reversion: Tensor  # [instance, 1]: what a long simulation takes off the level in one pass
+
+
+@dataclass(frozen=True)
 class RidgeForecast:
     """Some leads of some instances, with the features that they were made of."""
 
@@ -138,4 +143,4 @@ class RidgeMarginals(Marginals):
         farthest = self.limits[self.features.origin_layout["anchor"]] * origin.scaling.scale
         share = (origin.anchor / farthest.clamp(min=1e-30)).square().clamp(max=1)
         scaling = torch.cat(origin.scaling, 1)
-        return MarginalForecast(quantiles, origin.volatility, scaling, origin.anchor * share)
+        return RevertingForecast(quantiles, origin.volatility, scaling, origin.anchor * share)

@@ -131,11 +131,4 @@ class RidgeMarginals(Marginals):
     def with_quantiles(
         self, origin: OriginFeatures, quantiles: QuantileFunction
     ) -> MarginalForecast:
-        """The mean reversion is ā · min(1, (ā / ā_max)²), where ā_max is the anchor's limit.
-
-        It is nothing near the seasonal profile, and all of the farthest departure in training.
-        """
-        farthest = self.limits[self.features.origin_layout["anchor"]] * origin.scaling.scale
-        share = (origin.anchor / farthest.clamp(min=1e-30)).square().clamp(max=1)
-        scaling = torch.cat(origin.scaling, 1)
-        return MarginalForecast(quantiles, origin.volatility, scaling, origin.anchor * share)
+        return MarginalForecast(quantiles, origin.volatility, torch.cat(origin.scaling, 1))
