@@ -113,6 +113,23 @@ def check_synthetic(train: Array, held_out: Array, synthetic: Array) -> Syntheti
     return SyntheticChecks(columns, by_check, profiles, nearest)
 
 
+def long_run_scores(train: Array, held_out: Array, synthetic: Array) -> dict[str, dict[str, float]]:
+    """Whether whole runs keep the training rows' level and range, as `SyntheticChecks.scores`.
+
+    `synthetic` [path, row, column] may be longer than `held_out` [row, column]. A score is the mean
+    over the paths of the worst column's.
+    """
+    mean, sd = np.nanmean(train, 0), np.nanstd(train, 0)
+    width = np.nanmax(train, 0) - np.nanmin(train, 0)
+    scores: dict[str, dict[str, float]] = {"mean_shift": {}, "range_ratio": {}}
+    for side, paths in (("synthetic", synthetic), ("real", held_out[None])):
+        shift = np.abs(np.nanmean(paths, 1) - mean) / sd
+        ratio = (np.nanmax(paths, 1) - np.nanmin(paths, 1)) / width
+        scores["mean_shift"][side] = float(shift.max(1).mean())
+        scores["range_ratio"][side] = float(ratio.max(1).mean())
+    return scores
+
+
 def _profile(paths: Array, lags: int, missing: Array) -> Profile:
     acf = np.mean([autocorrelation(path, lags) for path in paths], axis=0)
     correlation = np.mean([cross_correlation(path) for path in paths], axis=0)

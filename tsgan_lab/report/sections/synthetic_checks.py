@@ -4,14 +4,18 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
+from tsgan_lab.data.dataset import Dataset
+from tsgan_lab.data.grid import Grid
 from tsgan_lab.evaluation.synthetic import (
     MIN_ROWS,
     SyntheticChecks,
     check_synthetic,
     checkable_columns,
+    long_run_scores,
 )
 from tsgan_lab.inference import blow_up
 from tsgan_lab.inference.fan import MODEL_COLOUR, TRUTH_COLOUR
+from tsgan_lab.inference.predictor import Predictor
 from tsgan_lab.report.evidence import Evidence, Section
 from tsgan_lab.report.plots import ACCENT_COLOUR, legend_below, panels, short
 from tsgan_lab.report.sections import SECTIONS
@@ -19,8 +23,13 @@ from tsgan_lab.report.sections import SECTIONS
 _TITLE = "Synthetic data"
 # Every run pays for these simulations, so they are few, and shorter on wide data.
 _PATHS = 4
-_MIN_STEPS, _MAX_STEPS = 96, 1000
-_MAX_CELLS = 40_000  # steps × columns of a path
+_MIN_STEPS, _MAX_STEPS = 96, 1000  # that are compared with the training rows in detail
+_MAX_CELLS = 40_000  # of those: steps × columns of a path
+# A run goes on to a year, or else to the longest season, if that is within all of these limits.
+_MAX_LONG_STEPS = 36_000  # a year of quarter hours
+_MAX_LONG_HORIZONS = 400  # a year of days; most models take one pass for each horizon
+_MAX_LONG_CELLS = 400_000
+_MAX_LONG_OVER_ROWS = 12  # so a year is asked only of a model that saw a month
 # Copying is suspected if synthetic windows are nearer to the training rows than this share of the
 # later real windows' distance. Chosen by trial.
 _COPYING = 0.25
@@ -39,6 +48,8 @@ _MEANINGS = {
     "classifier_accuracy": ("Accuracy of a real-or-synthetic classifier", "0.5"),
     "transfer_rmse": ("Train on these, test on real rows: RMSE in sds", "as real"),
     "nearest_window": ("Distance to the nearest training window in sds", "as real; a copy has 0"),
+    "mean_shift": ("Whole run: distance from the training mean in sds", "as real"),
+    "range_ratio": ("Whole run: range, over that of the training rows", "as real"),
 }
 
 
@@ -54,21 +65,24 @@ def synthetic_checks(evidence: Evidence) -> Section:
         )
         return Section(_TITLE, [f"The checks were left out: {reason}."], {"skipped": reason})
 
-    synthetic = evidence.predictor.simulate(start, len(later), _PATHS, evidence.test.seed)
+    synthetic = _free_runs(evidence, max(len(later), _long_steps(dataset)))
+    steps = synthetic.shape[1]
     overshoot = blow_up.overshoot(synthetic, values)
     worst = dataset.frame.columns[overshoot.argmax()]
     if overshoot.max() > blow_up.BLOWN_UP:
         warning = (
-            f"A free run of {worst!r} blew up within {len(later)} steps. "
+            f"A free run of {worst!r} blew up within {steps} steps. "
             "This model cannot make long synthetic series."
         )
         return Section(_TITLE, [warning], {"blew_up": True}, [warning])
 
-    checks = check_synthetic(train, later, synthetic)
+    checks = check_synthetic(train, later, synthetic[:, : len(later)])
+    whole = train, values[start : dataset.test_end][:steps], synthetic
+    scores = checks.scores | long_run_scores(*(table[..., checks.columns] for table in whole))
     warnings = []
     if overshoot.max() > blow_up.SUSPECT:
         warnings.append(
-            f"Within {len(later)} steps, a free run of {worst!r} strays {overshoot.max():.0f} "
+            f"Within {steps} steps, a free run of {worst!r} strays {overshoot.max():.0f} "
             "times the data's range outside it. Do not trust this model's long synthetic series."
         )
     nearest = checks.scores["nearest_window"]
@@ -80,19 +94,47 @@ def synthetic_checks(evidence: Evidence) -> Section:
     checked, columns = len(checks.columns), values.shape[1]
     some = f", in {checked} of {columns} columns" if checked < columns else ""
     note = (
-        f"{_PATHS} free runs of {len(later)} steps are compared with the training rows{some}. So "
+        f"{_PATHS} free runs of {steps} steps are compared with the training rows{some}: their "
+        f"mean and range over the whole run, and the rest over its first {len(later)} steps. So "
         "are the real rows that follow the training rows: they show what chance and drift alone "
         "give. (The real rows to train on are the latest training rows.) None of these checks is "
         "a privacy guarantee."
     )
     name = short(dataset.frame.columns[checks.columns[0]], 30)
-    blocks: list[str | Figure | pd.DataFrame] = [note, _table(checks), _figure(checks, name)]
-    return Section(_TITLE, blocks, {"blew_up": False, **checks.scores}, warnings)
+    blocks: list[str | Figure | pd.DataFrame] = [note, _table(scores), _figure(checks, name)]
+    return Section(_TITLE, blocks, {"blew_up": False, **scores}, warnings)
 
 
-def _table(checks: SyntheticChecks) -> pd.DataFrame:
+def _long_steps(dataset: Dataset) -> int:
+    """The steps of a year or of the longest season, whichever is longer and affordable; else 0."""
+    step = Grid.of(dataset.frame.index).step
+    year = 0 if step is None else round(pd.Timedelta(days=365) / step)
+    most = min(
+        _MAX_LONG_STEPS,
+        max(_MAX_STEPS, _MAX_LONG_HORIZONS * dataset.horizon),
+        _MAX_LONG_CELLS // dataset.frame.shape[1],
+        _MAX_LONG_OVER_ROWS * len(dataset.frame),
+    )
+    return max(steps for steps in (0, year, *dataset.seasons) if steps <= most)
+
+
+def _free_runs(evidence: Evidence, steps: int) -> np.ndarray:
+    """[path, step, column], from the end of the training rows.
+
+    They may outlast the data, but not the known covariates that the model reads.
+    """
+    dataset, predictor = evidence.dataset, evidence.predictor
+    if evidence.model.known_covariates:
+        steps = min(steps, len(dataset.covariates) - dataset.train_end)
+    if (ahead := dataset.train_end + steps - len(dataset.frame)) > 0:
+        tables = dataset.frame, dataset.covariates
+        predictor = Predictor.on(predictor.sampler, predictor.preprocessor, *tables, ahead)
+    return predictor.simulate(dataset.train_end, steps, _PATHS, evidence.test.seed)
+
+
+def _table(scores: dict[str, dict[str, float]]) -> pd.DataFrame:
     rows = {}
-    for name, score in checks.scores.items():
+    for name, score in scores.items():
         label, ideal = _MEANINGS[name]
         rows[label] = [score["synthetic"], score["real"], ideal]
     return pd.DataFrame(rows.values(), list(rows), ["synthetic", "real", "ideal"])
