@@ -78,7 +78,8 @@ def seasonal_naive(task: Task, origin: int) -> np.ndarray:
     return np.tile(season[np.arange(task.horizon) % task.season], (len(LEVELS), 1, 1))
 
 
-def fit_and_score(task: Task, model: str, seed: int) -> Scores:
+def fit_and_score(task: Task, model: str, seed: int) -> tuple[Any, Scores]:
+    """The fitted model, and its scores and cost."""
     import tsgan_lab
     from tsgan_lab.running.stopwatch import Stopwatch
 
@@ -90,11 +91,11 @@ def fit_and_score(task: Task, model: str, seed: int) -> Scores:
         paths = fitted.forecast(task.table.iloc[:origin], paths=PATHS, seed=seed).samples
         return np.quantile(paths, LEVELS, axis=0)
 
-    return score(task, quantiles_at) | cost
+    return fitted, score(task, quantiles_at) | cost
 
 
-def run_ours(folder: Path, name: str, model: str, seed: int) -> Scores:
-    command = [sys.executable, __file__, folder, name, model, str(seed)]
+def run_ours(folder: Path, name: str, model: str, seed: int, script: str = __file__) -> Scores:
+    command = [sys.executable, script, folder, name, model, str(seed)]
     one_thread = os.environ | {"OMP_NUM_THREADS": "1"}
     return json.loads(subprocess.check_output(command, env=one_thread).splitlines()[-1])
 
@@ -184,4 +185,4 @@ The slowest fit took {slowest:.0f} s of one thread, and the largest {largest:.1f
 
 if __name__ == "__main__":
     where, which, kind, number = sys.argv[1:]
-    print(json.dumps(fit_and_score(read_task(Path(where), which), kind, int(number))))
+    print(json.dumps(fit_and_score(read_task(Path(where), which), kind, int(number))[1]))
