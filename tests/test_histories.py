@@ -12,21 +12,6 @@ import tsgan_lab
 FOLDER = Path(__file__).parent / "cases" / "histories"
 CASES = json.loads((FOLDER / "expected.json").read_text())
 
-# Cases that the models do not get right yet.
-LEFT_OUT = {
-    "spike_three_hours_ago.csv",
-    "spike_yesterday.csv",
-    "first_clock_change.csv",
-    "constant_column.csv",
-    "first_of_month.csv",
-    "easter_weekly.csv",
-    "lockdown_monthly.csv",
-    "restocked.csv",
-    "new_shop_no_values.csv",
-    "stuck_last_year.csv",
-    "late_column.csv",
-}
-
 # Each takes the paths [path, step] and the truth [step].
 MEASURES = {
     "mae": lambda paths, truth: np.abs(np.median(paths, 0) - truth).mean(),
@@ -62,7 +47,7 @@ def measured(name, model):
 
 
 @pytest.mark.parametrize("model", ["linear", pytest.param("pathgan", marks=pytest.mark.slow)])
-@pytest.mark.parametrize("name", sorted(CASES.keys() - LEFT_OUT))
+@pytest.mark.parametrize("name", sorted(CASES))
 def test_a_history_gets_the_right_forecast(name, model):
     case = CASES[name]
     for check, value in measured(name, model).items():

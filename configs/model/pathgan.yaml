@@ -9,10 +9,11 @@ model:
   method:
     name: robust_pathgan
     batch_size: 256
-    epochs: 12  # a short series gets fewer steps, but at least 300
+    epochs: 4  # a short series gets fewer steps, but at least 100
     # The rate is lowered for a short series. The decay pulls towards model=linear.
     optimiser: {name: adam, lr: 3.0e-3, weight_decay: 0.3, schedule: linear, final_lr_share: 0.3, clip_norm: 1.0}
     critic_optimiser: {name: adam, lr: 2.0e-3, betas: [0.5, 0.99], schedule: linear, final_lr_share: 0.1}
+  calibration: never  # its bands follow each history's own errors
   transforms: [{name: offset}]  # level and scale come from each history
   covariate_gaps: auto
 trainer:

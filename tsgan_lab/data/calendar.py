@@ -103,6 +103,14 @@ def calendar_features(
     return np.column_stack([*waves, _summer_time(index), faded])
 
 
+def yearly_positions(holidays: str | None, step: pd.Timedelta) -> tuple[int, ...]:
+    """The columns of `calendar_features` that `yearly=True` adds. They follow one another."""
+    working_day = pd.DatetimeIndex(["2015-03-11 12:00"])
+    full, rest = (calendar_features(working_day, holidays, step, flag)[0] for flag in (True, False))
+    first = np.append(full[: len(rest)] != rest, True).argmax()
+    return tuple(range(first, first + len(full) - len(rest)))
+
+
 def date_codes(index: pd.DatetimeIndex) -> NDArray[np.int16]:
     """Four integer codes for each day, one for each way in which a special day can recur.
 

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from tsgan_lab.data.calendar import calendar_features
+from tsgan_lab.data.calendar import calendar_features, yearly_positions
 from tsgan_lab.data.grid import Grid
 from tsgan_lab.errors import TsganError
 
@@ -29,8 +29,17 @@ def time_features(
             "This model reads the calendar, and the history has no dates. "
             "Give it a time column (time_column=…), or a DatetimeIndex."
         )
-    yearly = grid.rows * (step / pd.Timedelta(days=1)) >= _MIN_DAYS_FOR_YEARLY
-    return calendar_features(grid.local(index), holidays, step, yearly=yearly)
+    return calendar_features(grid.local(index), holidays, step, yearly=_holds_a_year(grid))
+
+
+def yearly_features(grid: Grid, holidays: str | None) -> tuple[int, ...]:
+    """The positions of the year's harmonics among `time_features`."""
+    return yearly_positions(holidays, grid.step) if grid.step and _holds_a_year(grid) else ()
+
+
+def _holds_a_year(grid: Grid) -> bool:
+    assert grid.step is not None
+    return grid.rows * (grid.step / pd.Timedelta(days=1)) >= _MIN_DAYS_FOR_YEARLY
 
 
 def check_same_clock(first: pd.Index, second: pd.Index) -> None:

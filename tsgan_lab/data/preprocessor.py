@@ -14,6 +14,7 @@ from tsgan_lab.data.calendar import date_codes
 from tsgan_lab.data.clock import clock_of
 from tsgan_lab.data.collection import Collection
 from tsgan_lab.data.covariate_gaps import skipped_cells
+from tsgan_lab.data.events import event_codes
 from tsgan_lab.data.features import time_features
 from tsgan_lab.data.grid import Grid, index_after
 from tsgan_lab.data.rules import Rules
@@ -241,6 +242,7 @@ class Preprocessor:
                     shared = torch.cat([shared, known[:, 0]], 1)
             clock = torch.from_numpy(clock_of(times, self.grid, self.seasons))
             series = replace(Series.of(tensor, shared, past), dates=self._dates(times), clock=clock)
+            series = replace(series, events=self._events(times))
             if self.collection is not None:
                 codes = torch.from_numpy(self.collection.codes())
         return series, Wide(series, member_known, codes, per_member) if self.collection else None
@@ -249,6 +251,11 @@ class Preprocessor:
         if self.grid.freq not in ("D", "B") or not isinstance(times, pd.DatetimeIndex):
             return None
         return torch.from_numpy(date_codes(self.grid.local(times)))
+
+    def _events(self, times: pd.Index) -> torch.Tensor | None:
+        if self.grid.step is None or not isinstance(times, pd.DatetimeIndex):
+            return None
+        return torch.from_numpy(event_codes(self.grid.local(times), self.grid.step, self.holidays))
 
     def _in_model_space(self, rows: Rows) -> tuple[np.ndarray, list[np.ndarray]]:
         """`Chain.forward`, in blocks if no transform looks back. That saves a table of doubles."""

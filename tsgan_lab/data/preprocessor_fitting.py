@@ -11,7 +11,7 @@ from tsgan_lab.data import defaults
 from tsgan_lab.data.arranging import match_names
 from tsgan_lab.data.covariate_gaps import find_skips
 from tsgan_lab.data.dataset import Dataset
-from tsgan_lab.data.features import time_features
+from tsgan_lab.data.features import time_features, yearly_features
 from tsgan_lab.data.grid import Grid
 from tsgan_lab.data.preprocessor import Preprocessor
 from tsgan_lab.data.rules import Rules, find_rules
@@ -65,6 +65,7 @@ def fit_preprocessor(
         attributes=attributes,
         cycles=(settings.seasons is None and cycles) or dataset.seasons,
         spare_rows=dataset.validation_end - dataset.train_end,
+        yearly=yearly_features(preprocessor.grid, settings.holidays),
     )
     preprocessor = _with_known_covariates(preprocessor, dataset, with_skips)
     values = preprocessor.fit_chain(preprocessor.rows(train), preprocessor.train_range)

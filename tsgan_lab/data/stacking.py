@@ -43,7 +43,8 @@ class Wide:
         starts = (lengths[chosen].cumsum(0) - lengths[chosen]).repeat_interleave(lengths[chosen])
         rows = torch.arange(len(members)) - starts + first[members]
         values, mask, past = self._cells(rows, members)
-        return Series(values, mask, self._features(rows, members), past, starts, *self._times(rows))
+        features = self._features(rows, members)
+        return Series(values, mask, features, past, starts, **self.series.codes(rows))
 
     def history(self, origins: Tensor, members: Tensor, context: int, ahead: int) -> History:
         """The histories of `members` at each origin. The batch axis is origin × member.
@@ -57,18 +58,14 @@ class Wide:
         mask = mask & (rows >= 0).expand(-1, len(members), -1).flatten(0, 1)[..., None]
         if self.known.shape[2] + self.codes.shape[1] == 0:
             times = origins.repeat_interleave(len(members))
-            return History(values, mask, past, times, series.features, series.dates, series.clock)
+            return History(values, mask, past, times, series.features, **series.codes())
         # The features differ by member, so each instance gets its own block of feature rows, and
         # its origin points into that block.
         rows = origins[:, None, None] + torch.arange(-context, ahead, device=device)
         rows = rows.clamp(0, len(series.features) - 1).expand(-1, len(members), -1)
         features = self._features(rows, members[:, None]).flatten(0, 2)
         times = torch.arange(len(values), device=device) * (context + ahead) + context
-        return History(values, mask, past, times, features, *self._times(rows.flatten()))
-
-    def _times(self, rows: Tensor) -> list[Tensor | None]:
-        """`dates` and `clock` at these rows."""
-        return [None if t is None else t[rows] for t in (self.series.dates, self.series.clock)]
+        return History(values, mask, past, times, features, **series.codes(rows.flatten()))
 
     def _by_member(self, table: Tensor) -> Tensor:
         return table.unflatten(1, (len(self.codes), table.shape[1] // len(self.codes)))

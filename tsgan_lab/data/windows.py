@@ -5,6 +5,7 @@ step to be predicted: its history is the rows before it.
 """
 
 from dataclasses import dataclass, field, replace
+from typing import Any, TypeVar
 
 import torch
 from torch import Tensor
@@ -32,6 +33,7 @@ class Shape:
         cycles: Like `seasons`, but a calendar cycle counts if the rows hold it only once.
         spare_rows: The number of validation rows, which a refit adds to the training rows.
         conditions: For a critic: how many its generator has, if that is a `ConditionalGenerator`.
+        yearly: The positions of the calendar features that tell the time of year.
 
     Example:
         >>> shape = Shape(columns=2, context=48, horizon=24)
@@ -52,6 +54,7 @@ class Shape:
     cycles: tuple[int, ...] = ()
     spare_rows: int = 0
     conditions: int = 0
+    yearly: tuple[int, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -68,6 +71,7 @@ class History:
         dates: [row, code], aligned with `features`, for daily data: see `date_codes`.
         clock: [row, season + 1], aligned with `features`: see `clock_of`.
         columns: For a `columnwise` sampler, which of its columns these are; None for all.
+        events: [row, 2 + kind], aligned with `features`, for dated rows: see `event_codes`.
 
     Example:
         >>> last_row = history.values[:, -1]  # [batch, column]
@@ -82,6 +86,7 @@ class History:
     dates: Tensor | None = None
     clock: Tensor | None = None
     columns: Tensor | None = None
+    events: Tensor | None = None
 
 
 @dataclass(frozen=True)
@@ -117,6 +122,7 @@ class Series:
         starts: [row]: for a collection, the first row of the member that each row belongs to.
         dates: As in `History`.
         clock: As in `History`.
+        events: As in `History`.
 
     Example:
         >>> series = Series.of(torch.arange(100.0)[:, None])
@@ -131,6 +137,7 @@ class Series:
     starts: Tensor | None = None
     dates: Tensor | None = None
     clock: Tensor | None = None
+    events: Tensor | None = None
     _origins: dict[tuple[int, int], Tensor] = field(default_factory=dict, init=False, repr=False)
 
     @classmethod
@@ -170,9 +177,8 @@ class Series:
         values, mask, features, past = (
             table.to(device) for table in (self.values, self.mask, self.features, self.past)
         )
-        extras = (
-            None if t is None else t.to(device) for t in (self.starts, self.dates, self.clock)
-        )
+        optional = self.starts, self.dates, self.clock, self.events
+        extras = (None if table is None else table.to(device) for table in optional)
         return Series(values, mask, features, past, *extras)
 
     def history(self, origins: Tensor, context: int) -> History:
@@ -198,7 +204,19 @@ class Series:
             rows = origins[:, None] + torch.arange(-context, 0, device=origins.device)
             values, mask, past = (_gather(table, rows.maximum(first[:, None])) for table in tables)
             mask = mask & (rows >= first[:, None])[..., None]
-        return History(values, mask, past, origins, self.features, self.dates, self.clock)
+        return History(values, mask, past, origins, self.features, **self.codes())
+
+    def codes(self, rows: Tensor | slice = slice(None)) -> dict[str, Any]:
+        """Gather the integer codes of the calendar.
+
+        Args:
+            rows: Row numbers. By default all.
+
+        Returns:
+            `dates`, `clock` and `events` at these rows, by name.
+        """
+        tables = {"dates": self.dates, "clock": self.clock, "events": self.events}
+        return {name: None if table is None else table[rows] for name, table in tables.items()}
 
     def first_rows(self, origins: Tensor) -> Tensor:
         """Find where each origin's member of a collection begins.
@@ -316,10 +334,25 @@ class Series:
         return usable[integers(len(usable), (size,), usable, rng)]
 
 
+Table = TypeVar("Table", Series, History)
+
+
 def without_effect(series: Series, effect: Tensor) -> Series:
     """The series less `effect` [row, column]. A gap holds the last residual before it."""
     residuals = (series.values - effect).where(series.mask, torch.nan)
     return replace(series, values=fill_forward(residuals))
+
+
+def with_gaps(table: Table, cells: Tensor) -> Table:
+    """A series or a history in which these `cells` of its values are gaps too."""
+    if not cells.any():
+        return table
+    mask = table.mask & ~cells
+    # Earlier gaps stay as they are, since one at the very start may hold an older value.
+    stale = ~mask & (cells.cumsum(-2) > 0)
+    values = table.values.masked_fill(stale, torch.nan).movedim(-2, 0)
+    filled = fill_forward(values.flatten(1)).view(values.shape).movedim(0, -2)
+    return replace(table, values=filled, mask=mask)
 
 
 def fill_forward(values: Tensor) -> Tensor:

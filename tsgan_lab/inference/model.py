@@ -18,7 +18,11 @@ from tsgan_lab.errors import TsganError
 from tsgan_lab.inference import blow_up, storage
 from tsgan_lab.inference.cautions import check_history
 from tsgan_lab.inference.devices import Device, find_device
-from tsgan_lab.inference.draw_warnings import warn_of_far_covariates, warn_of_rules
+from tsgan_lab.inference.draw_warnings import (
+    warn_of_far_covariates,
+    warn_of_outliers,
+    warn_of_rules,
+)
 from tsgan_lab.inference.fitted import Fitted
 from tsgan_lab.inference.forecast import Forecast
 from tsgan_lab.inference.inputs import Attributes, gather_inputs
@@ -131,6 +135,7 @@ class Model:
         predictor = replace(predictor, spread=self._fitted.spread)
         samples = predictor.draw(np.array([len(frame)]), horizon, paths, seed)[:, 0]
         warn_of_rules(predictor.preprocessed.projector, samples, frame.columns)
+        warn_of_outliers(predictor, frame, predictor.sampler.context, "the history")
         plotted_history = frame.iloc[-max(2 * horizon, _MIN_PLOTTED_ROWS) :]
         return self._checked_forecast(samples, frame, plotted_history)
 

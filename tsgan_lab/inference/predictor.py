@@ -127,7 +127,7 @@ class Predictor:
         sample = self.sampler.simulate if synthetic else self.sampler.sample
         samples = np.empty((paths, len(origins), horizon, self.columns))
         rows = torch.tensor(origins, device=device)
-        for columns, history in self._histories(rows, horizon, paths):
+        for columns, history in self._histories(rows, horizon, paths, self.sampler.context):
             batch, _, width = history.values.shape
             floats = batch * self.sampler.floats_per_path(horizon) * width
             paths_per_call = _CALL_FLOATS * self.sampler.shape.columns // floats
@@ -140,6 +140,17 @@ class Predictor:
         if self.drawn is not None:
             self.drawn[request] = samples.astype(np.float32)  # as the sampler gave them
         return samples
+
+    @torch.no_grad()
+    def outlier_chances(self, origin: int, rows: int) -> np.ndarray:
+        """[row, column]: `Sampler.outlier_chances` of the `rows` before `origin`."""
+        chances = np.zeros((rows, self.columns), np.float32)
+        origins = torch.tensor([origin], device=device_of(self.sampler))
+        for columns, history in self._histories(origins, 1, 1, rows):
+            if (found := self.sampler.outlier_chances(history)) is None:
+                break
+            chances[:, columns] = found.transpose(0, 1).flatten(1).cpu().numpy()
+        return chances
 
     def _draw_chunk(
         self, origins: np.ndarray, horizon: int, paths: int, seed: int, synthetic: bool
@@ -169,7 +180,7 @@ class Predictor:
         return self.preprocessor.bounded(values)
 
     def _histories(
-        self, origins: Tensor, horizon: int, paths: int
+        self, origins: Tensor, horizon: int, paths: int, context: int
     ) -> Iterator[tuple[slice, History]]:
         """Yield (output columns, their history). A collection comes in chunks of members."""
         sampler, wide, subset = (
@@ -178,7 +189,7 @@ class Predictor:
             self.preprocessor.column_subset,
         )
         if wide is None:
-            history = self.preprocessed.series.history(origins, sampler.context)
+            history = self.preprocessed.series.history(origins, context)
             columns = None if subset is None else torch.tensor(subset, device=origins.device)
             yield slice(None), replace(history, columns=columns)
             return
@@ -186,7 +197,7 @@ class Predictor:
         width, ahead = sampler.shape.columns, horizon + sampler.shape.horizon
         for start in range(0, len(wide.codes), size):
             members = torch.arange(start, min(start + size, len(wide.codes)), device=origins.device)
-            history = wide.history(origins, members, sampler.context, ahead)
+            history = wide.history(origins, members, context, ahead)
             yield slice(start * width, (start + size) * width), history
 
     def _floats_per_origin(self, horizon: int, paths: int) -> int:

@@ -86,6 +86,18 @@ class Sampler(Capabilities, nn.Module, ABC):
         """Long synthetic series, shaped as in `sample`. By default they continue the history."""
         return self.sample(history, length, paths, rng)
 
+    def outlier_chances(self, history: History) -> Tensor | None:
+        """Say which values it sets aside, so that the user is warned of them.
+
+        Args:
+            history: Of any number of rows.
+
+        Returns:
+            [batch, row, column]: the share of its paths that take each value for a gap. None if it
+            believes every value, as by default.
+        """
+        return None
+
     def floats_per_path(self, horizon: int) -> int:
         """Roughly the most numbers that `sample` holds at once per path and origin.
 

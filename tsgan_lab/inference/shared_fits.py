@@ -28,7 +28,7 @@ def fit_once(settings: Hashable, train: Series, fit: Callable[[], Result]) -> Re
     if (results := _results.get()) is None:
         return fit()
     digest = hashlib.sha256()
-    for table in (train.values, train.mask, train.features, train.past, train.starts, train.dates):
+    for table in (train.values, train.mask, train.features, train.past, train.starts, train.events):
         digest.update(b"none" if table is None else table.contiguous().numpy().data)
     key = settings, digest.digest()
     if key not in results:

@@ -14,9 +14,11 @@ from tsgan_lab.data.reading import Source
 from tsgan_lab.errors import TsganError
 from tsgan_lab.evaluation.backtest import Backtest
 from tsgan_lab.evaluation.calibrate import Calibration, calibrate, factors_after_refit
+from tsgan_lab.inference.draw_warnings import warn_of_outliers
 from tsgan_lab.inference.fitted import Fitted
 from tsgan_lab.inference.model import Model
 from tsgan_lab.inference.predictor import Predictor
+from tsgan_lab.inference.sampler import Sampler
 from tsgan_lab.running.advice import divergence_advice
 from tsgan_lab.running.assembly import TrainingSetup, assemble
 from tsgan_lab.running.config import compose_config, plain
@@ -114,6 +116,7 @@ def _setup(series: Source, settings: Settings) -> TrainingSetup:
     setup = assemble(settings, load_dataset(settings.data, settings.seed, source, with_test=False))
     log_value_rules(setup)
     warn_of_unread_covariates(setup)
+    warn_of_training_outliers(setup)
     return setup
 
 
@@ -196,6 +199,12 @@ def log_value_rules(setup: TrainingSetup) -> None:
     rules = setup.fitted.preprocessor.rules
     if rules is not None and (found := rules.describe(setup.dataset.value_names)):
         log.info("Value rules (data.rules overrides them): %s.", "; ".join(found))
+
+
+def warn_of_training_outliers(setup: TrainingSetup) -> None:
+    if type(setup.fitted.sampler).outlier_chances is not Sampler.outlier_chances:
+        rows = setup.dataset.frame.iloc[: setup.dataset.validation_end]
+        warn_of_outliers(_without_test_rows(setup), rows, len(rows), "the training rows")
 
 
 def warn_of_unread_covariates(setup: TrainingSetup) -> None:

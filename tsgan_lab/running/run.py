@@ -117,6 +117,7 @@ class _Run:
             setup = assemble(settings, dataset)
             fitting.log_value_rules(setup)
             fitting.warn_of_unread_covariates(setup)
+            fitting.warn_of_training_outliers(setup)
             self.callbacks = build_callbacks(setup)
         if resumed:
             self._restore(setup, checkpoint, start)

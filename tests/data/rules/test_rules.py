@@ -148,8 +148,7 @@ def test_a_counter_goes_on_from_its_last_reading_at_its_usual_rate(rng, caplog, 
     meter = pd.Series(5000 + rng.exponential(5, 400).cumsum(), name="meter")
     meter.iloc[[50, 200]] = np.nan, -999
     assert find_rules(meter.to_numpy()[:, None]).rising.all()
-    keys = ["model.transforms=[{name:counter_increments},{name:offset}]"]
-    tsgan_lab.fit(meter, "linear", 14, overrides=keys).save(tmp_path)
+    tsgan_lab.fit(meter, "linear", 14).save(tmp_path)
     model = tsgan_lab.load(tmp_path)
     steps = np.diff(model.forecast(paths=400).samples[..., 0], prepend=meter.iloc[-1])
     assert steps.min() >= 0 and steps.mean() == pytest.approx(5, rel=0.25)

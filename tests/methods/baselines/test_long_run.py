@@ -42,14 +42,14 @@ class RandomWalk(Marginals):
 
     def fit(self, train):
         errors = torch.tensor(noise(4000, SPAN).cumsum(1)).float()
-        return Residuals([errors], errors[:, None], 4000), None
+        return Residuals([errors], errors[:, None], 4000, train.mask & False), None
 
     def instances(self, history, horizon):
         values = history.values.where(history.mask, torch.nan)[..., 0]
         each = torch.arange(len(values))
         rows, zeros = 0 * each + self.context, 0 * each
         profile = torch.zeros(1, self.context + horizon)
-        tables = values, profile, history.features, history.past
+        tables = values, profile, history.features, history.past, zeros[:0]
         return InstanceBatch(*tables, each, rows, rows, zeros, zeros, zeros.float())
 
     def forward(self, instances, steps, scaling=None):

@@ -20,6 +20,7 @@ _BLOCK_CELLS = 2_000_000  # columns are processed in blocks of this size, which 
 _HISTORY_CELLS = 200  # roughly what `chance_of_zero` reads for each origin and column
 _NEAR_CERTAIN = 0.97  # a model that draws its own zeros gets more only above this chance
 _MAX_STRETCH = 4.0  # the most by which the paths that are not zero make up for those that are
+_SURE_SDS = 4  # paths this far from zero know better, as from a covariate that ends a stock-out
 _NEAR_ZERO_SDS = 2  # past the trained horizon, zeros need the paths' mean this near to zero
 
 
@@ -169,8 +170,10 @@ class ConstraintProjector:
             history, origins - first, leads, self.seasons, self.rules.zero_weights
         )
         # The last days' zeros say little of another time of year. There the model may know better.
-        far = block[:, :, self.horizon :][..., resting]
-        chance[:, self.horizon :] *= np.abs(far.mean(0)) <= _NEAR_ZERO_SDS * far.std(0)
+        paths = block[..., resting]
+        within = _SURE_SDS if self.rules.firm else np.inf
+        sds = np.where(leads < self.horizon, within, _NEAR_ZERO_SDS)[:, None]
+        chance *= np.abs(paths.mean(0)) / sds <= paths.std(0)
         return chance
 
     def _clip_to_ceilings(self, samples: np.ndarray, origins: np.ndarray) -> None:

@@ -31,6 +31,7 @@ class Residuals:
     over_time: list[Tensor]  # for each column of a group: [origin, lead]
     across_columns: Tensor  # [origin, column, some leads], with the origins in order of time
     independent_paths: float  # how many separate paths the overlapping origins are worth
+    set_aside: Tensor  # [row, column]: True for the outliers, which left no errors
 
 
 class Copula(nn.Module, ABC):

@@ -11,13 +11,14 @@ from typing import Any
 import torch
 from torch import Tensor
 
-from tsgan_lab.data.windows import History, Series, Shape
+from tsgan_lab.data.windows import History, Series, Shape, with_gaps
 from tsgan_lab.inference.sampler import Sampler
 from tsgan_lab.methods.baselines.copula import Copula
 from tsgan_lab.methods.baselines.instances import InstanceBatch, instances_per_chunk
 from tsgan_lab.methods.baselines.long_run import LongRun, TrainingStatistics
 from tsgan_lab.methods.baselines.marginals import Marginals, QuantileFunction
 from tsgan_lab.methods.baselines.tails import FirstPass
+from tsgan_lab.randomness import uniform
 
 
 class CopulaForecaster(Sampler):
@@ -50,10 +51,25 @@ class CopulaForecaster(Sampler):
         self.persistence = train.past_persistence()
         residuals, prepared = self.marginals.fit(train)
         self.copula.fit(residuals)
-        self.statistics.fit(train, self.marginals)
+        self.statistics.fit(with_gaps(train, residuals.set_aside), self.marginals)
         return prepared
 
     def sample(self, history: History, horizon: int, paths: int, rng: torch.Generator) -> Tensor:
+        """Outliers count as gaps. After an unclear jump, some paths follow it and some do not."""
+        chances = self.outlier_chances(history)
+        if chances is None or not chances.any():
+            return self._roll_out(history, horizon, paths, rng)
+        drawn = self._roll_out(with_gaps(history, chances == 1), horizon, paths, rng)
+        doubt = chances.where(chances < 1, 0).amax(1, keepdim=True)  # [batch, 1, column]
+        if doubt.any():
+            unmoved = self._roll_out(with_gaps(history, chances > 0), horizon, paths, rng)
+            drawn = unmoved.where(uniform((paths, len(doubt), 1, 1), doubt, rng) < doubt, drawn)
+        return drawn
+
+    def outlier_chances(self, history: History) -> Tensor | None:
+        return self.marginals.outlier_chances(history)
+
+    def _roll_out(self, history: History, horizon: int, paths: int, rng: torch.Generator) -> Tensor:
         span, (batch, _, width) = self.marginals.span, history.values.shape
         reach = horizon if horizon <= span else horizon + span  # `LongRun` looks at whole passes
         instances = self.marginals.instances(history, reach)

@@ -6,6 +6,7 @@ from typing import Self
 import torch
 from torch import Tensor
 
+from tsgan_lab.data.events import CLOCK
 from tsgan_lab.data.windows import Series
 from tsgan_lab.randomness import uniform
 
@@ -42,6 +43,7 @@ class InstanceBatch(Movable):
     profile: Tensor  # [column or 1, time], the seasonal profile
     features: Tensor  # [time, known feature]
     past: Tensor  # [history, row, past covariate]
+    summer_time: Tensor  # [time]: the steps by which the local clock is ahead; empty if it never is
     # The rest is [instance].
     series: Tensor
     rows: Tensor  # the origin in `values` and `past`
@@ -70,6 +72,26 @@ class InstanceBatch(Movable):
         observed *= 1 - (cells * 0).nan_to_num_(1)  # 0 where the cell is NaN
         return cells.nan_to_num_().mul_(observed), observed
 
+    def cells_at(self, offsets: Tensor) -> Tensor:
+        """The values [instance, offset], with NaN for gaps and before `first`."""
+        cells = _take(self.values, self.series, self.rows, offsets)
+        return cells.masked_fill_(offsets < (self.first - self.rows)[:, None], torch.nan)
+
+    def same_time(self, rows: Tensor, lags: Tensor, seasons: Tensor) -> Tensor:
+        """The offsets [instance or none, lag, row] with the local time of `rows`, `lags` earlier.
+
+        Each lag is a multiple of its season. For a row ahead, it counts from the first cycle.
+        """
+        offsets = rows.where(rows < 0, rows % seasons[:, None]) - lags[:, None]
+        if len(self.summer_time) == 0:
+            return offsets
+        now, then = (
+            self.summer_time[(self.times[:, None, None] + at).clamp_(0, len(self.summer_time) - 1)]
+            for at in (rows, offsets)
+        )
+        offsets = offsets + now - then
+        return offsets.where(offsets < 0, offsets - seasons[:, None])
+
     def profile_at(self, offsets: Tensor) -> Tensor:
         """[instance, offset]."""
         return _take(self.profile, self.columns % len(self.profile), self.times, offsets)
@@ -85,6 +107,12 @@ class InstanceBatch(Movable):
         rows = (self.rows[:, None] + offsets).maximum(self.first[:, None])
         histories = self.series // (len(self.values) // len(self.past))
         return self.past[histories[:, None], rows].flatten(1)
+
+    def from_ages(self, ages: Tensor) -> "InstanceBatch":
+        """Each instance in turn, from each of these numbers of rows before its origin."""
+        copies = self[torch.arange(len(self), device=ages.device).repeat_interleave(len(ages))]
+        back = ages.repeat(len(self))
+        return replace(copies, rows=copies.rows - back, times=copies.times - back)
 
     def repeated(self, paths: int) -> "InstanceBatch":
         """A copy for each path, path by path. Each instance must have a series of its own."""
@@ -105,6 +133,14 @@ class InstanceBatch(Movable):
             past=torch.cat([self.past, past], 1)[:, -context:].contiguous(),
             times=self.times + steps,
         )
+
+
+def summer_time(events: Tensor | None, rows: Tensor | slice) -> Tensor:
+    """`InstanceBatch.summer_time` at these rows of `History.events`."""
+    if events is None:
+        return torch.zeros(0, dtype=torch.long)
+    ahead = events[rows, CLOCK]
+    return ahead if ahead.diff().any() else ahead[:0]
 
 
 def _take(table: Tensor, series: Tensor, rows: Tensor, offsets: Tensor) -> Tensor:
@@ -161,6 +197,7 @@ class InstanceSampler(Movable):
             profile.T.contiguous(),
             train.features[:rows],
             train.past[None],
+            summer_time(train.events, slice(rows)),
             *(none, none, none, none, none, none.float()),
         )
         column = torch.arange(0, columns, group_size).repeat(len(first_rows))

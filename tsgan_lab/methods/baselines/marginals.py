@@ -79,6 +79,10 @@ class Marginals(nn.Module, ABC):
         the series' seasonal shape to be a linear function of it.
         """
 
+    def outlier_chances(self, history: History) -> Tensor | None:
+        """As `Sampler.outlier_chances`."""
+        return None
+
     @abstractmethod
     def forward(
         self, instances: InstanceBatch, steps: int, scaling: Tensor | None = None

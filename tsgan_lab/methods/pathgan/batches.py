@@ -60,7 +60,9 @@ def draw_batch(
     leads: Tensor,
     rng: torch.Generator,
 ) -> TrainingBatch:
-    instances, segments = training_instances(cross_fit, count, marginals.context, rng)
+    instances, segments = training_instances(
+        cross_fit, count, marginals.ridge.features.lags.context, rng
+    )
     ridge = marginals.ridge.forecast(instances, leads, cross_fit.weight(instances, leads))
     given, origin = marginals.inputs(instances, ridge), ridge.origin
     values, observed = cross_fit.sampler.targets(instances, segments, leads)

@@ -22,6 +22,9 @@ from tsgan_lab.randomness import stream
 
 # The sample from which the inputs' scaling is fitted.
 _SCALING_INSTANCES, _SCALING_LEADS, _SCALING_ROWS = 2048, 16, 200_000
+# The safety net measures the ridge against the experts. The network errs a few percent less than
+# the ridge, which is worth about so much in the log-odds of its share.
+_NETWORK_BIAS = 0.8
 
 
 class NetworkMarginals(Marginals):
@@ -39,7 +42,9 @@ class NetworkMarginals(Marginals):
     def fit_inputs(self, train: Series, cross_fit: CrossFit) -> None:
         """Once only: trained weights rely on it, so a refit leaves it."""
         leads = torch.linspace(0, self.span - 1, min(self.span, _SCALING_LEADS)).long()
-        instances, _ = training_instances(cross_fit, _SCALING_INSTANCES, self.context, stream(0))
+        instances, _ = training_instances(
+            cross_fit, _SCALING_INSTANCES, self.ridge.features.lags.context, stream(0)
+        )
         typical = self.ridge.forecast(instances, leads, cross_fit.weight(instances, leads))
         known = train.features[: min(len(train), _SCALING_ROWS)]
         self.inputs.fit(typical, learnable_features(known, self.ridge.shape.calendar))
@@ -47,14 +52,16 @@ class NetworkMarginals(Marginals):
     def instances(self, history: History, horizon: int) -> InstanceBatch:
         return self.ridge.instances(history, horizon)
 
+    def outlier_chances(self, history: History) -> Tensor:
+        return self.ridge.outlier_chances(history)
+
     def forward(
         self, instances: InstanceBatch, steps: int, scaling: Tensor | None = None
     ) -> MarginalForecast:
         ridge = self.ridge.first_leads(instances, steps, scaling)
         given = self.inputs(instances, ridge)
-        floor = torch.where(ridge.origin.zero_floor, 0.0, -torch.inf)
-        quantiles = QuantileFunction(given.location, given.unit, self.network(given), floor)
-        return self.ridge.with_quantiles(ridge.origin, quantiles)
+        quantiles = QuantileFunction(given.location, given.unit, self.network(given))
+        return self.ridge.finished(instances, ridge, quantiles, scaling is None, _NETWORK_BIAS)
 
 
 @GENERATORS.register("robust_pathgan")

@@ -42,11 +42,12 @@ _PLENTY_OF_INSTANCES, _PLENTY_OF_SPANS = 50_000, 20
 # The input noise, which falls off once the data holds more separate paths than this.
 _MOST_INPUT_NOISE, _FEW_PATHS = 1.5, 500
 _DECAY_PER_NOISE = 3  # the weight decay grows with the noise's variance, over the rate's factor
-_LEAST_STEPS = 300
+
+_LEAST_STEPS = 100
 _WARM_UP_START, _WARM_UP_SLOPE = 0.05, 10  # the full rate is reached after a tenth of the steps
-# Drawing a batch costs as much as learning from it, so each is used twice, 48 steps apart.
+# Drawing a batch costs as much as learning from it, so each is used 3 times, 48 steps apart.
 # That is a multiple of `_CRITIC_EVERY`, so the critic always meets a batch of consecutive leads.
-_CACHED_BATCHES, _USES = 48, 2
+_CACHED_BATCHES, _USES = 48, 3
 _CRITIC_EVERY = 4  # steps, beside a proper score: the copula has few weights
 _CRITIC_INSTANCES = 96
 _SD_KNOTS = 3  # so many knots either side of the median lie 2.7 sds apart, taken as 3
@@ -84,7 +85,7 @@ class PathGAN(Method):
         optimiser: The generator's. On little data its rate is lowered, and its weight decay, which
             pulls towards the ridge, is raised.
         critic_optimiser: The critic's.
-        epochs: Caps the steps at this many passes over the instances, but not below 300.
+        epochs: Caps the steps at this many passes over the instances, but not below 100.
     """
 
     generator: PathGenerator

@@ -81,7 +81,7 @@ def fit_ridge(ridge: "RidgeMarginals", train: Series) -> tuple[Residuals, CrossF
     ridge.error_size, ridge.error_quantiles = map(torch.stack, zip(*distributions, strict=True))
     if group_size < ridge.shape.columns:
         errors = _errors_at_shared_origins(ridge, cross_fit, train)
-    return Residuals(by_column, errors, independent_paths), cross_fit
+    return Residuals(by_column, errors, independent_paths, train.mask & False), cross_fit
 
 
 def _fit_typical_sizes(features: LagFeatures, instances: InstanceBatch) -> None:

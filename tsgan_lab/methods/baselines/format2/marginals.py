@@ -82,6 +82,7 @@ class RidgeMarginals(Marginals):
             profile=seasonal.T.contiguous(),
             features=known,
             past=history.past[:, -self.context :],
+            summer_time=series[:0],
             series=series,
             rows=torch.full_like(series, self.context),
             times=(history.origins - first).repeat_interleave(width),

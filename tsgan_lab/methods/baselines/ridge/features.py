@@ -14,7 +14,6 @@ from tsgan_lab.data.windows import Shape
 from tsgan_lab.methods.baselines.instances import InstanceBatch
 from tsgan_lab.methods.baselines.layout import Layout
 from tsgan_lab.methods.baselines.ridge.lags import RECENT_LAGS, Lags
-from tsgan_lab.methods.baselines.ridge.level_shift import LevelShift
 from tsgan_lab.methods.baselines.ridge.masked import is_zero, signed_log, weighted_mean
 from tsgan_lab.methods.baselines.ridge.scaler import Scaler, Scaling, mean_changes
 from tsgan_lab.methods.baselines.ridge.seasonal_profile import SeasonalProfile
@@ -69,7 +68,6 @@ class OriginFeatures:
     regressors: Tensor  # [instance, regressor], as `LagFeatures.origin_layout` names them
     statistics: Tensor  # [instance, statistic], as `STATISTICS` names them
     scaling: Scaling
-    shift: LevelShift
     anchor: Tensor  # [instance, 1]: ā, in the data's units
     anchor_profile: Tensor  # [instance, 1]: the profile's mean over the anchor's rows
     cycle_anchors: Tensor  # [instance, cycle]: the mean of r over those rows, each cycle ago
@@ -77,6 +75,7 @@ class OriginFeatures:
     slope: Tensor  # [instance, 1]: the trend of r over a span
     zero_floor: Tensor  # [instance, 1]: True if the history has zeros, and nothing below
     count: Tensor  # [instance, 1]: of the values that were read
+    moved: Tensor  # [instance, 1]: 1 if any two of them differ, else 0
 
     @property
     def volatility(self) -> Tensor:
@@ -108,7 +107,6 @@ class LagFeatures(nn.Module):
                 "block_means": lags.blocks.shape[1],  # of r over ever longer, older blocks
                 **{of_season("earlier_cycles", season): 4 for season in seasons},
                 "anchor": 1,
-                "level_shift": 1,
                 "intercept": 1,
                 "past_covariates": shape.past * self.past_lags,
                 "other_columns": lags.group_size * other_lags,  # their latest changes
@@ -123,19 +121,12 @@ class LagFeatures(nn.Module):
     def at_origin(self, instances: InstanceBatch, given: Scaling | None = None) -> OriginFeatures:
         """A `given` scaling takes the place of the history's own."""
         lags, history, dense = self.lags, self.lags.history, slice(self.lags.dense)
-        raw, observed = instances.values_at(lags.offsets)  # each [instance, offset]
+        values, observed = instances.values_at(lags.offsets)  # each [instance, offset]
         profile = self._profile_at(instances, lags.offsets)
         count = observed[:, history].sum(1, keepdim=True)
 
-        def align(values: Tensor) -> tuple[Tensor, Tensor, Tensor]:
-            tables = values[:, history], profile[:, history], lags.weights * observed[:, history]
-            return self.scaler.align(self.profile, instances, *tables)
-
-        values, (gain, offset, deviation) = raw, align(raw)
-        shift = LevelShift.find(raw[:, dense] - gain * profile[:, dense], observed[:, dense])
-        if shift.size.any():
-            values = shift.removed_from(raw, observed, lags.offsets)
-            gain, offset, deviation = align(values)
+        tables = values[:, history], profile[:, history], lags.weights * observed[:, history]
+        gain, offset, deviation = self.scaler.align(self.profile, instances, *tables)
         if given is not None:
             gain, offset = given.gain, given.offset
         anomalies = values.addcmul(gain, profile, value=-1).sub_(offset).mul_(observed)
@@ -156,7 +147,10 @@ class LagFeatures(nn.Module):
         else:
             own = changes.least
             scale = self.scaler.scale(self.profile, instances, own, level, count, gap / lags.span)
-        relative = (anomalies - anchor).mul_(observed).div_(scale)
+        last_value = values.gather(1, last_observed.clamp(max=history.stop - 1))
+        moved = ((values - last_value) * observed).abs_().amax(1, keepdim=True).sign()
+        # Without `moved`, the rounding errors of a constant would pass for its moves.
+        relative = (anomalies - anchor).mul_(observed).mul_(moved / scale)
 
         cycle_anchors, cycle_regressors = self._earlier_cycles(relative, observed)
         recent = self._recent(relative[:, history], observed[:, history])
@@ -165,7 +159,6 @@ class LagFeatures(nn.Module):
             "recent": recent,
             "block_means": relative[:, history] @ lags.blocks / block_rows,
             "anchor": anchor / scale,
-            "level_shift": shift.size / scale,
             "intercept": torch.ones_like(scale),
             "past_covariates": instances.past_at(lags.offsets[: self.past_lags]),
             "other_columns": self._other_columns(recent),
@@ -175,7 +168,7 @@ class LagFeatures(nn.Module):
             return (sizes / scale + _LEAST_LOG_VOLATILITY).log()
 
         present = observed[:, dense]
-        zero = is_zero(raw[:, dense]) * present
+        zero = is_zero(values[:, dense]) * present
         statistics = {
             "volatility": log_size(torch.cat([changes.of_anomalies, deviation], 1)),
             "seasonal_change": log_size(changes.of_values),
@@ -192,12 +185,11 @@ class LagFeatures(nn.Module):
             "gap": gap.log1p(),
             "skew": weighted_mean(relative[:, dense].sign(), present),
         }
-        never_negative = raw[:, history].amin(1, keepdim=True) >= 0
+        never_negative = values[:, history].amin(1, keepdim=True) >= 0
         return OriginFeatures(
             self.origin_layout.concatenate(regressors),
             STATISTICS.concatenate(statistics),
             Scaling(gain, offset, scale),
-            shift,
             anchor,
             weighted_mean(profile[:, history], in_anchor),
             cycle_anchors,
@@ -205,6 +197,7 @@ class LagFeatures(nn.Module):
             self._slope(relative[:, dense], present),
             never_negative & (zero.amax(1, keepdim=True) > 0),
             count,
+            moved,
         )
 
     def at_leads(
@@ -226,10 +219,8 @@ class LagFeatures(nn.Module):
             sizes = len(lags.cycle_lags), len(leads)
             return table.unflatten(1, sizes).transpose(0, 1).contiguous()
 
-        offsets = lags.same_time(leads)
-        raw, observed = instances.values_at(offsets)
-        values = by_cycle(origin.shift.removed_from(raw, observed, offsets))
-        raw, observed = by_cycle(raw), by_cycle(observed)
+        offsets = instances.same_time(leads, lags.cycle_lags, lags.cycle_seasons).flatten(-2)
+        values, observed = map(by_cycle, instances.values_at(offsets))
         cycle_profile = by_cycle(self._profile_at(instances, offsets))
         anomalies = (values - gain * cycle_profile - (offset + origin.anchor)).div_(scale)
         anomalies.sub_(origin.cycle_anchors.T[..., None]).mul_(observed)
@@ -255,7 +246,7 @@ class LagFeatures(nn.Module):
             for c in range(self.covariates.start, self.covariates.stop):
                 regressors[f"covariate_{c}"] = known[:, 1:, c]
                 regressors[f"covariate_change_{c}"] = known[:, 1:, c] - known[:, :1, c]
-        return LeadFeatures(base, self.lead_layout.stack(regressors), anomalies, raw, observed)
+        return LeadFeatures(base, self.lead_layout.stack(regressors), anomalies, values, observed)
 
     def _profile_at(self, instances: InstanceBatch, offsets: Tensor) -> Tensor:
         """p: about 1 if it is multiplicative, and about 0 if it is additive."""

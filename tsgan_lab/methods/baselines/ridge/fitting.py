@@ -7,13 +7,15 @@ from typing import TYPE_CHECKING
 import torch
 from torch import Tensor
 
-from tsgan_lab.data.windows import Series
+from tsgan_lab.data.windows import Series, with_gaps
 from tsgan_lab.methods.baselines.copula import Residuals
 from tsgan_lab.methods.baselines.instances import InstanceBatch, InstanceSampler, Movable
+from tsgan_lab.methods.baselines.outliers import outlier_chances, sentinels
 from tsgan_lab.methods.baselines.ridge.error_distribution import fit_errors
 from tsgan_lab.methods.baselines.ridge.features import LagFeatures, OriginFeatures, of_season
 from tsgan_lab.methods.baselines.ridge.hierarchical_ridge import FOLDS, fit_weights
 from tsgan_lab.methods.baselines.ridge.masked import weighted_mean
+from tsgan_lab.methods.baselines.ridge.scaler import Scaling
 from tsgan_lab.randomness import stream
 
 if TYPE_CHECKING:
@@ -21,15 +23,15 @@ if TYPE_CHECKING:
 
 # The weights before any data: damped persistence and trend, and most of the seasonal pattern.
 _LAST_VALUE_PRIOR, _TREND_PRIOR, _SEASONAL_PRIOR = 0.3, 0.3, 0.6
-# A regressor is clipped at 1.2 times the size that 99.9 % of the training instances stay within,
-# and a target at the size that 99.5 % do.
-_LIMIT_LEVEL, _LIMIT_MARGIN, _TARGET_LEVEL = 0.999, 1.2, 0.995
+# A regressor is clipped at 1.2 times the size that 99.9 % of the training instances stay within.
+_LIMIT_LEVEL, _LIMIT_MARGIN = 0.999, 1.2
+_NEGLIGIBLE_OUTLIERS = 0.02  # their summed size, as a share of all rows' deviations
 _LEAST_OWN_ERRORS = 50  # origins; a column with fewer takes the errors of its whole group
 
 # These bound the time and memory of a fit. A cell is one lead of one instance.
 _LEAST_INSTANCES, _MOST_INSTANCES = 1000, 20_000
-_REGRESSION_CELLS, _ERROR_CELLS, _CHUNK_CELLS = 1_000_000, 600_000, 32_768
-_CHUNK_INSTANCES, _SIZE_ORIGINS = 1024, 1000
+_REGRESSION_CELLS, _ERROR_CELLS, _CHUNK_CELLS = 500_000, 600_000, 32_768
+_CHUNK_INSTANCES, _SIZE_ORIGINS, _SAFETY_NET_INSTANCES = 1024, 1000, 1200
 _SHARED_ORIGINS, _SHARED_LEADS = 512, 8  # for the correlation of many columns
 
 
@@ -54,7 +56,9 @@ class CrossFit(Movable):
 @torch.no_grad()
 def fit_ridge(ridge: "RidgeMarginals", train: Series) -> tuple[Residuals, CrossFit]:
     features, span, group_size = ridge.features, ridge.span, ridge.group_size
-    sampler = InstanceSampler.of(train, features.profile.fit(train), group_size)
+    observed = train.mask
+    train, profile = _fit_profile(features, train)
+    sampler = InstanceSampler.of(train, profile, group_size)
     most = max(_LEAST_INSTANCES, min(_MOST_INSTANCES, _REGRESSION_CELLS // span) // group_size)
     per_fold = math.ceil(min(most, 2 * sampler.origins + 1) / FOLDS)
     segments, rows = sampler.draw(FOLDS * per_fold, stream(0), 2 * features.lags.anchor_rows)
@@ -63,13 +67,14 @@ def fit_ridge(ridge: "RidgeMarginals", train: Series) -> tuple[Residuals, CrossF
 
     stride = 1 + len(rows) // _SIZE_ORIGINS
     _fit_typical_sizes(features, sampler.at(segments[::stride], rows[::stride]))
-    weights = _fit_regressions(ridge, sampler, segments, rows)
+    # Origins half a span apart count as new.
+    independent_paths = max(1, sampler.origins) / (1 + span / 2)
+    weights = _fit_regressions(ridge, sampler, segments, rows, independent_paths)
     ridge.weight = weights[-1].clone()
     cross_fit = CrossFit(sampler, rows[per_fold::per_fold].contiguous(), weights[:-1])
 
     # Reading an origin costs about as much as 32 leads.
     stride = 1 + len(rows) * group_size * (span + 32) // _ERROR_CELLS
-    independent_paths = sampler.origins / (1 + span / 2)  # origins half a span apart count as new
     errors = _fit_volatility(
         ridge, cross_fit, segments[::stride], rows[::stride], independent_paths
     )
@@ -79,9 +84,40 @@ def fit_ridge(ridge: "RidgeMarginals", train: Series) -> tuple[Residuals, CrossF
     ]
     distributions = [fit_errors(own, independent_paths) for own in by_column]
     ridge.error_size, ridge.error_quantiles = map(torch.stack, zip(*distributions, strict=True))
+    stride = 1 + len(rows) * group_size // _SAFETY_NET_INSTANCES
+    _fit_safety_net(ridge, cross_fit, segments[::stride], rows[::stride], independent_paths)
     if group_size < ridge.shape.columns:
         errors = _errors_at_shared_origins(ridge, cross_fit, train)
-    return Residuals(by_column, errors, independent_paths), cross_fit
+    return Residuals(by_column, errors, independent_paths, observed & ~train.mask), cross_fit
+
+
+def _fit_profile(features: LagFeatures, train: Series) -> tuple[Series, Tensor]:
+    """Returns the rows without their outliers, and the held-out profile.
+
+    The profile says what is an outlier, so it is fitted first. It is robust but for its levels, so
+    it is fitted again only if the outliers are large enough to have moved those.
+    """
+    first_rows, member = train.members()
+    place, columns = torch.arange(len(train)) - first_rows[member], train.values.shape[1]
+
+    def by_series(table: Tensor) -> Tensor:
+        """[row, column] → [member × column, row of the member]."""
+        padded = table.new_full((len(first_rows), columns, int(place.max()) + 1), torch.nan)
+        padded[member, :, place] = table.where(train.mask, torch.nan)
+        return padded.flatten(0, 1)
+
+    def by_row(table: Tensor) -> Tensor:
+        return table.unflatten(0, (-1, columns))[member, :, place]
+
+    train = with_gaps(train, by_row(sentinels(by_series(train.values))))
+    profile = features.profile.fit(train)
+    adjusted = features.profile.adjusted(train.values.T, profile.T, torch.arange(columns)).T
+    chances = outlier_chances(by_series(train.values), by_series(adjusted), features.lags.seasons)
+    cleaned = with_gaps(train, by_row(chances) > 0.5)
+    moved = (train.values - cleaned.values).abs().sum(0)
+    if (moved > _NEGLIGIBLE_OUTLIERS * len(train) * features.profile.spread).any():
+        profile = features.profile.fit(cleaned)
+    return cleaned, profile
 
 
 def _fit_typical_sizes(features: LagFeatures, instances: InstanceBatch) -> None:
@@ -106,7 +142,11 @@ def _fit_typical_sizes(features: LagFeatures, instances: InstanceBatch) -> None:
 
 
 def _fit_regressions(
-    ridge: "RidgeMarginals", sampler: InstanceSampler, segments: Tensor, rows: Tensor
+    ridge: "RidgeMarginals",
+    sampler: InstanceSampler,
+    segments: Tensor,
+    rows: Tensor,
+    independent_paths: float,
 ) -> Tensor:
     """Set the regressors' limits, and return the weights as `fit_weights` does."""
     features, span, anchor_rows = ridge.features, ridge.span, ridge.features.lags.anchor_rows
@@ -119,19 +159,21 @@ def _fit_regressions(
     # A forecast from a few values errs mostly through its scale, so it gets less weight.
     count = torch.cat([origin.count for origin in origins])
     instance_weight = (count / (2 * anchor_rows)).clamp(max=1)
+    instance_weight *= torch.cat([origin.moved for origin in origins])  # a still one has no scale
 
     def regressors_at(leads: Tensor) -> tuple[Tensor, Tensor]:
         """[regressor, instance, lead], and the base forecast [instance, lead]."""
         parts = [features.at_leads(*pair, leads) for pair in zip(chunks, origins, strict=True)]
         return torch.cat([p.regressors for p in parts], 1), torch.cat([p.base for p in parts])
 
-    def table_at(leads: Tensor) -> tuple[Tensor, Tensor]:
+    def table_at(leads: Tensor) -> Tensor:
         at_leads, base = regressors_at(leads)
         values, observed = sampler.targets(instances, segments, leads)
-        target = (values - base) / scale * observed
-        limit = _size_at_level(target, _TARGET_LEVEL)
-        table = torch.cat([ridge.clip_at_leads(at_leads), target.clamp(-limit, limit)[None]])
-        return table.mul_(observed * instance_weight).permute(2, 0, 1), observed.T
+        own = torch.cat([ridge.clip_at_leads(at_leads), ((values - base) / scale)[None]])
+        shared = ridge.clip_at_origin(at_origin).expand(len(leads), -1, -1)
+        table = torch.cat([shared, own.permute(2, 1, 0)], 2)
+        table *= (observed * instance_weight).T[..., None]
+        return table.unflatten(1, (FOLDS, -1, ridge.group_size)).transpose(2, 3).contiguous()
 
     at_leads = regressors_at(torch.tensor([0, span // 2, span - 1]))[0].flatten(1).T
     sizes = [_size_at_level(table, _LIMIT_LEVEL) for table in (at_origin, at_leads)]
@@ -139,8 +181,7 @@ def _fit_regressions(
     # The anchor's own rows are not clipped: a real jump in them must reach the forecast.
     recent = features.origin_layout["recent"].start
     ridge.limits[recent : recent + anchor_rows] = torch.finfo(torch.float32).max
-    shared = ridge.clip_at_origin(at_origin) * instance_weight
-    return fit_weights(shared, table_at, span, ridge.group_size, _prior_weights(features))
+    return fit_weights(table_at, span, _prior_weights(features), independent_paths)
 
 
 def _prior_weights(features: LagFeatures) -> Tensor:
@@ -168,6 +209,26 @@ def _fit_volatility(
     ridge.volatility.fit(statistics, relative.flatten(0, 1), independent_paths * ridge.group_size)
     factors = torch.cat([ridge.volatility(origin, leads) for origin in origins])
     return errors / factors.view_as(errors)
+
+
+def _fit_safety_net(
+    ridge: "RidgeMarginals",
+    cross_fit: CrossFit,
+    segments: Tensor,
+    rows: Tensor,
+    independent_paths: float,
+) -> None:
+    """From the ridge's cross-validated errors, and the experts' at the same origins."""
+    leads, instances = torch.arange(ridge.span), cross_fit.sampler.at(segments, rows)
+    errors, origins = _errors(ridge, cross_fit, segments, rows, leads)
+    scaling = Scaling(*map(torch.cat, zip(*(origin.scaling for origin in origins), strict=True)))
+    experts = ridge.experts(instances, ridge.features.profile, scaling, leads)
+    values, _ = cross_fit.sampler.targets(instances, segments, leads)
+    both = torch.stack(
+        [errors * scaling.scale.view(len(rows), -1, 1), (values - experts.mean).view_as(errors)]
+    )
+    # Relative to each series' usual change, so that its volatile times count as they do for users.
+    ridge.safety_net.fit(both / cross_fit.sampler.mean_change[segments, :, None], independent_paths)
 
 
 def _errors(

@@ -1,9 +1,9 @@
-"""One ridge regression per lead, each shrunk towards a coarser one.
+"""One robust ridge regression per lead, each shrunk towards a coarser one.
 
     prior weights → all leads pooled → this lead, all columns pooled → this lead and column
 
-Each stage minimises ‖y − X w‖² + λ Σ_j (XᵀX)_jj (w_j − w_j of the stage before)². Cross-validation
-over blocks of time picks λ. Only moment matrices [X y]ᵀ [X y] are needed, one for each fold.
+Each stage minimises Huber's loss of y − X w, plus λ Σ_j (XᵀX)_jj (w_j − w_j of the stage before)²,
+by iteratively reweighted least squares. Cross-validation over blocks of time picks λ.
 """
 
 from collections.abc import Callable
@@ -16,88 +16,83 @@ FOLDS = 4
 _PENALTIES = (1e-5, 1e-4, 1e-3, 1e-2, 3e-2, 0.1, 0.3, 1.0, 10.0, 1e3)
 _POOLED_LEADS = 8  # spread over the span, they stand for all leads in the first stage
 _LEADS_AT_ONCE = 8  # bounds the memory
+_HUBER_LIMIT = 0.7  # in mean absolute errors; a larger error counts as in a median regression
+_REWEIGHTINGS = 2
 
 
 def fit_weights(
-    at_origin: Tensor,
-    table_at: Callable[[Tensor], tuple[Tensor, Tensor]],
-    span: int,
-    group_size: int,
-    prior: Tensor,
+    table_at: Callable[[Tensor], Tensor], span: int, prior: Tensor, independent_paths: float
 ) -> Tensor:
     """Fit every lead's regression.
 
     Args:
-        at_origin: [instance, regressor], which all leads share. Instances come in order of time,
-            with the columns of a group side by side.
-        table_at: For some leads, gives their own regressors and then the target, as
-            [lead, regressor + 1, instance]; and 1 for each [lead, instance] that has a target.
+        table_at: For some leads, gives the regressors and then the target, as [lead, fold, column
+            of the group, instance, regressor + 1]. An instance without a target is all 0.
         span: The number of leads.
-        group_size: The number of columns that get weights of their own.
         prior: [regressor], the weights without any data.
+        independent_paths: How many separate paths the overlapping instances are worth.
 
     Returns:
         [fold + 1, column of the group, lead, regressor]: without each fold, then with all folds.
     """
-    shared = at_origin.view(FOLDS, -1, group_size, at_origin.shape[1]).transpose(1, 2).contiguous()
-    shared_gram = shared.mT @ shared
-
-    def moments_at(leads: Tensor) -> Tensor:
-        """[lead, fold, column of the group, regressor + 1, regressor + 1]."""
-        own, observed = table_at(leads)
-        own = own.unflatten(2, (FOLDS, -1, group_size)).permute(2, 4, 0, 1, 3).contiguous()
-        cross = (own.flatten(2, 3) @ shared).unflatten(2, own.shape[2:4]).movedim(2, 0)
-        lower = torch.cat([cross, (own @ own.mT).movedim(2, 0)], 4)
-        # Few instances lack a target, so it is quicker to subtract those than to sum the others.
-        gaps = 1 - observed.unflatten(1, (FOLDS, -1, group_size)).transpose(2, 3)
-        rows = gaps.amax((0, 1, 2)).nonzero()[:, 0]
-        some = shared.index_select(2, rows)
-        lacking = [(some * gap[..., None]).mT @ some for gap in gaps.index_select(3, rows)]
-        upper = torch.cat([shared_gram - torch.stack(lacking), cross.mT], 4)
-        return torch.cat([upper, lower], 3).double()
-
-    def shrunk(moments: Tensor, towards: Tensor, penalty: float | None) -> tuple[Tensor, float]:
-        penalty = best_penalty(moments, towards) if penalty is None else penalty
-        return solve(moments, towards, penalty), penalty
-
-    some_leads = torch.linspace(0, span - 1, min(span, _POOLED_LEADS)).round().long()
-    pooled = moments_at(some_leads).sum(0).sum(1, keepdim=True)
-    overall, _ = shrunk(pooled, prior.double().expand(1, 1, -1), None)
-    weights = []
-    lead_penalty = column_penalty = None
+    pooled = table_at(torch.linspace(0, span - 1, min(span, _POOLED_LEADS)).round().long())
+    stages = min(2, pooled.shape[2])
+    pooled = pooled.transpose(0, 1).flatten(1, 3)[:, None]
+    # As in Akaike's criterion, a weaker penalty must gain more than chance would give it.
+    ridge = _HuberRidge(margin=1 / independent_paths)
+    start = prior.double().expand(FOLDS + 1, 1, -1)
+    overall, weights = ridge.fit(pooled, start, 1, _REWEIGHTINGS + 1), []
     for leads in torch.arange(span).split(_LEADS_AT_ONCE):
-        for lead, moments in zip(leads.tolist(), moments_at(leads), strict=True):
+        for lead, table in zip(leads.tolist(), table_at(leads), strict=True):
             # The best penalty changes slowly with the lead, so it is sought at steps 1, 2, 4, 8, …
             if (lead + 1).bit_count() == 1:
-                lead_penalty = column_penalty = None
-            weight, lead_penalty = shrunk(moments.sum(1, keepdim=True), overall, lead_penalty)
-            if group_size > 1:
-                weight, column_penalty = shrunk(moments, weight, column_penalty)
-            weights.append(weight.float())
+                ridge.penalties.clear()
+            weights.append(ridge.fit(table, overall, stages, _REWEIGHTINGS).float())
     return torch.stack(weights, 2)
 
 
-def solve(moments: Tensor, prior: Tensor, penalty: float) -> Tensor:
-    """w = (XᵀX + D)⁻¹ (Xᵀy + D · prior), where D is `penalty` times the diagonal of XᵀX.
+class _HuberRidge:
+    def __init__(self, margin: float) -> None:
+        self.margin = margin
+        self.penalties: dict[int, float] = {}  # by stage; one that is absent is sought
 
-    Moments [fold, column, regressor + 1, regressor + 1] → weights [fold + 1, column, regressor].
-    """
-    total = moments.sum(0, keepdim=True)
-    moments = torch.cat([total - moments, total])
-    gram, cross = moments[..., :-1, :-1], moments[..., :-1, -1]
-    ridge = penalty * total.diagonal(dim1=-2, dim2=-1)[..., :-1].clamp(min=0) + 1e-8
-    return torch.linalg.solve(gram + ridge.diag_embed(), cross + ridge * prior)
+    def fit(self, table: Tensor, towards: Tensor, stages: int, rounds: int) -> Tensor:
+        """One stage for all columns together and, if there are two, a second for each."""
+        weight, count = towards, table.any(3).sum((0, 2)).clamp(min=1)[:, None]
+        sought = not self.penalties
+        for _ in range(rounds):
+            errors = _held_out_errors(table, weight)
+            limit = _HUBER_LIMIT * errors.sum((0, 2))[:, None] / count + 1e-12
+            weighted = table * (limit / errors).clamp_(max=1)[..., None]
+            by_column, weight = (weighted.mT @ table).double(), towards
+            for stage, moments in enumerate([by_column.sum(1, keepdim=True), by_column][:stages]):
+                if sought:
+                    self.penalties[stage] = self._best_penalty(table, moments, weight)
+                weight = self._solve(moments, weight, self.penalties[stage])
+        return weight
+
+    def _solve(self, moments: Tensor, prior: Tensor, penalty: float) -> Tensor:
+        """w = (XᵀX + D)⁻¹ (Xᵀy + D · prior), where D = penalty · the diagonal of XᵀX.
+
+        Moments [fold, column, regressor + 1, regressor + 1] → [fold + 1, column, regressor].
+        """
+        total = moments.sum(0, keepdim=True)
+        moments = torch.cat([total - moments, total])
+        gram, cross = moments[..., :-1, :-1], moments[..., :-1, -1]
+        ridge = penalty * total.diagonal(dim1=-2, dim2=-1)[..., :-1] + 1e-8
+        return torch.linalg.solve(gram + ridge.diag_embed(), cross + ridge * prior)
+
+    def _best_penalty(self, table: Tensor, moments: Tensor, prior: Tensor) -> float:
+        """The largest whose held-out absolute error is within the margin of the least."""
+        errors = [_held_out_errors(table, self._solve(moments, prior, p)) for p in _PENALTIES]
+        # The mean of the logarithms, so that each column counts alike.
+        losses = torch.stack(errors).sum((1, 3)).clamp(min=1e-12).log().mean(1)
+        return _PENALTIES[int((losses <= losses.min() + self.margin).nonzero().max())]
 
 
-def best_penalty(moments: Tensor, prior: Tensor) -> float:
-    """The one with the least squared error on the held-out folds; the largest in a tie."""
-
-    def held_out_error(penalty: float) -> float:
-        weight = pad(solve(moments, prior, penalty)[:-1], (0, 1), value=-1.0)  # X w − y
-        errors = torch.einsum("fgi,fgij,fgj->g", weight, moments, weight)
-        return float(errors.clamp_min(1e-12).log().sum())  # so that each column counts alike
-
-    return min(reversed(_PENALTIES), key=held_out_error)
+def _held_out_errors(table: Tensor, weight: Tensor) -> Tensor:
+    """|X w − y| [fold, column, instance], each fold with the weights fitted without it."""
+    return (table @ pad(weight[:FOLDS].float(), (0, 1), value=-1.0)[..., None])[..., 0].abs_()
 
 
 def predict(at_origin: Tensor, at_leads: Tensor, weight: Tensor) -> Tensor:

@@ -43,7 +43,7 @@ class Lags(nn.Module):
         self.group_size = shape.columns if shape.columns <= MOST_GROUPED_COLUMNS else 1
         many_series = shape.members > 0 or self.group_size < shape.columns
         rows = max(FEW_VALUES, shape.train_rows + shape.spare_rows)
-        reach = min(rows, _LONGEST_LAG_OF_MANY_SERIES if many_series else _LONGEST_LAG)
+        self.reach = reach = min(rows, _LONGEST_LAG_OF_MANY_SERIES if many_series else _LONGEST_LAG)
         # The last lead needs targets to learn from, which many series give sooner than one.
         self.span = max(1, min(shape.horizon, shape.train_rows * (3 if many_series else 2) // 4))
 
@@ -80,10 +80,6 @@ class Lags(nn.Module):
             "cycle_seasons": torch.tensor([season for season, _ in cycles], dtype=torch.long),
         }.items():
             self.register_buffer(name, table, persistent=False)
-
-    def same_time(self, leads: Tensor) -> Tensor:
-        """Offsets [cycle × lead]: each lead's own phase in each earlier cycle."""
-        return (leads % self.cycle_seasons[:, None] - self.cycle_lags[:, None]).flatten()
 
     def _history_lags(self) -> tuple[Tensor, Tensor, Tensor]:
         """The lags, `weights` and `blocks`. Blocks double in reach, then treble once sampled."""

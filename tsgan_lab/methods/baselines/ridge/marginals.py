@@ -10,13 +10,18 @@ from tsgan_lab.data.windows import History, Series, Shape
 from tsgan_lab.inference.sampler import load_weights
 from tsgan_lab.inference.shared_fits import fit_once
 from tsgan_lab.methods.baselines.copula import Residuals
-from tsgan_lab.methods.baselines.instances import InstanceBatch
+from tsgan_lab.methods.baselines.experts import Experts
+from tsgan_lab.methods.baselines.instances import InstanceBatch, summer_time
 from tsgan_lab.methods.baselines.marginals import MarginalForecast, Marginals, QuantileFunction
+from tsgan_lab.methods.baselines.outliers import outlier_chances
 from tsgan_lab.methods.baselines.ridge.features import LagFeatures, LeadFeatures, OriginFeatures
 from tsgan_lab.methods.baselines.ridge.fitting import CrossFit, fit_ridge
 from tsgan_lab.methods.baselines.ridge.hierarchical_ridge import predict
 from tsgan_lab.methods.baselines.ridge.scaler import Scaling
 from tsgan_lab.methods.baselines.ridge.volatility import VolatilityModel
+from tsgan_lab.methods.baselines.safety_net import SafetyNet, blend
+
+_RECENT_ORIGINS = 3  # of the experts' rolling origins, the ridge is run from the latest too
 
 
 @dataclass(frozen=True)
@@ -41,7 +46,10 @@ class RidgeMarginals(Marginals):
         super().__init__()
         self.shape, self.features = shape, LagFeatures(shape)
         lags = self.features.lags
-        self.context, self.span, self.group_size = lags.context, lags.span, lags.group_size
+        self.span, self.group_size = lags.span, lags.group_size
+        self.experts, self.safety_net = Experts(lags), SafetyNet()
+        oldest_origin = int(self.experts.ages[-1])
+        self.context = min(lags.context + oldest_origin, max(lags.context, lags.reach))
         self.volatility = VolatilityModel(self.span)
         for name in ("weight", "limits", "error_size", "error_quantiles"):
             self.register_buffer(name, torch.zeros(0))
@@ -61,30 +69,39 @@ class RidgeMarginals(Marginals):
         return residuals, cross_fit
 
     def instances(self, history: History, horizon: int) -> InstanceBatch:
-        (batch, _, width), device = history.values.shape, history.values.device
-        first = int(history.origins.min()) - self.context
+        (batch, context, width), device = history.values.shape, history.values.device
+        first = int(history.origins.min()) - context
         rows = torch.arange(first, int(history.origins.max()) + horizon, device=device)
         rows = rows.clamp(0, len(history.features) - 1)
         known, profile = history.features[rows], self.features.profile
-        seasonal = profile(known, None if history.dates is None else history.dates[rows])
-        values, observed = (
-            table[:, -self.context :].mT.flatten(0, 1) for table in (history.values, history.mask)
-        )
+        seasonal = profile(known, None if history.events is None else history.events[rows])
+        values, observed = (table.mT.flatten(0, 1) for table in (history.values, history.mask))
         columns = torch.arange(width, device=device) if history.columns is None else history.columns
         columns, series = columns.repeat(batch), torch.arange(len(values), device=device)
+        times = (history.origins - first).repeat_interleave(width)
         return InstanceBatch(
             values=values.where(observed, torch.nan).contiguous(),
             profile=seasonal.T.contiguous(),
             features=known,
-            past=history.past[:, -self.context :],
+            past=history.past,
+            summer_time=summer_time(history.events, rows),
             series=series,
-            rows=torch.full_like(series, self.context),
-            times=(history.origins - first).repeat_interleave(width),
+            rows=torch.full_like(series, context),
+            times=times,
             first=torch.zeros_like(series),
             columns=columns,
             # A gap in a `History` holds the last value before it, however long ago; or else 0.
-            fallback=values[:, -1].where(values[:, -1] != 0, profile.level[columns]),
+            fallback=values[:, -1].where(
+                values[:, -1] != 0, profile.usual_level(known[times], columns)
+            ),
         )
+
+    def outlier_chances(self, history: History) -> Tensor:
+        instances, (batch, context, width) = self.instances(history, 1), history.values.shape
+        seasonal = instances.profile_at(torch.arange(-context, 0, device=instances.rows.device))
+        adjusted = self.features.profile.adjusted(instances.values, seasonal, instances.columns)
+        chances = outlier_chances(instances.values, adjusted, self.features.lags.seasons)
+        return chances.view(batch, width, context).mT
 
     def forward(
         self, instances: InstanceBatch, steps: int, scaling: Tensor | None = None
@@ -92,16 +109,51 @@ class RidgeMarginals(Marginals):
         ridge = self.first_leads(instances, steps, scaling)
         knots = ridge.mean[..., None] + ridge.error_size[..., None] * ridge.error_quantiles
         quantiles = QuantileFunction(ridge.ahead.base, ridge.origin.scaling.scale, knots)
-        return self.with_quantiles(ridge.origin, quantiles)
+        return self.finished(instances, ridge, quantiles, first_pass=scaling is None)
+
+    def finished(
+        self,
+        instances: InstanceBatch,
+        ridge: RidgeForecast,
+        quantiles: QuantileFunction,
+        first_pass: bool,
+        bias: float = 0.0,
+    ) -> MarginalForecast:
+        """`quantiles` under the safety net, with `bias` added to the log-odds of their share.
+
+        A later pass goes without it, since its history is drawn and has no errors to learn from.
+        """
+        scaling = ridge.origin.scaling
+        quantiles = replace(quantiles, floor=torch.where(ridge.origin.zero_floor, 0.0, -torch.inf))
+        if first_pass:
+            experts = self.experts(instances, self.features.profile, scaling, ridge.leads)
+            ages = self.experts.ages[:_RECENT_ORIGINS]
+            errors = torch.stack([self._errors(instances, age) for age in ages], 1)
+            share = self.safety_net.share(instances.columns, errors, experts, bias)
+            quantiles = blend(quantiles, scaling.scale * ridge.error_size, experts, share)
+        return MarginalForecast(quantiles, ridge.origin.volatility, torch.cat(scaling, 1))
+
+    def _errors(self, instances: InstanceBatch, age: Tensor) -> Tensor:
+        """Absolute, at the experts' scored leads, from `age` rows back. NaN past the history."""
+        leads = self.experts.scored_leads
+        earlier = instances.from_ages(age[None])
+        origin = self.features.at_origin(earlier)
+        ahead = self.features.at_leads(earlier, origin, leads)
+        mean = self.mean(origin, ahead, self._weight(instances, leads))
+        errors = earlier.cells_at(leads) - ahead.base - origin.scaling.scale * mean
+        return errors.abs().masked_fill(leads >= age, torch.nan)
+
+    def _weight(self, instances: InstanceBatch, leads: Tensor) -> Tensor:
+        weight = self.weight[:, leads]
+        return weight[instances.columns] if len(weight) > 1 else weight
 
     def first_leads(
         self, instances: InstanceBatch, steps: int, scaling: Tensor | None
     ) -> RidgeForecast:
         """With the weights that were fitted on all rows."""
-        weight = self.weight[:, :steps]
-        weight = weight[instances.columns] if len(weight) > 1 else weight
+        leads = torch.arange(steps, device=self.weight.device)
         given = None if scaling is None else Scaling(*scaling.split(1, 1))
-        return self.forecast(instances, torch.arange(steps, device=weight.device), weight, given)
+        return self.forecast(instances, leads, self._weight(instances, leads), given)
 
     def forecast(
         self, instances: InstanceBatch, leads: Tensor, weight: Tensor, given: Scaling | None = None
@@ -117,7 +169,8 @@ class RidgeMarginals(Marginals):
     def mean(self, origin: OriginFeatures, ahead: LeadFeatures, weight: Tensor) -> Tensor:
         """μ [instance, lead]."""
         at_leads = self.clip_at_leads(ahead.regressors).permute(1, 2, 0)
-        return predict(self.clip_at_origin(origin.regressors), at_leads, weight)
+        mean = predict(self.clip_at_origin(origin.regressors), at_leads, weight)
+        return mean * origin.count.clamp(max=1)  # an empty history keeps the base
 
     def clip_at_origin(self, regressors: Tensor) -> Tensor:
         """So that a wild row, or one from before a shift of level, pulls no harder than any did."""
@@ -127,8 +180,3 @@ class RidgeMarginals(Marginals):
     def clip_at_leads(self, regressors: Tensor) -> Tensor:
         limits = self.limits[self.features.origin_layout.width :, None, None]
         return regressors.clamp(-limits, limits)
-
-    def with_quantiles(
-        self, origin: OriginFeatures, quantiles: QuantileFunction
-    ) -> MarginalForecast:
-        return MarginalForecast(quantiles, origin.volatility, torch.cat(origin.scaling, 1))

@@ -1,0 +1,95 @@
+"""Blend a model's quantiles with the simple experts, as far as rolling origins favour those.
+
+For the model's median m, quantiles Q and error size u, and the experts' weighted mean e:
+
+    centre(h)   = g · m + (1 − g) · e, with less weight on any forecast that lies far from it
+    blend(h, z) = centre + stretch · (Q − m)
+    stretch²    = (g + (1 − g) · the experts' error size / u)² + (the forecasts' disagreement / u)²
+
+So the bands keep the model's shape and its exact zeros, take their width from both sides' errors,
+and widen where the forecasts disagree. The log-odds of the model's share g add two terms: its
+advantage over the training rows, and that at the last few origins of this very history.
+"""
+
+import math
+from dataclasses import replace
+
+import torch
+from torch import Tensor, nn
+
+from tsgan_lab.methods.baselines.experts import ExpertForecast, lead_kernel
+from tsgan_lab.methods.baselines.marginals import QuantileFunction
+
+# Errors that are 10 % lower than the experts' are worth log-odds of 0.4 if the training rows hold
+# 60 separate paths. More paths make that surer, though slowly, since series change.
+_TRAINING_GAIN, _TRAINING_PATHS, _PATHS_EXPONENT = 4.0, 60, 0.3
+_CAUTION = 2.0  # with fewer paths a fit is frail, and its odds fall with their number to this power
+_MOST_LOG_ODDS = 4.0  # so that the latest errors can still outweigh the training rows
+_WINSOR_LEVEL = 0.98  # the origins that erred most, as before a break, count no more than these
+_RECENT_GAIN = 3.0  # per relative difference of the latest errors, which lies within ±2
+_RECENT_PRIOR_COUNT = 2
+_EXPERT_SIZE = 0.9  # the experts' errors reach far back, and include every break
+_DISAGREEMENT = 0.75  # 1 would add about the variance of a mixture
+_FAR, _REWEIGHTINGS = 2.0, 2  # in error sizes: the centre is Huber's, with this limit
+_FEW_ERRORS = 6  # with so many rolling errors, the experts get half of the share they would
+
+
+class SafetyNet(nn.Module):
+    log_odds: Tensor  # [column of the group, lead], from the training rows
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.register_buffer("log_odds", torch.zeros(0))
+
+    def fit(self, errors: Tensor, independent_paths: float) -> None:
+        """From out-of-sample `errors` [model or experts, origin, column of the group, lead]."""
+        counted = ~errors.sum(0).isnan()
+        errors = errors.abs().where(counted, torch.nan)
+        size = errors.nanmean((0, 3), keepdim=True)
+        errors /= size.maximum(size.nanquantile(_WINSOR_LEVEL, 1, keepdim=True))
+        model, experts = errors.nansum(1) + 1e-6
+        leads = torch.arange(errors.shape[3])
+        nearby, seen = lead_kernel(leads, leads, 1.0), counted.any(0).float()
+        advantage = ((experts / model).log() * seen) @ nearby / (seen @ nearby + 1e-6)
+        advantage = (advantage + advantage.mean(0)) / 2  # halfway to the group's
+        gain = _TRAINING_GAIN * (independent_paths / _TRAINING_PATHS) ** _PATHS_EXPONENT
+        caution = _CAUTION * math.log(min(1, independent_paths / _TRAINING_PATHS))
+        self.log_odds = (gain * advantage + caution).clamp(max=_MOST_LOG_ODDS)
+
+    def share(
+        self, columns: Tensor, errors: Tensor, experts: ExpertForecast, bias: float
+    ) -> Tensor:
+        """g [instance, lead], given the model's `errors` at the experts' first origins."""
+        theirs = experts.errors[:, : errors.shape[1]]
+        usual = experts.errors.nanmean(1, keepdim=True)
+        advantages = ((theirs - errors) / ((theirs + errors + usual) / 2)).flatten(1)
+        count = (~advantages.isnan()).sum(1, keepdim=True) + _RECENT_PRIOR_COUNT
+        recent = _RECENT_GAIN * advantages.nansum(1, keepdim=True) / count
+        trained = self.log_odds[columns % len(self.log_odds), : experts.each.shape[1]]
+        seen = (~experts.errors.isnan()).sum((1, 2))[:, None]
+        return 1 - (-trained - recent - bias).sigmoid() * seen**2 / (seen**2 + _FEW_ERRORS**2)
+
+
+def blend(
+    model: QuantileFunction, size: Tensor, experts: ExpertForecast, share: Tensor
+) -> QuantileFunction:
+    """`size` [instance, lead] is the mean absolute error that the model makes on such histories.
+
+    Where the history is too short for a rolling origin, the model stands alone.
+    """
+    median = model(torch.zeros_like(model.location)[None])[0]
+    deviations = (model.location - median)[..., None] + model.scale[..., None] * model.knots
+    each = experts.each if model.floor is None else experts.each.maximum(model.floor[..., None])
+    forecasts = torch.cat([median[..., None], each], 2)
+    weights = prior = torch.cat([share[..., None], (1 - share[..., None]) * experts.weights], 2)
+    for _ in range(_REWEIGHTINGS + 1):
+        centre = (weights * forecasts).sum(2)
+        distances = (forecasts - centre[..., None]).abs()
+        share, apart = weights[..., 0], (weights * distances).sum(2)
+        weights = prior / (distances / (_FAR * size[..., None])).clamp(1, 1e6)
+        weights = weights / weights.sum(2, keepdim=True)
+    ratio = _EXPERT_SIZE * experts.error_size / size
+    stretch = (share + (1 - share) * ratio).hypot(_DISAGREEMENT * apart / size)
+    usable = (centre + stretch).isfinite()
+    location, scale = centre.where(usable, median), stretch.where(usable, 1.0)
+    return replace(model, location=location, scale=scale, knots=deviations)
