@@ -20,10 +20,10 @@ from torch import Tensor, nn
 from tsgan_lab.methods.baselines.experts import ExpertForecast, lead_kernel
 from tsgan_lab.methods.baselines.marginals import QuantileFunction
 
-# Errors that are 10 % lower than the experts' are worth log-odds of 0.4 if the training rows hold
-# 60 separate paths. More paths make that surer, though slowly, since series change.
-_TRAINING_GAIN, _TRAINING_PATHS, _PATHS_EXPONENT = 4.0, 60, 0.3
-_CAUTION = 2.0  # with fewer paths a fit is frail, and its odds fall with their number to this power
+_PRIOR_SD, _CANDIDATES = 1.5, 33  # of the log-odds
+_ERRORS_A_PATH = 2  # a path's errors are worth about so many independent ones
+# On fewer paths a fit is frail, and its odds fall with their number to this power.
+_ENOUGH_PATHS, _CAUTION = 60, 2.0
 _MOST_LOG_ODDS = 4.0  # so that the latest errors can still outweigh the training rows
 _WINSOR_LEVEL = 0.98  # the origins that erred most, as before a break, count no more than these
 _RECENT_GAIN = 3.0  # per relative difference of the latest errors, which lies within ±2
@@ -42,19 +42,24 @@ class SafetyNet(nn.Module):
         self.register_buffer("log_odds", torch.zeros(0))
 
     def fit(self, errors: Tensor, independent_paths: float) -> None:
-        """From out-of-sample `errors` [model or experts, origin, column of the group, lead]."""
-        counted = ~errors.sum(0).isnan()
-        errors = errors.abs().where(counted, torch.nan)
-        size = errors.nanmean((0, 3), keepdim=True)
+        """From out-of-sample `errors` [model or experts, origin, column of the group, lead].
+
+        The log-odds are the most probable under a Gaussian prior, if the blend's errors are
+        Laplacian: they minimise n · log(its mean absolute error) + (log-odds / sd)² / 2.
+        """
+        errors = errors.where(~errors.sum(0).isnan(), torch.nan)
+        size = errors.abs().nanmean((0, 3), keepdim=True)
         errors /= size.maximum(size.nanquantile(_WINSOR_LEVEL, 1, keepdim=True))
-        model, experts = errors.nansum(1) + 1e-6
+        model, experts = errors
+        candidates = torch.linspace(-_MOST_LOG_ODDS, _MOST_LOG_ODDS, _CANDIDATES)
+        losses = torch.stack([experts.lerp(model, g).abs().nansum(0) for g in candidates.sigmoid()])
         leads = torch.arange(errors.shape[3])
-        nearby, seen = lead_kernel(leads, leads, 1.0), counted.any(0).float()
-        advantage = ((experts / model).log() * seen) @ nearby / (seen @ nearby + 1e-6)
-        advantage = (advantage + advantage.mean(0)) / 2  # halfway to the group's
-        gain = _TRAINING_GAIN * (independent_paths / _TRAINING_PATHS) ** _PATHS_EXPONENT
-        caution = _CAUTION * math.log(min(1, independent_paths / _TRAINING_PATHS))
-        self.log_odds = (gain * advantage + caution).clamp(max=_MOST_LOG_ODDS)
+        nearby, seen = lead_kernel(leads, leads, 1.0), (losses > 0).any(0).float()
+        losses = ((losses + 1e-6) / (losses[:1] + 1e-6)).log() @ nearby / (seen @ nearby + 1e-6)
+        losses = (losses + losses.mean(1, keepdim=True)) / 2  # halfway to the group's
+        prior = ((candidates / _PRIOR_SD).square() / 2)[:, None, None]
+        best = candidates[(_ERRORS_A_PATH * independent_paths * losses + prior).argmin(0)]
+        self.log_odds = best + _CAUTION * math.log(min(1, independent_paths / _ENOUGH_PATHS))
 
     def share(
         self, columns: Tensor, errors: Tensor, experts: ExpertForecast, bias: float

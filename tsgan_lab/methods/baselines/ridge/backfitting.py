@@ -10,7 +10,9 @@ _HUBER_LEVEL = 0.9  # the largest tenth of the residuals count no more than the 
 _LEAST_T_STATISTIC = 1.0  # of a group's gain over the folds
 
 
-def backfit(groups: list[Tensor], values: Tensor, mask: Tensor, folds: Tensor) -> list[Tensor]:
+def backfit(
+    groups: list[Tensor], values: Tensor, mask: Tensor, folds: list[Tensor]
+) -> list[Tensor]:
     """Ridge weights for each group: [fold + 1, term, column], without each fold and then with all.
 
     Each round fits every group to what the others leave. Its targets are Huber's pseudo-values,
@@ -21,10 +23,9 @@ def backfit(groups: list[Tensor], values: Tensor, mask: Tensor, folds: Tensor) -
         groups: The centred terms of each group, [row, term].
         values: [row, column].
         mask: [row, column], True where observed.
-        folds: [row], rising from 0 to `FOLDS` − 1.
+        folds: For each group, the fold of each row, from 0 to `FOLDS` − 1.
     """
-    sizes = torch.bincount(folds, minlength=FOLDS).tolist()
-    ridges = [_CrossValidatedRidge(terms.split(sizes)) for terms in groups]
+    ridges = [_CrossValidatedRidge(*pair) for pair in zip(groups, folds, strict=True)]
     fits, weights = values.new_zeros(len(groups), *values.shape), [values] * len(groups)
     for turn in range(_ROUNDS):
         for number, ridge in enumerate(ridges):
@@ -38,8 +39,12 @@ def backfit(groups: list[Tensor], values: Tensor, mask: Tensor, folds: Tensor) -
 
 
 class _CrossValidatedRidge:
-    def __init__(self, blocks: tuple[Tensor, ...]) -> None:
-        self.blocks, self.sizes = blocks, [len(block) for block in blocks]
+    def __init__(self, terms: Tensor, folds: Tensor) -> None:
+        self.order, self.sizes = (
+            folds.argsort(stable=True),
+            folds.bincount(minlength=FOLDS).tolist(),
+        )
+        self.blocks = blocks = terms[self.order].split(self.sizes)
         grams = torch.stack([block.T @ block for block in blocks]).double()
         eigenvalues, basis = torch.linalg.eigh(_leave_each_out(grams))
         self.eigenvalues, self.basis = eigenvalues.clamp_min(0).float()[..., None], basis.float()
@@ -49,6 +54,7 @@ class _CrossValidatedRidge:
 
         A column's weights are 0 unless its gain over no fit exceeds the gain's standard error.
         """
+        targets, values, mask = (table[self.order] for table in (targets, values, mask))
         pairs = zip(self.blocks, targets.split(self.sizes), strict=True)
         moments = self.basis.mT @ _leave_each_out(torch.stack([x.T @ y for x, y in pairs]))
         penalties = targets.new_tensor(_PENALTIES) * max(1, len(targets))

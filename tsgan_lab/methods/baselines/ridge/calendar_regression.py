@@ -15,6 +15,8 @@ _LEAST_SEASONS = 8  # for the seasonal filter, which costs one season of rows
 _LEAST_FILTERED = 0.7  # of the observed cells; gaps that cost more switch the filter off
 _LEAST_COVER = 0.6  # a column that has fewer of the rows with a value is fitted alone
 _FEW_COLUMNS = 8
+_WEEK, _COVARIATES, _YEAR = range(3)  # the groups of terms; a product joins its later factor's
+_BLOCKS = 4 * FOLDS  # of time, from which the folds are made
 
 
 class CalendarRegression(nn.Module):
@@ -35,10 +37,10 @@ class CalendarRegression(nn.Module):
         self.season = shape.seasons[0] if shape.seasons else 0
         interacting = min(shape.known, _INTERACTING)
         pairs = torch.triu_indices(interacting, interacting)
-        group = (torch.arange(shape.known) >= shape.calendar).long()
-        group[list(shape.yearly)] = 2
+        group = torch.where(torch.arange(shape.known) < shape.calendar, _WEEK, _COVARIATES)
+        group[list(shape.yearly)] = _YEAR
         group = torch.cat([group, group[pairs].amax(0)])
-        self.groups = [(group == number).nonzero()[:, 0] for number in group.unique()]
+        self.groups = {n: (group == n).nonzero()[:, 0] for n in group.unique().tolist()}
         self.register_buffer("pairs", pairs, persistent=False)
         self.register_buffer("weight", torch.zeros(len(group), shape.columns))
         self.register_buffer("bias", torch.zeros(shape.columns))
@@ -71,7 +73,7 @@ class CalendarRegression(nn.Module):
     ) -> tuple[Tensor, Tensor, Tensor]:
         """The weight, the bias and the held-out fit of columns that share most of their rows."""
         filled = mask.any(1)
-        fold_of_row = ((filled.cumsum(0) - 1).clamp(min=0) * FOLDS) // int(filled.sum())
+        block_of_row = ((filled.cumsum(0) - 1).clamp(min=0) * _BLOCKS) // int(filled.sum())
         # A random subset, because a stride could fall in step with a season.
         order = torch.randperm(int(filled.sum()), generator=stream(0))[:_MOST_ROWS]
         rows = filled.nonzero()[order.sort().values, 0]
@@ -85,16 +87,25 @@ class CalendarRegression(nn.Module):
                 block.sub_(self._terms(features[some]), alpha=share)
         terms -= (1 - sum(lags.values())) * centre
         kept = usable[rows].any(1)
-        by_group = [terms[:, group][kept] for group in self.groups]
-        rows = rows[kept]
-        weights = terms.new_zeros(FOLDS + 1, terms.shape[1], values.shape[1])
-        fitted = backfit(by_group, targets[kept], usable[rows], fold_of_row[rows])
-        weights[:, torch.cat(self.groups)] = torch.cat(fitted, 1)
+        by_group = [terms[:, group][kept] for group in self.groups.values()]
+        rows, blocks = rows[kept], torch.arange(_BLOCKS)
+        # A season must show again in another stretch of time. A covariate may have come into use
+        # only lately, so its folds take turns.
+        folds = [
+            blocks % FOLDS if n == _COVARIATES else blocks * FOLDS // _BLOCKS for n in self.groups
+        ]
+        fitted = backfit(
+            by_group, targets[kept], usable[rows], [f[block_of_row[rows]] for f in folds]
+        )
+        weights = terms.new_zeros(_BLOCKS + 1, terms.shape[1], values.shape[1])  # last: all rows
+        for group, by_fold, fold in zip(self.groups.values(), fitted, folds, strict=True):
+            weights[:, group] = torch.cat([by_fold[fold], by_fold[-1:]])
         biases = -centre @ weights
-        blocks = features.split(torch.bincount(fold_of_row, minlength=FOLDS).tolist())
-        folds = zip(blocks, weights, biases, strict=False)
-        held_out = torch.cat([self._apply_weight(rows, w) + bias for rows, w, bias in folds])
-        return weights[-1], biases[-1], held_out
+        parts = features.split(block_of_row.bincount(minlength=_BLOCKS).tolist())
+        fits = [
+            self._apply_weight(x, w) + b for x, w, b in zip(parts, weights, biases, strict=False)
+        ]
+        return weights[-1], biases[-1], torch.cat(fits)
 
     def _whitening(self, mask: Tensor) -> tuple[dict[int, float], Tensor]:
         """The filter (1 − 0.6 B)(1 − 0.5 B^season), as shares of earlier rows to subtract by lag.

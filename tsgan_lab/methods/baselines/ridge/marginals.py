@@ -109,7 +109,9 @@ class RidgeMarginals(Marginals):
         ridge = self.first_leads(instances, steps, scaling)
         knots = ridge.mean[..., None] + ridge.error_size[..., None] * ridge.error_quantiles
         quantiles = QuantileFunction(ridge.ahead.base, ridge.origin.scaling.scale, knots)
-        return self.finished(instances, ridge, quantiles, first_pass=scaling is None)
+        forecast = self.finished(instances, ridge, quantiles, first_pass=scaling is None)
+        # Its errors know nothing of zeros, so the value rules place those.
+        return replace(forecast, quantiles=replace(forecast.quantiles, floor=None))
 
     def finished(
         self,
