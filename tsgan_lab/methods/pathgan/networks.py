@@ -28,9 +28,11 @@ _NETWORK_BIAS = 0.8
 
 
 class NetworkMarginals(Marginals):
+    ridge_class = RidgeMarginals
+
     def __init__(self, shape: Shape, hidden: int, dropout: float) -> None:
         super().__init__()
-        self.ridge = ridge = RidgeMarginals(shape)
+        self.ridge = ridge = self.ridge_class(shape)
         self.context, self.span, self.group_size = ridge.context, ridge.span, ridge.group_size
         self.inputs = NetworkInputs(ridge)
         self.network = QuantileNetwork(self.inputs, self.span, hidden, dropout)

@@ -90,6 +90,8 @@ class PathGAN(Method):
 
     generator: PathGenerator
     critic: RampCritic | None
+    generator_class: type = PathGenerator
+    least_steps, batch_uses = _LEAST_STEPS, _USES
 
     def __init__(
         self,
@@ -99,7 +101,7 @@ class PathGAN(Method):
         critic_optimiser: Optimiser,
         epochs: PositiveInt | None = None,
     ) -> None:
-        if not isinstance(parts.generator, PathGenerator):
+        if not isinstance(parts.generator, self.generator_class):
             raise TsganError("The pathgan method trains only its own generator. Use model=pathgan.")
         super().__init__(parts)
         self.cross_fit: CrossFit = parts.prepared
@@ -112,7 +114,7 @@ class PathGAN(Method):
         self.optimiser = WarmingUp(
             **vars(optimiser) | {"lr": optimiser.lr * rate, "weight_decay": decay}
         )
-        self.steps = epochs and max(_LEAST_STEPS, round(epochs * instances // batch_size, -2))
+        self.steps = epochs and max(self.least_steps, round(epochs * instances // batch_size, -2))
         self.critic_optimiser = critic_optimiser
         self.critic_every = _CRITIC_EVERY if self.objective.crps_weight else 1
         self.latest: CriticBatch | None = None
@@ -156,7 +158,7 @@ class PathGAN(Method):
     def _batch(self, device: torch.device) -> TrainingBatch:
         """Each comes from a stream of its own, so that a resumed run draws it again as it was."""
         slot = self.phase_step % _CACHED_BATCHES
-        round_ = self.phase_step // (_CACHED_BATCHES * _USES)
+        round_ = self.phase_step // (_CACHED_BATCHES * self.batch_uses)
         if self.batches.get(slot, (None,))[0] != round_:
             rng = stream(self.seed, parallel.rank(), round_, slot, device=device)
             with torch.no_grad(), torch.autocast(self.device.type, enabled=False):

@@ -12,7 +12,7 @@ from tsgan_lab.inference.sampler import Sampler
 from tsgan_lab.methods.baselines.format1.lags import Cases, Lags, read_rows
 from tsgan_lab.methods.baselines.format1.ridge import fit_ridge, fold_of
 from tsgan_lab.methods.baselines.format2.calendar_regression import CalendarRegression
-from tsgan_lab.methods.baselines.format2.hierarchical_ridge import predict
+from tsgan_lab.methods.baselines.ridge.hierarchical_ridge import predict
 from tsgan_lab.randomness import integers
 
 MOST_ERROR_PATHS = 4096

@@ -1,46 +1,32 @@
-"""A ridge regression of each column on the calendar and the covariates known in advance."""
+"""The calendar regression of formats 1 and 2: least squares on all terms at once."""
+
+from dataclasses import replace
 
 import torch
-from torch import Tensor, nn
+from torch import Tensor
 
 from tsgan_lab.data.windows import Shape
+from tsgan_lab.methods.baselines.ridge import calendar_regression
+from tsgan_lab.methods.baselines.ridge.backfitting import _leave_each_out
+from tsgan_lab.methods.baselines.ridge.calendar_regression import _CHUNK, _FEW_COLUMNS
 
-_INTERACTING = 48  # later features enter alone, which bounds the number of products
 _FOLDS = 8
-_MOST_ROWS, _CHUNK = 32_000, 4096  # these bound the time and the memory
+_MOST_ROWS = 32_000  # bounds the time and the memory
 _PENALTIES = (1e-5, 3e-5, 1e-4, 3e-4, 1e-3, 3e-3, 1e-2, 1e-1, 1.0, 1e3)  # per row
-_MAIN_EFFECT = 3.0  # scales single features up, so that they are shrunk less than products
-_LAG_ONE, _LAG_SEASON = 0.6, 0.5  # the assumed autocorrelations of the errors
-_LEAST_SEASONS = 8  # for the seasonal filter, which costs one season of rows
-_LEAST_FILTERED = 0.7  # of the observed cells; gaps that cost more switch the filter off
-_FEW_COLUMNS = 8
 _GAP_ROUNDS = 6
 
 
-class CalendarRegression(nn.Module):
-    """y(t) ≈ 3 Σ_i w_i f_i(t) + Σ_{i ≤ j} w_ij f_i(t) f_j(t), for centred terms of features f.
+class CalendarRegression(calendar_regression.CalendarRegression):
+    """Centred terms take the place of the bias, and each column has one penalty."""
 
-    The products give each kind of day and each time of year its own daily shape, and let a
-    covariate act along a curve. Cross-validation over blocks of time sets each column's penalty.
-    """
-
-    weight: Tensor  # [term, column]: the features, then their products
     centre: Tensor  # [term], the training means
-    bounds: Tensor  # [2, feature], the training range
-    pairs: Tensor  # [2, product]: i and j
 
     def __init__(self, shape: Shape) -> None:
-        super().__init__()
-        self.season = shape.seasons[0] if shape.seasons else 0
-        interacting = min(shape.known, _INTERACTING)
-        self.register_buffer("pairs", torch.triu_indices(interacting, interacting), False)
-        terms = shape.known + self.pairs.shape[1]
-        self.register_buffer("weight", torch.zeros(terms, shape.columns))
-        self.register_buffer("centre", torch.zeros(terms))
-        self.register_buffer("bounds", torch.zeros(2, shape.known))
+        super().__init__(replace(shape, yearly=()))
+        del self.bias
+        self.register_buffer("centre", torch.zeros(len(self.weight)))
 
     def forward(self, features: Tensor) -> Tensor:
-        """[row, feature] → [row, column]."""
         return self._apply_weight(features, self.weight)
 
     def fit(self, features: Tensor, values: Tensor, mask: Tensor) -> Tensor:
@@ -71,45 +57,13 @@ class CalendarRegression(nn.Module):
         blocks = features.split(torch.bincount(fold_of_row, minlength=_FOLDS).tolist())
         return torch.cat([self._apply_weight(*pair) for pair in zip(blocks, weights, strict=False)])
 
-    def _whitening(self, mask: Tensor) -> tuple[dict[int, float], Tensor]:
-        """The filter (1 − 0.6 B)(1 − 0.5 B^season), as shares of earlier rows to subtract by lag.
-
-        Also returns the cells whose earlier rows are observed. Errors move slowly and the daily
-        shape fast. Filtering both sides, as generalised least squares would, lets one penalty keep
-        the shape's detail without fitting the level's noise.
-        """
-        lags = {1: _LAG_ONE}
-        if 1 < self.season < len(mask) // _LEAST_SEASONS:
-            lags |= {self.season: _LAG_SEASON, self.season + 1: -_LAG_ONE * _LAG_SEASON}
-        usable = mask.clone()
-        for lag in lags:
-            usable[:lag] = False
-            usable[lag:] &= mask[:-lag]
-        return (lags, usable) if usable.sum() >= _LEAST_FILTERED * mask.sum() else ({}, mask)
-
     def _apply_weight(self, features: Tensor, weight: Tensor) -> Tensor:
-        known = features.shape[1]
         if weight.shape[1] > _FEW_COLUMNS:
             return torch.cat([self._centred_terms(f) @ weight for f in features.split(_CHUNK)])
-        # For a few columns, a quadratic form is much cheaper than writing out every product.
-        form = weight.new_zeros(known, weight.shape[1], known)
-        form[self.pairs[0], :, self.pairs[1]] = weight[known:]
-        parts = []
-        for chunk in features.split(_CHUNK):
-            bounded = chunk.clamp(*self.bounds)
-            half = (bounded @ form.flatten(1)).view(len(chunk), weight.shape[1], known)
-            parts.append((half * bounded[:, None]).sum(2) + _MAIN_EFFECT * chunk @ weight[:known])
-        return torch.cat(parts) - self.centre @ weight
+        return super()._apply_weight(features, weight) - self.centre @ weight
 
     def _centred_terms(self, features: Tensor) -> Tensor:
         return self._terms(features).sub_(self.centre)
-
-    def _terms(self, features: Tensor) -> Tensor:
-        # Outside the training range a covariate goes on along a line, not a parabola.
-        bounded = features.clamp(*self.bounds).T.contiguous()
-        return torch.cat(
-            [_MAIN_EFFECT * features.T, bounded[self.pairs[0]] * bounded[self.pairs[1]]]
-        ).T
 
 
 def _cross_fit(
@@ -150,8 +104,3 @@ def _cross_fit(
         ]
         weights = solve(rotated_moments(), chosen)
     return weights
-
-
-def _leave_each_out(parts: Tensor) -> Tensor:
-    total = parts.sum(0, keepdim=True)
-    return torch.cat([total - parts, total])

@@ -1,7 +1,6 @@
-"""Fit the ridge marginals: the profile, the typical sizes, the weights, and then the errors."""
+"""The fit of format 2: least squares on clipped targets, with no row set aside."""
 
 import math
-from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 import torch
@@ -9,18 +8,22 @@ from torch import Tensor
 
 from tsgan_lab.data.windows import Series
 from tsgan_lab.methods.baselines.copula import Residuals
-from tsgan_lab.methods.baselines.format2.error_distribution import fit_errors
-from tsgan_lab.methods.baselines.format2.features import LagFeatures, OriginFeatures, of_season
 from tsgan_lab.methods.baselines.format2.hierarchical_ridge import FOLDS, fit_weights
-from tsgan_lab.methods.baselines.instances import InstanceBatch, InstanceSampler, Movable
-from tsgan_lab.methods.baselines.ridge.masked import weighted_mean
+from tsgan_lab.methods.baselines.instances import InstanceSampler
+from tsgan_lab.methods.baselines.ridge.error_distribution import fit_errors
+from tsgan_lab.methods.baselines.ridge.fitting import (
+    CrossFit,
+    _errors_at_shared_origins,
+    _fit_typical_sizes,
+    _fit_volatility,
+    _prior_weights,
+    _size_at_level,
+)
 from tsgan_lab.randomness import stream
 
 if TYPE_CHECKING:
     from tsgan_lab.methods.baselines.format2.marginals import RidgeMarginals
 
-# The weights before any data: damped persistence and trend, and most of the seasonal pattern.
-_LAST_VALUE_PRIOR, _TREND_PRIOR, _SEASONAL_PRIOR = 0.3, 0.3, 0.6
 # A regressor is clipped at 1.2 times the size that 99.9 % of the training instances stay within,
 # and a target at the size that 99.5 % do.
 _LIMIT_LEVEL, _LIMIT_MARGIN, _TARGET_LEVEL = 0.999, 1.2, 0.995
@@ -28,27 +31,8 @@ _LEAST_OWN_ERRORS = 50  # origins; a column with fewer takes the errors of its w
 
 # These bound the time and memory of a fit. A cell is one lead of one instance.
 _LEAST_INSTANCES, _MOST_INSTANCES = 1000, 20_000
-_REGRESSION_CELLS, _ERROR_CELLS, _CHUNK_CELLS = 1_000_000, 600_000, 32_768
+_REGRESSION_CELLS, _ERROR_CELLS = 1_000_000, 600_000
 _CHUNK_INSTANCES, _SIZE_ORIGINS = 1024, 1000
-_SHARED_ORIGINS, _SHARED_LEADS = 512, 8  # for the correlation of many columns
-
-
-@dataclass(frozen=True)
-class CrossFit(Movable):
-    """The training rows, with a profile and weights that were fitted without each row's fold.
-
-    Forecasts made with them err as they would on new rows.
-    """
-
-    sampler: InstanceSampler
-    fold_edges: Tensor  # the rows at which one fold gives way to the next
-    weights: Tensor  # [fold, column of the group, lead, regressor]
-
-    def weight(self, instances: InstanceBatch, leads: Tensor) -> Tensor:
-        """[instance, lead, regressor]."""
-        size = self.weights.shape[1]
-        which = torch.bucketize(instances.rows, self.fold_edges) * size + instances.columns % size
-        return self.weights.flatten(0, 1).index_select(1, leads).index_select(0, which)
 
 
 @torch.no_grad()
@@ -82,27 +66,6 @@ def fit_ridge(ridge: "RidgeMarginals", train: Series) -> tuple[Residuals, CrossF
     if group_size < ridge.shape.columns:
         errors = _errors_at_shared_origins(ridge, cross_fit, train)
     return Residuals(by_column, errors, independent_paths, train.mask & False), cross_fit
-
-
-def _fit_typical_sizes(features: LagFeatures, instances: InstanceBatch) -> None:
-    """The scaler's medians over training histories, each relative to its column's spread."""
-    lags, scaler, spread = features.lags, features.scaler, features.profile.spread
-    spread = spread.where(spread > 0, 1.0)
-
-    def median(sizes: Tensor) -> Tensor:
-        """[instance, 1] → [column], of the positive sizes."""
-        sizes = sizes.where(sizes.isfinite() & (sizes > 0), torch.nan)
-        medians = sizes.view(-1, lags.group_size).nanmedian(0).values
-        medians = medians.where(~medians.isnan(), medians.nanmedian()).nan_to_num(1.0)
-        return medians.expand(len(spread))
-
-    values, observed = instances.values_at(lags.offsets[lags.history])
-    weights, own_spread = lags.weights * observed, spread[instances.columns, None]
-    deviation = weighted_mean((values - weighted_mean(values, weights)).abs(), weights)
-    scaler.typical_deviation = spread * median(deviation / own_spread)
-    scaler.typical_scale = torch.stack([spread, torch.ones_like(spread)])  # a first guess
-    scale, level = features.at_origin(instances).scaling.scale, weighted_mean(values.abs(), weights)
-    scaler.typical_scale = torch.stack([spread * median(scale / own_spread), median(scale / level)])
 
 
 def _fit_regressions(
@@ -141,76 +104,3 @@ def _fit_regressions(
     ridge.limits[recent : recent + anchor_rows] = torch.finfo(torch.float32).max
     shared = ridge.clip_at_origin(at_origin) * instance_weight
     return fit_weights(shared, table_at, span, ridge.group_size, _prior_weights(features))
-
-
-def _prior_weights(features: LagFeatures) -> Tensor:
-    origin, lead = features.origin_layout, features.lead_layout
-    at_origin, at_leads = torch.zeros(origin.width), torch.zeros(lead.width)
-    at_origin[origin["recent"].start] = _LAST_VALUE_PRIOR
-    at_leads[lead["trend"]] = _TREND_PRIOR
-    if features.lags.seasons:
-        at_leads[lead[of_season("last_three_cycles", 0)]] = _SEASONAL_PRIOR
-    return torch.cat([at_origin, at_leads])
-
-
-def _fit_volatility(
-    ridge: "RidgeMarginals",
-    cross_fit: CrossFit,
-    segments: Tensor,
-    rows: Tensor,
-    independent_paths: float,
-) -> Tensor:
-    """Returns the errors [origin, column of the group, lead], each over its volatility factor."""
-    leads = torch.arange(ridge.span)
-    errors, origins = _errors(ridge, cross_fit, segments, rows, leads)
-    relative = errors / errors.abs().nanmean(0).clamp(min=1e-6)
-    statistics = torch.cat([origin.statistics for origin in origins])
-    ridge.volatility.fit(statistics, relative.flatten(0, 1), independent_paths * ridge.group_size)
-    factors = torch.cat([ridge.volatility(origin, leads) for origin in origins])
-    return errors / factors.view_as(errors)
-
-
-def _errors(
-    ridge: "RidgeMarginals", cross_fit: CrossFit, segments: Tensor, rows: Tensor, leads: Tensor
-) -> tuple[Tensor, list[OriginFeatures]]:
-    """Cross-validated errors over the scale, [origin, column of the group, lead], NaN for gaps.
-
-    Also returns the origins' features, chunk by chunk.
-    """
-    size = max(1, _CHUNK_CELLS // (len(leads) + 8) // ridge.group_size)
-    errors, origins = [], []
-    for some_segments, some_rows in zip(segments.split(size), rows.split(size), strict=True):
-        instances = cross_fit.sampler.at(some_segments, some_rows)
-        origin = ridge.features.at_origin(instances)
-        ahead = ridge.features.at_leads(instances, origin, leads)
-        values, observed = cross_fit.sampler.targets(instances, some_segments, leads)
-        error = (values - ahead.base) / origin.scaling.scale
-        error -= ridge.mean(origin, ahead, cross_fit.weight(instances, leads))
-        errors.append(error.where(observed * origin.count > 0, torch.nan))
-        origins.append(origin)
-    return torch.cat(errors).view(len(rows), ridge.group_size, len(leads)), origins
-
-
-def _errors_at_shared_origins(
-    ridge: "RidgeMarginals", cross_fit: CrossFit, train: Series
-) -> Tensor:
-    """[origin, column, some leads]: many columns' errors at the same origins, to correlate.
-
-    The origins come from all members of a collection, or else from the later rows.
-    """
-    columns, span, last = ridge.shape.columns, ridge.span, len(train) - 1
-    count = min(_SHARED_ORIGINS, max(8, _MOST_INSTANCES // 2 // columns))
-    latest = len(train) - max(_SHARED_ORIGINS, 16 * span)
-    first = 1 if ridge.shape.members else max(1, latest, len(train) // 4)
-    rows = torch.linspace(first, last, count).long().unique()
-    segments = (train.members()[1][rows, None] * columns + torch.arange(columns)).flatten()
-    rows = rows.repeat_interleave(columns).maximum(cross_fit.sampler.start[segments])
-    leads = torch.linspace(0, span - 1, min(span, _SHARED_LEADS)).long()
-    errors, _ = _errors(ridge, cross_fit, segments, rows.clamp(max=last), leads)
-    return errors.view(-1, columns, len(leads))
-
-
-def _size_at_level(table: Tensor, level: float) -> Tensor:
-    """For each column of `table`, the quantile of its absolute values at `level`."""
-    sizes = table.abs().nan_to_num()
-    return sizes.topk(1 + int((1 - level) * len(sizes)), dim=0).values[-1]

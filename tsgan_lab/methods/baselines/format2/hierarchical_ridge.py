@@ -98,15 +98,3 @@ def best_penalty(moments: Tensor, prior: Tensor) -> float:
         return float(errors.clamp_min(1e-12).log().sum())  # so that each column counts alike
 
     return min(reversed(_PENALTIES), key=held_out_error)
-
-
-def predict(at_origin: Tensor, at_leads: Tensor, weight: Tensor) -> Tensor:
-    """X w: [instance, lead].
-
-    `at_origin` is [instance, regressor], `at_leads` [instance, lead, regressor], and `weight`
-    [instance or 1, lead, the regressors of both].
-    """
-    shared, own = weight.split([at_origin.shape[1], at_leads.shape[2]], 2)
-    if len(weight) == 1:
-        return at_origin @ shared[0].T + (at_leads * own).sum(2)
-    return (at_origin[:, None] * shared).sum(2) + (at_leads * own).sum(2)

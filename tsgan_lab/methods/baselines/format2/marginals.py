@@ -1,4 +1,4 @@
-"""The ridge's forecast: Q(h, z) = base(h) + s · (μ(h) + σ(h) · q(z))."""
+"""The ridge's forecast in format 2: no experts, and mean reversion for long runs."""
 
 import copy
 from dataclasses import dataclass, replace
@@ -10,13 +10,14 @@ from tsgan_lab.data.windows import History, Series, Shape
 from tsgan_lab.inference.sampler import load_weights
 from tsgan_lab.inference.shared_fits import fit_once
 from tsgan_lab.methods.baselines.copula import Residuals
-from tsgan_lab.methods.baselines.format2.features import LagFeatures, LeadFeatures, OriginFeatures
-from tsgan_lab.methods.baselines.format2.fitting import CrossFit, fit_ridge
-from tsgan_lab.methods.baselines.format2.hierarchical_ridge import predict
-from tsgan_lab.methods.baselines.format2.scaler import Scaling
-from tsgan_lab.methods.baselines.format2.volatility import VolatilityModel
+from tsgan_lab.methods.baselines.format2.features import LagFeatures
+from tsgan_lab.methods.baselines.format2.fitting import fit_ridge
 from tsgan_lab.methods.baselines.instances import InstanceBatch
-from tsgan_lab.methods.baselines.marginals import MarginalForecast, Marginals, QuantileFunction
+from tsgan_lab.methods.baselines.marginals import MarginalForecast, QuantileFunction
+from tsgan_lab.methods.baselines.ridge import marginals
+from tsgan_lab.methods.baselines.ridge.features import LeadFeatures, OriginFeatures
+from tsgan_lab.methods.baselines.ridge.fitting import CrossFit
+from tsgan_lab.methods.baselines.ridge.hierarchical_ridge import predict
 
 
 @dataclass(frozen=True)
@@ -24,32 +25,14 @@ class RevertingForecast(MarginalForecast):
     mean_reversion: Tensor  # [instance, 1]: what a long simulation takes off the level in one pass
 
 
-@dataclass(frozen=True)
-class RidgeForecast:
-    """Some leads of some instances, with the features that they were made of."""
-
-    leads: Tensor
-    origin: OriginFeatures
-    ahead: LeadFeatures
-    mean: Tensor  # μ [instance, lead]: what the regression adds to the base, in units of s
-    error_size: Tensor  # σ [instance, lead]: the mean absolute error to expect, in units of s
-    error_quantiles: Tensor  # q [instance, 1, knot], in units of σ
-
-
-class RidgeMarginals(Marginals):
-    weight: Tensor  # [column of the group, lead, regressor]
-    limits: Tensor  # [regressor]: the size beyond which a regressor counts for no more
-    error_size: Tensor  # [column of the group, lead]
-    error_quantiles: Tensor  # [column of the group, knot]
+class RidgeMarginals(marginals.RidgeMarginals):
+    features: LagFeatures
 
     def __init__(self, shape: Shape) -> None:
-        super().__init__()
-        self.shape, self.features = shape, LagFeatures(shape)
-        lags = self.features.lags
-        self.context, self.span, self.group_size = lags.context, lags.span, lags.group_size
-        self.volatility = VolatilityModel(self.span)
-        for name in ("weight", "limits", "error_size", "error_quantiles"):
-            self.register_buffer(name, torch.zeros(0))
+        super().__init__(shape)
+        del self.experts, self.safety_net
+        self.features = LagFeatures(shape)
+        self.context = self.features.lags.context
 
     def fit(self, train: Series) -> tuple[Residuals, CrossFit]:
         """PathGAN and the baseline `linear` both ask for this, so a run fits it once for both."""
@@ -100,39 +83,10 @@ class RidgeMarginals(Marginals):
         quantiles = QuantileFunction(ridge.ahead.base, ridge.origin.scaling.scale, knots)
         return self.with_quantiles(ridge.origin, quantiles)
 
-    def first_leads(
-        self, instances: InstanceBatch, steps: int, scaling: Tensor | None
-    ) -> RidgeForecast:
-        """With the weights that were fitted on all rows."""
-        weight = self.weight[:, :steps]
-        weight = weight[instances.columns] if len(weight) > 1 else weight
-        given = None if scaling is None else Scaling(*scaling.split(1, 1))
-        return self.forecast(instances, torch.arange(steps, device=weight.device), weight, given)
-
-    def forecast(
-        self, instances: InstanceBatch, leads: Tensor, weight: Tensor, given: Scaling | None = None
-    ) -> RidgeForecast:
-        """With `weight` [instance or 1, lead, regressor]."""
-        origin = self.features.at_origin(instances, given)
-        ahead = self.features.at_leads(instances, origin, leads)
-        in_group = instances.columns % self.group_size
-        size = self.error_size[:, leads][in_group] * self.volatility(origin, leads)
-        mean = self.mean(origin, ahead, weight)
-        return RidgeForecast(leads, origin, ahead, mean, size, self.error_quantiles[in_group, None])
-
     def mean(self, origin: OriginFeatures, ahead: LeadFeatures, weight: Tensor) -> Tensor:
         """μ [instance, lead]."""
         at_leads = self.clip_at_leads(ahead.regressors).permute(1, 2, 0)
         return predict(self.clip_at_origin(origin.regressors), at_leads, weight)
-
-    def clip_at_origin(self, regressors: Tensor) -> Tensor:
-        """So that a wild row, or one from before a shift of level, pulls no harder than any did."""
-        limits = self.limits[: self.features.origin_layout.width]
-        return regressors.clamp(-limits, limits)
-
-    def clip_at_leads(self, regressors: Tensor) -> Tensor:
-        limits = self.limits[self.features.origin_layout.width :, None, None]
-        return regressors.clamp(-limits, limits)
 
     def with_quantiles(
         self, origin: OriginFeatures, quantiles: QuantileFunction

@@ -9,6 +9,7 @@ from torch.nn.functional import pad
 from tsgan_lab.data.calendar import DATE_CODES
 from tsgan_lab.data.windows import Series, Shape
 from tsgan_lab.methods.baselines.format2.calendar_regression import CalendarRegression
+from tsgan_lab.methods.baselines.ridge.seasonal_profile import _median_over_members
 
 # Up to 32 columns each have their own profile. Up to 512 do if the table holds six cycles, of 50
 # rows at least. Otherwise all share one.
@@ -150,9 +151,3 @@ def _without_trend(values: Tensor, observed: Tensor, cycle: int) -> Tensor:
     slope = changes.nanmedian(0).values.nan_to_num() / cycle
     rows = torch.arange(len(values))[:, None] * observed
     return (values - slope * (rows - rows.sum(0) / observed.sum(0).clamp(min=1))) * observed
-
-
-def _median_over_members(table: Tensor) -> Tensor:
-    """[member, column] → [column]. A column without a value takes the median of the others."""
-    medians = table.nanmedian(0).values
-    return medians.where(~medians.isnan(), medians.nanmedian())

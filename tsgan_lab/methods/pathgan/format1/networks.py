@@ -17,7 +17,7 @@ from tsgan_lab.methods.pathgan.format1.situation import (
     describe,
     input_widths,
 )
-from tsgan_lab.methods.pathgan.format2.inputs import INPUT_BOUND, Standardiser, learnable_features
+from tsgan_lab.methods.pathgan.inputs import INPUT_BOUND, Standardiser, learnable_features
 
 CONTROLS = 6
 DROPOUT = 0.2

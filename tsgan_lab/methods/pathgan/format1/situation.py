@@ -6,7 +6,7 @@ import torch
 from torch import Tensor
 
 from tsgan_lab.methods.baselines.format1.lags import Cases, Lags
-from tsgan_lab.methods.baselines.format2.hierarchical_ridge import predict
+from tsgan_lab.methods.baselines.ridge.hierarchical_ridge import predict
 from tsgan_lab.methods.baselines.ridge.masked import signed_log
 
 WINDOWS = (2, 8, 24, 96)  # rows over which recent volatility and gaps are measured

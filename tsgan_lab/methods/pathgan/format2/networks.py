@@ -1,4 +1,4 @@
-"""PathGAN's generator: the ridge's marginals as a network corrects them, under a learnt copula."""
+"""PathGAN's generator in format 2: the current network on that format's ridge."""
 
 from typing import Annotated
 
@@ -6,46 +6,20 @@ import torch
 from pydantic import Field, PositiveInt
 from torch import Tensor
 
-from tsgan_lab.data.windows import History, Series, Shape
+from tsgan_lab.data.windows import Series, Shape
 from tsgan_lab.inference.networks import GENERATORS
-from tsgan_lab.methods.baselines.copula import Residuals
-from tsgan_lab.methods.baselines.format2.fitting import CrossFit
 from tsgan_lab.methods.baselines.format2.forecaster import CopulaForecaster
 from tsgan_lab.methods.baselines.format2.marginals import RidgeMarginals
 from tsgan_lab.methods.baselines.instances import InstanceBatch
-from tsgan_lab.methods.baselines.marginals import MarginalForecast, Marginals, QuantileFunction
+from tsgan_lab.methods.baselines.marginals import MarginalForecast, QuantileFunction
+from tsgan_lab.methods.baselines.ridge.fitting import CrossFit
+from tsgan_lab.methods.pathgan import networks
 from tsgan_lab.methods.pathgan.copula import LearntCopula
-from tsgan_lab.methods.pathgan.format2.batches import training_instances
-from tsgan_lab.methods.pathgan.format2.inputs import NetworkInputs, learnable_features
-from tsgan_lab.methods.pathgan.format2.quantile_network import QuantileNetwork
-from tsgan_lab.randomness import stream
-
-# The sample from which the inputs' scaling is fitted.
-_SCALING_INSTANCES, _SCALING_LEADS, _SCALING_ROWS = 2048, 16, 200_000
 
 
-class NetworkMarginals(Marginals):
-    def __init__(self, shape: Shape, hidden: int, dropout: float) -> None:
-        super().__init__()
-        self.ridge = ridge = RidgeMarginals(shape)
-        self.context, self.span, self.group_size = ridge.context, ridge.span, ridge.group_size
-        self.inputs = NetworkInputs(ridge)
-        self.network = QuantileNetwork(self.inputs, self.span, hidden, dropout)
-
-    def fit(self, train: Series) -> tuple[Residuals, CrossFit]:
-        return self.ridge.fit(train)
-
-    @torch.no_grad()
-    def fit_inputs(self, train: Series, cross_fit: CrossFit) -> None:
-        """Once only: trained weights rely on it, so a refit leaves it."""
-        leads = torch.linspace(0, self.span - 1, min(self.span, _SCALING_LEADS)).long()
-        instances, _ = training_instances(cross_fit, _SCALING_INSTANCES, self.context, stream(0))
-        typical = self.ridge.forecast(instances, leads, cross_fit.weight(instances, leads))
-        known = train.features[: min(len(train), _SCALING_ROWS)]
-        self.inputs.fit(typical, learnable_features(known, self.ridge.shape.calendar))
-
-    def instances(self, history: History, horizon: int) -> InstanceBatch:
-        return self.ridge.instances(history, horizon)
+class NetworkMarginals(networks.NetworkMarginals):
+    ridge_class = RidgeMarginals
+    ridge: RidgeMarginals
 
     def forward(
         self, instances: InstanceBatch, steps: int, scaling: Tensor | None = None
@@ -59,13 +33,7 @@ class NetworkMarginals(Marginals):
 
 @GENERATORS.register("quantile_pathgan")
 class PathGenerator(CopulaForecaster):
-    """The package's docstring has the equations.
-
-    Args:
-        shape: The sizes of the data.
-        hidden: The network's width at each lead. Three times as many units read the origin.
-        dropout: On the units that read the origin.
-    """
+    """With the arguments of the current `PathGenerator`."""
 
     draws_zeros = True
     refit_effort = (0.5, 0.7)
