@@ -2,8 +2,10 @@
 
 `seasonal_naive`, `climatology` and `ar1` are one file each. `linear` is marginals joined by a
 copula: read `forecaster.py`, then the two contracts in `marginals.py` and `copula.py`, then
-`ridge/`. `tails.py` bounds a forecast, and `long_run.py` holds later passes to `climate.py`.
-Only models of format 1 need `format1/`.
+`ridge/`. `outliers.py` finds the values to set aside. `experts.py` holds simple forecasts, and
+`safety_net.py` blends them with the model's. `tails.py` bounds a forecast, and `long_run.py` holds
+later passes to `climate.py`. Only stored models and runs of those formats need `format1/` and
+`format2/`.
 
 The words used here:
 

@@ -19,7 +19,7 @@ _DAMPING = 0.85  # per step, of the last rows' trend
 
 # The rolling origins lie 1 and 3 rows back, and k^1.5 / 2 spans back for k = 1, …, 8.
 _FIRST_AGES, _LATER_ORIGINS, _LEAST_SPAN = (1, 3), 8, 12
-# An error adds no more to the size than this many times the median one, or the history's scale.
+# For the error size, errors are capped at this many times the larger of their median and the scale.
 _MOST_ERROR = 3
 _SCORED_LEADS = 6  # spread over the span
 _HALF_LIFE = 2.0  # in spans, of an error's weight
@@ -45,11 +45,12 @@ class ExpertForecast:
 class Experts(nn.Module):
     """Each expert carries a recent level along a seasonal shape.
 
-        no shape                    the last value
-        the seasonal profile        the median of the last 8 rows, or 96; the last value with the
-                                    damped trend of the last 8 rows, or with the drift of 96
-        the median of earlier       the short season: as it is, or moved to the last 24 rows;
-        cycles                      the long season: moved to the last row, or the last 8
+        shape                          levels, one expert each
+        none                           the last value
+        the seasonal profile           the median of the last 8 rows; that of 8 of the last 96;
+                                       the last value plus a damped trend; or plus a drift
+        the median short cycle         as it was; moved to the level of the last 24 rows
+        the median long cycle          moved to the last row; to the level of the last 8
 
     They are all run from 10 earlier origins of the same history too. Those errors give their
     weights, and the size of the error to expect.

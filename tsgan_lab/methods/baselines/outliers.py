@@ -35,6 +35,7 @@ def sentinels(values: Tensor) -> Tensor:
     found = torch.zeros_like(values, dtype=torch.bool)
     for sign in (1, -1):
         extreme = (sign * values).nan_to_num(-torch.inf).amax(1, keepdim=True)
+        # 999, 999.9 and 999.99 fall one last digit short of a power of ten, of 100 at least.
         ones = torch.stack([extreme.abs() + step for step in (1, 0.1, 0.01, 0)]).log10()
         all_nines = ((ones - ones.round()).abs() < 1e-6)[:3].any(0) & (ones[0] > 1.99)
         if len(some := all_nines.nonzero()[:, 0]):
@@ -70,7 +71,7 @@ def _lone_outliers(adjusted: Tensor, seasons: list[int]) -> tuple[Tensor, Tensor
         return found, unclear
 
     table = adjusted[some]
-    for _ in range(2):  # a run's last row must go before its first stands out from what follows
+    for _ in range(2):  # one outlier can hide its neighbour, which a second pass then finds
         spikes = _spikes(table)
         rank = min(table.shape[1], _MOST_OUTLIERS + table.shape[1] // _ROWS_PER_OUTLIER)
         usual_spike = spikes.abs().topk(rank).values[:, -1:]
@@ -90,10 +91,11 @@ def _lone_outliers(adjusted: Tensor, seasons: list[int]) -> tuple[Tensor, Tensor
 
 
 def _chance_of_no_break(values: Tensor, unclear: Tensor) -> Tensor:
-    """For the last `unclear` [series, 1] rows, the chance that they are no new level; else 0.
+    """For the last `unclear` [series, 1] rows, the chance that they are errors; else 0.
 
-    Each such row takes 0.2 off it. The odds of a break also fall with the square of the rows' size,
-    where that exceeds twice the largest before them: a series seldom grows a hundredfold overnight.
+    It is 0.8, 0.6, 0.4 and 0.2 after 1 to 4 rows. Where their size exceeds twice the largest before
+    them, the odds of a break are divided by the square of that ratio, since a series seldom grows a
+    hundredfold overnight.
     """
     is_new = torch.arange(values.shape[1], 0, -1, device=values.device) <= unclear
     sizes = values.abs().nan_to_num()

@@ -28,10 +28,10 @@ _MOST_LOG_ODDS = 4.0  # so that the latest errors can still outweigh the trainin
 _WINSOR_LEVEL = 0.98  # the origins that erred most, as before a break, count no more than these
 _RECENT_GAIN = 3.0  # per relative difference of the latest errors, which lies within ±2
 _RECENT_PRIOR_COUNT = 2
-_EXPERT_SIZE = 0.9  # the experts' errors reach far back, and include every break
+_EXPERT_SIZE = 0.9  # their past errors include every break, so they overstate the next one
 _DISAGREEMENT = 0.75  # 1 would add about the variance of a mixture
 _FAR, _REWEIGHTINGS = 2.0, 2  # in error sizes: the centre is Huber's, with this limit
-_FEW_ERRORS = 6  # with so many rolling errors, the experts get half of the share they would
+_FEW_ERRORS = 6  # with n rolling errors, the experts' share is multiplied by n² / (n² + this²)
 
 
 class SafetyNet(nn.Module):

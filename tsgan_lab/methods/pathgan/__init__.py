@@ -9,10 +9,13 @@ quantiles q. A path is
     K  13 quantiles of the error at each lead, from a network     inputs.py, quantile_network.py
     z  normal scores, each N(0, 1), from the copula               copula.py
 
-`networks.py` composes them. `training.py` has the loss, pinball(K) + weight · adversarial(z): the
-pinball loss trains only the quantiles, and the critic (`critic.py`) only the copula. So within one
-span the critic changes no lead's distribution: it cannot spoil the calibration, nor improve the
-CRPS. `batches.py` draws the training batches. Only models of format 1 need `format1/`.
+`networks.py` composes them, and blends the quantiles with simple experts, as `model=linear` does
+(`baselines/safety_net.py`). Training sees the quantiles before that blend.
+
+`training.py` has the loss, pinball(K) + weight · adversarial(z): the pinball loss trains only the
+quantiles, and the critic (`critic.py`) only the copula. So within one span the critic changes no
+lead's distribution: it cannot spoil the calibration, nor improve the CRPS. `batches.py` draws the
+training batches. Only stored models and runs of those formats need `format1/` and `format2/`.
 
 `baselines/__init__.py` defines instance, lead, group and span. A constant whose value has no
 derivation was chosen by trial, on the development sets that docs/results/forecasting.md names.

@@ -159,7 +159,7 @@ def _fit_regressions(
     # A forecast from a few values errs mostly through its scale, so it gets less weight.
     count = torch.cat([origin.count for origin in origins])
     instance_weight = (count / (2 * anchor_rows)).clamp(max=1)
-    instance_weight *= torch.cat([origin.moved for origin in origins])  # a still one has no scale
+    instance_weight *= torch.cat([origin.moved for origin in origins])  # a constant has no scale
 
     def regressors_at(leads: Tensor) -> tuple[Tensor, Tensor]:
         """[regressor, instance, lead], and the base forecast [instance, lead]."""

@@ -23,7 +23,7 @@ _YEAR_DAYS = 365.25
 
 
 class SeasonalProfile(nn.Module):
-    """d(t) = regression(known features at t) + the effect of a special day at t, about 0.
+    """d(t) = regression(known features at t) + the effects of the events at t; its mean is near 0.
 
     A column that is never negative is multiplicative: p = 1 + d and y ≈ level · p. Any other is
     additive: p = d and y ≈ level + spread · p, with the mean absolute deviation as spread.
