@@ -22,7 +22,10 @@ def widened_if_short(setup: TrainingSetup, fitted: Fitted) -> Fitted:
     squared change. The factor is the columns' median.
     """
     dataset = setup.dataset
-    if not dataset.short:
+    # A model that scales by its history needs no validation rows, so it is widened in any case.
+    if not dataset.short or (
+        setup.settings.model.calibration == "never" and not fitted.sampler.local
+    ):
         return fitted
     rows, horizon = dataset.frame.iloc[: fitted.learnt_rows], dataset.horizon
     predictor = Predictor.on(fitted.sampler, fitted.preprocessor, rows, dataset.covariates)

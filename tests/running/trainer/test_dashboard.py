@@ -158,7 +158,7 @@ def test_a_baselines_line_is_what_validation_would_give_it(hourly, monkeypatch, 
     baseline = assemble(setup.settings.for_baseline("seasonal_naive"), setup.dataset).fitted
     validation = Validation(setup.for_validation())
     assert validation.paths.dataset.frame.shape[1] == (16 if collection else 20)
-    expected = validation.paths.brief(baseline.on(validation.paths.dataset))
+    expected = validation.paths.brief(baseline.on(validation.paths.dataset, rescale=False))
     scores = validation.of_baseline(baseline, setup.dataset)
     for name in ("crps", "coverage_90"):
         assert scores[f"validation/{name}"] == pytest.approx(expected[name])

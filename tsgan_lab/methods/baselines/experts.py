@@ -21,6 +21,7 @@ _DAMPING = 0.85  # per step, of the last rows' trend
 _FIRST_AGES, _LATER_ORIGINS, _LEAST_SPAN = (1, 3), 8, 12
 # For the error size, errors are capped at this many times the larger of their median and the scale.
 _MOST_ERROR = 3
+_NEGLIGIBLE_ERROR = 0.1  # likewise
 _SCORED_LEADS = 6  # spread over the span
 _HALF_LIFE = 2.0  # in spans, of an error's weight
 _SHARPNESS = 4.0  # an expert's weight is its error to the power of minus this
@@ -35,6 +36,9 @@ class ExpertForecast:
     each: Tensor  # [instance, lead, expert]
     weights: Tensor  # [instance, lead, expert]
     error_size: Tensor  # [instance, lead]: the mean absolute error of the weighted mean so far
+    error_count: (
+        Tensor  # [instance, 1]: of those that were not about 0, as in sparse sales most are
+    )
     errors: Tensor  # [instance, origin, scored lead]: its absolute errors, NaN for none
 
     @property
@@ -78,16 +82,15 @@ class Experts(nn.Module):
     ) -> ExpertForecast:
         scored, (gain, _, scale) = self.scored_leads, scaling
         rows = scored - self.ages[:, None]  # [origin, lead]
-        truth = (
-            instances.cells_at(rows.flatten())
-            .unflatten(1, rows.shape)
-            .masked_fill(rows >= 0, torch.nan)
-        )
+        truth = instances.cells_at(rows.flatten()).unflatten(1, rows.shape)
+        truth = truth.masked_fill(rows >= 0, torch.nan)
         errors = truth[..., None] - self._forecasts(instances, profile, gain, self.ages, scored)
         observed = ~errors[..., 0].isnan()
         errors = errors.nan_to_num(0)  # [instance, origin, lead, expert]
 
         recency = observed * 0.5 ** (-rows / (_HALF_LIFE * self.unit))
+        # A row that no expert foresaw, as across a break, says little of which is best now.
+        recency /= (errors.abs().amin(3) / scale[..., None]).clamp(min=1)
         losses = torch.einsum("iole,iol->ile", errors.abs(), recency)
         # Far leads err more, so each lead's losses are relative to their mean over the experts.
         losses *= (recency.sum(1) / losses.mean(2).clamp(min=1e-30))[..., None]
@@ -98,15 +101,14 @@ class Experts(nn.Module):
 
         own_errors = (errors * weights_at(scored)[:, None]).sum(3).abs()
         typical = own_errors.where(observed, torch.nan).flatten(1).nanmedian(1).values
-        limit = _MOST_ERROR * typical.fmax(scale[:, 0])
+        typical = typical.fmax(scale[:, 0])[:, None, None]
+        bounded = own_errors.minimum(_MOST_ERROR * typical)
         nearby = lead_kernel(leads, scored, _SIZE_BANDWIDTH).T
-        size = (
-            own_errors.minimum(limit[:, None, None]).sum(1)
-            @ nearby
-            / (observed.sum(1).float() @ nearby)
-        )
+        size = bounded.sum(1) @ nearby / (observed.sum(1).float() @ nearby)
+        count = (own_errors > _NEGLIGIBLE_ERROR * typical).sum((1, 2))[:, None]
         each = self._forecasts(instances, profile, gain, self.ages.new_zeros(1), leads)[:, 0]
-        return ExpertForecast(each, weights_at(leads), size, own_errors.where(observed, torch.nan))
+        own_errors = own_errors.where(observed, torch.nan)
+        return ExpertForecast(each, weights_at(leads), size, count, own_errors)
 
     def _forecasts(
         self,

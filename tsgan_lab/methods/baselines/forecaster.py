@@ -59,12 +59,18 @@ class CopulaForecaster(Sampler):
         chances = self.outlier_chances(history)
         if chances is None or not chances.any():
             return self._roll_out(history, horizon, paths, rng)
-        drawn = self._roll_out(with_gaps(history, chances == 1), horizon, paths, rng)
-        doubt = chances.where(chances < 1, 0).amax(1, keepdim=True)  # [batch, 1, column]
-        if doubt.any():
-            unmoved = self._roll_out(with_gaps(history, chances > 0), horizon, paths, rng)
-            drawn = unmoved.where(uniform((paths, len(doubt), 1, 1), doubt, rng) < doubt, drawn)
-        return drawn
+        believed = with_gaps(history, chances > 0)
+        drawn = self._roll_out(believed, horizon, paths, rng)
+        doubt = chances.where(chances < 1, 0)
+        if not doubt.any():
+            return drawn
+        first = (doubt > 0).byte().argmax(1, keepdim=True)  # [batch, 1, column]
+        before, after = believed.values.gather(1, first), history.values.gather(1, first)
+        # A fall of a positive series scales its paths, and any other jump shifts them.
+        is_fall = (after >= 0) & (after < before)
+        moved = torch.where(is_fall, drawn * (after / before), drawn + (after - before))
+        ignores = uniform((paths, len(doubt), 1, 1), doubt, rng) < doubt.amax(1, keepdim=True)
+        return drawn.where(ignores | ~doubt.any(1, keepdim=True), moved)
 
     def outlier_chances(self, history: History) -> Tensor | None:
         return self.marginals.outlier_chances(history)

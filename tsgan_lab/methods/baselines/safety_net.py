@@ -31,7 +31,7 @@ _RECENT_PRIOR_COUNT = 2
 _EXPERT_SIZE = 0.9  # their past errors include every break, so they overstate the next one
 _DISAGREEMENT = 0.75  # 1 would add about the variance of a mixture
 _FAR, _REWEIGHTINGS = 2.0, 2  # in error sizes: the centre is Huber's, with this limit
-_FEW_ERRORS = 6  # with n rolling errors, the experts' share is multiplied by n² / (n² + this²)
+_FEW_ERRORS = 8  # what so many rolling errors say of the experts is half believed
 
 
 class SafetyNet(nn.Module):
@@ -66,13 +66,14 @@ class SafetyNet(nn.Module):
     ) -> Tensor:
         """g [instance, lead], given the model's `errors` at the experts' first origins."""
         theirs = experts.errors[:, : errors.shape[1]]
-        usual = experts.errors.nanmean(1, keepdim=True)
+        usual = experts.error_size[:, :1, None]  # so that two tiny errors are a tie
         advantages = ((theirs - errors) / ((theirs + errors + usual) / 2)).flatten(1)
         count = (~advantages.isnan()).sum(1, keepdim=True) + _RECENT_PRIOR_COUNT
-        recent = _RECENT_GAIN * advantages.nansum(1, keepdim=True) / count
+        advantage = advantages.nansum(1, keepdim=True) / count
+        recent = _RECENT_GAIN * (advantage + advantage**3)  # a wide gap is seldom chance
         trained = self.log_odds[columns % len(self.log_odds), : experts.each.shape[1]]
         seen = (~experts.errors.isnan()).sum((1, 2))[:, None]
-        return 1 - (-trained - recent - bias).sigmoid() * seen**2 / (seen**2 + _FEW_ERRORS**2)
+        return 1 - (-trained - recent - bias).sigmoid() * _belief(seen)
 
 
 def blend(
@@ -93,8 +94,13 @@ def blend(
         share, apart = weights[..., 0], (weights * distances).sum(2)
         weights = prior / (distances / (_FAR * size[..., None])).clamp(1, 1e6)
         weights = weights / weights.sum(2, keepdim=True)
-    ratio = _EXPERT_SIZE * experts.error_size / size
+    believed = _belief(experts.error_count)
+    ratio = 1 + believed * (_EXPERT_SIZE * experts.error_size / size - 1)
     stretch = (share + (1 - share) * ratio).hypot(_DISAGREEMENT * apart / size)
     usable = (centre + stretch).isfinite()
     location, scale = centre.where(usable, median), stretch.where(usable, 1.0)
     return replace(model, location=location, scale=scale, knots=deviations)
+
+
+def _belief(errors: Tensor) -> Tensor:
+    return errors**2 / (errors**2 + _FEW_ERRORS**2)

@@ -26,6 +26,9 @@ _LAST_VALUE_PRIOR, _TREND_PRIOR, _SEASONAL_PRIOR = 0.3, 0.3, 0.6
 # A regressor is clipped at 1.2 times the size that 99.9 % of the training instances stay within.
 _LIMIT_LEVEL, _LIMIT_MARGIN = 0.999, 1.2
 _NEGLIGIBLE_OUTLIERS = 0.02  # their summed size, as a share of all rows' deviations
+# An error is clipped only if it is both among those of the worst 3 paths, and over 4 times the size
+# that 70 % of the errors stay within, which for a Gaussian is 4.1 sds.
+_EPISODE_PATHS, _ORDINARY_LEVEL, _ORDINARY_MARGIN = 3, 0.7, 4
 _LEAST_OWN_ERRORS = 50  # origins; a column with fewer takes the errors of its whole group
 
 # These bound the time and memory of a fit. A cell is one lead of one instance.
@@ -82,6 +85,7 @@ def fit_ridge(ridge: "RidgeMarginals", train: Series) -> tuple[Residuals, CrossF
         own if (~own.isnan()).any(1).sum() >= _LEAST_OWN_ERRORS else errors.flatten(0, 1)
         for own in errors.unbind(1)
     ]
+    by_column = [_without_episodes(own, independent_paths) for own in by_column]
     distributions = [fit_errors(own, independent_paths) for own in by_column]
     ridge.error_size, ridge.error_quantiles = map(torch.stack, zip(*distributions, strict=True))
     stride = 1 + len(rows) * group_size // _SAFETY_NET_INSTANCES
@@ -209,6 +213,17 @@ def _fit_volatility(
     ridge.volatility.fit(statistics, relative.flatten(0, 1), independent_paths * ridge.group_size)
     factors = torch.cat([ridge.volatility(origin, leads) for origin in origins])
     return errors / factors.view_as(errors)
+
+
+def _without_episodes(errors: Tensor, independent_paths: float) -> Tensor:
+    """Clip errors of a size that only a few paths have had: one episode must not set the bands."""
+    sizes = errors.abs()[~errors.isnan()].sort().values
+    if len(sizes) == 0:
+        return errors
+    levels = _ORDINARY_LEVEL, max(0, 1 - _EPISODE_PATHS / independent_paths)
+    ordinary, recurring = (sizes[int(level * (len(sizes) - 1))] for level in levels)
+    limit = recurring.maximum(_ORDINARY_MARGIN * ordinary)
+    return errors.clamp(-limit, limit) if limit > 0 else errors
 
 
 def _fit_safety_net(
