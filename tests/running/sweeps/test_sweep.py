@@ -168,4 +168,5 @@ def test_a_job_that_was_selected_for_realism_is_searched_on_that():
 
 
 def test_every_trained_model_has_a_search_space():
-    assert {name.removesuffix("_paper") for name in TRAINED} <= set(options("sweep"))
+    families = {name.partition("_paper")[0].removesuffix("_wide") for name in TRAINED}
+    assert families <= set(options("sweep"))
