@@ -132,7 +132,8 @@ def write(lab: Any) -> str:
             return lab.measure(f"{task.name}_{label}", work)
 
         runs = [
-            measure(f"pathgan_{s}", partial(run_ours, folder, name, "pathgan", s)) for s in SEEDS[:1]
+            measure(f"pathgan_{s}", partial(run_ours, folder, name, "pathgan", s))
+            for s in SEEDS[:1]
         ]
         costs += runs
         seconds = max(run["fit_s"] for run in runs)
