@@ -161,7 +161,9 @@ class Predictor:
         """
         samples = self.in_model_space(origins, horizon, paths, seed, synthetic)
         if self.spread is not None and not synthetic:
-            samples = np.maximum(rescale_spread(samples, self.spread), self.lowest())
+            rescaled = np.maximum(rescale_spread(samples, self.spread), self.lowest())
+            # Paths that are split between two levels have no one centre to be scaled about.
+            samples = np.where(self._split(origins, horizon, paths), samples, rescaled)
         values = self.preprocessor.decode(samples, origins, self.preprocessed)
         projector = self.preprocessed.projector
         if projector is None or not np.isfinite(values.sum()):
@@ -178,6 +180,19 @@ class Predictor:
             return self._draw_chunk(origins, horizon, LEAST_PATHS, seed, synthetic)
         projector.apply(values, origins, seed, sampler.draws_zeros, is_ensemble, self.later_rows)
         return self.preprocessor.bounded(values)
+
+    @torch.no_grad()
+    def _split(self, origins: np.ndarray, horizon: int, paths: int) -> np.ndarray:
+        """[origin, 1, column]: True where only some paths believe the history's last values."""
+        split = np.zeros((len(origins), 1, self.columns), bool)
+        if type(self.sampler).outlier_chances is Sampler.outlier_chances:
+            return split
+        rows = torch.tensor(origins, device=self.preprocessed.series.values.device)
+        for columns, history in self._histories(rows, horizon, paths, self.sampler.context):
+            if (chances := self.sampler.outlier_chances(history)) is not None:
+                in_doubt = ((chances > 0) & (chances < 1)).any(1)
+                split[:, 0, columns] = in_doubt.reshape(len(origins), -1).cpu().numpy()
+        return split
 
     def _histories(
         self, origins: Tensor, horizon: int, paths: int, context: int

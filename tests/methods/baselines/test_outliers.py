@@ -89,7 +89,9 @@ def test_an_outlier_in_a_history_is_named_and_counts_as_a_gap(model, value, capl
 @pytest.mark.parametrize("memory", [0.95, 0], ids=["smooth", "white noise"])
 def test_after_an_unclear_last_row_the_band_holds_both_levels(memory, factor, caplog):
     model = tsgan_lab.fit(load(memory), "linear", horizon=6)
-    history, ordinary = load(memory)[:-12].copy(), 1200  # the next row is noon
+    history = load(memory)[:-12].copy()
+    # The true mean at noon, given the last sound row, which is that of 10:00.
+    ordinary = 1200 + memory**2 * (history.iloc[-2, 0] - 1000 - 200 * np.cos(np.pi / 6))
     history.iloc[-1, 0] *= factor
     first = model.forecast(history, paths=1000).samples[:, 0, 0]
     low, median, high = np.quantile(first, [0.05, 0.5, 0.95])

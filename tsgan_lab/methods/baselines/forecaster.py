@@ -66,6 +66,9 @@ class CopulaForecaster(Sampler):
             return drawn
         first = (doubt > 0).byte().argmax(1, keepdim=True)  # [batch, 1, column]
         before, after = believed.values.gather(1, first), history.values.gather(1, first)
+        # What the row of the jump would have been: on the line to the first step ahead.
+        steps = doubt.shape[1] - first + 1
+        before = before + (drawn[:, :, :1].mean(0) - before) / steps
         # A fall of a positive series scales its paths, and any other jump shifts them.
         is_fall = (after >= 0) & (after < before)
         moved = torch.where(is_fall, drawn * (after / before), drawn + (after - before))
