@@ -36,8 +36,8 @@ def sentinels(values: Tensor) -> Tensor:
     for sign in (1, -1):
         extreme = (sign * values).nan_to_num(-torch.inf).amax(1, keepdim=True)
         # 999, 999.9 and 999.99 fall one last digit short of a power of ten, of 100 at least.
-        ones = torch.stack([extreme.abs() + step for step in (1, 0.1, 0.01, 0)]).log10()
-        all_nines = ((ones - ones.round()).abs() < 1e-6)[:3].any(0) & (ones[0] > 1.99)
+        ones = torch.stack([extreme.abs() + step for step in (1, 0.1, 0.01)]).log10()
+        all_nines = ((ones - ones.round()).abs() < 1e-6).any(0) & (ones[0] > 1.99)
         if len(some := all_nines.nonzero()[:, 0]):
             signed, extreme = sign * values[some], extreme[some]
             rest = signed.where(signed < extreme, torch.nan)
