@@ -24,8 +24,6 @@ VARIANTS = {
     "D5": (*GAN, "loss=crgan_paper_d5"),
     "M5": (*GAN, "loss=crgan_paper_m5", "loss.multi_step_weight=40"),
 }
-# Those that are run. M5 and D5 take half an hour each; named here, they join both tables.
-RUN = ("Gaussian RNN", "CR-GAN")
 # Every model keeps the weights with the best CRPS of free runs on rows set apart for that.
 SHARED = (
     "experiment=crgan_mackey_glass",
@@ -61,7 +59,7 @@ def write(lab: Lab) -> str:
 
 def scores(lab: Lab) -> dict[str, Metrics]:
     """Each model's scores of free runs on the test rows."""
-    return {name: next(iter(_run(lab, name)["test"].values()))["horizon"] for name in RUN}
+    return {name: next(iter(_run(lab, name)["test"].values()))["horizon"] for name in VARIANTS}
 
 
 def _run(lab: Lab, name: str) -> Metrics:

@@ -17,7 +17,7 @@ def weights(yearly_part):
     noise = torch.randn(ROWS, COLUMNS, generator=torch.Generator().manual_seed(0))
     values = 2 * week[:, :1] + yearly_part + noise
     mask, folds = torch.ones_like(values, dtype=torch.bool), torch.arange(ROWS) * FOLDS // ROWS
-    return [each[-1].numpy() for each in backfit([week, year], values, mask, folds)]
+    return [each[-1].numpy() for each in backfit([week, year], values, mask, [folds, folds])]
 
 
 def test_a_group_that_does_not_help_gets_weights_of_zero():
