@@ -65,14 +65,17 @@ def test_later_rows_change_no_draw_and_the_draw_is_that_of_forecast(name, collec
             np.testing.assert_allclose(drawn, forecast, rtol=1e-4, atol=1e-4)
 
 
+@pytest.mark.slow
 def test_each_origin_of_a_batch_has_its_own_padding_and_scale():
     table, config = table_of(0).iloc[:, :4], small_config("model=linear")
     config["data"]["collection"] = True
     setup = setup_of(config, table)
     origins = np.array([ORIGIN - 5, ORIGIN, ORIGIN + 20])
-    drawn = setup.fitted.on(setup.dataset).draw(origins, HORIZON, 2000, 0)
+    # The rule for zeros scales a cell's paths to their mean, so near 0 that mean must be precise.
+    count = 200_000
+    drawn = setup.fitted.on(setup.dataset).draw(origins, HORIZON, count, 0)
     for origin, paths in zip(origins, drawn.swapaxes(0, 1), strict=True):
-        forecast = tsgan_lab.Model(setup.fitted).forecast(table.iloc[:origin], paths=2000).samples
+        forecast = tsgan_lab.Model(setup.fitted).forecast(table.iloc[:origin], paths=count).samples
         assert (np.abs(paths.mean(0) - forecast.mean(0)) <= 0.15 * forecast.std(0)).all()
 
 
