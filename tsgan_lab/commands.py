@@ -14,6 +14,7 @@ from tsgan_lab.registry import check_settings
 _EXIT_INTERRUPTED = 130  # 128 + SIGINT, as shells report Ctrl-C
 # The values of these keys are not parsed as YAML: a folder called 2024 or 1e3 is not a number.
 _PATH_KEYS = ("run", "input", "synthetic", "covariates", "output", "quantiles_output", "plot")
+_TEXT_KEYS = ("paths_output", "sum", "at")  # nor are these: YAML reads 10:00 as 600
 
 
 def show_messages() -> None:
@@ -74,7 +75,7 @@ def parse_arguments(arguments: Sequence[str]) -> dict[str, Any]:
         if not equals or key.startswith("-"):
             raise TsganError(f"Arguments are written key=value; got {argument!r}. See --help.")
         group, dot, name = key.partition(".")
-        if key in _PATH_KEYS:
+        if key in _PATH_KEYS + _TEXT_KEYS:
             quoted = len(value) > 1 and value[0] == value[-1] and value[0] in "'\""
             settings[key] = None if value == "null" else value[1:-1] if quoted else value
         elif dot:

@@ -3,6 +3,7 @@
   python -m tsgan_lab.forecast run=RUN
   python -m tsgan_lab.forecast run=RUN input=new.csv horizon=96 paths=100 output=paths.csv
   python -m tsgan_lab.forecast run=RUN quantiles_output=bands.csv plot=fan.png
+  python -m tsgan_lab.forecast run=RUN paths=1000 scenarios=20 sum=region
 
 run               a run folder, or a model folder
 input             the history; by default, the data that the model was trained on
@@ -18,13 +19,19 @@ output            a .csv, .csv.gz or .parquet file, with the columns path, time,
 quantiles_output  a file to write quantiles to as well
 quantiles         the levels of those quantiles ([0.05,0.25,0.5,0.75,0.95])
 plot              a .png, .svg or .pdf file for a fan chart of the first column
+sum               write sums over the series in their place: all, or an attribute to group them by
+scenarios         write only this many representative paths to output, with the columns scenario,
+                  probability, time, then the series' own
 data.timezone, data.columns, …   how to read the input, where it differs from the training file
 """
 
 from pathlib import Path
 from typing import Any
 
+from pydantic import PositiveInt
+
 from tsgan_lab.commands import run_command
+from tsgan_lab.errors import TsganError
 
 _DEFAULT_QUANTILES = (0.05, 0.25, 0.5, 0.75, 0.95)
 
@@ -43,7 +50,12 @@ def forecast(
     data: dict[str, Any] | None = None,
     attributes: dict[str, Any] | None = None,
     device: str = "cpu",
+    scenarios: PositiveInt | None = None,
+    sum: str | None = None,
 ) -> None:
+    if scenarios is not None and scenarios > paths:
+        raise TsganError(f"scenarios={scenarios} are chosen from paths={paths}. Raise paths.")
+
     # Imported here, so that --help and a mistyped argument do not wait for torch.
     from tsgan_lab.inference import exporting, storage
     from tsgan_lab.inference.inputs import read_for
@@ -55,9 +67,14 @@ def forecast(
     fitted = storage.load(run.expanduser())
     history = None if input is None else read_for(fitted, input, data)
     drawn = Model(fitted).forecast(history, horizon, paths, seed, covariates, attributes, device)
+    if sum is not None:
+        drawn = drawn.sum(None if sum == "all" else sum)
     if quantiles_output is not None:
         exporting.write_quantiles(drawn, quantiles or _DEFAULT_QUANTILES, quantiles_output)
-    exporting.write_paths(drawn, output)
+    if scenarios is None:
+        exporting.write_paths(drawn, output)
+    else:
+        exporting.write_scenarios(drawn, scenarios, output)
     if plot is not None:
         exporting.write_fan(drawn, plot)
 

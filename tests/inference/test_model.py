@@ -154,6 +154,8 @@ def test_questions_about_paths():
     forecast = Forecast(np.array([[1.0, 5, 2], [4, 3, 3]])[..., None], index, ["$x$ in $"])
     assert forecast.peak().iloc[:, 0].tolist() == [5, 4]
     assert forecast.peak_time().iloc[:, 0].tolist() == [index[1], index[0]]
+    assert forecast.minimum().iloc[:, 0].tolist() == [1, 3]
+    assert forecast.spread().iloc[:, 0].tolist() == [4, 1]
     assert forecast.total().iloc[:, 0].tolist() == [8, 10]
     assert forecast.steepest_ramp().iloc[:, 0].tolist() == [4, 1]
     assert (forecast.chance_above(4.5).item(), forecast.chance_below(9).item()) == (0.5, 1)

@@ -1,5 +1,6 @@
 """Write paths, windows, quantiles and fan charts to files."""
 
+import glob
 import logging
 from collections.abc import Sequence
 from pathlib import Path
@@ -23,7 +24,7 @@ def check_outputs(
     allow_npz: bool = False,
 ) -> None:
     """Refuse, before any work, outputs that cannot be written or would overwrite an input."""
-    taken = {Path(name).expanduser().resolve() for name in inputs if name}
+    taken = {file.resolve() for name in inputs if name for file in _files_of(name)}
     for path in filter(None, tables):
         is_npz = allow_npz and _is_npz(path) and not path.expanduser().is_dir()
         try:
@@ -46,6 +47,11 @@ def write_paths(forecast: Forecast, path: Path) -> None:
     paths, steps, _ = forecast.samples.shape
     span = forecast.index[0], forecast.index[-1]
     log.info("Wrote %d × %d steps, from %s to %s, to %s", paths, steps, *span, path)
+
+
+def write_scenarios(forecast: Forecast, count: int, path: Path) -> None:
+    write_table(forecast.scenarios(count), path)
+    log.info("Wrote %d scenarios, chosen from %d paths, to %s", count, len(forecast.samples), path)
 
 
 def write_windows(windows: Windows, path: Path) -> None:
@@ -75,6 +81,13 @@ def write_fan(forecast: Forecast, path: Path) -> None:
         forecast.plot(ax=figure.subplots())
         figure.savefig(scratch, format=path.suffix[1:].lower(), dpi=120)
     log.info("Drew the fan chart to %s", path)
+
+
+def _files_of(source: str) -> list[Path]:
+    """The files that an input may stand for: itself, a folder's files, or a glob's matches."""
+    path = Path(source).expanduser()
+    matches = map(Path, glob.glob(str(path), recursive=True))  # noqa: PTH207
+    return [path, *(path.rglob("*") if path.is_dir() else matches)]
 
 
 def _is_npz(path: Path) -> bool:

@@ -9,6 +9,8 @@ import pandas as pd
 
 from tsgan_lab.errors import TsganError, choices
 from tsgan_lab.inference import questions
+from tsgan_lab.inference.reduction import select_scenarios
+from tsgan_lab.inference.sums import Grouping, Membership, summed_history
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -33,6 +35,7 @@ class Forecast:
     index: pd.Index
     columns: list[str]
     _history: pd.DataFrame | None = field(default=None)  # the last observed rows, for `plot`
+    _members: Membership | None = field(default=None)  # of a collection, for `sum`
 
     def __repr__(self) -> str:
         paths, steps, columns = self.samples.shape
@@ -92,6 +95,71 @@ class Forecast:
         table.insert(0, "path", np.repeat(np.arange(paths), steps), allow_duplicates=True)
         return table
 
+    def sum(self, by: Grouping = None) -> "Forecast":
+        """Add up the series, path by path and step by step.
+
+        If a collection's members have several value columns, each value is summed separately.
+
+        Args:
+            by: None for the sum of all series; the name of a collection's attribute; or a mapping
+                (or a pandas Series) from ids or column names to groups. A series that the mapping
+                leaves out, or maps to None, is in no sum.
+
+        Returns:
+            A forecast with a column for each group, in the order of their first series. It is
+            named after the group, or `total`; with several values, `value [group]`.
+
+        Raises:
+            TsganError: If there is no such attribute or series, or the mapping is empty.
+
+        Example:
+            >>> forecast.sum("region").quantiles([0.05, 0.95])["north"]
+            >>> forecast.sum({"shop 1": "mine", "shop 2": "mine"}).plot()
+        """
+        members = self._members or Membership.of_table(self.columns)
+        groups, parts = members.grouped(by, self.columns)
+        samples = np.stack([self.samples[..., part].sum(-1) for part in parts], -1)
+        labels, history = groups.labels(), self._history
+        if history is not None:
+            sums = [summed_history(history.iloc[:, part]) for part in parts]
+            history = pd.concat(sums, axis=1, keys=labels)
+        return Forecast(samples, self.index, labels, history, groups)
+
+    def scenarios(self, n: int) -> pd.DataFrame:
+        """Reduce the paths to a few with probabilities, as a stochastic programme needs them.
+
+        They are chosen by fast forward selection (Heitsch and Römisch 2003), and each dropped
+        path's probability goes to the nearest one kept. The distance is Euclidean, over all steps
+        and columns. Each column is measured in its paths' sd, so that its unit does not matter.
+
+        Args:
+            n: The number of scenarios, from 1 to the number of paths.
+
+        Returns:
+            A row for each scenario and step, with the columns `scenario`, `probability`, `time`,
+            then the series' own. Scenarios are numbered from 0, in the order of selection.
+
+        Raises:
+            TsganError: If `n` is out of range, or a path is not finite.
+
+        Example:
+            >>> table = model.forecast(paths=1000).scenarios(20)
+            >>> prices = table.pivot(index="scenario", columns="time", values="price")
+        """
+        paths = len(self.samples)
+        if isinstance(n, bool) or not isinstance(n, int | np.integer) or not 1 <= n <= paths:
+            raise TsganError(
+                f"Cannot choose {n!r} scenarios from {paths} paths. Ask for a whole number from 1 "
+                f"to {paths}, or draw more with paths=."
+            )
+        if not np.isfinite(self.samples).all():
+            raise TsganError("Some paths have gaps or infinite values. Drop those paths first.")
+        kept, probabilities = select_scenarios(self.samples, n)
+        table = Forecast(self.samples[kept], self.index, self.columns).to_frame()
+        table.columns = ["scenario", *table.columns[1:]]
+        table.insert(1, "probability", probabilities.repeat(len(self.index)), allow_duplicates=True)
+        return table
+
     def peak(self) -> pd.DataFrame:
         """The maximum of each path.
 
@@ -116,8 +184,30 @@ class Forecast:
             lambda steps: self.index[steps.to_numpy()]
         )
 
+    def minimum(self) -> pd.DataFrame:
+        """The minimum of each path.
+
+        Returns:
+            A table with a row for each path, and the series' columns.
+
+        Example:
+            >>> rare_low = forecast.minimum().quantile(0.01)
+        """
+        return self._per_path(questions.minimum(self.samples))
+
+    def spread(self) -> pd.DataFrame:
+        """Each path's maximum less its minimum.
+
+        Returns:
+            A table with a row for each path, and the series' columns.
+
+        Example:
+            >>> worth_a_cycle = (forecast.spread()["price"] > 20).mean()
+        """
+        return self._per_path(questions.spread(self.samples))
+
     def total(self) -> pd.DataFrame:
-        """The sum of each path over its steps.
+        """The sum of each path over its steps. `sum` adds up the series instead.
 
         Returns:
             A table with a row for each path, and the series' columns.
@@ -164,7 +254,7 @@ class Forecast:
         Example:
             >>> shortfall = forecast.chance_below(600)["load"]
         """
-        return (self._per_path(self.samples.min(1)) < level).mean()
+        return (self.minimum() < level).mean()
 
     def plot(self, column: str | None = None, ax: "Axes | None" = None) -> "Axes":
         """Draw a fan chart of one column, after the last rows of its history.

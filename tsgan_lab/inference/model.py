@@ -27,6 +27,7 @@ from tsgan_lab.inference.fitted import Fitted
 from tsgan_lab.inference.forecast import Forecast
 from tsgan_lab.inference.inputs import Attributes, gather_inputs
 from tsgan_lab.inference.predictor import Predictor, check_memory
+from tsgan_lab.inference.sums import members_drawn
 from tsgan_lab.inference.windows import Windows, WindowSampler, cut_windows, draw_windows
 from tsgan_lab.registry import check_settings
 
@@ -137,7 +138,7 @@ class Model:
         warn_of_rules(predictor.preprocessed.projector, samples, frame.columns)
         warn_of_outliers(predictor, frame, predictor.sampler.context, "the history")
         plotted_history = frame.iloc[-max(2 * horizon, _MIN_PLOTTED_ROWS) :]
-        return self._checked_forecast(samples, frame, plotted_history)
+        return self._checked_forecast(samples, frame, predictor, plotted_history)
 
     def simulate(
         self,
@@ -174,7 +175,7 @@ class Model:
         )
         samples = predictor.simulate(len(frame), length, paths, seed)
         warn_of_rules(predictor.preprocessed.projector, samples, frame.columns)
-        return self._checked_forecast(samples, frame, plotted_history=None)
+        return self._checked_forecast(samples, frame, predictor, plotted_history=None)
 
     def windows(
         self,
@@ -274,7 +275,11 @@ class Model:
         )
 
     def _checked_forecast(
-        self, samples: np.ndarray, frame: pd.DataFrame, plotted_history: pd.DataFrame | None
+        self,
+        samples: np.ndarray,
+        frame: pd.DataFrame,
+        predictor: Predictor,
+        plotted_history: pd.DataFrame | None,
     ) -> Forecast:
         """Date the samples, after checking them against the range of training rows and history."""
         train_range = self._fitted.preprocessor.pooled_range(frame.shape[1])
@@ -294,7 +299,9 @@ class Model:
                 worst,
             )
         index = index_after(frame.index, samples.shape[1])
-        return Forecast(samples, index, list(frame), plotted_history)
+        return Forecast(
+            samples, index, list(frame), plotted_history, members_drawn(self._fitted, predictor)
+        )
 
 
 def load(folder: str | os.PathLike[str], device: Device = "cpu") -> Model:

@@ -13,6 +13,15 @@ def peak_step(paths: np.ndarray) -> np.ndarray:
     return paths.argmax(-2)
 
 
+def minimum(paths: np.ndarray) -> np.ndarray:
+    return paths.min(-2)
+
+
+def spread(paths: np.ndarray) -> np.ndarray:
+    """The maximum less the minimum."""
+    return np.ptp(paths, axis=-2)
+
+
 def total(paths: np.ndarray) -> np.ndarray:
     return paths.sum(-2)
 
@@ -25,6 +34,8 @@ def steepest_ramp(paths: np.ndarray) -> np.ndarray:
 QUESTIONS: dict[str, Callable[[np.ndarray], np.ndarray]] = {
     "peak": peak,
     "peak_step": peak_step,
+    "minimum": minimum,
+    "spread": spread,
     "total": total,
     "steepest_ramp": steepest_ramp,
 }

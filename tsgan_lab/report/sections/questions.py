@@ -1,4 +1,4 @@
-"""How well the paths predict each horizon's peak, total, steepest ramp and level crossing."""
+"""How well the paths predict each horizon's extremes, total, steepest ramp and level crossing."""
 
 import numpy as np
 import pandas as pd
@@ -14,6 +14,8 @@ from tsgan_lab.report.verdict import moment, number, percent
 _LABELS = {
     "peak": "Peak",
     "peak_step": "Step of the peak",
+    "minimum": "Minimum",
+    "spread": "Spread (peak less minimum)",
     "total": "Total",
     "steepest_ramp": "Steepest ramp",
 }
@@ -49,7 +51,7 @@ def questions(evidence: Evidence) -> Section | None:
     shown = complete[-1] if len(complete) else -1
     origins, truth = test.origins[[shown]], truths[shown]
     samples = evidence.predictor.draw(origins, test.horizon, test.paths, test.seed)[:, 0]
-    figure, all_axes = panels(1, len(_LABELS), height=2.2)
+    figure, all_axes = panels(2, len(_LABELS) // 2, height=1.8)
     for axes, (key, label) in zip(all_axes, _LABELS.items(), strict=True):
         drawn = pd.Series(QUESTIONS[key](samples)[:, column], dtype=float)
         drawn = drawn[drawn.abs() < float("inf")].astype("float32")
