@@ -113,6 +113,7 @@ evaluation:
   origins: null  # at most; 300, and fewer for wide data
   stride: null
   one_step_origins: null  # at most; 10,000, and fewer for wide data
+  at: null  # test only paths whose first step is at this local time: "10:00", Mon or "Mon 10:00"
 
 report:
   sections:  # in order, each with its settings; null switches one off

@@ -3,6 +3,7 @@
   python -m tsgan_lab.evaluate run=RUN
   python -m tsgan_lab.evaluate run=RUN input=other.csv
   python -m tsgan_lab.evaluate run=RUN input=other.csv split=[0.3,0,0.7] horizon=48 output=check
+  python -m tsgan_lab.evaluate run=RUN at=10:00 paths_output=backtest.parquet
 
 Or judge synthetic data from any tool against the real data:
 
@@ -14,6 +15,9 @@ split    the baselines are fitted on the input's first part, and all are scored 
 horizon  steps ahead; by default, as trained. With synthetic=, the windows' length
 synthetic  one long series, a table with a window or path column, or an .npy or .npz array
 paths    paths per origin (100)
+at       backtest only paths whose first step is at this local time: 10:00, Mon or "Mon 10:00"
+paths_output  a .csv, .csv.gz or .parquet file for the model's scored paths, with the columns
+         origin, path, time, then the series' own
 seed     by default, the run's
 device   cpu (the default), gpu, cuda:1, mps or auto
 output   a new folder for metrics.json and report.html (under outputs/)
@@ -40,13 +44,16 @@ def evaluate(
     data: dict[str, Any] | None = None,
     synthetic: str | None = None,
     device: str = "cpu",
+    at: str | None = None,
+    paths_output: Path | None = None,
 ) -> None:
     """Carry out the command. The module's docstring explains the arguments."""
     if synthetic is not None:
-        if input is None or any(given is not None for given in (run, split, paths, seed)):
+        of_backtest = run, split, paths, seed, at, paths_output
+        if input is None or any(given is not None for given in of_backtest):
             raise TsganError(
-                "synthetic= is judged against a real file, and takes no run, split, paths or seed. "
-                "Write input=real.csv synthetic=fake.csv."
+                "synthetic= is judged against a real file, and takes no run, split, paths, seed, "
+                "at or paths_output. Write input=real.csv synthetic=fake.csv."
             )
         from tsgan_lab.running.scoring.synthetic_evaluation import audit_file
 
@@ -58,7 +65,7 @@ def evaluate(
 
     from tsgan_lab.running.scoring.evaluating import Request, evaluate_saved
 
-    request = Request(input, data, split, horizon, paths, seed, device)
+    request = Request(input, data, split, horizon, paths, seed, device, at, paths_output)
     evaluate_saved(run.expanduser(), request, output)
 
 

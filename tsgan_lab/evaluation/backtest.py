@@ -3,10 +3,11 @@
 import time
 import warnings
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, Protocol
 
 import numpy as np
+import pandas as pd
 from torchmetrics import Metric
 
 from tsgan_lab import parallel
@@ -16,7 +17,9 @@ from tsgan_lab.evaluation.outcome import LEVELS, Outcome
 from tsgan_lab.evaluation.panel_metrics import PAE, CrossCorrelationError
 from tsgan_lab.evaluation.path_metrics import Crossing, PathQuestion
 from tsgan_lab.evaluation.point_metrics import MAE, MAPE, MSE, RMSE
+from tsgan_lab.evaluation.totals import Total, total_names
 from tsgan_lab.evaluation.uncertainty import overlap_of, sad_error
+from tsgan_lab.inference.forecast import Forecast
 from tsgan_lab.inference.questions import QUESTIONS
 
 # Plain numbers, lists and dicts, as they go into metrics.json.
@@ -31,6 +34,32 @@ class Forecaster(Protocol):
     def chunks(self, origins: int, horizon: int, paths: int) -> Iterator[slice]: ...
 
     def draw(self, origins: np.ndarray, horizon: int, paths: int, seed: int) -> np.ndarray: ...
+
+
+@dataclass(frozen=True)
+class Recorder:
+    """A forecaster that keeps what it draws, so that the scored paths can be written out."""
+
+    forecaster: Forecaster
+    samples: dict[int, np.ndarray] = field(default_factory=dict)  # [path, step, column] by origin
+
+    def chunks(self, origins: int, horizon: int, paths: int) -> Iterator[slice]:
+        return self.forecaster.chunks(origins, horizon, paths)
+
+    def draw(self, origins: np.ndarray, horizon: int, paths: int, seed: int) -> np.ndarray:
+        samples = self.forecaster.draw(origins, horizon, paths, seed)
+        self.samples.update(zip(origins.tolist(), samples.swapaxes(0, 1), strict=True))
+        return samples
+
+    def to_frame(self, frame: pd.DataFrame) -> pd.DataFrame:
+        """The columns `origin` (the first step's time), `path`, `time`, then those of `frame`."""
+        tables = []
+        for origin, samples in self.samples.items():
+            times = frame.index[origin : origin + samples.shape[1]]
+            table = Forecast(samples, times, list(frame)).to_frame()
+            table.insert(0, "origin", times[:1].repeat(len(table)), allow_duplicates=True)
+            tables.append(table)
+        return pd.concat(tables, ignore_index=True)
 
 
 @dataclass(frozen=True)
@@ -97,6 +126,11 @@ class Backtest:
                 name: dict(zip(keys, scores.pop(name), strict=True))
                 for name, keys in fields.items()
             }
+        if names := total_names(self.dataset):
+            scores["totals"] = {
+                name: dict(zip(Total.FIELDS, row, strict=True))
+                for name, row in zip(names, scores["totals"], strict=True)
+            }
         return self._finish(scores)
 
     def _brief_metrics(self) -> dict[str, Metric]:
@@ -135,6 +169,8 @@ class Backtest:
                 "crps_of_sum_standardised": m.CRPSOfSum(scale),
                 "crps_standardised_by_column": m.CRPSAlong(m.COLUMN_AXIS, columns, scale),
             }
+        if names := total_names(self.dataset):
+            metrics["totals"] = Total(len(names))
         if self.horizon > 1:
             metrics |= {name: PathQuestion(question) for name, question in QUESTIONS.items()}
             metrics["crossing"] = Crossing(crossing_level(self.dataset))

@@ -51,6 +51,7 @@ _ADDED_KEYS: dict[int, Config] = {
         "data.rules.ceiling": False,
         "data.rules.firm": False,
         "data.rules.rising": False,
+        "evaluation.at": None,
         "model.covariate_gaps": "fill",
     },
 }

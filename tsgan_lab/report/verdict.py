@@ -6,6 +6,7 @@ from collections.abc import Iterable
 import numpy as np
 import pandas as pd
 
+from tsgan_lab.evaluation.totals import is_additive
 from tsgan_lab.evaluation.uncertainty import overlap_of, paired_interval
 from tsgan_lab.report.evidence import Evidence, Section
 
@@ -14,6 +15,8 @@ _COLLAPSED = 0.25  # a spread over error below this is a collapse
 _BLOWN_UP = 100.0  # a standardised CRPS from this up means that the paths blew up
 _MIN_COVERAGE, _MAX_COVERAGE = 0.85, 0.95  # between these, a 90 % band is "about right"
 _MAX_LEVEL_MARGIN = 0.1  # two models are "level" only if a gap of this share would have counted
+_MIN_TOTAL_COVERAGE = 0.75  # lower than for single series, since a total has far fewer cells
+_MIN_TOTAL_HORIZONS = 4  # on a test that spans fewer, one shared shock can decide the coverage
 
 
 def number(value: object) -> str:
@@ -81,6 +84,8 @@ def _on_forecasts(evidence: Evidence) -> list[str]:
     sentences.append(
         f"Its 90 % band held {percent(coverage)} of the real values, which is {judgement}."
     )
+    if "totals" in own and is_additive(evidence.dataset):
+        sentences += _on_totals(evidence, own["totals"])
     if own["spread_over_error"] < _COLLAPSED:
         had_critic = any(tag.startswith("critic") for tag in evidence.curves)
         remedy = " Train for longer, or add a CRPS term with loss.crps_weight=1."
@@ -90,6 +95,37 @@ def _on_forecasts(evidence: Evidence) -> list[str]:
         )
     if not evidence.model.sampler.conditional:
         sentences.append("It ignores the latest values, so it makes scenarios and not forecasts.")
+    return sentences
+
+
+def series_summed(evidence: Evidence) -> str:
+    """What the backtest's total runs over, as in "a sample of 500 of the 10,000 series"."""
+    scored, whole = (
+        len(dataset.collection.ids) if dataset.collection else dataset.frame.shape[1]
+        for dataset in (evidence.dataset, evidence.whole or evidence.dataset)
+    )
+    return f"{f'a sample of {scored:,} of ' * (scored < whole)}the {whole:,} series"
+
+
+def _on_totals(evidence: Evidence, totals: dict[str, dict[str, float]]) -> list[str]:
+    """The coverage and bias of the total; of several values' totals, the least covered."""
+    scored = {name: each for name, each in totals.items() if math.isfinite(each["bias"])}
+    if not scored:
+        return []
+    name = min(scored, key=lambda name: scored[name]["coverage_90"])
+    coverage, bias = scored[name]["coverage_90"], scored[name]["bias"]
+    sentences = [
+        f"For the total{f' of {name}' * (len(totals) > 1)} over {series_summed(evidence)}, the "
+        f"90 % band held {percent(coverage)}, and the paths ran {percent(abs(bias))} "
+        f"{'low' if bias < 0 else 'high'} on average."
+    ]
+    if coverage < _MIN_TOTAL_COVERAGE:
+        test = evidence.test
+        short = np.ptp(test.origins) + test.horizon < _MIN_TOTAL_HORIZONS * test.horizon
+        sentences.append(
+            f"That band holds far too little{', though on a short test' * bool(short)}: sums of "
+            "these paths understate risk. Forecast the total as a series of its own."
+        )
     return sentences
 
 

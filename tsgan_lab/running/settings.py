@@ -96,7 +96,8 @@ class Settings:
         if not settings.trainer.fast_dev_run:
             return settings
         few = replace(settings.trainer, max_steps=int(settings.trainer.fast_dev_run))
-        return replace(settings, trainer=few, evaluation=_FAST_DEV_BACKTEST)
+        evaluation = replace(_FAST_DEV_BACKTEST, at=settings.evaluation.at)
+        return replace(settings, trainer=few, evaluation=evaluation)
 
     @property
     def callback_specs(self) -> dict[str, Spec]:

@@ -8,13 +8,15 @@ from matplotlib.figure import Figure
 
 from tsgan_lab.evaluation.outcome import Outcome
 from tsgan_lab.evaluation.panel_metrics import CrossCorrelationError
+from tsgan_lab.evaluation.totals import is_additive
+from tsgan_lab.inference.sums import summed_history
 from tsgan_lab.report.density_fan import draw_density_fan
 from tsgan_lab.report.evidence import Evidence, Section
 from tsgan_lab.report.plots import first_row_shown, legend_below, panels, short
 from tsgan_lab.report.sections import SECTIONS
+from tsgan_lab.report.verdict import percent, series_summed
 
 _JOINT_SCORES = {
-    "crps_of_sum": "CRPS of the total",
     "mse_standardised": "MSE of the mean path",
     "pae_standardised": "PAE",
     "cross_correlation_error": "correlation error: values",
@@ -48,9 +50,10 @@ def many_columns(evidence: Evidence) -> Section | None:
     )
     outcome = _outcome_for_maps(evidence)
     blocks: list[str | Figure | pd.DataFrame] = [
+        *_totals(evidence),
         pd.DataFrame({title: evidence.horizon_scores(key) for key, title in _JOINT_SCORES.items()}),
-        "Lower is better throughout. The total is the sum over the columns, in the data's units; "
-        "MSE and PAE are standardised. PAE says how lopsided the range of the paths is about the "
+        "Lower is better throughout. MSE and PAE are standardised. "
+        "PAE says how lopsided the range of the paths is about the "
         "truth, and is 0 for any point forecast. A correlation error is the mean gap between real "
         "and generated correlations over pairs of columns. Surprises are what is left once the "
         "mean path is taken away. Few origins keep both errors above 0, even for a perfect model.",
@@ -65,6 +68,30 @@ def many_columns(evidence: Evidence) -> Section | None:
     ]
     chosen = {f"{label.lower()}_column": names[column] for label, column in picks.items()}
     return Section(f"All {len(names)} columns", blocks, chosen | {"columns_won": wins})
+
+
+def _totals(evidence: Evidence) -> list[str | pd.DataFrame]:
+    """A table of each model's scores on the total over the series, and how to read it."""
+    totals = evidence.horizon_scores("totals")
+    if totals[evidence.name] is None:  # a collection of one member
+        return []
+    rows = {
+        model if len(by_value) == 1 else f"{short(value)}: {model}": {
+            "CRPS": scores["crps"],
+            "90 % band holds": percent(scores["coverage_90"]),
+            "bias": percent(scores["bias"]),
+        }
+        for model, by_value in totals.items()
+        for value, scores in by_value.items()
+    }
+    note = (
+        f"The total at each step over {series_summed(evidence)}, in the data's units. A series "
+        "with a gap is left out of both the real and the drawn total at that step. Its band is too "
+        "narrow if the paths miss shocks that the series share."
+    )
+    if not is_additive(evidence.dataset):
+        note += " These columns may differ in their units, so the verdict ignores their total."
+    return [pd.DataFrame.from_dict(rows, orient="index").rename_axis("the total"), note]
 
 
 def _ranked(evidence: Evidence, crps: np.ndarray) -> list[int]:
@@ -82,8 +109,15 @@ def _fans(evidence: Evidence, picks: dict[str, int]) -> Figure:
     real = frame.iloc[first_row_shown(origin, test.horizon) : origin + test.horizon]
 
     figure, all_axes = panels(2, 2)
-    draw_density_fan(all_axes[0], samples.sum(-1), real.to_numpy().sum(-1))
-    all_axes[0].set_title(f"Total, from {frame.index[origin]}")
+    # Of members with several values, the first. A series that has ended is left out.
+    values = evidence.dataset.collection.values if evidence.dataset.collection else [""]
+    summed = np.arange(0, frame.shape[1], len(values))
+    summed = summed[real.iloc[-test.horizon :, summed].notna().any().to_numpy()]
+    draw_density_fan(
+        all_axes[0], samples[..., summed].sum(-1), summed_history(real.iloc[:, summed]).to_numpy()
+    )
+    which = f" of {short(values[0], 20)}" if len(values) > 1 else ""
+    all_axes[0].set_title(f"Total{which}, from {frame.index[origin]}")
     for axes, (label, column) in zip(all_axes[1:], picks.items(), strict=False):
         draw_density_fan(axes, samples[..., column], real.iloc[:, column].to_numpy())
         axes.set_title(f"{label} column: {short(frame.columns[column], 36)}")

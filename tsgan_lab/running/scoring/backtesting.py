@@ -16,9 +16,9 @@ from tsgan_lab import __version__
 from tsgan_lab.data.dataset import Dataset
 from tsgan_lab.data.writing import replacing
 from tsgan_lab.errors import TsganError
-from tsgan_lab.evaluation.backtest import Backtest
+from tsgan_lab.evaluation.backtest import Backtest, Recorder
 from tsgan_lab.inference.fitted import Fitted
-from tsgan_lab.inference.predictor import Predictor
+from tsgan_lab.inference.predictor import Predictor, check_memory
 from tsgan_lab.report.evidence import Evidence
 from tsgan_lab.report.verdict import number, score_table, verdict
 from tsgan_lab.report.writing import build_sections, write_report
@@ -37,6 +37,7 @@ class Results:
     evidence: Evidence  # the test scores, and all else that the report needs
     validation: dict[str, Any]  # scores on the validation rows, by model
     validation_origins: list[int]
+    paths: Recorder | None = None  # the model's scored draws over the full horizon, if asked for
 
 
 def assemble_baselines(settings: Settings, dataset: Dataset) -> list[TrainingSetup]:
@@ -59,6 +60,7 @@ def judge(
     trained: Trained,
     baselines: list[Fitted],
     validation: Backtest | None,
+    keep_paths: bool = False,
 ) -> Results:
     """Score the model and its baselines from the same origins, on test and validation rows."""
     models = {fitted.name: fitted for fitted in [trained.fitted, *baselines]}
@@ -78,7 +80,14 @@ def judge(
     if len(test.origins) == 0:
         return Results(Evidence(dataset, reported, test, {}, whole=whole), {}, [])
     log.info("Backtesting %s from %d origins", ", ".join(models), len(test.origins))
-    scores, calibration = _scores_around_calibration(trained, test, one_step)
+    predictor = trained.fitted.on(dataset)
+    predictor = replace(predictor, drawn=None if predictor.spread is None else {})
+    recorder = Recorder(predictor) if keep_paths else None
+    if keep_paths:
+        check_memory(test.paths, len(test.origins) * test.horizon, dataset.frame.shape[1])
+    scores = {trained.fitted.name: _scores(predictor, test, one_step, recorder)}
+    calibration = _calibration_trial(trained, predictor, test, one_step)
+    del predictor  # it may hold every raw draw
     for baseline in baselines:
         scores[baseline.name] = _scores(baseline.on(dataset), test, one_step)
     validated = {}
@@ -88,26 +97,26 @@ def judge(
             validated[name] = {"horizon": validation.brief(before_refit.on(dataset))}
     origins = [] if validation is None else validation.origins.tolist()
     evidence = Evidence(dataset, reported, test, scores, calibration, whole=whole)
-    return Results(evidence, validated, origins)
+    return Results(evidence, validated, origins, recorder)
 
 
-def _scores_around_calibration(
-    trained: Trained, test: Backtest, one_step: Backtest
-) -> tuple[dict[str, Any], dict[str, Any]]:
-    """The model's scores by its name, and what the same draws score without its factors."""
+def _calibration_trial(
+    trained: Trained, predictor: Predictor, test: Backtest, one_step: Backtest
+) -> dict[str, Any]:
+    """The trial on validation rows, and what the test's draws score without the factors."""
     fitted, calibration = trained.fitted, dict(trained.calibration)
-    predictor = replace(fitted.on(test.dataset), drawn=None if fitted.spread is None else {})
-    scores = {fitted.name: _scores(predictor, test, one_step)}
     if fitted.spread is not None:
         before = replace(predictor, spread=None)
         calibration["factors"] = fitted.spread.tolist()
         calibration["test_before"] = paths = test.brief(before)
         calibration["one_step_before"] = paths if test.horizon == 1 else one_step.brief(before)
-    return scores, calibration
+    return calibration
 
 
-def _scores(predictor: Predictor, test: Backtest, one_step: Backtest) -> dict[str, Any]:
-    paths = test.full(predictor)
+def _scores(
+    predictor: Predictor, test: Backtest, one_step: Backtest, recorder: Recorder | None = None
+) -> dict[str, Any]:
+    paths = test.full(recorder or predictor)
     return {"horizon": paths, "one_step": paths if test.horizon == 1 else one_step.full(predictor)}
 
 
@@ -119,6 +128,8 @@ def publish(
     versions = {name: version(name) for name in ("torch", "pytorch-lightning", "pandas", "numpy")}
     versions = {"tsgan_lab": __version__, "python": platform.python_version(), **versions}
     run = {"model": evidence.name, "data": dataset.settings.name, "seed": settings.seed, **run}
+    if settings.evaluation.at is not None:
+        run["origins_at"] = settings.evaluation.at
     with clock.lap("report"):
         sections = build_sections(evidence, settings.report.sections)
         facts = {

@@ -11,9 +11,11 @@ import numpy as np
 import pandas as pd
 
 from tsgan_lab.data.dataset import Dataset, DataSettings, Interval, split_dataset
+from tsgan_lab.data.writing import write_table
 from tsgan_lab.errors import TsganError
 from tsgan_lab.inference import storage
 from tsgan_lab.inference.devices import find_device
+from tsgan_lab.inference.exporting import check_outputs
 from tsgan_lab.inference.fitted import Fitted
 from tsgan_lab.inference.inputs import gather_inputs, read_for
 from tsgan_lab.running import fitting
@@ -43,6 +45,8 @@ class Request:
     paths: int | None
     seed: int | None
     device: str = "cpu"
+    at: str | None = None
+    paths_output: Path | None = None
 
 
 def evaluate_saved(run: Path, request: Request, output: Path | None) -> None:
@@ -51,6 +55,9 @@ def evaluate_saved(run: Path, request: Request, output: Path | None) -> None:
         check_free(output)
     fitted = storage.load(run)
     settings = Settings.of(_config(run, fitted, request))
+    if keep_paths := request.paths_output is not None:
+        trained_on = stored_config(run)["data"]["path"] if (run / ".hydra").is_dir() else None
+        check_outputs([request.paths_output], None, inputs=[request.input, trained_on])
     if request.input is None:
         dataset = _own_data(run, settings)
     else:
@@ -61,13 +68,23 @@ def evaluate_saved(run: Path, request: Request, output: Path | None) -> None:
             f"The model reads {fitted.sampler.least_context} rows of history, and only "
             f"{dataset.validation_end} come before the test rows. Give more rows, or change split."
         )
+    origins = settings.evaluation.test_origins(dataset, dataset.horizon)  # refuses a bad `at`
+    if keep_paths and len(origins) == 0:
+        raise TsganError("There are no test rows, so paths_output has no paths. Change split.")
     trained = fitting.Trained(fitted.to(find_device(request.device)))
     with on_its_own(settings.trainer):
         with clock.lap("baselines"):
             setups = assemble_baselines(settings, dataset)
             baselines = [fitting.train(each).fitted for each in setups]
         with clock.lap("backtest"):
-            results = judge(settings, dataset, trained, baselines, None)
+            results = judge(settings, dataset, trained, baselines, None, keep_paths)
+    if request.paths_output is not None and results.paths is not None:
+        write_table(results.paths.to_frame(results.evidence.dataset.frame), request.paths_output)
+        log.info(
+            "Wrote the paths from %d origins to %s",
+            len(results.paths.samples),
+            request.paths_output,
+        )
     stamp = f"{datetime.now():%Y-%m-%d_%H-%M-%S}"
     folder = output or fresh_folder(Path("outputs") / f"{stamp}_evaluation")
     publish(folder, settings, results, {"evaluated": run.name}, clock)
@@ -85,6 +102,8 @@ def _config(run: Path, fitted: Fitted, request: Request) -> Config:
     config["model"]["name"] = fitted.name
     config["trainer"] |= keys_for(find_device(request.device))
     config["evaluation"]["paths"] = request.paths or config["evaluation"]["paths"]
+    if request.at is not None:
+        config["evaluation"] |= {"at": request.at, "stride": None}
     return config if request.seed is None else config | {"seed": request.seed}
 
 
