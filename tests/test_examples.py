@@ -6,6 +6,7 @@ import subprocess
 import sys
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 import pytest
 
@@ -30,7 +31,7 @@ def example(command, monkeypatch):
     def run(name, *overrides):
         monkeypatch.setattr(subprocess, "run", here)
         monkeypatch.setattr(sys, "argv", [name, *overrides])
-        runpy.run_path(str(EXAMPLES / f"{name}.py"))
+        runpy.run_path(str(EXAMPLES / f"{name}.py"), run_name="__main__")
 
     return run
 
@@ -42,6 +43,23 @@ def test_an_export_becomes_a_forecast(example):
     assert bands["Load [MWh]", "0.5"].iloc[9] == pytest.approx(1080, rel=0.05)
     assert bands["Solar [MWh]", "0.95"].iloc[:5].tolist() == [0] * 5
     assert Path("fan.png").is_file()
+
+
+def test_a_battery_earns_between_a_naive_and_a_perfect_forecast(example):
+    example("battery", "--days=14", "--paths=200")
+    profit = pd.read_csv("profits.csv", index_col=0)
+    assert len(profit) == 14 and (profit.max(axis=1) <= profit["perfect"] + 1e-6).all()
+    assert profit["yesterday"].mean() < profit["scenarios"].mean() < profit["perfect"].mean()
+
+
+def test_a_battery_shuns_a_trade_that_pays_only_on_average():
+    battery = runpy.run_path(str(EXAMPLES / "battery.py"))
+    schedule, profit = battery["schedule"], battery["profit"]
+    prices, chances = np.array([[50.0, 100], [50, 0]]), np.array([0.9, 0.1])
+    bold = schedule(prices, chances, caution=0)
+    sold = battery["EFFICIENCY"]  # of the 1 MWh bought
+    assert profit(bold, prices) == pytest.approx((prices[:, 1] - battery["WEAR"]) * sold - 50)
+    assert schedule(prices, chances, caution=0.5) == pytest.approx(0)
 
 
 def test_a_table_becomes_synthetic_data_with_its_report(example):
