@@ -40,7 +40,8 @@ def test_an_added_key_reaches_written_out_baselines_and_changes_no_digest(monkey
     stored = config_of("data=file")
     stored["baseline_configs"] = {"mine": {"trainer": dict(stored["trainer"])}}
     before = digest(stored)
-    monkeypatch.setitem(runs._ADDED_KEYS, 3, {"trainer.new": 1, "data.new": 2})
+    added = runs._ADDED_KEYS[3] | {"trainer.new": 1, "data.new": 2}
+    monkeypatch.setitem(runs._ADDED_KEYS, 3, added)
     config = runs.migrate_config(stored)
     assert config["baseline_configs"]["mine"] == {"trainer": stored["trainer"] | {"new": 1}}
     assert config["data"]["new"] == 2 and digest(config) == before
