@@ -71,6 +71,8 @@ def test_the_verdict_warns_of_independent_draws_of_series_that_share_shocks():
     totals = independent.horizon_scores("totals")["ours"]
     assert totals["total"]["coverage_90"] == pytest.approx(expected, abs=0.06)  # 3 standard errors
     assert "far too little:" in verdict(independent)[-1]
+    two_origins = replace(independent.test, origins=np.array([2400, 2900]))
+    assert "on a short test" in verdict(replace(independent, test=two_origins))[-1]
     assert verdict(joint)[-1].startswith("For the total over the 12 series")
 
 

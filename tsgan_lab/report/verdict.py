@@ -114,17 +114,19 @@ def _on_totals(evidence: Evidence, totals: dict[str, dict[str, float]]) -> list[
         return []
     name = min(scored, key=lambda name: scored[name]["coverage_90"])
     coverage, bias = scored[name]["coverage_90"], scored[name]["bias"]
+    lean = f"ran {percent(abs(bias))} {'low' if bias < 0 else 'high'} on average"
     sentences = [
         f"For the total{f' of {name}' * (len(totals) > 1)} over {series_summed(evidence)}, the "
-        f"90 % band held {percent(coverage)}, and the paths ran {percent(abs(bias))} "
-        f"{'low' if bias < 0 else 'high'} on average."
+        f"90 % band held {percent(coverage)}, and the paths "
+        f"{lean if round(100 * bias) else 'had a bias below 1 %'}."
     ]
     if coverage < _MIN_TOTAL_COVERAGE:
         test = evidence.test
-        short = np.ptp(test.origins) + test.horizon < _MIN_TOTAL_HORIZONS * test.horizon
+        horizons = min(len(test.origins), np.ptp(test.origins) / test.horizon + 1)
+        caveat = ", though on a short test" if horizons < _MIN_TOTAL_HORIZONS else ""
         sentences.append(
-            f"That band holds far too little{', though on a short test' * bool(short)}: sums of "
-            "these paths understate risk. Forecast the total as a series of its own."
+            f"That band holds far too little{caveat}: sums of these paths understate risk. "
+            "Forecast the total as a series of its own."
         )
     return sentences
 

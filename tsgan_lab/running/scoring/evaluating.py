@@ -108,10 +108,12 @@ def _config(run: Path, fitted: Fitted, request: Request) -> Config:
 
 
 def _own_data(run: Path, settings: Settings) -> Dataset:
-    dataset = load_run_dataset(settings.data, settings.seed, stored_start(run).get("fingerprint"))
+    fingerprint = stored_start(run).get("fingerprint")
+    dataset = load_run_dataset(settings.data, settings.seed, fingerprint)
     if (run / "metrics.json").is_file():
         then = json.loads((run / "metrics.json").read_text(encoding="utf-8"))["data"]
-        if then["fingerprint"] != dataset.fingerprint:
+        # Of a wide collection, metrics.json has only the fingerprint of the backtest's sample.
+        if (fingerprint or then["fingerprint"]) != dataset.fingerprint:
             log.warning("The run's data has changed since it was trained; scoring it as it is now.")
         if dataset.validation_end < then["validation_end"]:
             log.warning("Some test rows were trained or validated on, which flatters the model.")
