@@ -90,6 +90,7 @@ trainer:
   average: 0.99  # decay of the moving average (EMA) of the generator's weights; 0 for none
   select: horizon  # what picks the weights: validation CRPS (horizon, one_step), realism or last
   patience: null  # stop after this many validations without a better score
+  least_gain: 0.0  # for patience: the share by which a score must be better
   refit: auto  # once validation has chosen, also learn the rows that were held back; or never
   log_every: 20
   validate_every: null  # ten times a run

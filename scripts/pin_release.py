@@ -35,6 +35,7 @@ HOOKS += ("recalibrate", "score", "phases", "fit", "forward", "inverse")
 RUNS = {"run": "forgan", "run_pathgan": "pathgan", "run_windowgan": "windowgan"}
 # Between them, these store every optional part of the format.
 EXTRAS = {
+    "chronos": ["data.holidays=DE"],
     "pathgan": ["data.holidays=DE", "data.past_covariates=[wind]", "model.calibration=always"],
     "linear": ["data.rules.order=[[load,wind]]"],
     "sdegan": ["model.generator.hurst=0.35", "data.bounds=[0,null]"],
@@ -47,7 +48,7 @@ def public_surface() -> dict[str, list[str]]:
     callables = {
         name: getattr(tsgan_lab, name) for name in ("fit", "lightning", "load", "read_series")
     }
-    for name in ("forecast", "simulate", "evaluate", "compare"):
+    for name in ("forecast", "impute", "simulate", "evaluate", "compare"):
         callables[f"-m {name}"] = getattr(import_module(f"tsgan_lab.{name}"), name)
     surface = {"names": sorted(tsgan_lab.__all__), "extend": sorted(extend.__all__)}
     for kind in (tsgan_lab.Model, tsgan_lab.Forecast, tsgan_lab.Windows):

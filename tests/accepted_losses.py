@@ -23,6 +23,7 @@ REGULARISED = {
 
 ACCEPTED_LOSSES = {
     "ar1": NONE,
+    "chronos": NONE,
     "climatology": NONE,
     "copula": NONE,
     "crgan": ADVERSARIAL | PROPER | REGULARISED,
@@ -44,6 +45,7 @@ ACCEPTED_LOSSES = {
     "mtgan": ADVERSARIAL | PROPER | REGULARISED,
     "mtgan_paper": ADVERSARIAL | PROPER | REGULARISED,
     "pathgan": ADVERSARIAL | PROPER,
+    "pathgan_chronos": ADVERSARIAL | PROPER,
     "sdegan": ADVERSARIAL | PROPER,
     "sdegan_paper": ADVERSARIAL | PROPER,
     "seasonal_naive": NONE,

@@ -33,6 +33,28 @@ def _package_logger_as_found():
     log.setLevel(level)
 
 
+@pytest.fixture(autouse=True)
+def _stand_in_for_the_pretrained_network(request, monkeypatch):
+    """Gaussian quantiles of each history's mean and sd, but for tests marked `pretrained`."""
+    import torch
+
+    from tsgan_lab.methods.baselines.chronos import pretrained
+
+    def quantiles(name, revision, past, future):
+        levels = torch.tensor([0.01, 0.1, 0.3, 0.5, 0.7, 0.9, 0.99])
+        mean = past.nanmean(2, keepdim=True)
+        sd = (past - mean).square().nanmean(2, keepdim=True).sqrt()
+        scores = torch.special.ndtri(levels).to(past.device)
+        values = (mean + sd * scores).nan_to_num()[:, :, None].expand(*future.shape, -1)
+        return levels.to(past.device), values
+
+    if request.node.get_closest_marker("pretrained"):
+        monkeypatch.delenv("TSGAN_OFFLINE")
+    else:
+        monkeypatch.setattr(pretrained, "fetch", lambda name: "")
+        monkeypatch.setattr(pretrained, "quantiles", quantiles)
+
+
 @pytest.fixture(scope="session")
 def hourly():
     """Makes hourly columns: a daily wave plus AR(1) noise, each column on its own scale."""

@@ -17,7 +17,9 @@ from tsgan_lab.running.config import options
 
 def stored(pattern):
     folders = sorted(path.parent for path in STORED.glob(pattern))
-    return pytest.mark.parametrize("folder", folders, ids=lambda f: f"{f.parent.name}/{f.name}")
+    real_network = [pytest.mark.slow, pytest.mark.pretrained]
+    cases = [pytest.param(f, marks=real_network * ("chronos" in f.name)) for f in folders]
+    return pytest.mark.parametrize("folder", cases, ids=lambda f: f"{f.parent.name}/{f.name}")
 
 
 def assert_draws(folder, expected):

@@ -2,6 +2,7 @@
 
   train      Train a model, backtest it beside the baselines, and write a report
   forecast   Draw paths that continue a history
+  impute     Fill the gaps of a table
   simulate   Draw synthetic series
   evaluate   Backtest a saved model, on its own data or on other data
   compare    Rank finished runs
@@ -15,7 +16,7 @@ import sys
 from tsgan_lab import __version__
 from tsgan_lab.errors import choices
 
-COMMANDS = ("train", "forecast", "simulate", "evaluate", "compare")
+COMMANDS = ("train", "forecast", "impute", "simulate", "evaluate", "compare")
 
 
 def main() -> None:

@@ -8,6 +8,7 @@
 run               a run folder, or a model folder
 input             the history; by default, the data that the model was trained on
 covariates        a file of covariates, if they are not columns of the input
+given             a file on the forecast's times: every path passes through its filled cells
 attributes.NAME   for a collection: sets this attribute for the input's ids; with no input,
                   selects the members to forecast
 horizon           the number of steps ahead; by default, the trained horizon
@@ -52,6 +53,7 @@ def forecast(
     device: str = "cpu",
     scenarios: PositiveInt | None = None,
     sum: str | None = None,
+    given: str | None = None,
 ) -> None:
     if scenarios is not None and scenarios > paths:
         raise TsganError(f"scenarios={scenarios} are chosen from paths={paths}. Raise paths.")
@@ -63,10 +65,12 @@ def forecast(
 
     if quantiles is not None and quantiles_output is None:
         quantiles_output = output.with_name(f"quantiles_{output.name}")
-    exporting.check_outputs([output, quantiles_output], plot, inputs=[input, covariates])
+    exporting.check_outputs([output, quantiles_output], plot, inputs=[input, covariates, given])
     fitted = storage.load(run.expanduser())
     history = None if input is None else read_for(fitted, input, data)
-    drawn = Model(fitted).forecast(history, horizon, paths, seed, covariates, attributes, device)
+    drawn = Model(fitted).forecast(
+        history, horizon, paths, seed, covariates, attributes, device, given
+    )
     if sum is not None:
         drawn = drawn.sum(None if sum == "all" else sum)
     if quantiles_output is not None:

@@ -5,7 +5,7 @@ defaults:
 model:
   name: pathgan
   generator: {name: robust_pathgan, hidden: 64, dropout: 0.1}
-  critic: {name: pathgan, hidden: 64}
+  critic: {name: whole_path, hidden: 64}
   method:
     name: robust_pathgan
     batch_size: 256
@@ -21,3 +21,4 @@ trainer:
   average: 0.99
   validate_every: 100
   patience: 3
+  least_gain: 0.004  # on many noisy series the score creeps down for ever

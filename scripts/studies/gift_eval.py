@@ -22,6 +22,7 @@ import pandas as pd
 
 LEVELS = np.arange(1, 10) / 10
 PATHS = 400
+ASKED = ("total", "peak", "spread")  # of each path
 PUBLISHED = {
     "auto_arima": "AutoARIMA",
     "deepar": "DeepAR",
@@ -79,19 +80,32 @@ def seasonal_naive(task: Task, origin: int) -> np.ndarray:
 
 
 def fit_and_score(task: Task, model: str, seed: int) -> tuple[Any, Scores]:
-    """The fitted model, and its scores and cost."""
+    """The fitted model, and its scores and cost. `model` may go on with keys, after spaces."""
     import tsgan_lab
+    from tsgan_lab.evaluation.outcome import Outcome
+    from tsgan_lab.inference.questions import QUESTIONS
     from tsgan_lab.running.stopwatch import Stopwatch
 
     fit, clock, started = tsgan_lab.fit, Stopwatch(), time.process_time()
-    fitted = fit(task.table.iloc[: task.origins[0]], model, task.horizon, seed)
+    name, *keys = model.split()
+    fitted = fit(task.table.iloc[: task.origins[0]], name, task.horizon, seed, keys)
     cost = {"fit_s": time.process_time() - started, "memory_gb": clock.readings()["peak_memory_gb"]}
+
+    answers = []  # [question, path and then the truth, series]
 
     def quantiles_at(origin: int) -> np.ndarray:
         paths = fitted.forecast(task.table.iloc[:origin], paths=PATHS, seed=seed).samples
+        both = np.concatenate([paths, [task.table.iloc[origin : origin + task.horizon]]])
+        answers.append([QUESTIONS[name](both) for name in ASKED])
         return np.quantile(paths, LEVELS, axis=0)
 
-    return fitted, score(task, quantiles_at) | cost
+    scores = score(task, quantiles_at) | cost | {"cpu_s": time.process_time() - started}
+    for name, table in zip(ASKED, np.concatenate(answers, axis=2), strict=True):
+        outcome = Outcome(table[:-1], table[-1])
+        if outcome.observed.any():  # a window with a gap has no answer
+            crps, held = outcome.crps[outcome.observed], outcome.covered(0.8)[outcome.observed]
+            scores[name] = {"crps": crps.mean(), "coverage_80": held.mean()}
+    return fitted, scores
 
 
 def run_ours(folder: Path, name: str, model: str, seed: int, script: str = __file__) -> Scores:
@@ -143,6 +157,9 @@ def write(lab: Any) -> str:
         )
         results = {
             "**`pathgan`**": {key: statistics.mean(run[key] for run in runs) for key in runs[0]},
+            "`pathgan_chronos`": measure(
+                "blend", partial(run_ours, folder, name, "pathgan_chronos", 0)
+            ),
             "`linear`": measure("linear", partial(run_ours, folder, name, "linear", 0)),
             f"StatsForecast {ets['version']} AutoETS": ets,
             f"NeuralForecast {nhits['version']} NHITS": nhits,
@@ -162,7 +179,7 @@ def write(lab: Any) -> str:
     def plain(label: str, key: str, digits: int, title: str) -> dict[str, str]:
         return {"": title} | {name: f"{s[key]:.{digits}f}" for name, s in rows[label].items()}
 
-    first, *others = list(rows)[:4]
+    first, *others = list(rows)[:5]
     facts = [
         plain(label, "coverage_80", 2, f"The 80 % band holds: {label}")
         for label in [first, *others]

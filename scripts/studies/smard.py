@@ -21,7 +21,7 @@ from tsgan_lab.running.settings import Settings
 
 ROOT = Path(__file__).resolve().parents[2]
 SMARD = ("model=pathgan", "data=smard")
-SCORES_ONLY = ("baselines=[]", "evaluation.one_step_origins=100", *only_sections())
+SCORES_ONLY = ("baselines=[]", "evaluation.one_step_origins=10", *only_sections())
 
 
 @cache
@@ -102,6 +102,9 @@ def run_row(label: str, runs: list[Metrics], name: str = "pathgan") -> Metrics:
 def write(lab: Lab) -> str:
     default = lab.seeds("default", *SMARD, *only_sections())
     no_critic = lab.seeds("no_critic", *SMARD, "loss=crps", *SCORES_ONLY, seeds=[0])
+    # Its origins are given, or it would have few.
+    blend = ("model=pathgan_chronos", "data=smard", "evaluation.origins=300", *SCORES_ONLY)
+    blended = lab.train("blend", *blend)["test"]["pathgan_chronos"]["horizon"]
     draw_readme_chart(lab.folder / "default_0")
     sampling = lab.measure("time_sampling", partial(time_sampling, lab.folder / "default_0"))
     year = lab.measure("year", partial(check_year, lab.folder / "default_0"))
@@ -112,6 +115,7 @@ def write(lab: Lab) -> str:
             "… no critic, `loss=crps`, seed 0",
             [run["test"]["pathgan"]["horizon"] for run in no_critic],
         ),
+        score_row("`pathgan_chronos`, seed 0", [blended]),
         run_row("`linear`", default, "linear"),
         run_row("`seasonal_naive`", default, "seasonal_naive"),
     ]

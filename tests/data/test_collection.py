@@ -115,7 +115,9 @@ def test_the_values_of_an_id_stay_joint():
 def test_no_training_window_holds_rows_of_two_members():
     values = torch.arange(3.0).repeat(10, 1)
     values[:4, 1] = values[7:, 2] = torch.nan
-    stacked = Wide(Series.of(values), torch.zeros(10, 3, 0), torch.zeros(3, 0), False).stacked()
+    stacked = Wide(
+        Series.of(values), torch.zeros(10, 3, 0), torch.zeros(3, 0), False, torch.zeros(3, 0)
+    ).stacked()
     batch = stacked.batch(stacked.origins(3, 2), 3, 2)
     windows = torch.cat([batch.history.values, batch.target], 1)[..., 0]
     assert windows[:, 0].tolist() == [0] * 6 + [1] * 2 + [2] * 3

@@ -90,6 +90,17 @@ def test_the_rates_in_use_are_described_and_logged_for_the_optimisers_that_moved
     assert curves["critic/lr"] == pytest.approx({2: 0.2, 4: 0.1})
 
 
+@pytest.mark.parametrize(("least_gain", "steps"), [(0, 20), (0.025, 20), (0.035, 4)])
+def test_patience_counts_a_gain_only_once_it_has_added_up(least_gain, steps):
+    """The score falls by 1 % at each validation, so by 3 % within the patience."""
+    method = Slope(20)
+    monitor = Monitor(method, 1, 1, lambda _: (0.99**method.steps_done, {}), 3, None, least_gain)
+    while method.steps_left and method.record.stopped_under is None:
+        method.advance()
+        monitor.after_step()
+    assert method.steps_done == method.record.best_step == steps
+
+
 def test_a_gradients_norm_is_logged_as_it_was_before_clipping():
     method = Slope(4, clip_norm=0.5).finish()
     assert method.record.flush()["generator/grad_norm"] == pytest.approx(5)

@@ -85,6 +85,14 @@ class Collection:
                 parts.append((np.array(column)[:, None] - mean) / sd)
         return np.concatenate(parts, axis=1, dtype=np.float32)
 
+    def groups(self) -> np.ndarray:
+        """[member, text attribute]: the levels that occur, numbered through all attributes."""
+        table = np.zeros((len(self.ids), len(self.levels)), np.int64)
+        for number, name in enumerate(self.levels):
+            first = table[:, :number].max(initial=-1) + 1
+            table[:, number] = first + np.unique(self.attributes[name], return_inverse=True)[1]
+        return table
+
     def nearest(self, wanted: Mapping[str, Any]) -> np.ndarray:
         """The positions of the members whose attributes are most similar to `wanted`.
 

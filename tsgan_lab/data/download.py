@@ -67,9 +67,13 @@ def cached_download(url: str, name: str, check: Check, advice: str, progress: bo
     return target
 
 
+def is_offline() -> bool:
+    return os.environ.get("TSGAN_OFFLINE", "").lower() not in ("", "0", "false", "no")
+
+
 def download(url: str, check: Check, advice: str, progress: bool = True) -> bytes:
     """The content at `url`, if it passes `check`. Transient faults are retried after a pause."""
-    if os.environ.get("TSGAN_OFFLINE", "").lower() not in ("", "0", "false", "no"):
+    if is_offline():
         raise TsganError(f"The data is not here, and TSGAN_OFFLINE forbids a download. {advice}")
     if not url.startswith(("https://", "http://")):
         raise TsganError(f"Cannot download {url}: base_url must begin with https:// or http://.")

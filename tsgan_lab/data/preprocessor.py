@@ -245,7 +245,10 @@ class Preprocessor:
             series = replace(series, events=self._events(times))
             if self.collection is not None:
                 codes = torch.from_numpy(self.collection.codes())
-        return series, Wide(series, member_known, codes, per_member) if self.collection else None
+        if self.collection is None:
+            return series, None
+        groups = torch.from_numpy(self.collection.groups())
+        return series, Wide(series, member_known, codes, per_member, groups)
 
     def _dates(self, times: pd.Index) -> torch.Tensor | None:
         if self.grid.freq not in ("D", "B") or not isinstance(times, pd.DatetimeIndex):

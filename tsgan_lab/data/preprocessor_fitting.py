@@ -49,6 +49,7 @@ def fit_preprocessor(
         levels=dataset.levels,
     )
     calendar = time_features(train.index[:2], preprocessor.grid, dataset.seasons, settings.holidays)
+    ordinary = time_features(train.index[:2], preprocessor.grid, dataset.seasons, None).shape[1]
     attributes = collection.codes().shape[1] if collection else 0
     cycles = defaults.calendar_cycles(preprocessor.grid.step, dataset.validation_end)
     shape = Shape(
@@ -66,6 +67,7 @@ def fit_preprocessor(
         cycles=(settings.seasons is None and cycles) or dataset.seasons,
         spare_rows=dataset.validation_end - dataset.train_end,
         yearly=yearly_features(preprocessor.grid, settings.holidays),
+        holiday=ordinary if ordinary < calendar.shape[1] else None,  # their features come last
     )
     preprocessor = _with_known_covariates(preprocessor, dataset, with_skips)
     values = preprocessor.fit_chain(preprocessor.rows(train), preprocessor.train_range)

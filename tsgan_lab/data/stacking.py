@@ -23,10 +23,11 @@ class Wide:
     known: Tensor  # [row, member, covariate]: each member's own known covariates, if any
     codes: Tensor  # [member, attribute feature]
     own_past: bool  # True if each member has its own past covariates
+    groups: Tensor  # [member, text attribute], as in `Members`
 
     def to(self, device: torch.device | str) -> "Wide":
-        known, codes = self.known.to(device), self.codes.to(device)
-        return replace(self, series=self.series.to(device), known=known, codes=codes)
+        known, codes, groups = (table.to(device) for table in (self.known, self.codes, self.groups))
+        return replace(self, series=self.series.to(device), known=known, codes=codes, groups=groups)
 
     def stacked(self) -> Series:
         """The members end to end, each from its first observed row to its last, for training.
@@ -44,7 +45,8 @@ class Wide:
         rows = torch.arange(len(members)) - starts + first[members]
         values, mask, past = self._cells(rows, members)
         features = self._features(rows, members)
-        return Series(values, mask, features, past, starts, **self.series.codes(rows))
+        codes = self.series.codes(rows) | {"times": rows, "groups": self.groups[members]}
+        return Series(values, mask, features, past, starts, **codes)
 
     def history(self, origins: Tensor, members: Tensor, context: int, ahead: int) -> History:
         """The histories of `members` at each origin. The batch axis is origin × member.

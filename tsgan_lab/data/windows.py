@@ -5,13 +5,15 @@ step to be predicted: its history is the rows before it.
 """
 
 from dataclasses import dataclass, field, replace
-from typing import Any, TypeVar
+from typing import Any, Literal, TypeVar
 
 import torch
 from torch import Tensor
 
 from tsgan_lab.errors import TsganError
 from tsgan_lab.randomness import integers
+
+Purpose = Literal["paths", "conditioning", "validation"]
 
 
 @dataclass(frozen=True)
@@ -34,6 +36,7 @@ class Shape:
         spare_rows: The number of validation rows, which a refit adds to the training rows.
         conditions: For a critic: how many its generator has, if that is a `ConditionalGenerator`.
         yearly: The positions of the calendar features that tell the time of year.
+        holiday: The position of the one that flags holidays; None without `data.holidays`.
 
     Example:
         >>> shape = Shape(columns=2, context=48, horizon=24)
@@ -55,6 +58,27 @@ class Shape:
     spare_rows: int = 0
     conditions: int = 0
     yearly: tuple[int, ...] = ()
+    holiday: int | None = None
+
+
+@dataclass(frozen=True)
+class Members:
+    """The members of a collection that a batch holds at each origin. They come in chunks.
+
+    Attributes:
+        groups: [member, text attribute]: a number for each level, which no other level has.
+        levels: How many such numbers the whole collection has.
+        shared: The same dictionary for every chunk of one draw. Noise that members share is put
+            here by the first chunk, and found here by the others.
+    """
+
+    groups: Tensor
+    levels: int
+    shared: dict[Any, Any]
+
+    def part(self, key: int) -> "Members":
+        """For one part of a draw, such as some of its paths, which has shared noise of its own."""
+        return replace(self, shared=self.shared.setdefault(key, {}))
 
 
 @dataclass(frozen=True)
@@ -72,6 +96,10 @@ class History:
         clock: [row, season + 1], aligned with `features`: see `clock_of`.
         columns: For a `columnwise` sampler, which of its columns these are; None for all.
         events: [row, 2 + kind], aligned with `features`, for dated rows: see `event_codes`.
+        members: For a forecast of a collection, whose batch is origin × member.
+        purpose: What the draws are for, which a sampler may ignore. "conditioning" on known cells
+            takes them to have a Gaussian copula. "validation" scores each step's distribution
+            again and again in training, so a cheaper approximation will do.
 
     Example:
         >>> last_row = history.values[:, -1]  # [batch, column]
@@ -87,6 +115,8 @@ class History:
     clock: Tensor | None = None
     columns: Tensor | None = None
     events: Tensor | None = None
+    members: Members | None = None
+    purpose: Purpose = "paths"
 
 
 @dataclass(frozen=True)
@@ -123,6 +153,8 @@ class Series:
         dates: As in `History`.
         clock: As in `History`.
         events: As in `History`.
+        times: [row]: for a collection, each row's place on the members' common time axis.
+        groups: [row, text attribute]: for a collection, as in `Members`.
 
     Example:
         >>> series = Series.of(torch.arange(100.0)[:, None])
@@ -138,6 +170,8 @@ class Series:
     dates: Tensor | None = None
     clock: Tensor | None = None
     events: Tensor | None = None
+    times: Tensor | None = None
+    groups: Tensor | None = None
     _origins: dict[tuple[int, int], Tensor] = field(default_factory=dict, init=False, repr=False)
 
     @classmethod
@@ -177,7 +211,7 @@ class Series:
         values, mask, features, past = (
             table.to(device) for table in (self.values, self.mask, self.features, self.past)
         )
-        optional = self.starts, self.dates, self.clock, self.events
+        optional = self.starts, self.dates, self.clock, self.events, self.times, self.groups
         extras = (None if table is None else table.to(device) for table in optional)
         return Series(values, mask, features, past, *extras)
 

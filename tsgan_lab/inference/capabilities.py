@@ -19,6 +19,11 @@ class Capabilities:
             be validated on a sample of its columns.
         point_forecast: Every path is the same.
         draws_zeros: It learns the chance of an exact zero, so the value rules add no zeros.
+        takes_known_cells: Its paths move together as the data does, and thousands are cheap. So
+            they may be conditioned on known cells, for `given` and `impute`.
+        reconciles: It has a `reconcile` step, for which at least 32 paths are drawn.
+        costly: Each origin takes a large network a good part of a second, so by default it is
+            backtested from few.
         trains_on_all_rows: It holds out rows of its own, so it also gets the validation rows.
             This one is read before the sampler is built, so set it on the class.
         refit_effort: The length of a refit as a share of the useful training steps, and its
@@ -35,6 +40,9 @@ class Capabilities:
     columnwise: bool = False
     point_forecast: bool = False
     draws_zeros: bool = False
+    takes_known_cells: bool = False
+    reconciles: bool = False
+    costly: bool = False
     # How it is trained and saved.
     trains_on_all_rows: bool = False
     refit_effort: tuple[float, float] = (0.2, 0.2)

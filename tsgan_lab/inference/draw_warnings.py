@@ -52,7 +52,7 @@ def warn_of_far_covariates(fitted: Fitted, future: pd.DataFrame) -> None:
     names, (lows, highs) = fitted.known_covariates, fitted.preprocessor.known_range
     columns = future.to_numpy().reshape(-1, len(names)).T
     for name, values, low, high in zip(names, columns, lows, highs, strict=True):
-        distance = np.maximum(values - high, low - values)
+        distance = np.nan_to_num(np.maximum(values - high, low - values))
         if distance.max() > _MAX_COVARIATE_DISTANCE * (high - low):
             log.warning(
                 "The covariate %r reaches %g, far outside the %g to %g that the model learnt from. "

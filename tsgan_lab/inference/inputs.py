@@ -34,15 +34,24 @@ class Inputs:
 
 
 def read_for(
-    fitted: Fitted, source: Source | Panel, options: dict[str, Any] | None = None
+    fitted: Fitted,
+    source: Source | Panel,
+    options: dict[str, Any] | None = None,
+    on_grid: bool = True,
 ) -> Panel:
-    """Read a file or table with the training file's reading options, overridden by `options`."""
+    """Read a file or table with the training file's reading options, overridden by `options`.
+
+    Without `on_grid`, the rows need not follow one another by the model's step.
+    """
     if isinstance(source, Panel):
         return source
     options = check_settings(ReadOptions, options or {}, "data")
     preprocessor = fitted.preprocessor
 
     def read(**settings: Any) -> Panel:
+        if not on_grid:
+            many = preprocessor.collection is not None
+            return read_panel(source, ReadOptions(**settings), collection=many, on_grid=False)
         if preprocessor.collection is None and not preprocessor.levels:
             return as_panel(preprocessor.grid.adopt(read_series(source, **settings)))
         attributes = list(preprocessor.collection.attributes) if preprocessor.collection else []

@@ -25,7 +25,9 @@ from tsgan_lab.inference.draw_warnings import (
 )
 from tsgan_lab.inference.fitted import Fitted
 from tsgan_lab.inference.forecast import Forecast
-from tsgan_lab.inference.inputs import Attributes, gather_inputs
+from tsgan_lab.inference.given import read_given, require_known_cells, warn_of_unlikely
+from tsgan_lab.inference.imputation import imputed
+from tsgan_lab.inference.inputs import Attributes, gather_inputs, read_for
 from tsgan_lab.inference.predictor import Predictor, check_memory
 from tsgan_lab.inference.sums import members_drawn
 from tsgan_lab.inference.windows import Windows, WindowSampler, cut_windows, draw_windows
@@ -99,6 +101,7 @@ class Model:
         covariates: Source | None = None,
         attributes: Attributes | None = None,
         device: Device | None = None,
+        given: Source | None = None,
     ) -> Forecast:
         """Draw sample paths that continue a history.
 
@@ -115,6 +118,8 @@ class Model:
                 id. They override those in `history`. Without a history, single values select the
                 most similar of the model's own members.
             device: Where to draw, as in `load`. By default where the model was loaded or fitted.
+            given: A table or file on some of the forecast's times and columns. Every path passes
+                through its filled cells, and the other cells are drawn given them.
 
         Returns:
             The paths, dated from the step after the history's last row.
@@ -122,7 +127,8 @@ class Model:
         Raises:
             TsganError: If an argument is out of range; if the history is too short, lacks a column
                 or has another step; if a known covariate that the model reads does not cover the
-                horizon; if the paths would not fit in memory; or if they diverge.
+                horizon; if a given cell is off the forecast or breaks a value rule, or the model
+                takes none; if the paths would not fit in memory; or if they diverge.
 
         Example:
             >>> model.forecast(frame, horizon=48, paths=200).samples.shape
@@ -134,11 +140,54 @@ class Model:
             history, covariates, attributes, horizon, paths
         )
         predictor = replace(predictor, spread=self._fitted.spread)
-        samples = predictor.draw(np.array([len(frame)]), horizon, paths, seed)[:, 0]
+        times, known = index_after(frame.index, horizon), None
+        if given is not None:
+            known = read_given(self._fitted, given, times, predictor, frame.columns)
+        if known is None or known.isna().all(axis=None):
+            samples = predictor.draw(np.array([len(frame)]), horizon, paths, seed)[:, 0]
+        else:
+            samples, unlikely = predictor.draw_given(len(frame), known.to_numpy(), paths, seed)
+            warn_of_unlikely(known, unlikely)
         warn_of_rules(predictor.preprocessed.projector, samples, frame.columns)
         warn_of_outliers(predictor, frame, predictor.sampler.context, "the history")
         plotted_history = frame.iloc[-max(2 * horizon, _MIN_PLOTTED_ROWS) :]
-        return self._checked_forecast(samples, frame, predictor, plotted_history)
+        believed = frame if known is None else pd.concat([frame, known])
+        return self._checked_forecast(samples, times, believed, predictor, plotted_history)
+
+    def impute(
+        self, table: Source | Panel, paths: int = 100, seed: int = 0, device: Device | None = None
+    ) -> Forecast:
+        """Fill the gaps of a table with draws that agree with the cells around and beside them.
+
+        Args:
+            table: As the `history` of `forecast`, with any covariates among its columns.
+            paths: The number of filled copies.
+            seed: The random seed.
+            device: As in `forecast`.
+
+        Returns:
+            Paths over the table's own rows, with its observed cells as they are.
+
+        Raises:
+            TsganError: As `forecast`.
+
+        Example:
+            >>> best_guess = model.impute(frame).quantiles([0.5])
+        """
+        check_settings(_valid_ranges, {"paths": paths, "seed": seed}, "")
+        require_known_cells(self._fitted, "impute")
+        fitted = self._on_device(device)._fitted
+        panel = read_for(fitted, table)
+        inputs = gather_inputs(fitted, panel)
+        own = inputs.frame.reindex(panel.frame.index)  # with closing rows of only covariates
+        check_memory(paths, *own.shape)
+        check_history(fitted, inputs.frame)
+        # One empty row in front gives a gap in the first row a history to be drawn from.
+        frame = own.reindex(extended_back(own.index, 1))
+        predictor = Predictor.on(fitted.sampler, inputs.preprocessor, frame, inputs.covariates)
+        predictor = replace(predictor, spread=fitted.spread)
+        samples = imputed(predictor, own.to_numpy(), len(frame) - len(own), paths, seed)
+        return self._checked_forecast(samples, own.index.rename("time"), own, predictor, None)
 
     def simulate(
         self,
@@ -175,7 +224,8 @@ class Model:
         )
         samples = predictor.simulate(len(frame), length, paths, seed)
         warn_of_rules(predictor.preprocessed.projector, samples, frame.columns)
-        return self._checked_forecast(samples, frame, predictor, plotted_history=None)
+        times = index_after(frame.index, length)
+        return self._checked_forecast(samples, times, frame, predictor, plotted_history=None)
 
     def windows(
         self,
@@ -268,7 +318,8 @@ class Model:
             position = np.arange(covariate_table.shape[1]) % len(fitted.covariates)
             known = position < len(fitted.known_covariates)
             times = index_after(frame.index, steps)
-            check_future_covariates(covariate_table.loc[:, known], times)
+            members = covariate_table.shape[1] // len(fitted.covariates)
+            check_future_covariates(covariate_table.loc[:, known], times, members)
             warn_of_far_covariates(fitted, covariate_table.loc[:, known].reindex(times))
         return frame, Predictor.on(
             fitted.sampler, inputs.preprocessor, frame, covariate_table, steps
@@ -277,11 +328,12 @@ class Model:
     def _checked_forecast(
         self,
         samples: np.ndarray,
+        times: pd.Index,
         frame: pd.DataFrame,
         predictor: Predictor,
         plotted_history: pd.DataFrame | None,
     ) -> Forecast:
-        """Date the samples, after checking them against the range of training rows and history."""
+        """Date the samples, after checking them against the range of training rows and `frame`."""
         train_range = self._fitted.preprocessor.pooled_range(frame.shape[1])
         extremes = np.concatenate([train_range, [frame.min(), frame.max()]])
         overshoot = blow_up.overshoot(samples, extremes)
@@ -298,9 +350,8 @@ class Model:
                 name,
                 worst,
             )
-        index = index_after(frame.index, samples.shape[1])
         return Forecast(
-            samples, index, list(frame), plotted_history, members_drawn(self._fitted, predictor)
+            samples, times, list(frame), plotted_history, members_drawn(self._fitted, predictor)
         )
 
 

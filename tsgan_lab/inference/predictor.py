@@ -2,6 +2,7 @@
 
 from collections.abc import Hashable, Iterator
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -10,10 +11,12 @@ import torch
 from torch import Tensor
 
 from tsgan_lab.data.preprocessor import Preprocessed, Preprocessor
+from tsgan_lab.data.rules.known import pin_known
 from tsgan_lab.data.rules.projection import LEAST_ENSEMBLE
-from tsgan_lab.data.windows import History
+from tsgan_lab.data.windows import History, Members, Purpose
 from tsgan_lab.errors import TsganError
 from tsgan_lab.inference.calibration import LEAST_PATHS, rescale_spread
+from tsgan_lab.inference.known_cells import conditioned_table, unlikely_cells
 from tsgan_lab.inference.sampler import Sampler
 from tsgan_lab.randomness import stream
 
@@ -29,14 +32,17 @@ _MAX_ENSEMBLE_CELLS = 30_000_000
 # A sample is held as a double several times: in model space, in the data's units, and in a table or
 # a sorted copy.
 _BYTES_PER_SAMPLE = 40
+# Conditioning on known cells estimates covariances from an ensemble of so many paths and cells.
+_CONDITIONED_PATHS, _CONDITIONED_CELLS = (200, 5000), 2_000_000
 
 
 @dataclass(frozen=True)
 class Predictor:
     """A sampler bound to one preprocessed series.
 
-    A draw goes: sample in model space → rescale the spread → undo the transforms → apply the value
-    rules → clip to the bounds. An origin is the row number of the first step to be drawn.
+    A draw goes: sample in model space → reconcile → rescale the spread → undo the transforms →
+    condition on known cells → apply the value rules → clip to the bounds. An origin is the row
+    number of the first step to be drawn.
     """
 
     sampler: Sampler
@@ -48,6 +54,7 @@ class Predictor:
     # The rows that were cut off the series' end. They count for the noise, so that the origins of a
     # backtest do not all get the same.
     later_rows: int = 0
+    purpose: Purpose = "paths"  # as in `History`
 
     @classmethod
     def on(
@@ -99,12 +106,32 @@ class Predictor:
     def draw(self, origins: np.ndarray, horizon: int, paths: int, seed: int) -> np.ndarray:
         """Calibrated forecasts [path, origin, step, column], in the data's units."""
         check_memory(paths, len(origins) * horizon, self.columns)
-        drawn = paths if self.spread is None else max(paths, LEAST_PATHS)
+        needs_ensemble = self.spread is not None or self.sampler.reconciles
+        drawn = max(paths, LEAST_PATHS) if needs_ensemble else paths
         parts = [
             self._draw_chunk(origins[chunk], horizon, drawn, seed, synthetic=False)[:paths]
             for chunk in self.chunks(len(origins), horizon, drawn)
         ]
         return parts[0] if len(parts) == 1 else np.concatenate(parts, axis=1)
+
+    def draw_given(
+        self, origin: int, known: np.ndarray, paths: int, seed: int
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Paths [path, step, column] through `known` [step, column], which is NaN where unknown.
+
+        Also returns which of the known cells are very unlikely, each taken alone.
+        """
+        count = max(paths, int(np.clip(_CONDITIONED_CELLS // known.size, *_CONDITIONED_PATHS)))
+        check_memory(2 * count, *known.shape)
+        origins, gaussian = np.array([origin]), replace(self, purpose="conditioning")
+        drawn = gaussian._decoded(origins, len(known), count, seed, synthetic=False)
+        ensemble, cells = torch.from_numpy(drawn[:, 0]), torch.from_numpy(known.copy())
+        width = len(self.preprocessor.value_names) if self.preprocessor.collection else 1
+        values = conditioned_table(ensemble, cells, width)[: max(paths, LEAST_PATHS)].numpy().copy()
+        if (projector := self.preprocessed.projector) is not None:
+            projector.apply(values[:, None], origins, seed, self.sampler.draws_zeros, joint=True)
+        pin_known(self.preprocessor.bounded(values), known, projector, origin)
+        return values[:paths], unlikely_cells(ensemble, cells).numpy()
 
     def simulate(self, origin: int, length: int, paths: int, seed: int) -> np.ndarray:
         """Uncalibrated synthetic series [path, step, column] that begin at row `origin`."""
@@ -134,9 +161,14 @@ class Predictor:
             paths_per_call = max(_MIN_PATHS_PER_CALL, paths_per_call)
             for start in range(0, paths, paths_per_call):
                 count = min(paths_per_call, paths - start)
-                drawn = sample(history, horizon, count, rng).unflatten(1, (len(origins), -1))
+                members = history.members and history.members.part(start)
+                part = replace(history, members=members, purpose=self.purpose)
+                drawn = sample(part, horizon, count, rng).unflatten(1, (len(origins), -1))
                 drawn = drawn.transpose(2, 3).flatten(3)  # a collection's members, side by side
                 samples[start : start + count, :, :, columns] = drawn.cpu().numpy()
+        if self.sampler.reconciles and not synthetic and self.purpose != "validation":
+            chunks = partial(self._histories, rows, horizon, paths, self.sampler.context)
+            self.sampler.reconcile(torch.from_numpy(samples), lambda: (h for _, h in chunks()))
         if self.drawn is not None:
             self.drawn[request] = samples.astype(np.float32)  # as the sampler gave them
         return samples
@@ -159,12 +191,7 @@ class Predictor:
 
         It may return more than `paths`, if the value rules need an ensemble to preserve the mean.
         """
-        samples = self.in_model_space(origins, horizon, paths, seed, synthetic)
-        if self.spread is not None and not synthetic:
-            rescaled = np.maximum(rescale_spread(samples, self.spread), self.lowest())
-            # Paths that are split between two levels have no one centre to be scaled about.
-            samples = np.where(self._split(origins, horizon, paths), samples, rescaled)
-        values = self.preprocessor.decode(samples, origins, self.preprocessed)
+        values = self._decoded(origins, horizon, paths, seed, synthetic)
         projector = self.preprocessed.projector
         if projector is None or not np.isfinite(values.sum()):
             return values
@@ -180,6 +207,17 @@ class Predictor:
             return self._draw_chunk(origins, horizon, LEAST_PATHS, seed, synthetic)
         projector.apply(values, origins, seed, sampler.draws_zeros, is_ensemble, self.later_rows)
         return self.preprocessor.bounded(values)
+
+    def _decoded(
+        self, origins: np.ndarray, horizon: int, paths: int, seed: int, synthetic: bool
+    ) -> np.ndarray:
+        """As `_draw_chunk`, before the value rules."""
+        samples = self.in_model_space(origins, horizon, paths, seed, synthetic)
+        if self.spread is not None and not synthetic:
+            rescaled = np.maximum(rescale_spread(samples, self.spread), self.lowest())
+            # Paths that are split between two levels have no one centre to be scaled about.
+            samples = np.where(self._split(origins, horizon, paths), samples, rescaled)
+        return self.preprocessor.decode(samples, origins, self.preprocessed)
 
     @torch.no_grad()
     def _split(self, origins: np.ndarray, horizon: int, paths: int) -> np.ndarray:
@@ -210,9 +248,11 @@ class Predictor:
             return
         size = max(1, _CHUNK_FLOATS // (len(origins) * self._floats_per_origin(horizon, paths)))
         width, ahead = sampler.shape.columns, horizon + sampler.shape.horizon
+        whole = Members(wide.groups, len(wide.groups.unique()), shared={})
         for start in range(0, len(wide.codes), size):
             members = torch.arange(start, min(start + size, len(wide.codes)), device=origins.device)
             history = wide.history(origins, members, context, ahead)
+            history = replace(history, members=replace(whole, groups=wide.groups[members]))
             yield slice(start * width, (start + size) * width), history
 
     def _floats_per_origin(self, horizon: int, paths: int) -> int:

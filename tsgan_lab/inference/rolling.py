@@ -48,6 +48,7 @@ class RollingPredictor(Predictor):
                 self.spread,
                 self.drawn,
                 on_rows.later_rows,
+                self.purpose,
             )
             parts.append(predictor._draw_chunk(some, horizon, paths, seed, synthetic)[:paths])
         return parts[0] if len(parts) == 1 else np.concatenate(parts, axis=1)

@@ -1,6 +1,7 @@
 """The contracts between the framework and a model's networks."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import torch
@@ -14,8 +15,8 @@ class Sampler(Capabilities, nn.Module, ABC):
     """Draws future paths in model space, that is, after the transforms. Every model is one.
 
     The framework calls the hooks in this order: `initialise`, gradient steps if the model has a
-    training method, `calibrate`, then `refit` with more steps and `recalibrate`. Only `sample` is
-    required. `Capabilities` lists the attributes by which a sampler says what it can do.
+    training method, `weigh_parts`, `calibrate`, then `refit` with more steps and `recalibrate`.
+    Only `sample` is required. `Capabilities` lists the attributes that say what it can do.
 
     A saved model is rebuilt from its shape and settings, then given its `state_dict`. So whatever
     `initialise` learns must sit in parameters or buffers; a buffer may change its size there.
@@ -62,6 +63,16 @@ class Sampler(Capabilities, nn.Module, ABC):
             As `initialise`.
         """
 
+    def weigh_parts(self, series: Series, first: int) -> None:
+        """Fit how to combine parts that have not learnt the validation rows, on those rows.
+
+        Unlike `calibrate`, it is called for all data and under any `model.calibration`.
+
+        Args:
+            series: The training and validation rows, on the CPU, where the sampler is too.
+            first: The first validation row; for a collection, its place in `series.times`.
+        """
+
     def calibrate(self, series: Series, first: int) -> None:
         """Adjust the best weights on the validation rows, which run from row `first` to the end."""
 
@@ -85,6 +96,14 @@ class Sampler(Capabilities, nn.Module, ABC):
     def simulate(self, history: History, length: int, paths: int, rng: torch.Generator) -> Tensor:
         """Long synthetic series, shaped as in `sample`. By default they continue the history."""
         return self.sample(history, length, paths, rng)
+
+    def reconcile(self, paths: Tensor, histories: Callable[[], Iterator[History]]) -> None:
+        """If it `reconciles`: adjust a forecast in place, once all its series have been drawn.
+
+        Args:
+            paths: [path, origin, step, column] on the CPU, with the members side by side.
+            histories: Gives those that `sample` got, one for each chunk of members.
+        """
 
     def outlier_chances(self, history: History) -> Tensor | None:
         """Say which values it sets aside, so that the user is warned of them.

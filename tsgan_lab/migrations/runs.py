@@ -53,6 +53,7 @@ _ADDED_KEYS: dict[int, Config] = {
         "data.rules.rising": False,
         "evaluation.at": None,
         "model.covariate_gaps": "fill",
+        "trainer.least_gain": 0.0,
     },
 }
 # Keys under `model.generator` that the built-in models' files gained in format 3.

@@ -133,6 +133,7 @@ def finish(setup: TrainingSetup) -> Trained:
     """What follows the last step: load the best weights, calibrate and refit."""
     if setup.method is not None:
         setup.fitted.sampler.load_state_dict(setup.method.record.best)
+    _weigh_parts(setup)
     setup.fitted.sampler.to(current_device(setup.settings.trainer.accelerator)).eval()
     return _refitted(setup, _calibrated(setup), setup.dataset.validation_end)
 
@@ -154,6 +155,16 @@ def validation_backtest(setup: TrainingSetup) -> Backtest | None:
     if len(origins) == 0:
         return None
     return Backtest(dataset, origins, dataset.horizon, settings.evaluation.paths, settings.seed)
+
+
+def _weigh_parts(setup: TrainingSetup) -> None:
+    sampler = setup.fitted.sampler
+    if type(sampler).weigh_parts is not Sampler.weigh_parts:  # preprocessing all rows takes time
+        sampler.cpu().eval()
+        rows = _without_test_rows(setup).preprocessed
+        with torch.no_grad():
+            series = rows.wide.stacked() if rows.wide else rows.series
+            sampler.weigh_parts(series, setup.dataset.train_end)
 
 
 def _calibrated(setup: TrainingSetup) -> Trained:

@@ -11,7 +11,7 @@ from datetime import timedelta
 from functools import cache
 from typing import Annotated, Any, Literal
 
-from pydantic import Field, NonNegativeInt, PositiveInt
+from pydantic import Field, NonNegativeFloat, NonNegativeInt, PositiveInt
 
 from tsgan_lab.errors import TsganError
 from tsgan_lab.evaluation.origins import BacktestSettings
@@ -53,6 +53,7 @@ class TrainerSettings:
     threads: PositiveInt | None
     jobs_per_gpu: PositiveInt
     patience: PositiveInt | None
+    least_gain: NonNegativeFloat
     refit: Literal["auto", "never"]
     precision: Precision
     max_time: timedelta | None
@@ -119,6 +120,7 @@ class Settings:
             average=own.trainer.average,
             select=own.trainer.select,
             patience=own.trainer.patience,
+            least_gain=own.trainer.least_gain,
             validate_every=own.trainer.validate_every or self.trainer.validate_every,
             profiler=None,
         )

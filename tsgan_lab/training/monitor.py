@@ -28,6 +28,7 @@ class Monitor:
     validate: Validate | None
     patience: int | None = None  # validations without a better score, after which training stops
     show: Show | None = None
+    least_gain: float = 0.0  # the share by which a score must be better, for `patience`
 
     def steps_to_validation(self) -> int:
         """The steps until the next validation, which always lies in the last phase."""
@@ -74,7 +75,9 @@ class Monitor:
             self.show(step, values | checks, generator if validating else None)
         watched = next(iter(checks.values()), None) if score is None else score
         if score is not None and method.in_last_phase:
-            improved = score < record.best_score
+            improved = score < record.best_score and score < record.score_to_beat
+            if improved:
+                record.score_to_beat = score - self.least_gain * abs(score)
             record.validations_since_best = 0 if improved else record.validations_since_best + 1
             if self.patience is not None and record.validations_since_best >= self.patience:
                 record.stopped_under = method.max_steps

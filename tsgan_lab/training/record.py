@@ -24,6 +24,7 @@ class Record:
     counts: dict[str, int] = field(default_factory=dict)  # of the updates in each sum
     validated_at: int | None = None  # the step of the latest validation
     validations_since_best: int = 0
+    score_to_beat: float = math.inf  # a lower one sets that count back to 0
     stopped_under: int | None = None  # the `max_steps` in force when the run was stopped early
 
     def add(self, update: str, terms: Terms) -> None:

@@ -10,7 +10,8 @@ import tsgan_lab
 from tsgan_lab.data.windows import Series, Shape
 from tsgan_lab.inference.blow_up import overshoot
 from tsgan_lab.methods.baselines.climate import Climate
-from tsgan_lab.methods.baselines.copula import GaussianCopula, Residuals
+from tsgan_lab.methods.baselines.copula.gaussian import GaussianCopula
+from tsgan_lab.methods.baselines.copula.residuals import Residuals
 from tsgan_lab.methods.baselines.forecaster import CopulaForecaster
 from tsgan_lab.methods.baselines.instances import InstanceBatch
 from tsgan_lab.methods.baselines.marginals import (

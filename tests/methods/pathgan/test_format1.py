@@ -7,9 +7,9 @@ import torch
 from tsgan_lab.data.windows import Series, Shape
 from tsgan_lab.losses.objective import Objective
 from tsgan_lab.methods.baselines.format1.linear import Linear
-from tsgan_lab.methods.pathgan.critic import RampCritic
 from tsgan_lab.methods.pathgan.format1.networks import PathGenerator
 from tsgan_lab.methods.pathgan.format1.training import PathGAN
+from tsgan_lab.methods.pathgan.format2.critic import RampCritic
 from tsgan_lab.randomness import seeded, stream
 from tsgan_lab.training.method import Parts
 from tsgan_lab.training.optimiser import Optimiser

@@ -4,18 +4,20 @@ import pandas as pd
 import pytest
 import torch
 from scipy import stats
+from scipy.signal import lfilter
 from scoringrules import quantile_score as their_quantile_score
 
 import tsgan_lab
 from tsgan_lab.data.calendar import calendar_features
 from tsgan_lab.data.windows import Series, Shape
 from tsgan_lab.losses.objective import Objective
+from tsgan_lab.methods.baselines.copula.gaussian import Outlook
 from tsgan_lab.methods.baselines.linear import RobustLinear
-from tsgan_lab.methods.baselines.marginals import knot_scores
-from tsgan_lab.methods.pathgan.critic import RampCritic
+from tsgan_lab.methods.baselines.marginals import knot_scores, pinball_loss
+from tsgan_lab.methods.pathgan.critic import PathCritic
 from tsgan_lab.methods.pathgan.inputs import learnable_features
 from tsgan_lab.methods.pathgan.networks import PathGenerator
-from tsgan_lab.methods.pathgan.training import PathGAN, pinball_loss
+from tsgan_lab.methods.pathgan.training import PathGAN
 from tsgan_lab.randomness import seeded, stream
 from tsgan_lab.training.method import Parts
 from tsgan_lab.training.optimiser import Optimiser
@@ -37,7 +39,7 @@ def trained(series, objective, steps, shape=SHAPE, lr=0.02):
     with seeded(0):
         generator = PathGenerator(shape, hidden=16)
         prepared = generator.initialise(series)
-        critic = RampCritic(shape, hidden=32) if objective.adversarial else None
+        critic = PathCritic(shape, hidden=32) if objective.adversarial else None
         parts = Parts(generator, critic, objective, series, 0, max(1, steps), 0.9, prepared)
         method = PathGAN(parts, 128, Optimiser(lr=lr, schedule="linear"), Optimiser(lr=0.005))
         for _ in range(steps):
@@ -81,9 +83,10 @@ def test_the_columns_keep_their_correlation(stormy, by_crps):
 def test_whatever_the_copula_learns_a_path_is_standard_normal_at_each_lead(stormy):
     model = trained(stormy, Objective(crps_weight=1.0), 0)
     model.copula.gaussian.cholesky[:] = torch.linalg.cholesky(0.2 * torch.eye(4) + 0.8)
-    model.copula.controls.bias.copy_(torch.tensor([1.0, -0.7, 0.8, 1.0]))
+    model.copula.controls.bias.copy_(torch.tensor([1.0, -0.7, 0.8, 1.0, -1, 0, 1, -1, -1, 1]))
     shocks = torch.randn(4000, 2, 4, generator=stream(1))
-    scores = model.copula(shocks, torch.zeros(2, 8), stream(0)).flatten(1)
+    outlook = Outlook(torch.zeros(2, 8), torch.tensor([[2.0, 1, -1, -2], [1, -1, 3, -3]]))
+    scores = model.copula(shocks, outlook, stream(0)).flatten(1)
     assert min(stats.kstest(lead, "norm").pvalue for lead in scores.T) > 0.001
 
 
@@ -107,6 +110,29 @@ def test_the_critic_teaches_paths_to_jump_where_the_real_ones_do():
     without = calm_share(Objective(crps_weight=1.0))
     with_critic = calm_share(Objective("wasserstein", 0.1, 1.0, 1.0))
     assert abs(with_critic - real) < 0.75 * abs(without - real)
+
+
+@pytest.mark.slow
+def test_the_critic_teaches_that_a_cycle_is_larger_or_smaller_as_a_whole():
+    """A cycle whose amplitude drifts. A Gaussian copula gives half of that error to its phase."""
+    rng, time = np.random.default_rng(0), np.arange(ROWS)
+    wave = np.sin(2 * np.pi * time / 8)
+    amplitude = 4 + lfilter([0.44], [1, -0.9], rng.normal(size=ROWS))
+    values = amplitude * wave + 0.3 * rng.normal(size=ROWS)
+    series = Series.of(torch.tensor(values[:, None]).float())
+    shape, rows = (
+        Shape(1, 8, 8, (8,), train_rows=ROWS),
+        np.arange(3000, 3200)[:, None] + np.arange(8),
+    )
+
+    def sd_of_the_amplitude(objective):
+        paths = draw(trained(series, objective, 400, shape, lr=0.003), series, 8)[..., 0].numpy()
+        drawn, real = (paths * wave[rows]).sum(2), (values * wave)[rows].sum(1)
+        return drawn.std(0).mean() / (real - drawn.mean(0)).std()
+
+    without = sd_of_the_amplitude(Objective(crps_weight=1.0))
+    with_critic = sd_of_the_amplitude(Objective("wasserstein", 0.1, 1.0, 1.0))
+    assert abs(with_critic - 1) < 0.6 * abs(without - 1)
 
 
 def test_the_loss_is_the_pinball_loss_of_another_library():

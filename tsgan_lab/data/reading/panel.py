@@ -13,6 +13,8 @@ class Roles:
     covariates: tuple[str, ...] = ()
     collection: bool = False
     """True if the caller expects many series, so that ids count even where no time repeats."""
+    on_grid: bool = True
+    """False keeps just the times that the table has, however they are spaced."""
 
 
 @dataclass(frozen=True)

@@ -116,9 +116,9 @@ def _regular_panel(
         frame = resample_frame(
             frame, options.resample, options.aggregate, records.locate, categorical
         )
-    else:
+    elif roles.on_grid:
         frame = put_on_grid(frame, records.locate)
-    if is_file:
+    if is_file and roles.on_grid:
         source = records.locations.source
         frame = trim_padding(frame, source, keep_columns=options.columns is not None)
         log_summary(frame, source)

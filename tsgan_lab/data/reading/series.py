@@ -105,6 +105,7 @@ def read_panel(
     attributes: Sequence[str] = (),
     covariates: Sequence[str] = (),
     collection: bool = False,
+    on_grid: bool = True,
 ) -> Panel:
     """Read a source as `read_series` does, and keep what it says about each series.
 
@@ -115,10 +116,11 @@ def read_panel(
             a shop's region.
         covariates: Columns that are read as categories if they hold text.
         collection: True if the source is meant to hold many series.
+        on_grid: False keeps just the times that the source has, however they are spaced.
     """
     from tsgan_lab.data.reading import pipeline
 
-    roles = Roles(tuple(listed(attributes)), tuple(listed(covariates)), collection)
+    roles = Roles(tuple(listed(attributes)), tuple(listed(covariates)), collection, on_grid)
     with each_note_once():
         if isinstance(source, str | os.PathLike):
             return pipeline.panel_from_paths([source], options, roles)

@@ -5,7 +5,8 @@ history, calendar, covariates ─► Marginals: a quantile function Q per step a
 noise ─────────────────────────► Copula: joint normal scores z over steps and columns ─┘
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from functools import partial
 from typing import Any
 
 import torch
@@ -13,10 +14,12 @@ from torch import Tensor
 
 from tsgan_lab.data.windows import History, Series, Shape, with_gaps
 from tsgan_lab.inference.sampler import Sampler
-from tsgan_lab.methods.baselines.copula import Copula
+from tsgan_lab.methods.baselines.copula.gaussian import Copula, Outlook
 from tsgan_lab.methods.baselines.instances import InstanceBatch, instances_per_chunk
+from tsgan_lab.methods.baselines.late_columns import with_late_columns
 from tsgan_lab.methods.baselines.long_run import LongRun, TrainingStatistics
 from tsgan_lab.methods.baselines.marginals import Marginals, QuantileFunction
+from tsgan_lab.methods.baselines.reconciliation import Reconciliation
 from tsgan_lab.methods.baselines.tails import FirstPass
 from tsgan_lab.randomness import uniform
 
@@ -29,13 +32,20 @@ class CopulaForecaster(Sampler):
     and `long_run.py` keeps them like the data. `tails.py` bounds every pass.
     """
 
-    reads_covariates = columnwise = local = True
+    reads_covariates = columnwise = local = takes_known_cells = True
 
     persistence: Tensor  # [past covariate]: its autocorrelation at lag 1
 
-    def __init__(self, shape: Shape, marginals: Marginals, copula: Copula) -> None:
+    def __init__(
+        self,
+        shape: Shape,
+        marginals: Marginals,
+        copula: Copula,
+        total: Reconciliation | None = None,
+    ) -> None:
         super().__init__(shape, marginals.context)
         self.marginals, self.copula = marginals, copula
+        self.total, self.reconciles = total, total is not None
         self.statistics = TrainingStatistics(shape)
         self.register_buffer("persistence", torch.zeros(0))
 
@@ -51,10 +61,22 @@ class CopulaForecaster(Sampler):
         self.persistence = train.past_persistence()
         residuals, prepared = self.marginals.fit(train)
         self.copula.fit(residuals)
-        self.statistics.fit(with_gaps(train, residuals.set_aside), self.marginals)
+        believed = with_gaps(train, residuals.set_aside)
+        self.statistics.fit(believed, self.marginals)
+        if self.total is not None:
+            self.total.fit(believed)
         return prepared
 
     def sample(self, history: History, horizon: int, paths: int, rng: torch.Generator) -> Tensor:
+        draw = partial(self._draw_around_outliers, rng=rng)
+        if history.purpose == "validation":
+            return draw(history, horizon, paths)
+        group_size, span = self.marginals.group_size, self.marginals.span
+        return with_late_columns(draw(history, horizon, paths), history, draw, group_size, span)
+
+    def _draw_around_outliers(
+        self, history: History, horizon: int, paths: int, rng: torch.Generator
+    ) -> Tensor:
         """Outliers count as gaps. After an unclear jump, some paths follow it and some do not."""
         chances = self.outlier_chances(history)
         if chances is None or not chances.any():
@@ -75,6 +97,14 @@ class CopulaForecaster(Sampler):
         ignores = uniform((paths, len(doubt), 1, 1), doubt, rng) < doubt.amax(1, keepdim=True)
         return drawn.where(ignores | ~doubt.any(1, keepdim=True), moved)
 
+    def reconcile(self, paths: Tensor, histories: Callable[[], Iterator[History]]) -> None:
+        def believed(history: History) -> History:
+            chances = self.outlier_chances(history)
+            return history if chances is None else with_gaps(history, chances > 0)
+
+        if self.total is not None:
+            self.total(paths, map(believed, histories()))
+
     def outlier_chances(self, history: History) -> Tensor | None:
         return self.marginals.outlier_chances(history)
 
@@ -83,14 +113,16 @@ class CopulaForecaster(Sampler):
         reach = horizon if horizon <= span else horizon + span  # `LongRun` looks at whole passes
         instances = self.marginals.instances(history, reach)
         columns = instances.columns[:width]
+        copula = self.copula if history.purpose == "paths" else self.copula.gaussian_part()
 
         def innovations(draws: int, origins: int, start: int) -> Tensor:
             steps = min(span, horizon - start)
-            return self.copula.innovations(draws, origins, columns, steps, rng)
+            members = history.members and history.members.part(start)
+            return copula.innovations(draws, origins, columns, steps, rng, members)
 
         first = FirstPass(self.statistics.record_for(history, instances.columns))
         shocks = innovations(paths, batch, 0)
-        drawn, scaling = self._draw_pass(instances, shocks, None, first.draw, rng)
+        drawn, scaling = self._draw_pass(copula, instances, shocks, None, first.draw, rng)
         blocks = [drawn]  # each [path × instance, step]
         if horizon > span:  # from here on, every path has a history of its own
             band, floor = torch.cat(first.bands, 1), torch.cat(first.floors)
@@ -101,7 +133,7 @@ class CopulaForecaster(Sampler):
             for start in range(span, horizon, span):
                 instances = run.advance(instances, drawn, self._faded(instances), shocks[0])
                 shocks = innovations(1, paths * batch, start)
-                drawn, _ = self._draw_pass(instances, shocks, scaling, run.draw, rng)
+                drawn, _ = self._draw_pass(copula, instances, shocks, scaling, run.draw, rng)
                 blocks.append(run.in_data_units(drawn))
         return torch.cat(blocks, 1).view(paths, batch, width, horizon).mT
 
@@ -111,6 +143,7 @@ class CopulaForecaster(Sampler):
 
     def _draw_pass(
         self,
+        copula: Copula,
         instances: InstanceBatch,
         innovations: Tensor,
         scaling: Tensor | None,
@@ -125,7 +158,9 @@ class CopulaForecaster(Sampler):
             forecast = self.marginals(
                 instances[chunk], steps, None if scaling is None else scaling[chunk]
             )
-            scores = self.copula(innovations[:, chunk], forecast.volatility, rng)
+            low, median, high = forecast.quantiles.at_scores(-1, 0, 1)
+            outlook = Outlook.of(forecast.volatility, median, (high - low) / 2)
+            scores = copula(innovations[:, chunk], outlook, rng)
             drawn.append(draw(forecast.quantiles, scores, chunk))
             scalings.append(forecast.scaling)
         return torch.cat(drawn, 1).flatten(0, 1), torch.cat(scalings)

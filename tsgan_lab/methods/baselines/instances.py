@@ -7,7 +7,7 @@ import torch
 from torch import Tensor
 
 from tsgan_lab.data.events import CLOCK
-from tsgan_lab.data.windows import Series
+from tsgan_lab.data.windows import History, Series
 from tsgan_lab.randomness import uniform
 
 _CHUNK_CELLS = 16_384  # instances × leads; small enough for the features to stay in cache
@@ -51,6 +51,34 @@ class InstanceBatch(Movable):
     first: Tensor  # the first row that it may read
     columns: Tensor  # which of the model's columns it is
     fallback: Tensor  # its level, should the rows that it reads all be gaps
+
+    @classmethod
+    def of(cls, history: History, horizon: int) -> tuple[Self, Tensor]:
+        """An instance for each origin and column of `history`, with a profile of 0.
+
+        Also returns the rows of the history's features that their tables hold.
+        """
+        (batch, context, width), device = history.values.shape, history.values.device
+        first = int(history.origins.min()) - context
+        rows = torch.arange(first, int(history.origins.max()) + horizon, device=device)
+        rows = rows.clamp(0, len(history.features) - 1)
+        values, observed = (table.mT.flatten(0, 1) for table in (history.values, history.mask))
+        columns = torch.arange(width, device=device) if history.columns is None else history.columns
+        series = torch.arange(len(values), device=device)
+        return cls(
+            values=values.where(observed, torch.nan).contiguous(),
+            profile=values.new_zeros(1, len(rows)),
+            features=history.features[rows],
+            past=history.past,
+            summer_time=summer_time(history.events, rows),
+            series=series,
+            rows=torch.full_like(series, context),
+            times=(history.origins - first).repeat_interleave(width),
+            first=torch.zeros_like(series),
+            columns=columns.expand(batch, width).flatten(),
+            # A gap in a `History` holds the last value before it, however long ago; or else 0.
+            fallback=values[:, -1],
+        ), rows
 
     def __len__(self) -> int:
         return len(self.rows)

@@ -2,8 +2,9 @@
 
 from tsgan_lab.data.windows import Shape
 from tsgan_lab.inference.networks import GENERATORS
-from tsgan_lab.methods.baselines.copula import GaussianCopula
+from tsgan_lab.methods.baselines.copula.gaussian import GaussianCopula
 from tsgan_lab.methods.baselines.forecaster import CopulaForecaster
+from tsgan_lab.methods.baselines.reconciliation import Reconciliation
 from tsgan_lab.methods.baselines.ridge.marginals import RidgeMarginals
 
 
@@ -12,4 +13,4 @@ class RobustLinear(CopulaForecaster):
     """Ridge marginals under a Gaussian copula, both in closed form. `ridge/` has the equations."""
 
     def __init__(self, shape: Shape) -> None:
-        super().__init__(shape, RidgeMarginals(shape), GaussianCopula())
+        super().__init__(shape, RidgeMarginals(shape), GaussianCopula(), Reconciliation.of(shape))

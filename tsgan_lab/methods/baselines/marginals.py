@@ -8,7 +8,7 @@ import torch
 from torch import Tensor, nn
 
 from tsgan_lab.data.windows import History, Series
-from tsgan_lab.methods.baselines.copula import Residuals
+from tsgan_lab.methods.baselines.copula.residuals import Residuals
 from tsgan_lab.methods.baselines.instances import InstanceBatch
 
 # A quantile function is given at the normal scores z = −2.7, −2.25, …, 2.7. Those are the levels
@@ -34,6 +34,19 @@ def interpolate(knots: Tensor, scores: Tensor) -> Tensor:
     return knots.gather(2, below).addcmul(slopes, position - below).permute(2, 0, 1)
 
 
+def pinball_loss(knots: Tensor, target: Tensor) -> Tensor:
+    """Σ_k w_k · 2 ρ(τ_k, y − K_k), from `knots` [..., knot] and `target` [...].
+
+    ρ(τ, e) = e (τ − 1[e < 0]) at the knots' levels τ = Φ(z). Weights w ∝ exp(−z² / 2) would give
+    the CRPS without sampling noise; w ∝ exp(−z² / 4) heeds the tails more.
+    """
+    scores = knot_scores(knots)
+    levels, weights = (1 + torch.erf(scores / 2**0.5)) / 2, (-scores.square() / 4).exp()
+    errors = target[..., None] - knots
+    weights = weights / weights.sum()
+    return (errors * (errors.detach().sign() + (2 * levels - 1)) * weights).sum(-1)
+
+
 @dataclass(frozen=True)
 class QuantileFunction:
     """Q(z) = max(floor, location + scale · interpolate(knots, z)), for a normal score z."""
@@ -47,6 +60,22 @@ class QuantileFunction:
         """[draw, instance, lead] → values of the same shape."""
         values = self.location.addcmul(self.scale, interpolate(self.knots, scores))
         return values if self.floor is None else values.maximum(self.floor)
+
+    def scores(self, values: Tensor) -> Tensor:
+        """The inverse, for `values` [instance, lead], up to one knot beyond the outer ones.
+
+        NaN where the value is missing, or is one that Q takes for many scores, as an exact zero.
+        """
+        z = knot_scores(values)
+        knots = self.at_knots()
+        below = ((knots < values[..., None]).sum(2, keepdim=True) - 1).clamp(0, KNOTS - 2)
+        low, high = knots.gather(2, below)[..., 0], knots.gather(2, below + 1)[..., 0]
+        scores = z[below[..., 0]] + KNOT_SPACING * (values - low) / (high - low)
+        return scores.clamp(z[0] - KNOT_SPACING, z[-1] + KNOT_SPACING)
+
+    def at_knots(self) -> Tensor:
+        """[instance, lead, knot]: Q at the knots' scores."""
+        return self.at_scores(*knot_scores(self.knots).tolist()).permute(1, 2, 0)
 
     def at_scores(self, *scores: float) -> Tensor:
         """[score, instance, lead]: the same quantiles of every instance and lead."""

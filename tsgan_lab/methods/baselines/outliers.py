@@ -63,6 +63,7 @@ def _lone_outliers(adjusted: Tensor, seasons: list[int]) -> tuple[Tensor, Tensor
     blocks = pad(changes, (-changes.shape[1] % _BLOCK, 0)).unflatten(1, (-1, _BLOCK))
     # Ranking is slow, so series whose largest change is plainly no jump are left out first.
     suspect = changes.amax(1) > 1.5 * _JUMP * blocks.mean(2).amax(1)
+    suspect &= (~adjusted.isnan()).sum(1) >= 2 * _BLOCK_RANK  # a short history comes padded
     rank = min(_BLOCK_RANK, changes.shape[1] // 10 + 4)
     limit = _JUMP * blocks[suspect].topk(rank, sorted=False).values.amin(2).amax(1, keepdim=True)
     jumps = (changes[suspect].amax(1) > limit[:, 0]) & (limit[:, 0] > 0)

@@ -15,7 +15,9 @@ quantiles q. A path is
 `training.py` has the loss, pinball(K) + weight · adversarial(z): the pinball loss trains only the
 quantiles, and the critic (`critic.py`) only the copula. So within one span the critic changes no
 lead's distribution: it cannot spoil the calibration, nor improve the CRPS. `batches.py` draws the
-training batches. Only stored models and runs of those formats need `format1/` and `format2/`.
+training batches, and `with_chronos.py` is `model=pathgan_chronos`.
+
+Only stored models and runs of those formats need `format1/` and `format2/`.
 
 `baselines/__init__.py` defines instance, lead, group and span. A constant whose value has no
 derivation was chosen by trial, on the development sets that docs/results/forecasting.md names.

@@ -84,9 +84,3 @@ def spread_leads(span: int, count: int, with_first: bool, pick: Tensor) -> Tenso
     parts = torch.arange(count, device=pick.device)
     leads = ((parts + pick) * (span / count)).long().clamp(max=span - 1)
     return leads * parts.clamp(max=1) if with_first else leads
-
-
-def consecutive_leads(span: int, count: int, with_first: bool, pick: Tensor) -> Tensor:
-    """A run of `count` leads. It may overhang the ends and is pushed back, to cover all alike."""
-    start = (pick[0] * (span + count - 1)).long() - count + 1
-    return torch.arange(count, device=pick.device) + start.clamp(0, span - count) * (not with_first)

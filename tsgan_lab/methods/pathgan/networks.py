@@ -8,10 +8,11 @@ from torch import Tensor
 
 from tsgan_lab.data.windows import History, Series, Shape
 from tsgan_lab.inference.networks import GENERATORS
-from tsgan_lab.methods.baselines.copula import Residuals
+from tsgan_lab.methods.baselines.copula.residuals import Residuals
 from tsgan_lab.methods.baselines.forecaster import CopulaForecaster
 from tsgan_lab.methods.baselines.instances import InstanceBatch
 from tsgan_lab.methods.baselines.marginals import MarginalForecast, Marginals, QuantileFunction
+from tsgan_lab.methods.baselines.reconciliation import Reconciliation
 from tsgan_lab.methods.baselines.ridge.fitting import CrossFit
 from tsgan_lab.methods.baselines.ridge.marginals import RidgeMarginals
 from tsgan_lab.methods.pathgan.batches import training_instances
@@ -88,7 +89,9 @@ class PathGenerator(CopulaForecaster):
         hidden: PositiveInt = 64,
         dropout: Annotated[float, Field(ge=0, lt=1)] = 0.1,
     ) -> None:
-        super().__init__(shape, NetworkMarginals(shape, hidden, dropout), LearntCopula())
+        marginals = NetworkMarginals(shape, hidden, dropout)
+        copula = LearntCopula(marginals.group_size)
+        super().__init__(shape, marginals, copula, Reconciliation.of(shape))
 
     def initialise(self, train: Series) -> CrossFit:
         cross_fit = self.refit(train)

@@ -1,7 +1,7 @@
 """PathGAN's training: the pinball loss trains the quantiles, and a critic the copula.
 
-    generator: crps_weight · pinball(K, y) + adversarial_weight · adversarial(critic(fake ramps))
-    critic:    the adversarial loss of `loss=` on real and fake ramps; by default Wasserstein
+    generator: crps_weight · pinball(K, y) + adversarial_weight · adversarial(critic(fake paths))
+    critic:    the adversarial loss of `loss=` on real and fake paths; by default Wasserstein
 
 y is the error over the ridge's unit, with exact zeros moved below the floor. The adversarial term
 enters every fourth step.
@@ -10,26 +10,27 @@ The fakes are drawn with K detached, so only the copula learns from the critic. 
 a proper score, the critic trains K too.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
 
 import torch
 from pydantic import PositiveInt
-from torch import Tensor
+from torch import Tensor, nn
 
 from tsgan_lab import parallel
 from tsgan_lab.errors import TsganError
 from tsgan_lab.losses.objective import Terms
-from tsgan_lab.methods.baselines.marginals import MEDIAN_KNOT, interpolate, knot_scores
+from tsgan_lab.methods.baselines.copula.gaussian import Outlook
+from tsgan_lab.methods.baselines.marginals import MEDIAN_KNOT, interpolate, pinball_loss
 from tsgan_lab.methods.baselines.ridge.fitting import CrossFit
 from tsgan_lab.methods.pathgan.batches import (
     TrainingBatch,
-    consecutive_leads,
     draw_batch,
     spread_leads,
 )
 from tsgan_lab.methods.pathgan.copula import bounded_volatility
-from tsgan_lab.methods.pathgan.critic import RUN, RampCritic
+from tsgan_lab.methods.pathgan.critic import PathCritic
 from tsgan_lab.methods.pathgan.networks import PathGenerator
 from tsgan_lab.randomness import normal, stream, uniform
 from tsgan_lab.training import METHODS
@@ -50,6 +51,8 @@ _WARM_UP_START, _WARM_UP_SLOPE = 0.05, 10  # the full rate is reached after a te
 _CACHED_BATCHES, _USES = 48, 3
 _CRITIC_EVERY = 4  # steps, beside a proper score: the copula has few weights
 _CRITIC_INSTANCES = 96
+_LEAST_PATHS = 32  # in a batch of whole paths, which otherwise has as many cells as any other
+_LEADS = 8  # in a batch: a path's leads are so alike that more instances teach more than more leads
 _SD_KNOTS = 3  # so many knots either side of the median lie 2.7 sds apart, taken as 3
 _LEAST_CONDITIONAL_SD, _MOST_EXPECTED_RAMP = 0.02, 8
 
@@ -63,13 +66,21 @@ class WarmingUp(Optimiser):
 
 @dataclass(frozen=True)
 class CriticBatch:
-    """The arguments of `RampCritic`. The ramps are [instance, run, step], with 0 in the gaps."""
+    """Paths as ramps, that is, changes from step to step: [instance, 1, step], with 0 in the gaps.
+
+    The ramps that the forecast expects, and the paths' residual ones, are each in its own unit.
+    Entry 0 is no ramp: `expected` has log(1 + the first lead) there, and a path its first error.
+    """
 
     volatility: Tensor  # [instance, feature]
     expected: Tensor
     real: Tensor
     fake: Tensor
-    observed: Tensor  # [instance, run]
+    observed: Tensor  # [instance, 1]
+    units: Tensor | None = None  # of each ramp, over the mean sd of the instance's errors
+
+    def scorer(self, critic: nn.Module) -> Callable[[Tensor], Tensor]:
+        return partial(critic, self.volatility, self.expected, units=self.units)
 
 
 @METHODS.register("robust_pathgan")
@@ -89,7 +100,7 @@ class PathGAN(Method):
     """
 
     generator: PathGenerator
-    critic: RampCritic | None
+    critic: PathCritic | None
     generator_class: type = PathGenerator
     least_steps, batch_uses = _LEAST_STEPS, _USES
 
@@ -140,19 +151,20 @@ class PathGAN(Method):
         if objective.crps_weight and objective.proper == "crps":
             score = (pinball_loss(knots, batch.target) * batch.weights).sum()
         elif objective.crps_weight:
-            draws = self._paths(batch.volatility, knots, batch.given.leads, objective.draws, rng)
+            flat = Outlook(batch.volatility, torch.zeros_like(batch.target))
+            draws = self._paths(flat, knots, batch.given.leads, objective.draws, rng)
             score = objective.proper_score(draws, batch.target, batch.observed > 0)
         if self.critic is None or self.phase_step % self.critic_every:
             return objective.generator_terms(None, score)
         ramps, fake = self._ramps(batch, knots, rng)
-        self.latest, critic = ramps, partial(self.critic, ramps.volatility, ramps.expected)
+        self.latest, critic = ramps, ramps.scorer(self.critic)
         real_scores = critic(ramps.real[None]).detach() if objective.paired else None
         return objective.generator_terms(critic(fake[None]), score, ramps.observed, real_scores)
 
     def critic_terms(self, rng: torch.Generator) -> Terms:
         assert self.critic is not None and self.latest is not None
         ramps = self.latest
-        score = partial(self.critic, ramps.volatility, ramps.expected)
+        score = ramps.scorer(self.critic)
         return self.objective.critic_terms(score, ramps.real, ramps.fake, 1, rng, ramps.observed)
 
     def _batch(self, device: torch.device) -> TrainingBatch:
@@ -163,28 +175,36 @@ class PathGAN(Method):
             rng = stream(self.seed, parallel.rank(), round_, slot, device=device)
             with torch.no_grad(), torch.autocast(self.device.type, enabled=False):
                 marginals, leads = self.generator.marginals, self._leads(slot, rng)
-                batch = draw_batch(marginals, self.cross_fit, self.batch_size, leads, rng)
+                count = min(
+                    self.batch_size, max(_LEAST_PATHS, self.batch_size * _LEADS // len(leads))
+                )
+                batch = draw_batch(marginals, self.cross_fit, count, leads, rng)
             self.batches[slot] = round_, batch
         return self.batches[slot][1]
 
     def _leads(self, slot: int, rng: torch.Generator) -> Tensor:
-        """Only 8: a path's leads are so alike that more instances teach more than more leads.
-
-        The critic needs consecutive leads. A third of all batches are made to hold lead 0, which
-        differs most from the others and is the most used.
-        """
-        count = min(RUN, self.span)
+        """A third of all batches are made to hold lead 0, which differs most and is most used."""
+        if self.critic is not None and slot % self.critic_every == 0:
+            return torch.arange(min(self.critic.leads, self.span), device=self.device)
+        count = min(_LEADS, self.span)
         pick = uniform((count,), self.cross_fit.weights, rng)
-        if slot % self.critic_every:
-            return spread_leads(self.span, count, slot % 2 == 0, pick)
-        return consecutive_leads(self.span, count, slot % 3 == 0, pick)
+        return spread_leads(self.span, count, slot % 3 == 0, pick)
+
+    def _innovations(self, draws: int, like: Tensor, steps: int, rng: torch.Generator) -> Tensor:
+        """For the instances of `like`. Only the columns of a group come from the same origin."""
+        size = self.generator.marginals.group_size
+        if size == 1:
+            return normal((draws, len(like), steps), like, rng)
+        columns = torch.arange(size, device=like.device)
+        return self.generator.copula.innovations(draws, len(like) // size, columns, steps, rng)
 
     def _paths(
-        self, volatility: Tensor, knots: Tensor, leads: Tensor, draws: int, rng: torch.Generator
+        self, outlook: Outlook, knots: Tensor, leads: Tensor, draws: int, rng: torch.Generator
     ) -> Tensor:
-        """[draw, instance, lead], in the units of `knots`. Columns are drawn independently."""
-        innovations = normal((draws, len(knots), int(leads.max()) + 1), knots, rng)
-        scores = self.generator.copula(innovations, volatility, rng).float()
+        """[draw, instance, lead], in the units of `knots`. `outlook` covers these leads alone."""
+        innovations = self._innovations(draws, knots, int(leads.max()) + 1, rng)
+        shape = torch.zeros_like(innovations[0]).index_copy_(1, leads, outlook.shape)
+        scores = self.generator.copula(innovations, outlook._replace(shape=shape), rng).float()
         return interpolate(knots, scores.index_select(2, leads))
 
     def _ramps(
@@ -204,11 +224,12 @@ class PathGAN(Method):
         location, unit, volatility, real, observed = (table[some] for table in tables)
         fixed = knots.detach()[some]
         quantiles = fixed if self.objective.crps_weight else knots[some]
-        fake = self._paths(volatility, quantiles, given.leads, 1, rng)[0]
-        fake = fake.maximum((-location / unit).where(batch.zero_floor[some], -torch.inf))
-
         median = fixed[..., MEDIAN_KNOT]
         sd = (fixed[..., MEDIAN_KNOT + _SD_KNOTS] - fixed[..., MEDIAN_KNOT - _SD_KNOTS]) / 3 * unit
+        outlook = Outlook.of(volatility, location + median * unit, sd)
+        fake = self._paths(outlook, quantiles, given.leads, 1, rng)[0]
+        fake = fake.maximum((-location / unit).where(batch.zero_floor[some], -torch.inf))
+
         share = self.generator.copula.gaussian.conditional_sd()[:, given.leads][given.column[some]]
         ramp_sd = (sd * share.clamp(min=_LEAST_CONDITIONAL_SD))[:, 1:]
         both_observed = observed[:, 1:] * observed[:, :-1]
@@ -230,17 +251,5 @@ class PathGAN(Method):
             residual_ramps(real),
             fake.detach(),
             observed.amax(1, keepdim=True) > 0,
+            (torch.cat([sd[:, :1], ramp_sd], 1) / sd.mean(1, keepdim=True))[:, None],
         ), fake
-
-
-def pinball_loss(knots: Tensor, target: Tensor) -> Tensor:
-    """Σ_k w_k · 2 ρ(τ_k, y − K_k), from `knots` [..., knot] and `target` [...].
-
-    ρ(τ, e) = e (τ − 1[e < 0]) at the knots' levels τ = Φ(z). Weights w ∝ exp(−z² / 2) would give
-    the CRPS without sampling noise; w ∝ exp(−z² / 4) heeds the tails more.
-    """
-    scores = knot_scores(knots)
-    levels, weights = (1 + torch.erf(scores / 2**0.5)) / 2, (-scores.square() / 4).exp()
-    errors = target[..., None] - knots
-    weights = weights / weights.sum()
-    return (errors * (errors.detach().sign() + (2 * levels - 1)) * weights).sum(-1)

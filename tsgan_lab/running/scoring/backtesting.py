@@ -30,6 +30,8 @@ from tsgan_lab.running.stopwatch import Stopwatch
 log = logging.getLogger(__name__)
 
 _MAX_COLUMNS = 500  # a wider collection is backtested on a sample, to bound the cost
+# Beside a `costly` model: origins × columns by default, which then take about half a minute.
+_COSTLY_INSTANCES, _LEAST_COSTLY_ORIGINS = 60, 4
 
 
 @dataclass(frozen=True)
@@ -72,8 +74,17 @@ def judge(
         validation = validation and replace(validation, dataset=dataset)
         log.info("A sample of %d columns stands for the collection", dataset.frame.shape[1])
 
+    evaluation = settings.evaluation
+    if any(fitted.sampler.costly for fitted in models.values()):
+        few = max(_LEAST_COSTLY_ORIGINS, _COSTLY_INSTANCES // dataset.frame.shape[1])
+        most, steps = evaluation.origins or few, evaluation.one_step_origins or few
+        evaluation = replace(evaluation, origins=most, one_step_origins=steps)
+        validation = validation and replace(
+            validation, origins=validation.origins[:: -(-len(validation.origins) // most)]
+        )
+
     def backtest(horizon: int) -> Backtest:
-        origins = settings.evaluation.test_origins(dataset, horizon)
+        origins = evaluation.test_origins(dataset, horizon)
         return Backtest(dataset, origins, horizon, settings.evaluation.paths, settings.seed)
 
     test, one_step = backtest(dataset.horizon), backtest(1)

@@ -78,7 +78,15 @@ def monitor_of(setup: TrainingSetup, dashboard: Dashboard | None = None) -> Moni
         _MIN_VALIDATION_INTERVAL, settings.max_steps // _VALIDATIONS
     )
     validate = validation if validation.possible else None
-    return Monitor(setup.method, settings.log_every, every, validate, settings.patience, dashboard)
+    return Monitor(
+        setup.method,
+        settings.log_every,
+        every,
+        validate,
+        settings.patience,
+        dashboard,
+        settings.least_gain,
+    )
 
 
 @contextmanager

@@ -1,6 +1,7 @@
 """Score the EMA generator on validation rows during training."""
 
 from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 
@@ -74,7 +75,7 @@ class Validation:
             finite = np.isfinite(synthetic).all()
             edge = held_out_auc(real, synthetic, held) if finite else np.nan
             return None if self.select == "last" else edge, {"validation/realism": edge}
-        predictor = self.predictor = self.predictor.using(generator)
+        predictor = self.predictor = replace(self.predictor.using(generator), purpose="validation")
         scores = self.paths.brief(predictor)
         shown = ("crps", "coverage_90", "coverage_sad", "spread_over_error")
         values = {f"validation/{name}": scores[name] for name in shown}
@@ -88,12 +89,12 @@ class Validation:
 
         `whole` is the data that it was fitted on, of which validation may score some columns only.
         """
-        if self.pairs is not None or not self.possible:
+        if self.pairs is not None or not self.possible or fitted.sampler.costly:
             return {}
         scored = self.paths.dataset.frame.columns
         fitted, dataset = fitted.narrowed(whole, len(scored))
         predictor, columns = (
-            fitted.on(dataset, rescale=False),
+            replace(fitted.on(dataset, rescale=False), purpose="validation"),
             dataset.frame.columns.get_indexer(scored),
         )
         values = {}

@@ -17,6 +17,10 @@ _GAP_ROUNDS = 6
 
 
 class CalendarRegression(calendar_regression.CalendarRegression):
+    @staticmethod
+    def _useful(pairs: Tensor, shape: Shape) -> Tensor:
+        return pairs[0] >= 0  # all of them
+
     """Centred terms take the place of the bias, and each column has one penalty."""
 
     centre: Tensor  # [term], the training means

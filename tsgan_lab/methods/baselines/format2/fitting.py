@@ -7,13 +7,13 @@ import torch
 from torch import Tensor
 
 from tsgan_lab.data.windows import Series
-from tsgan_lab.methods.baselines.copula import Residuals
+from tsgan_lab.methods.baselines.copula.residuals import Residuals
 from tsgan_lab.methods.baselines.format2.hierarchical_ridge import FOLDS, fit_weights
 from tsgan_lab.methods.baselines.instances import InstanceSampler
 from tsgan_lab.methods.baselines.ridge.error_distribution import fit_errors
 from tsgan_lab.methods.baselines.ridge.fitting import (
     CrossFit,
-    _errors_at_shared_origins,
+    _errors,
     _fit_typical_sizes,
     _fit_volatility,
     _prior_weights,
@@ -33,6 +33,7 @@ _LEAST_OWN_ERRORS = 50  # origins; a column with fewer takes the errors of its w
 _LEAST_INSTANCES, _MOST_INSTANCES = 1000, 20_000
 _REGRESSION_CELLS, _ERROR_CELLS = 1_000_000, 600_000
 _CHUNK_INSTANCES, _SIZE_ORIGINS = 1024, 1000
+_SHARED_ORIGINS, _SHARED_LEADS = 512, 8  # for the correlation of many columns
 
 
 @torch.no_grad()
@@ -66,6 +67,25 @@ def fit_ridge(ridge: "RidgeMarginals", train: Series) -> tuple[Residuals, CrossF
     if group_size < ridge.shape.columns:
         errors = _errors_at_shared_origins(ridge, cross_fit, train)
     return Residuals(by_column, errors, independent_paths, train.mask & False), cross_fit
+
+
+def _errors_at_shared_origins(
+    ridge: "RidgeMarginals", cross_fit: CrossFit, train: Series
+) -> Tensor:
+    """[origin, column, some leads]: many columns' errors at the same origins, to correlate.
+
+    The origins come from all members of a collection, or else from the later rows.
+    """
+    columns, span, last = ridge.shape.columns, ridge.span, len(train) - 1
+    count = min(_SHARED_ORIGINS, max(8, _MOST_INSTANCES // 2 // columns))
+    latest = len(train) - max(_SHARED_ORIGINS, 16 * span)
+    first = 1 if ridge.shape.members else max(1, latest, len(train) // 4)
+    rows = torch.linspace(first, last, count).long().unique()
+    segments = (train.members()[1][rows, None] * columns + torch.arange(columns)).flatten()
+    rows = rows.repeat_interleave(columns).maximum(cross_fit.sampler.start[segments])
+    leads = torch.linspace(0, span - 1, min(span, _SHARED_LEADS)).long()
+    errors, _ = _errors(ridge, cross_fit, segments, rows.clamp(max=last), leads)
+    return errors.view(-1, columns, len(leads))
 
 
 def _fit_regressions(

@@ -12,7 +12,7 @@ from torch import Tensor
 
 from tsgan_lab.data.windows import History, Series, Shape
 from tsgan_lab.inference.sampler import Sampler
-from tsgan_lab.methods.baselines.copula import Copula
+from tsgan_lab.methods.baselines.copula.gaussian import Copula, Outlook
 from tsgan_lab.methods.baselines.instances import InstanceBatch, instances_per_chunk
 from tsgan_lab.methods.baselines.marginals import Marginals
 
@@ -99,7 +99,8 @@ class CopulaForecaster(Sampler):
             forecast = self.marginals(
                 instances[chunk], steps, None if scaling is None else scaling[chunk]
             )
-            scores = self.copula(innovations[:, chunk], forecast.volatility, rng)
+            outlook = Outlook(forecast.volatility, shape=torch.zeros(0))  # format 2 reads no shape
+            scores = self.copula(innovations[:, chunk], outlook, rng)
             values = forecast.quantiles(scores)
             if reverting:  # phased in over the pass; an exact zero stays zero
                 leads = torch.arange(1, steps + 1, device=values.device)

@@ -2,7 +2,7 @@
 
 from tsgan_lab.data.windows import Shape
 from tsgan_lab.inference.networks import GENERATORS
-from tsgan_lab.methods.baselines.copula import GaussianCopula
+from tsgan_lab.methods.baselines.format2.copula import GaussianCopula
 from tsgan_lab.methods.baselines.format2.forecaster import CopulaForecaster
 from tsgan_lab.methods.baselines.format2.marginals import RidgeMarginals
 

@@ -9,7 +9,7 @@ from torch import Tensor
 from tsgan_lab.data.windows import History, Series, Shape
 from tsgan_lab.inference.sampler import load_weights
 from tsgan_lab.inference.shared_fits import fit_once
-from tsgan_lab.methods.baselines.copula import Residuals
+from tsgan_lab.methods.baselines.copula.residuals import Residuals
 from tsgan_lab.methods.baselines.format2.features import LagFeatures
 from tsgan_lab.methods.baselines.format2.fitting import fit_ridge
 from tsgan_lab.methods.baselines.instances import InstanceBatch

@@ -5,6 +5,7 @@ from torch import Tensor
 
 FOLDS = 8
 _PENALTIES = (1e-5, 3e-5, 1e-4, 3e-4, 1e-3, 3e-3, 1e-2, 1e-1, 1.0)  # per row
+_JITTER = 1e-8  # per row, and far below the least penalty
 _ROUNDS = 4
 _HUBER_LEVEL = 0.9  # the largest tenth of the residuals count no more than the next
 _LEAST_T_STATISTIC = 1.0  # of a group's gain over the folds
@@ -46,7 +47,9 @@ class _CrossValidatedRidge:
         )
         self.blocks = blocks = terms[self.order].split(self.sizes)
         grams = torch.stack([block.T @ block for block in blocks]).double()
-        eigenvalues, basis = torch.linalg.eigh(_leave_each_out(grams))
+        # LAPACK can fail on many equal eigenvalues, as terms that are always 0 give.
+        jitter = torch.linspace(0, _JITTER * len(terms), terms.shape[1]).diag()
+        eigenvalues, basis = torch.linalg.eigh(_leave_each_out(grams) + jitter)
         self.eigenvalues, self.basis = eigenvalues.clamp_min(0).float()[..., None], basis.float()
 
     def fit(self, targets: Tensor, values: Tensor, mask: Tensor, limit: Tensor) -> Tensor:

@@ -37,6 +37,7 @@ class CalendarRegression(nn.Module):
         self.season = shape.seasons[0] if shape.seasons else 0
         interacting = min(shape.known, _INTERACTING)
         pairs = torch.triu_indices(interacting, interacting)
+        pairs = pairs[:, self._useful(pairs, shape)]
         group = torch.where(torch.arange(shape.known) < shape.calendar, _WEEK, _COVARIATES)
         group[list(shape.yearly)] = _YEAR
         group = torch.cat([group, group[pairs].amax(0)])
@@ -45,6 +46,11 @@ class CalendarRegression(nn.Module):
         self.register_buffer("weight", torch.zeros(len(group), shape.columns))
         self.register_buffer("bias", torch.zeros(shape.columns))
         self.register_buffer("bounds", torch.zeros(2, shape.known))
+
+    @staticmethod
+    def _useful(pairs: Tensor, shape: Shape) -> Tensor:
+        """A product of two attributes is constant within a member, whose mean is taken off."""
+        return pairs[0] < shape.known - shape.attributes
 
     def forward(self, features: Tensor) -> Tensor:
         """[row, feature] → [row, column]."""

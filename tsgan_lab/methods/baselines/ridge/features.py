@@ -110,6 +110,8 @@ class LagFeatures(nn.Module):
                 "intercept": 1,
                 "past_covariates": shape.past * self.past_lags,
                 "other_columns": lags.group_size * other_lags,  # their latest changes
+                # How far each stands from its history's mean, since one column may follow another.
+                "other_levels": lags.group_size * (lags.group_size > 1),
             }
         )
         self.seasonal_forecasts = [of_season(n, s) for s in seasons for n in SEASONAL_FORECASTS]
@@ -155,6 +157,7 @@ class LagFeatures(nn.Module):
         cycle_anchors, cycle_regressors = self._earlier_cycles(relative, observed)
         recent = self._recent(relative[:, history], observed[:, history])
         block_rows = (observed[:, history] @ lags.blocks).clamp(min=1)
+        history_mean = weighted_mean(relative[:, history], lags.weights * observed[:, history])
         regressors = cycle_regressors | {
             "recent": recent,
             "block_means": relative[:, history] @ lags.blocks / block_rows,
@@ -162,6 +165,7 @@ class LagFeatures(nn.Module):
             "intercept": torch.ones_like(scale),
             "past_covariates": instances.past_at(lags.offsets[: self.past_lags]),
             "other_columns": self._other_columns(recent),
+            "other_levels": self._of_group(recent[:, :1] - history_mean),
         }
 
         def log_size(sizes: Tensor) -> Tensor:
@@ -298,11 +302,14 @@ class LagFeatures(nn.Module):
 
     def _other_columns(self, recent: Tensor) -> Tensor:
         """r(−2), r(−3) and r(−4) less r(−1), of every column in the group."""
+        return self._of_group(recent[:, 1:_OTHER_COLUMN_LAGS] - recent[:, :1])
+
+    def _of_group(self, table: Tensor) -> Tensor:
+        """[instance, n] → [instance, column of its group × n]; empty for a column that is alone."""
         size = self.lags.group_size
         if size == 1:
-            return recent[:, :0]
-        changes = recent[:, 1:_OTHER_COLUMN_LAGS] - recent[:, :1]
-        return changes.reshape(len(recent) // size, -1).repeat_interleave(size, 0)
+            return table[:, :0]
+        return table.reshape(len(table) // size, -1).repeat_interleave(size, 0)
 
     def _slope(self, relative: Tensor, observed: Tensor) -> Tensor:
         """The trend of exponentially weighted least squares, per span."""

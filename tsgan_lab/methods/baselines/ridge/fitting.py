@@ -8,7 +8,7 @@ import torch
 from torch import Tensor
 
 from tsgan_lab.data.windows import Series, with_gaps
-from tsgan_lab.methods.baselines.copula import Residuals
+from tsgan_lab.methods.baselines.copula.residuals import Residuals, SharedErrors
 from tsgan_lab.methods.baselines.instances import InstanceBatch, InstanceSampler, Movable
 from tsgan_lab.methods.baselines.outliers import outlier_chances, sentinels
 from tsgan_lab.methods.baselines.ridge.error_distribution import fit_errors
@@ -16,6 +16,7 @@ from tsgan_lab.methods.baselines.ridge.features import LagFeatures, OriginFeatur
 from tsgan_lab.methods.baselines.ridge.hierarchical_ridge import FOLDS, fit_weights
 from tsgan_lab.methods.baselines.ridge.masked import weighted_mean
 from tsgan_lab.methods.baselines.ridge.scaler import Scaling
+from tsgan_lab.methods.baselines.shared_origins import SharedOrigins, times_of
 from tsgan_lab.randomness import stream
 
 if TYPE_CHECKING:
@@ -35,7 +36,13 @@ _LEAST_OWN_ERRORS = 50  # origins; a column with fewer takes the errors of its w
 _LEAST_INSTANCES, _MOST_INSTANCES = 1000, 20_000
 _REGRESSION_CELLS, _ERROR_CELLS, _CHUNK_CELLS = 500_000, 600_000, 32_768
 _CHUNK_INSTANCES, _SIZE_ORIGINS, _SAFETY_NET_INSTANCES = 1024, 1000, 1200
-_SHARED_ORIGINS, _SHARED_LEADS = 512, 8  # for the correlation of many columns
+# For the dependence among many series. So many members show an average correlation well.
+_SHARED_INSTANCES, _SHARED_MEMBERS, _SHARED_LEADS = 10_000, 300, 8
+_SHARED_ORIGINS, _SHARED_SPANS = (8, 512), 16
+# Many series are still few paths of what they share, and the ridge fits some of those by chance.
+# So new rows bring larger shared shocks than cross-validation shows. On n paths their variance is
+# taken to be 1 + (10 / n)² times as large, and at most four times. Both were chosen by trial.
+_FEW_PATHS, _MOST_UNDERSTATEMENT = 10, 4
 
 
 @dataclass(frozen=True)
@@ -90,9 +97,11 @@ def fit_ridge(ridge: "RidgeMarginals", train: Series) -> tuple[Residuals, CrossF
     ridge.error_size, ridge.error_quantiles = map(torch.stack, zip(*distributions, strict=True))
     stride = 1 + len(rows) * group_size // _SAFETY_NET_INSTANCES
     _fit_safety_net(ridge, cross_fit, segments[::stride], rows[::stride], independent_paths)
-    if group_size < ridge.shape.columns:
-        errors = _errors_at_shared_origins(ridge, cross_fit, train)
-    return Residuals(by_column, errors, independent_paths, observed & ~train.mask), cross_fit
+    shared = None
+    if group_size < ridge.shape.columns or ridge.shape.members > 1:
+        shared = _errors_at_shared_origins(ridge, cross_fit, train)
+    set_aside = observed & ~train.mask
+    return Residuals(by_column, errors, independent_paths, set_aside, shared), cross_fit
 
 
 def _fit_profile(features: LagFeatures, train: Series) -> tuple[Series, Tensor]:
@@ -269,21 +278,36 @@ def _errors(
 
 def _errors_at_shared_origins(
     ridge: "RidgeMarginals", cross_fit: CrossFit, train: Series
-) -> Tensor:
-    """[origin, column, some leads]: many columns' errors at the same origins, to correlate.
-
-    The origins come from all members of a collection, or else from the later rows.
-    """
-    columns, span, last = ridge.shape.columns, ridge.span, len(train) - 1
-    count = min(_SHARED_ORIGINS, max(8, _MOST_INSTANCES // 2 // columns))
-    latest = len(train) - max(_SHARED_ORIGINS, 16 * span)
-    first = 1 if ridge.shape.members else max(1, latest, len(train) // 4)
-    rows = torch.linspace(first, last, count).long().unique()
-    segments = (train.members()[1][rows, None] * columns + torch.arange(columns)).flatten()
-    rows = rows.repeat_interleave(columns).maximum(cross_fit.sampler.start[segments])
-    leads = torch.linspace(0, span - 1, min(span, _SHARED_LEADS)).long()
-    errors, _ = _errors(ridge, cross_fit, segments, rows.clamp(max=last), leads)
-    return errors.view(-1, columns, len(leads))
+) -> SharedErrors:
+    sampler, width = cross_fit.sampler, ridge.shape.columns
+    series, end = (
+        width * min(max(1, ridge.shape.members), _SHARED_MEMBERS),
+        int(times_of(train).max()) + 1,
+    )
+    least, most = _SHARED_ORIGINS
+    start = max(1, end // 4, end - max(most, _SHARED_SPANS * ridge.span))  # the later rows
+    times = torch.linspace(start, end - 1, min(most, max(least, _SHARED_INSTANCES // series)))
+    origins = SharedOrigins.of(train, times.long().unique(), _SHARED_MEMBERS)
+    groups = width // ridge.group_size
+    segments = (origins.members[:, None] * groups + torch.arange(groups)).flatten()
+    rows = origins.rows.repeat_interleave(groups, 1)
+    inside = (rows > sampler.start[segments]) & (rows < sampler.stop[segments])
+    leads = torch.linspace(0, ridge.span - 1, min(ridge.span, _SHARED_LEADS)).long()
+    errors = torch.full((*rows.shape, ridge.group_size, len(leads)), torch.nan)
+    sizes = errors[..., 0].clone()
+    if inside.any():
+        found, features = _errors(
+            ridge, cross_fit, segments.expand_as(rows)[inside], rows[inside], leads
+        )
+        factors = torch.cat([ridge.volatility(each, leads) for each in features])
+        errors[inside] = found / factors.view_as(found)
+        sizes[inside] = torch.cat([each.scaling.scale for each in features]).view(len(found), -1)
+    errors = errors.view(len(rows), -1, width, len(leads))
+    paths = min(len(rows), 1 + (end - start) / (1 + ridge.span / 2))
+    understatement = min(_MOST_UNDERSTATEMENT, 1 + (_FEW_PATHS / paths) ** 2)
+    return SharedErrors(
+        errors, sizes.nanmean(0).nan_to_num().view(-1, width), origins.groups, understatement
+    )
 
 
 def _size_at_level(table: Tensor, level: float) -> Tensor:

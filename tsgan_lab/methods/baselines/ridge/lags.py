@@ -21,6 +21,10 @@ _HALF_LIFE = 32  # in rows, of the weights of recent changes and of the trend
 _GOLDEN_RATIO = 0.618034
 
 
+def group_size_of(shape: Shape) -> int:
+    return shape.columns if shape.columns <= MOST_GROUPED_COLUMNS else 1
+
+
 class Lags(nn.Module):
     """`offsets` lists every row that is read at the origin, in three parts.
 
@@ -40,7 +44,7 @@ class Lags(nn.Module):
 
     def __init__(self, shape: Shape) -> None:
         super().__init__()
-        self.group_size = shape.columns if shape.columns <= MOST_GROUPED_COLUMNS else 1
+        self.group_size = group_size_of(shape)
         many_series = shape.members > 0 or self.group_size < shape.columns
         rows = max(FEW_VALUES, shape.train_rows + shape.spare_rows)
         self.reach = reach = min(rows, _LONGEST_LAG_OF_MANY_SERIES if many_series else _LONGEST_LAG)

@@ -9,9 +9,9 @@ from torch import Tensor
 from tsgan_lab.data.windows import History, Series, Shape
 from tsgan_lab.inference.sampler import load_weights
 from tsgan_lab.inference.shared_fits import fit_once
-from tsgan_lab.methods.baselines.copula import Residuals
+from tsgan_lab.methods.baselines.copula.residuals import Residuals
 from tsgan_lab.methods.baselines.experts import Experts
-from tsgan_lab.methods.baselines.instances import InstanceBatch, summer_time
+from tsgan_lab.methods.baselines.instances import InstanceBatch
 from tsgan_lab.methods.baselines.marginals import MarginalForecast, Marginals, QuantileFunction
 from tsgan_lab.methods.baselines.outliers import outlier_chances
 from tsgan_lab.methods.baselines.ridge.features import LagFeatures, LeadFeatures, OriginFeatures
@@ -69,31 +69,12 @@ class RidgeMarginals(Marginals):
         return residuals, cross_fit
 
     def instances(self, history: History, horizon: int) -> InstanceBatch:
-        (batch, context, width), device = history.values.shape, history.values.device
-        first = int(history.origins.min()) - context
-        rows = torch.arange(first, int(history.origins.max()) + horizon, device=device)
-        rows = rows.clamp(0, len(history.features) - 1)
-        known, profile = history.features[rows], self.features.profile
+        instances, rows = InstanceBatch.of(history, horizon)
+        profile, known, last = self.features.profile, instances.features, instances.fallback
         seasonal = profile(known, None if history.events is None else history.events[rows])
-        values, observed = (table.mT.flatten(0, 1) for table in (history.values, history.mask))
-        columns = torch.arange(width, device=device) if history.columns is None else history.columns
-        columns, series = columns.repeat(batch), torch.arange(len(values), device=device)
-        times = (history.origins - first).repeat_interleave(width)
-        return InstanceBatch(
-            values=values.where(observed, torch.nan).contiguous(),
-            profile=seasonal.T.contiguous(),
-            features=known,
-            past=history.past,
-            summer_time=summer_time(history.events, rows),
-            series=series,
-            rows=torch.full_like(series, context),
-            times=times,
-            first=torch.zeros_like(series),
-            columns=columns,
-            # A gap in a `History` holds the last value before it, however long ago; or else 0.
-            fallback=values[:, -1].where(
-                values[:, -1] != 0, profile.usual_level(known[times], columns)
-            ),
+        usual = profile.usual_level(known[instances.times], instances.columns)
+        return replace(
+            instances, profile=seasonal.T.contiguous(), fallback=last.where(last != 0, usual)
         )
 
     def outlier_chances(self, history: History) -> Tensor:

@@ -12,9 +12,9 @@ from tsgan_lab.errors import TsganError
 from tsgan_lab.losses.objective import Terms
 from tsgan_lab.losses.proper import fair_crps
 from tsgan_lab.methods.baselines.format1.linear import HeldOut
-from tsgan_lab.methods.pathgan.critic import RUN, RampCritic
 from tsgan_lab.methods.pathgan.format1.networks import PathGenerator
 from tsgan_lab.methods.pathgan.format1.situation import VOLATILITIES
+from tsgan_lab.methods.pathgan.format2.critic import RUN, RampCritic
 from tsgan_lab.methods.pathgan.training import CriticBatch
 from tsgan_lab.randomness import integers
 from tsgan_lab.training import METHODS

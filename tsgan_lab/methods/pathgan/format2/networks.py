@@ -14,7 +14,7 @@ from tsgan_lab.methods.baselines.instances import InstanceBatch
 from tsgan_lab.methods.baselines.marginals import MarginalForecast, QuantileFunction
 from tsgan_lab.methods.baselines.ridge.fitting import CrossFit
 from tsgan_lab.methods.pathgan import networks
-from tsgan_lab.methods.pathgan.copula import LearntCopula
+from tsgan_lab.methods.pathgan.format2.copula import LearntCopula
 
 
 class NetworkMarginals(networks.NetworkMarginals):
