@@ -48,7 +48,6 @@ def summary(runs: dict[str, Scores]) -> dict[str, object]:
         "Worst task": f"{runs[worst]['ratio']:.2f} ({worst})",
         "The 80 % band holds": f"{statistics.mean(coverages):.2f}",
         f"Tasks under {LEAST_COVERAGE}": sum(each < LEAST_COVERAGE for each in coverages),
-        "Seconds to fit all": f"{sum(run['fit_s'] for run in runs.values()):.0f}",
     }
 
 
@@ -99,6 +98,7 @@ def write(lab: Lab) -> str:
         "cpu_s"
     ]
     ours = sum(run["cpu_s"] for run in runs["chronos"].values())
+    fits = [sum(run["fit_s"] for run in runs[model].values()) for model in SIMULATED]
     by_task = [
         {"Task": name}
         | {f"`{m}`": "{ratio:.2f}, {coverage_80:.0%}".format(**runs[m][name]) for m in MODELS}
@@ -109,7 +109,8 @@ def write(lab: Lab) -> str:
 {table([{"Model": f"`{model}`"} | summary(runs[model]) for model in MODELS])}
 
 The WQL is a geometric mean, and seconds are processor time without imports. To fit and forecast all, `chronos`
-takes {ours:.0f} s, where Chronos-2's own pipeline takes {itself:.0f} s for the quantiles alone.
+takes {ours:.0f} s, where Chronos-2's own pipeline takes {itself:.0f} s for the quantiles alone. To fit all takes
+`pathgan` {fits[0]:.0f} s, and `linear` {fits[1]:.0f} s.
 
 Questions about whole paths: their CRPS over that of PathGAN without its critic, and what the 80 % band holds.
 
