@@ -7,8 +7,9 @@ python examples/own_method_in_a_sweep.py [key=value …]
 import subprocess
 import sys
 
-sweep = ["-m", "model=tiny,forgan", "seed=0,1", "hydra.sweep.dir=contest", *sys.argv[1:]]
-subprocess.run([sys.executable, "-m", "tsgan_lab.train", *sweep], check=True)
-subprocess.run(
-    [sys.executable, "-m", "tsgan_lab.compare", "contest", "output=contest.csv"], check=True
-)
+if __name__ == "__main__":
+    sweep = ["-m", "model=tiny,forgan", "seed=0,1", "hydra.sweep.dir=contest", *sys.argv[1:]]
+    subprocess.run([sys.executable, "-m", "tsgan_lab.train", *sweep], check=True)
+    subprocess.run(
+        [sys.executable, "-m", "tsgan_lab.compare", "contest", "output=contest.csv"], check=True
+    )

@@ -114,7 +114,7 @@ def update_with(config, frame, given=None):
 
 # PathGAN spreads a batch evenly over time and weighs each case against the batch's median, so two
 # half batches are not one whole.
-JOINED = [name for name in TRAINED if name != "pathgan"]
+JOINED = [name for name in TRAINED if not name.startswith("pathgan")]
 
 
 @pytest.mark.parametrize("choice", [*JOINED, "forgan loss=wasserstein", "crgan loss=crgan_d5"])
