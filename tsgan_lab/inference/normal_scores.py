@@ -14,6 +14,11 @@ def normal_scores(values: Tensor) -> Tensor:
     return normal_quantile(ranks / observed.sum(-1, keepdim=True)).where(observed, torch.nan)
 
 
+def normal_level(scores: Tensor) -> Tensor:
+    """Φ."""
+    return (1 + (scores / 2**0.5).erf()) / 2
+
+
 def normal_quantile(levels: Tensor) -> Tensor:
     """Φ⁻¹, by way of `erfinv`, since Apple's GPU has no `ndtri`."""
     return 2**0.5 * (2 * levels - 1).erfinv()
@@ -43,7 +48,7 @@ class EmpiricalMarginals:
     def values(self, scores: Tensor) -> Tensor:
         """The inverse of `scores`."""
         inside = scores.clamp(self.grid[0], self.grid[-1])
-        position = (1 + (inside / 2**0.5).erf()) * (len(self.grid) / 2) - 0.5
+        position = normal_level(inside) * len(self.grid) - 0.5
         below = position.long().clamp(0, len(self.grid) - 2)
         low, high = self.ordered.gather(-1, below), self.ordered.gather(-1, below + 1)
         slope = self.high_slope.where(scores > inside, self.low_slope)

@@ -24,6 +24,11 @@ _CHUNK_FLOATS = 12_000_000  # of the paths' histories, as in `Predictor`
 Draw = Callable[[History, int, int], Tensor]  # history, horizon, paths → as `Sampler.sample`
 
 
+def rows_late(history: History) -> Tensor:
+    """[batch, column]: the rows since each one's last value; 0 if it has none to go back to."""
+    return history.mask.flip(1).byte().argmax(1)
+
+
 def with_late_columns(
     direct: Tensor, history: History, draw: Draw, group_size: int, span: int
 ) -> Tensor:
@@ -32,8 +37,7 @@ def with_late_columns(
     context, groups = history.values.shape[1], width // group_size
     if history.mask[:, -1].all():
         return direct
-    # A column without any value has no end to go back to, and gets 0.
-    lateness = history.mask.flip(1).byte().argmax(1).view(batch, groups, group_size)
+    lateness = rows_late(history).view(batch, groups, group_size)
     reach = min(max(_LEAST_REACH, _MOST_SPANS * span), context // 2)
     back = lateness.amax(2).clamp(max=reach)
     result = direct.unflatten(3, (groups, group_size)).permute(1, 3, 2, 4, 0).clone()

@@ -8,6 +8,7 @@ import torch
 from torch import Tensor, nn
 
 from tsgan_lab.data.windows import History, Series
+from tsgan_lab.inference.normal_scores import normal_level
 from tsgan_lab.methods.baselines.copula.residuals import Residuals
 from tsgan_lab.methods.baselines.instances import InstanceBatch
 
@@ -41,7 +42,7 @@ def pinball_loss(knots: Tensor, target: Tensor) -> Tensor:
     the CRPS without sampling noise; w ∝ exp(−z² / 4) heeds the tails more.
     """
     scores = knot_scores(knots)
-    levels, weights = (1 + torch.erf(scores / 2**0.5)) / 2, (-scores.square() / 4).exp()
+    levels, weights = normal_level(scores), (-scores.square() / 4).exp()
     errors = target[..., None] - knots
     weights = weights / weights.sum()
     return (errors * (errors.detach().sign() + (2 * levels - 1)) * weights).sum(-1)

@@ -14,6 +14,11 @@ def times_of(series: Series) -> Tensor:
     return torch.arange(len(series)) if series.times is None else series.times
 
 
+def end_of(series: Series) -> int:
+    """The place on that axis after the last row."""
+    return int(times_of(series).max()) + 1
+
+
 @dataclass(frozen=True)
 class SharedOrigins:
     members: Tensor  # [member]: a sample of them

@@ -18,10 +18,11 @@ from tsgan_lab.data.windows import History, Series, Shape
 from tsgan_lab.inference.networks import GENERATORS
 from tsgan_lab.inference.normal_scores import normal_quantile
 from tsgan_lab.methods.baselines.chronos.marginals import ChronosMarginals
-from tsgan_lab.methods.baselines.chronos.rolling_origins import Windows
+from tsgan_lab.methods.baselines.chronos.rolling_origins import RollingWindows
+from tsgan_lab.methods.baselines.late_columns import rows_late
 from tsgan_lab.methods.baselines.marginals import pinball_loss
 from tsgan_lab.methods.baselines.ridge.fitting import CrossFit
-from tsgan_lab.methods.baselines.shared_origins import times_of
+from tsgan_lab.methods.baselines.shared_origins import end_of
 from tsgan_lab.methods.pathgan.networks import PathGenerator
 from tsgan_lab.randomness import stream
 
@@ -76,7 +77,7 @@ class PathGANChronos(PathGenerator):
         weight = self.weight[instances.columns % len(self.weight)]
         # The network reads a history that ends in gaps as it is. PathGAN draws across them without
         # its experts, so its weight falls with their length; and only it can forecast an empty one.
-        gap = history.mask.flip(1).byte().argmax(1).flatten()
+        gap = rows_late(history).flatten()
         weight = (weight / (1 + gap / self.marginals.span)).where(history.mask.any(1).flatten(), 1)
         # Ties are ranked at random, or the same paths would leave zero at every step.
         own = paths.permute(1, 3, 2, 0).flatten(0, 1)  # [instance, step, path]
@@ -110,16 +111,18 @@ class PathGANChronos(PathGenerator):
             misfit = misfit + _ERRORS_A_PATH * paths * (losses + losses.mean(0)) / 2
         self.weight = candidates[misfit.argmin(1)]
 
-    def _windows(self, series: Series, first: int) -> Windows:
+    def _windows(self, series: Series, first: int) -> RollingWindows:
         """As many as the budget allows. Neighbours overlap by at most half."""
-        end = int(times_of(series).max()) + 1
+        end = end_of(series)
         steps = max(1, min(self.marginals.span, end - first))
         count = max(0, min(_MOST_WINDOWS, 1 + 2 * (end - first - steps) // steps))
         affordable = _MOST_WINDOWS * _FULL_CONTEXT // min(end, self.chronos.context)
         most_series = min(_MOST_SERIES, max(1, affordable // _LEAST_WINDOWS))
         width = min(most_series, max(1, self.shape.members) * series.values.shape[1])
         count = min(count, affordable // width)
-        return Windows.of(series, first, count, steps, self.marginals.group_size, most_series)
+        return RollingWindows.of(
+            series, first, count, steps, self.marginals.group_size, most_series
+        )
 
 
 def _blend(ours: Tensor, theirs: Tensor, weight: Tensor) -> Tensor:

@@ -4,9 +4,9 @@ import torch
 from torch import Tensor
 
 from tsgan_lab.data.windows import History, Series, Shape
-from tsgan_lab.inference.normal_scores import normal_quantile
+from tsgan_lab.inference.normal_scores import normal_level, normal_quantile
 from tsgan_lab.methods.baselines.chronos import pretrained
-from tsgan_lab.methods.baselines.chronos.rolling_origins import Windows
+from tsgan_lab.methods.baselines.chronos.rolling_origins import RollingWindows
 from tsgan_lab.methods.baselines.copula.residuals import Residuals, SharedErrors
 from tsgan_lab.methods.baselines.instances import InstanceBatch
 from tsgan_lab.methods.baselines.marginals import (
@@ -16,7 +16,7 @@ from tsgan_lab.methods.baselines.marginals import (
     knot_scores,
 )
 from tsgan_lab.methods.baselines.ridge.lags import group_size_of
-from tsgan_lab.methods.baselines.shared_origins import times_of
+from tsgan_lab.methods.baselines.shared_origins import end_of
 
 _SPAN = 1024  # the most steps that Chronos-2 predicts in one pass
 _LEAST_CONTEXT = 128
@@ -54,7 +54,7 @@ class ChronosMarginals(Marginals):
         """Fits nothing. The errors are the truth's normal scores in the last windows."""
         self.fetch()
         end, series = (
-            int(times_of(train).max()) + 1,
+            end_of(train),
             max(1, self.shape.members) * self.shape.columns,
         )
         steps = min(max(self.shape.horizon, _WINDOW_STEPS[0]), _WINDOW_STEPS[1], max(1, end // 4))
@@ -63,7 +63,7 @@ class ChronosMarginals(Marginals):
         count = min(most, max(_LEAST_WINDOWS, end // (_ROWS_PER_WINDOW_ROW * steps)))
         # One row more than a window apart, so that they begin at different times of day.
         first = max(1, end // 3, end - steps - (count - 1) * (steps + 1))
-        windows = Windows.of(train, first, count, steps, self.group_size, _MOST_SERIES)
+        windows = RollingWindows.of(train, first, count, steps, self.group_size, _MOST_SERIES)
         forecast = windows.quantiles(self, min(self.context, _WINDOW_CONTEXT))
         scores, low, high = forecast.scores(windows.truth), *forecast.at_scores(-1, 1)
         paths = scores.view(-1, self.group_size, steps)
@@ -117,7 +117,7 @@ def as_knots(levels: Tensor, quantiles: Tensor) -> Tensor:
     """
     z, wanted = normal_quantile(levels), knot_scores(levels)
     below = (torch.searchsorted(z, wanted) - 1).clamp(0, len(z) - 2)
-    low, high, level = levels[below], levels[below + 1], (1 + (wanted / 2**0.5).erf()) / 2
+    low, high, level = levels[below], levels[below + 1], normal_level(wanted)
     share = (wanted - z[below]) / (z[below + 1] - z[below])
     share = share.where(wanted >= z[0], (level / low).log() / (high / low).log())
     upper = ((1 - level) / (1 - low)).log() / ((1 - high) / (1 - low)).log()

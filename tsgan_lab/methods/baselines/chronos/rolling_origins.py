@@ -7,11 +7,11 @@ from torch import Tensor
 
 from tsgan_lab.data.windows import Series
 from tsgan_lab.methods.baselines.marginals import Marginals, QuantileFunction
-from tsgan_lab.methods.baselines.shared_origins import SharedOrigins, sample_of, times_of
+from tsgan_lab.methods.baselines.shared_origins import SharedOrigins, end_of, sample_of, times_of
 
 
 @dataclass(frozen=True)
-class Windows:
+class RollingWindows:
     series: Series
     origins: SharedOrigins
     columns: Tensor  # a sample of them, if they are many
@@ -21,12 +21,12 @@ class Windows:
     @classmethod
     def of(
         cls, series: Series, first: int, count: int, steps: int, group_size: int, most_series: int
-    ) -> "Windows":
+    ) -> "RollingWindows":
         """Up to `count` windows of `steps`, evenly spaced from the time `first` to the end.
 
         Of more than `most_series`, those that move most are the likeliest to be chosen.
         """
-        last, width = max(first, int(times_of(series).max()) + 1 - steps), series.values.shape[1]
+        last, width = max(first, end_of(series) - steps), series.values.shape[1]
         first_rows, member = series.members()
         changes = series.values.diff(dim=0, prepend=series.values[:1]).abs_()
         changes *= (times_of(series) >= first)[:, None]

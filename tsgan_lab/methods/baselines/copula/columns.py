@@ -97,21 +97,20 @@ def factor_loadings(shared: SharedErrors) -> Tensor:
         mean = rows @ weights
         return mean @ rows / mean.square().sum().clamp(min=1e-12)
 
-    seen = scores.any(0)
+    seen, on_mean = scores.any(0), slopes(scores)
     agreement = torch.stack([slopes(half)[seen] for half in halves]).corrcoef()[0, 1].nan_to_num()
     reliability = 2 * agreement.clamp(min=0) / (1 + agreement.abs())  # Spearman–Brown
     as_members = errors[:, :, None], sizes[:, None], sizes.new_zeros(len(sizes), 0)
     variance = shared_variances(SharedErrors(*as_members, shared.understatement))
-    overall = variance[0].sqrt() * (1 + reliability * seen * (slopes(scores) - 1))
+    overall = variance[0].sqrt() * (1 + reliability * seen * (on_mean - 1))
 
-    rest = scores - (scores @ weights)[:, None] * slopes(scores)
+    rest = scores - (scores @ weights)[:, None] * on_mean
+    own_variance = rest[:, seen].square().mean().nan_to_num()
     first, second = rest.chunk(2) if len(rest) > 1 else (rest, rest)
     variance = torch.zeros(min(_FACTORS, len(second)))
     for fitted_on, measured_on in ((first, second), (second, first)):
         components = principal_components(fitted_on)[:, : len(variance)]
-        excess = (measured_on @ components).square().mean(0) - rest[
-            :, seen
-        ].square().mean().nan_to_num()
+        excess = (measured_on @ components).square().mean(0) - own_variance
         variance += excess.clamp(min=0) / 2
     others = principal_components(rest)[:, : len(variance)] * variance.sqrt()
     return bounded_loadings(torch.cat([overall[:, None], others], 1))

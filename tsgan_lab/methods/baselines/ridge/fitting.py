@@ -16,7 +16,7 @@ from tsgan_lab.methods.baselines.ridge.features import LagFeatures, OriginFeatur
 from tsgan_lab.methods.baselines.ridge.hierarchical_ridge import FOLDS, fit_weights
 from tsgan_lab.methods.baselines.ridge.masked import weighted_mean
 from tsgan_lab.methods.baselines.ridge.scaler import Scaling
-from tsgan_lab.methods.baselines.shared_origins import SharedOrigins, times_of
+from tsgan_lab.methods.baselines.shared_origins import SharedOrigins, end_of
 from tsgan_lab.randomness import stream
 
 if TYPE_CHECKING:
@@ -282,7 +282,7 @@ def _errors_at_shared_origins(
     sampler, width = cross_fit.sampler, ridge.shape.columns
     series, end = (
         width * min(max(1, ridge.shape.members), _SHARED_MEMBERS),
-        int(times_of(train).max()) + 1,
+        end_of(train),
     )
     least, most = _SHARED_ORIGINS
     start = max(1, end // 4, end - max(most, _SHARED_SPANS * ridge.span))  # the later rows
