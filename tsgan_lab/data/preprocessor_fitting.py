@@ -17,6 +17,7 @@ from tsgan_lab.data.preprocessor import Preprocessor
 from tsgan_lab.data.rules import Rules, find_rules
 from tsgan_lab.data.rules.padding import mask_leading_zeros
 from tsgan_lab.data.transforms.chain import Chain
+from tsgan_lab.data.transforms.offset import with_shared_offsets
 from tsgan_lab.data.windows import Shape
 from tsgan_lab.errors import TsganError
 
@@ -33,6 +34,8 @@ def fit_preprocessor(
         The preprocessor, the shape to build networks for, and the training rows in model space.
     """
     train, settings, collection = dataset.train, dataset.settings, dataset.collection
+    ranges = _train_range(dataset)
+    transforms = with_shared_offsets(transforms, ranges.reshape(2, -1, len(dataset.value_names)))
     preprocessor = Preprocessor(
         columns=tuple(train.columns),
         grid=Grid.of(train.index),
@@ -41,7 +44,7 @@ def fit_preprocessor(
         known_covariates=settings.known_covariates,
         past_covariates=settings.past_covariates,
         chain=Chain(transforms),
-        train_range=_train_range(dataset),
+        train_range=ranges,
         bounds=_bounds(dataset),
         covariate_moments=_covariate_moments(dataset),
         rules=_rules(dataset) if with_rules else None,

@@ -17,6 +17,7 @@ from tsgan_lab.data.features import time_features
 from tsgan_lab.data.grid import extended_back, index_after
 from tsgan_lab.data.preprocessor import Preprocessed
 from tsgan_lab.data.rules.projection import ConstraintProjector
+from tsgan_lab.data.transforms.offset import SharedOffset
 from tsgan_lab.data.windows import Series
 from tsgan_lab.errors import TsganError
 from tsgan_lab.inference.capabilities import Input
@@ -245,7 +246,10 @@ def _to_data_units(
     Takes [1, window, step, column], and returns [window, step, column].
     """
     preprocessor, columns = fitted.preprocessor, samples.shape[-1]
-    if preprocessor.chain.steps:
+    steps = preprocessor.chain.steps
+    if len(steps) == 1 and isinstance(steps[0], SharedOffset):
+        samples = samples + steps[0].by
+    elif steps:
         if preprocessor.chain.lookback or preprocessor.collection is not None:
             raise TsganError(
                 "Windows have no history or member to undo these model.transforms with. "

@@ -17,7 +17,8 @@ def rival_windows(dataset: Dataset, count: int, length: int) -> np.ndarray | Non
 
     None if the copula refuses the data, or if its method is not installed.
     """
-    preprocessor, shape, values = fit_preprocessor(dataset, [], with_rules=True)
+    transforms = [{"name": "shared_offset"}]
+    preprocessor, shape, values = fit_preprocessor(dataset, transforms, with_rules=True)
     spec, covariates = {"name": RIVAL}, dataset.covariates.iloc[: dataset.train_end]
     try:
         sampler = GENERATORS.build(spec, "generator", shape)
