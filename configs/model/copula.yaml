@@ -1,8 +1,8 @@
 # @package _global_
 model:
   name: copula
-  generator: {name: copula, regression: true}  # on the known covariates, if any
-  transforms: []
+  generator: {name: copula, regression: true, pooled: true}
+  transforms: [{name: shared_offset}]
   rules: auto
   calibration: never
 report:

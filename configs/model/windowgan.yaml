@@ -4,7 +4,7 @@ defaults:
 
 model:
   name: windowgan
-  generator: {name: windowgan, width: 40, regression: true}  # on the known covariates, if any
+  generator: {name: windowgan, width: 40, regression: true, pooled: true, texture: true}
   critic: {name: windowgan, width: 48}
   method:
     name: windowgan
@@ -14,7 +14,7 @@ model:
     # Below 100,000 cells the learning rates fall, and the weight decay and loss.r1_r2_weight rise.
     optimiser: {name: soap, lr: 7.0e-3, betas: [0.5, 0.99], weight_decay: 0.15, schedule: linear, final_lr_share: 0.02}
     critic_optimiser: {name: soap, lr: 7.0e-3, betas: [0.5, 0.99], weight_decay: 0.15, schedule: linear, final_lr_share: 0.02}
-  transforms: []  # the model fits its own value transform
+  transforms: [{name: shared_offset}]  # the model fits its own value transform
   rules: auto
   calibration: never
 trainer:

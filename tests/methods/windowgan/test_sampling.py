@@ -1,3 +1,4 @@
+import holidays
 import numpy as np
 import pandas as pd
 import pytest
@@ -141,3 +142,33 @@ def test_members_of_one_window_keep_their_course_by_age(untrained):
     samples = untrained(customers(200, 12), 12, overrides=COLLECTION).windows(400).samples[..., 0]
     course = np.log(samples).mean(0)
     assert course - course[0] == pytest.approx(np.log(1 + np.arange(12) / 12), abs=0.04)
+
+
+@pytest.mark.parametrize("model", [*MODELS, "window_flow"])
+@pytest.mark.parametrize("members", [0, 12])
+def test_an_offset_of_1e8_loses_no_move(untrained, tmp_path, model, members):
+    table = 1e8 + autoregression(2400, 1)
+    if members:
+        table = customers(members, 200).assign(use=table.x0)
+    untrained(table, 12, model, COLLECTION if members else ()).save(tmp_path)
+    fitted = tsgan_lab.load(tmp_path)
+    other = table[table.id < "c3"] if members else table[:1000]
+    for drawn in (fitted.windows(500), fitted.simulate(300, paths=20), fitted.forecast(other)):
+        assert drawn.samples.mean() - 1e8 == pytest.approx(0, abs=0.35)
+        assert np.diff(drawn.samples, axis=1).std() == pytest.approx(0.4**0.5, rel=0.1)
+
+
+@pytest.mark.parametrize("freq", ["D", pytest.param("h", marks=pytest.mark.slow)])
+def test_a_long_run_keeps_christmas_and_the_other_holidays(untrained, freq):
+    """Load falls by 30 on holidays, and by 15 more from 24 December to the end of the year."""
+
+    def calendar_effect(index):
+        is_holiday = pd.Index(index.date).isin(list(holidays.DE(years=range(2020, 2028))))
+        return -30 * is_holiday - 15 * ((index.month == 12) & (index.day >= 24))
+
+    index = pd.date_range("2020-01-01", "2023-06-30", freq=freq)
+    noise = 4 * autoregression(len(index), 1).x0.to_numpy()
+    load = pd.Series(100 + calendar_effect(index) + noise, index, name="load")
+    run = untrained(load, overrides=["data.holidays=DE"]).simulate(len(index) // 2, paths=8)
+    by_effect = pd.Series(run.samples.mean((0, 2))).groupby(calendar_effect(run.index)).mean()
+    assert by_effect.tolist() == pytest.approx([55, 70, 85, 100], abs=5)

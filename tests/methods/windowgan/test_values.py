@@ -1,11 +1,15 @@
 """The transforms that WindowGAN finds by itself, seen in what it draws."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import pytest
 import torch
 from scipy.signal import lfilter
 
+from tsgan_lab.data.windows import Series, Shape
+from tsgan_lab.methods.windowgan.table import Table
 from tsgan_lab.methods.windowgan.transform.values import ValueTransform
 
 
@@ -13,7 +17,9 @@ def fitted_transform(values):
     values = torch.tensor(np.asarray(values), dtype=torch.float32)
     clock, observed = torch.zeros(len(values), 1, dtype=torch.long), ~values.isnan()
     found = ValueTransform()
-    found.fit(values, observed, clock, torch.arange(len(values)) > 0)
+    found.fit(
+        Table.of(replace(Series.of(values), clock=clock), Shape(values.shape[1], 1, 1)), clock
+    )
     return found, values, observed, clock
 
 

@@ -13,9 +13,10 @@ x_t is a row of the data; all vectors are rows. p is its phase, that is, its pos
 shortest season (the hour, say) in at most 96 bins, or its age in a short member of a collection.
 k is its regime, a cluster of similar stretches of the data.
 
-    z_t = T(x_t)                                   value transform    transform/values.py
+    z_t = T(x_t / S)                               value transform    transform/values.py
+    S   = its member's size                        1 for one series   population.py
     z_t = e_t + c_t + m[k, p] + r_t                scores             backbone/model.py
-    e_t = regression(covariates_t, calendar_t)     0 without any      covariates.py
+    e_t = regression(covariates_t, holidays_t)     0 without any      covariates.py
     c_t = calendar_t B + attributes C + profiles   calendar mean      backbone/calendar.py
     r_t = s_t A[p] + ((ε_t R[k]) ⊙ σ[k, p]) M[p]   residuals          backbone/autoregression.py
     ε_t = Q[p](u_t)                                shocks             backbone/shock_marginals.py
@@ -25,6 +26,8 @@ The state s_t holds four exponential moving averages of the residuals before t. 
 and a causal convolutional network gives a_t and b_t. They and W start at zero, so that an untrained
 model is the backbone alone. The regimes come from k-means (backbone/regimes.py). Runs in which a
 column sticks at its last value or at zero are drawn last, over x (backbone/stuck_runs.py).
+Smooth columns, interpolated ones and states get a step of their own (texture/). A collection's
+table is pooled before anything is fitted, so that no part shows a single member (pooling.py).
 
 Training
 --------

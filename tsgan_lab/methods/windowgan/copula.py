@@ -7,8 +7,8 @@ copula of the flattened window, written as an autoregression so that it can go o
     z_t = [z_(t−L), …, z_(t−1)] B + n_t R,    B = Σ_pp⁻¹ Σ_pn,    R² = Σ_nn − Σ_np B
 
 Σ is the covariance of L + 1 rows, split into the L past rows (p) and the next one (n), and n_t is
-white noise. A window's first L rows are drawn from Σ_pp. With known covariates, all this holds for
-z_t less their effect (covariates.py).
+white noise. A window's first L rows are drawn from Σ_pp. All this holds for z_t less the effect of
+any holidays and known covariates (covariates.py), and less a linear function of any attributes.
 """
 
 import torch
@@ -18,9 +18,10 @@ from tsgan_lab.data.windows import History, Series, Shape
 from tsgan_lab.inference.networks import GENERATORS
 from tsgan_lab.inference.windows import Times, WindowSampler
 from tsgan_lab.methods.baselines.known_effects import carried_forward
-from tsgan_lab.methods.windowgan.covariates import CovariateEffects
-from tsgan_lab.methods.windowgan.numerics import matrix_power
-from tsgan_lab.methods.windowgan.table import Table, age_clock, ages_at, kept_rows
+from tsgan_lab.methods.windowgan.covariates import CalendarEffects, CovariateEffects
+from tsgan_lab.methods.windowgan.numerics import affine, matrix_power, ridge_with_intercept
+from tsgan_lab.methods.windowgan.population import Population
+from tsgan_lab.methods.windowgan.table import Table, age_clock, ages_at, kept_rows, split_features
 from tsgan_lab.methods.windowgan.transform.imputation import impute
 from tsgan_lab.methods.windowgan.transform.normal_scores import NormalScores
 from tsgan_lab.randomness import normal, stream
@@ -28,6 +29,7 @@ from tsgan_lab.randomness import normal, stream
 # L is the window's length less one, unless that gives more regressors than this, or fewer rows for
 # each of them than this.
 _MAX_REGRESSORS, _ROWS_PER_REGRESSOR = 1000, 4
+_ATTRIBUTE_RIDGE = 1e-3
 _SHIFT_MARGIN = 1.05  # the diagonal is raised by this times the most negative eigenvalue
 
 
@@ -37,7 +39,9 @@ class Copula(WindowSampler):
 
     Args:
         shape: The sizes of the data.
-        regression: Whether it reads the known covariates, if the data has any (covariates.py).
+        regression: Whether a regression reads any holidays and known covariates (covariates.py).
+        pooled: Whether a collection's members are scaled and pooled (population.py).
+            Only then does it read attributes.
     """
 
     draws_zeros = True
@@ -48,17 +52,22 @@ class Copula(WindowSampler):
     initial_root: Tensor  # [lag × column, lag × column]: the root of Σ_pp
     slopes: Tensor  # B [lag × column, column]
     root: Tensor  # R [column, column]
+    shifts: Tensor  # [1 + attribute, column]: of the scores, by attributes; with a `Population`
 
-    def __init__(self, shape: Shape, regression: bool = False) -> None:
+    def __init__(self, shape: Shape, regression: bool = False, pooled: bool = False) -> None:
         rows = shape.train_rows * max(1, shape.members)
         regressors = min(_MAX_REGRESSORS, rows // _ROWS_PER_REGRESSOR)
         super().__init__(shape, max(1, min(shape.horizon - 1, regressors // shape.columns)))
-        self.kept_rows = kept_rows(shape)
+        self.kept_rows = kept_rows(shape, pooled)
         self.normal_scores = NormalScores()
         self.effects = covariate_effects(shape) if regression else None
         self.inputs_read = ("calendar", "known_covariates") if regression else ("calendar",)
         for name in ("by_age", "initial_root", "slopes", "root"):
             self.register_buffer(name, torch.zeros(0))
+        self.population = Population() if pooled and shape.members else None
+        if self.population is not None:
+            self.inputs_read = (*self.inputs_read, "attributes")
+            self.register_buffer("shifts", torch.zeros(0))
 
     @property
     def least_context(self) -> int:
@@ -69,9 +78,11 @@ class Copula(WindowSampler):
 
     def fit(self, table: Table) -> None:
         self.by_age = torch.tensor(table.has_short_members(self.shape.horizon))
+        if self.population is not None:
+            table = self.population.fit(table, bool(self.by_age), self.shape.horizon)
         clock = self._own_clock(table.clock, table.ages)
-        self.normal_scores.fit(table.values, table.observed, clock)
-        ranges = self.normal_scores.scores(table.values, clock)
+        self.normal_scores.fit(table.relative_values, table.observed, clock)
+        ranges = self.normal_scores.scores(table.relative_values, clock)
         # Random scores for a night's zeros would dilute the day's correlations.
         known = table.observed & ranges.is_informative()
         one_phase = torch.zeros_like(table.ages)
@@ -80,6 +91,11 @@ class Copula(WindowSampler):
             scores = scores / scores.square().mean(0).sqrt().clamp(min=1e-6)
         else:
             _, scores = self.effects.separate(table, ranges, known, one_phase, stream(0))
+        if self.population is not None:
+            attributes, first = table.attributes, table.ages == 0
+            self.population.fit_regimes(table.sizes[first], attributes[first], one_phase[first], 1)
+            self.shifts = ridge_with_intercept(attributes, scores, _ATTRIBUTE_RIDGE)
+            scores = scores - affine(attributes, self.shifts)
         covariance = self._covariance(scores, table.ages)
         past = self.context * self.shape.columns
         self.initial_root = matrix_power(covariance[:past, :past], 0.5)
@@ -96,7 +112,11 @@ class Copula(WindowSampler):
         scores = scores[:, :length]
         if self.effects is not None:
             scores = scores + self.effects.draw(times, length, rng)
-        return self.normal_scores.values(scores, clock)
+        if self.population is None:
+            return self.normal_scores.values(scores, clock)
+        sizes = self.population.draw(times.attributes, torch.zeros_like(times.starts), rng)
+        scores = scores + affine(times.attributes, self.shifts)[:, None]
+        return self.normal_scores.values(scores, clock) * sizes[:, None]
 
     def sample(self, history: History, horizon: int, paths: int, rng: torch.Generator) -> Tensor:
         assert history.clock is not None
@@ -104,17 +124,28 @@ class Copula(WindowSampler):
         rows = (history.origins[:, None] + steps).clamp(min=0)
         clock = self._own_clock(history.clock[rows], ages_at(history, steps))
         past_clock, future_clock = clock.split([self.context, horizon], 1)
-        ranges = self.normal_scores.scores(history.values.flatten(0, 1), past_clock.flatten(0, 1))
-        scores = ranges.median().view_as(history.values)
+        sizes, shifts = history.values.new_ones(()), history.values.new_zeros(())
+        if self.population is not None:
+            _, attributes = split_features(history.features, self.shape)
+            sizes = self.population.sizes_of(history, attributes)[:, None]
+            shifts = affine(attributes[history.origins], self.shifts)[:, None]
+        relative = (history.values / sizes).flatten(0, 1)
+        ranges = self.normal_scores.scores(relative, past_clock.flatten(0, 1))
+        scores = ranges.median().view_as(history.values) - shifts
         if self.effects is not None:
             effects = self.effects(history.features, rows)
             scores = scores - carried_forward(effects[:, : self.context], history.mask)
-        scores = scores * history.mask.cummax(1).values  # zero before the first value
+        scores = scores * (history.mask.cumsum(1) > 0)  # zero before the first value
         future = self._extend(scores.repeat(paths, 1, 1), horizon, rng)[:, self.context :]
         future = future.unflatten(0, (paths, -1))
         if self.effects is not None:
             future = future + effects[:, self.context :]
-        return self.normal_scores.values(future, future_clock)
+        return self.normal_scores.values(future + shifts, future_clock) * sizes
+
+    def start_chances(self, clock: Tensor) -> Tensor:
+        if self.population is None:
+            return super().start_chances(clock)
+        return self.population.start_chances(len(clock))
 
     def floats_per_path(self, horizon: int) -> int:
         """A rough count of the copies of the output and of the history."""
@@ -154,8 +185,8 @@ class Copula(WindowSampler):
         return (covariance + shift * torch.eye(len(covariance))) / (1 + shift)
 
 
-def covariate_effects(shape: Shape) -> CovariateEffects | None:
-    """The part that reads a window model's known covariates; None if the data has none."""
-    if shape.known == shape.calendar + shape.attributes:
-        return None
-    return CovariateEffects(shape, Copula(shape))
+def covariate_effects(shape: Shape) -> CalendarEffects | None:
+    """The part that reads a window model's holidays and known covariates, if the data has any."""
+    if shape.known > shape.calendar + shape.attributes:
+        return CovariateEffects(shape, Copula(shape))
+    return None if shape.holiday is None else CalendarEffects(shape)

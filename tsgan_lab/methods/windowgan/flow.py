@@ -24,7 +24,9 @@ class WindowFlow(ShockSampler):
         shape: The sizes of the data.
         width: The trunk's channels.
         steps: The solver's steps for each span.
-        regression: Whether it reads the known covariates, if the data has any (covariates.py).
+        regression: Whether a regression reads any holidays and known covariates (covariates.py).
+        pooled: Whether a collection's members are scaled and pooled (population.py).
+        texture: Whether it looks for smooth, interpolated and state columns (texture/).
     """
 
     def __init__(
@@ -33,8 +35,10 @@ class WindowFlow(ShockSampler):
         width: PositiveInt = 64,
         steps: PositiveInt = 8,
         regression: bool = False,
+        pooled: bool = False,
+        texture: bool = False,
     ) -> None:
-        super().__init__(shape, regression)
+        super().__init__(shape, regression, pooled, texture)
         self.steps = steps
         self.trunk = Trunk(shape, (VIEWS + 3) * shape.columns + _ANGLE_FEATURES, width)
         self.mixer = nn.Linear(3 * width, 2 * width)

@@ -109,11 +109,20 @@ class WindowGenerator(ShockSampler):
     Args:
         shape: The sizes of the data.
         width: The trunk's channels.
-        regression: Whether it reads the known covariates, if the data has any (covariates.py).
+        regression: Whether a regression reads any holidays and known covariates (covariates.py).
+        pooled: Whether a collection's members are scaled and pooled (population.py).
+        texture: Whether it looks for smooth, interpolated and state columns (texture/).
     """
 
-    def __init__(self, shape: Shape, width: PositiveInt = 40, regression: bool = False) -> None:
-        super().__init__(shape, regression)
+    def __init__(
+        self,
+        shape: Shape,
+        width: PositiveInt = 40,
+        regression: bool = False,
+        pooled: bool = False,
+        texture: bool = False,
+    ) -> None:
+        super().__init__(shape, regression, pooled, texture)
         self.trunk = Trunk(shape, (VIEWS + 2) * shape.columns + _AUXILIARY_INPUTS, width)
         self.head = _linear(width, 2 * shape.columns, gain=0.0)
         self.blend = _linear(shape.columns, shape.columns, gain=0.0)  # W

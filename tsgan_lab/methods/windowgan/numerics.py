@@ -46,12 +46,45 @@ def observed_mean(values: Tensor, observed: Tensor, dim: int | tuple[int, ...]) 
     return torch.where(observed, values, 0.0).sum(dim) / observed.sum(dim).clamp(min=1)
 
 
+def last_true(flags: Tensor) -> Tensor:
+    """For flags […, row, column]: the last row up to each at which the flag is set, or else −1.
+
+    A running maximum by doubling, since Apple's GPU has no `cummax`.
+    """
+    count = flags.shape[-2]
+    last = torch.where(flags, torch.arange(count, device=flags.device)[:, None], -1)
+    for lag in (2**power for power in range((count - 1).bit_length())):
+        last[..., lag:, :] = last[..., lag:, :].maximum(last[..., :-lag, :])
+    return last
+
+
+def interpolate(values: Tensor, known: Tensor) -> Tensor:
+    """Join the known cells of […, row, column] by lines. An unknown first or last row is 0."""
+    count = values.shape[-2]
+    before = last_true(known).clamp(min=0)
+    after = count - 1 - last_true(known.flip(-2)).clamp(min=0).flip(-2)
+    rows, values = torch.arange(count, device=values.device)[:, None], values * known
+    fraction = (rows - before) / (after - before).clamp(min=1)
+    return values.gather(-2, before).lerp(values.gather(-2, after), fraction)
+
+
 def ridge(inputs: Tensor, targets: Tensor, strength: float) -> Tensor:
     """Weights [input, target] = (XᵀX + strength · diag(XᵀX))⁻¹ XᵀY."""
     inputs, targets = inputs.double(), targets.double()
     gram = inputs.T @ inputs
     penalty = torch.diag(strength * gram.diagonal() + 1e-12)
     return torch.linalg.solve(gram + penalty, inputs.T @ targets).float()
+
+
+def ridge_with_intercept(inputs: Tensor, targets: Tensor, strength: float) -> Tensor:
+    """Weights [1 + input, target] for `affine`: an intercept that is not shrunk, then slopes."""
+    slopes = ridge(inputs - inputs.mean(0), targets - targets.mean(0), strength)
+    return torch.cat([(targets - inputs @ slopes).mean(0, keepdim=True), slopes])
+
+
+def affine(inputs: Tensor, weights: Tensor) -> Tensor:
+    """[…, target]: the intercept weights[0], plus inputs […, input] times the slopes."""
+    return weights[0] + inputs @ weights[1:]
 
 
 def matrix_power(covariance: Tensor, power: float) -> Tensor:

@@ -15,11 +15,13 @@ from tsgan_lab.errors import TsganError
 from tsgan_lab.inference.windows import Times, WindowSampler
 from tsgan_lab.methods.windowgan.backbone.autoregression import RATES, moving_averages
 from tsgan_lab.methods.windowgan.backbone.model import Backbone
-from tsgan_lab.methods.windowgan.backbone.regimes import BLOCKS_PER_TRANSITION, Traits
+from tsgan_lab.methods.windowgan.backbone.regimes import BLOCKS_PER_TRANSITION
 from tsgan_lab.methods.windowgan.backbone.segments import Segments
 from tsgan_lab.methods.windowgan.copula import covariate_effects
-from tsgan_lab.methods.windowgan.numerics import categorical, observed_mean
+from tsgan_lab.methods.windowgan.numerics import categorical, last_true, observed_mean
+from tsgan_lab.methods.windowgan.population import Population
 from tsgan_lab.methods.windowgan.table import Table, ages_at, kept_rows, month_of, split_features
+from tsgan_lab.methods.windowgan.texture import Texture
 from tsgan_lab.randomness import normal, uniform
 
 LAGS = 3  # rows before a span that the networks read; the state stands for all earlier ones
@@ -71,21 +73,29 @@ class ShockSampler(WindowSampler):
     local = True
     refit_effort = (0.3, 1.0)  # a refit finds new regimes, which the networks must learn again
 
-    def __init__(self, shape: Shape, regression: bool = False) -> None:
+    def __init__(self, shape: Shape, regression: bool, pooled: bool, texture: bool) -> None:
         rows = shape.train_rows * max(1, shape.members)
         self.block = max(shape.horizon, min(_MIN_BLOCK, rows // _MIN_WINDOWS), LAGS)
         if shape.seasons and shape.seasons[0] <= min(_MAX_SPAN, shape.train_rows // _MIN_CYCLES):
             self.block = max(self.block, shape.seasons[0])
         super().__init__(shape, context=2 * self.block)  # as long as a segment's body
         self.span = min(max(shape.horizon, 2), _MAX_SPAN)
-        self.kept_rows = kept_rows(shape)
-        self.backbone = Backbone(covariate_effects(shape) if regression else None)
+        self.kept_rows = kept_rows(shape, pooled)
+        self.backbone = Backbone(
+            covariate_effects(shape) if regression else None,
+            Population() if pooled and shape.members else None,
+            Texture() if texture else None,
+        )
         if regression:
             self.inputs_read = (*self.inputs_read, "known_covariates")
 
     @property
     def least_context(self) -> int:
         return 1
+
+    @property
+    def _burn_in(self) -> int:
+        return min(self.block, _MAX_SPAN)
 
     @abstractmethod
     def shocks(self, given: Conditioning, rng: torch.Generator) -> Tensor:
@@ -109,7 +119,10 @@ class ShockSampler(WindowSampler):
 
     def refit(self, train: Series) -> Segments:
         table = Table.of(train, self.shape)
-        return self.backbone.fit(table, self.block, table.has_short_members(self.shape.horizon))
+        by_age = table.has_short_members(self.shape.horizon)
+        if self.backbone.population is not None:
+            table = self.backbone.population.fit(table, by_age, self.shape.horizon)
+        return self.backbone.fit(table, self.block, by_age)
 
     def start_chances(self, clock: Tensor) -> Tensor:
         return self.backbone.start_chances(clock)
@@ -132,21 +145,29 @@ class ShockSampler(WindowSampler):
         backbone, attributes = self.backbone, times.attributes if self.shape.members else None
         weights = backbone.regimes.weights(times.places, attributes)
         regimes = categorical(weights, uniform([len(weights)], weights, rng))
-        steps = torch.arange(length, device=regimes.device)
-        rows = times.starts[:, None] + steps
+        # The filter of smooth columns runs through the rows before the window too.
+        smoothing = backbone.smoothing
+        lead = 0 if smoothing is None or backbone.by_age else self._burn_in + _WARM_UP
+        steps = torch.arange(-lead, length, device=regimes.device)
+        rows = (times.starts[:, None] + steps).clamp(min=0)
         clock = backbone.own_clock(times.clock[rows], ages=steps)
         scores = backbone.calendar_mean(clock, times.calendar, rows, times.attributes[:, None])
-        if effects is not None:
-            scores += effects
         phases = backbone.phases(clock)
         chunk_size = max(1, _CHUNK_STEPS // (self.span * -(-self.shape.columns // _CHUNK_COLUMNS)))
         # Windows that start at the same phase share each step's matrices, as paths of one batch.
-        for phase in phases[:, 0].unique().tolist():
-            for chunk in (phases[:, 0] == phase).nonzero()[:, 0].split(chunk_size):
+        for phase in phases[:, lead].unique().tolist():
+            for chunk in (phases[:, lead] == phase).nonzero()[:, 0].split(chunk_size):
                 residuals = self._residuals_from_scratch(regimes[None, chunk], phase, length, rng)
                 means = backbone.regime_means[regimes[chunk, None], phases[chunk]]
-                scores[chunk] += residuals[0] + means
-        return backbone.values(scores, clock, regimes[:, None].expand(-1, length), rng)
+                scores[chunk] += residuals[0, :, -len(steps) :] + means
+        if smoothing is not None:
+            scores, clock = smoothing.smooth(scores, scores[:, :1])[:, lead:], clock[:, lead:]
+        if effects is not None:
+            scores += effects
+        sizes = torch.ones_like(scores[:, 0])
+        if backbone.population is not None:
+            sizes = backbone.population.draw(times.attributes, regimes, rng)
+        return backbone.values(scores, clock, regimes[:, None].expand(-1, length), sizes, rng)
 
     def sample(self, history: History, horizon: int, paths: int, rng: torch.Generator) -> Tensor:
         """Continue each history: z_t = e_t + c_t + m[k_t, p] + r_t + excess · ρ^t.
@@ -161,9 +182,19 @@ class ShockSampler(WindowSampler):
         clock = backbone.own_clock(history.clock[rows], ages_at(history, steps))
         calendar, attributes = split_features(history.features, self.shape)
         mean = backbone.calendar_mean(clock, calendar, rows, attributes[history.origins, None])
+        effects = torch.zeros_like(mean)
         if backbone.effects is not None:
-            mean = mean + backbone.effects(history.features, rows)
-        given, excess = self._condition_on(history, clock[:, :context], mean[:, :context])
+            effects = backbone.effects(history.features, rows)
+        sizes = torch.ones_like(history.values[:, 0])
+        if backbone.population is not None:
+            sizes = backbone.population.sizes_of(history, attributes)
+        past, known = self._scores_of(history, sizes, clock[:, :context], effects[:, :context])
+        centred = past - mean[:, :context]
+        if backbone.smoothing is not None:
+            ages = ages_at(history, steps[:context])
+            sharp, _ = backbone.smoothing.sharpen(past, known, ages, bool(backbone.by_age))
+            centred = sharp - mean[:, :context]
+        given, excess = self._condition_on(centred, known, sizes, clock[:, :context])
         given = given.with_paths(paths)
 
         phases, clock = backbone.phases(clock[:, context - LAGS :]), clock[:, context:]
@@ -179,10 +210,14 @@ class ShockSampler(WindowSampler):
 
         leads = steps[context:, None] + 1
         mean = mean[:, context:] + excess[:, None] * backbone.level_persistence**leads
+        future = (torch.cat(scores, 2) + mean[:, None]).flatten(0, 1)
+        if backbone.smoothing is not None:
+            future = backbone.smoothing.smooth(future, past.repeat_interleave(paths, 0))
         values = backbone.values(
-            (torch.cat(scores, 2) + mean[:, None]).flatten(0, 1),
+            future + effects[:, context:].repeat_interleave(paths, 0),
             clock.repeat_interleave(paths, 0),
             torch.cat(regimes, 2).flatten(0, 1),
+            sizes.repeat_interleave(paths, 0),
             rng,
         )
         return values.unflatten(0, (-1, paths)).transpose(0, 1)
@@ -217,42 +252,55 @@ class ShockSampler(WindowSampler):
         """[1, path, step, column] from `phase` on, in regimes [1, path], without a history.
 
         A short member starts from a state of zero. Any other window starts from a random level,
-        a burn-in of Gaussian shocks, and a warm-up of the network's own.
+        a burn-in of Gaussian shocks, and a warm-up of the network's own, whose rows come first.
         """
-        backbone, columns = self.backbone, self.shape.columns
-        burn_in = min(self.block, _MAX_SPAN)
+        backbone, columns, burn_in = self.backbone, self.shape.columns, self._burn_in
         first = burn_in + _WARM_UP
         phases = backbone.phases_around(phase, LAGS + first, length)[None]
         zeros = backbone.regime_means.new_zeros(*regimes.shape, LAGS, columns)
         state = zeros.new_zeros(*regimes.shape, len(RATES) * columns)
         given = Conditioning(zeros, zeros, state, regimes, phases[:, : LAGS + burn_in])
+        spans = []
         if not backbone.by_age:
             level = normal((*regimes.shape, 1, columns), state, rng) @ backbone.level_root[regimes]
             given = replace(given, state=level[:, :, 0].repeat(1, 1, len(RATES)))
-            _, given = self._advance(given, normal((*regimes.shape, burn_in, columns), state, rng))
+            early, given = self._advance(
+                given, normal((*regimes.shape, burn_in, columns), state, rng)
+            )
             given = given.for_span(phases, burn_in, _WARM_UP)
-            _, given = self._advance(given, self.shocks(given, rng))
-        spans = []
+            late, given = self._advance(given, self.shocks(given, rng))
+            spans = [early, late]
         for start in range(first, first + length, self.span):
             given = given.for_span(phases, start, self.span)
             residuals, given = self._advance(given, self.shocks(given, rng))
             spans.append(residuals)
         return torch.cat(spans, 2)
 
+    def _scores_of(
+        self, history: History, sizes: Tensor, clock: Tensor, effects: Tensor
+    ) -> tuple[Tensor, Tensor]:
+        """z − e [batch, row, column] of the history, and a mask of the known cells.
+
+        A gap takes the score before it, or else the first known one.
+        """
+        backbone, shape = self.backbone, history.values.shape
+        relative = history.values / sizes[:, None]
+        ranges, known = backbone.transform.scores(
+            relative.flatten(0, 1), history.mask.flatten(0, 1), clock.flatten(0, 1)
+        )
+        known = known.view(shape) & backbone.active[backbone.phases(clock)]
+        rows = last_true(known).maximum(known.long().argmax(1, keepdim=True))
+        return (ranges.median().view(shape) - effects).gather(1, rows), known
+
     def _condition_on(
-        self, history: History, clock: Tensor, mean: Tensor
+        self, centred: Tensor, known: Tensor, sizes: Tensor, clock: Tensor
     ) -> tuple[Conditioning, Tensor]:
         """One path's conditioning at each origin, and the excess of its level [batch, column].
 
-        `clock` and `mean`, which is e + c, are those of the history's rows.
+        `centred` is z − e − c [batch, row, column] of the history, whose rows have this `clock`.
         """
-        backbone, shape = self.backbone, history.values.shape
-        ranges, known = backbone.transform.scores(
-            history.values.flatten(0, 1), history.mask.flatten(0, 1), clock.flatten(0, 1)
-        )
-        centred, phases = ranges.median().view(shape) - mean, backbone.phases(clock)
-        known = known.view(shape) & backbone.active[phases]
-        regimes = backbone.regimes.nearest(Traits.of(centred, known, known))
+        backbone, phases = self.backbone, self.backbone.phases(clock)
+        regimes = backbone.regimes.nearest(backbone.traits(centred, known, known, phases, sizes))
         residuals = centred - backbone.regime_means[regimes[:, None], phases]
 
         # The autoregression pulls back only the usual part of the level. For a level that wanders,
@@ -264,8 +312,7 @@ class ShockSampler(WindowSampler):
         # A gap takes the residual before it. Rows before the first value take the level, or zero
         # if they precede a short member's birth.
         start = (level - excess) * ~backbone.by_age
-        steps = torch.arange(shape[1], device=residuals.device)[:, None]
-        last_known = torch.where(known, steps, -1).cummax(1).values
+        last_known = last_true(known)
         filled = residuals.gather(1, last_known.clamp(min=0)) - excess[:, None]
         residuals = torch.where(last_known < 0, start[:, None], filled)
 

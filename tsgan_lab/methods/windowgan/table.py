@@ -3,7 +3,7 @@
 A clock is […, season + 1]: a row's position in each season, shortest first, and then its month.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, fields, replace
 
 import torch
 from torch import Tensor
@@ -11,8 +11,8 @@ from torch import Tensor
 from tsgan_lab.data.windows import History, Series, Shape
 
 _SHORT_MEMBER = 1.5  # windows
-# A saved model goes on from this many real rows at most, and from this many of each member.
-_MAX_KEPT_ROWS, _KEPT_MEMBER_ROWS = 8, 2
+_MAX_KEPT_ROWS = 8  # real ones, from which a saved model goes on
+_UNPOOLED_KEPT_ROWS = 2  # of each member, in a model without a `Population`
 
 
 @dataclass(frozen=True)
@@ -27,6 +27,10 @@ class Table:
     attributes: Tensor  # [row, attribute]
     members: Tensor  # [row]: the number of each row's member
     ages: Tensor  # [row]: the rows since its member's first
+    times: Tensor  # [row]: its place on the members' common time axis
+    levels: Tensor  # [row, text attribute]: a number for each level
+    sizes: Tensor  # [row, column]: its member's, once a `Population` has found them; else 1
+    pool: int = 0  # the fewest members behind a regime, once a `Population` has set it
 
     @classmethod
     def of(cls, train: Series, shape: Shape) -> "Table":
@@ -38,8 +42,34 @@ class Table:
         ages = torch.arange(rows) - first_rows[members]
         # A column without any value is drawn as the constant that its gaps hold.
         observed = train.mask | ~train.mask.any(0)
-        clock = train.clock[:rows]
-        return cls(train.values, observed, clock, calendar, covariates, attributes, members, ages)
+        return cls(
+            train.values,
+            observed,
+            train.clock[:rows],
+            calendar,
+            covariates,
+            attributes,
+            members,
+            ages,
+            times=ages if train.times is None else train.times,
+            levels=ages.new_zeros(rows, 0) if train.groups is None else train.groups,
+            sizes=torch.ones(()).expand_as(train.values),
+        )
+
+    def of_members(self, chosen: Tensor) -> "Table":
+        """The rows of the members that the mask `chosen` marks, who are numbered anew."""
+        rows, names = chosen[self.members], [f.name for f in fields(self) if f.type is Tensor]
+        table = replace(self, **{name: getattr(self, name)[rows] for name in names})
+        observed = table.observed | ~table.observed.any(0)
+        return replace(table, observed=observed, members=(chosen.cumsum(0) - 1)[table.members])
+
+    @property
+    def member_count(self) -> int:
+        return int(self.members[-1]) + 1
+
+    @property
+    def relative_values(self) -> Tensor:
+        return self.values / self.sizes
 
     @property
     def has_previous(self) -> Tensor:
@@ -52,9 +82,11 @@ class Table:
         return len(lengths) > 1 and bool(lengths.median() < _SHORT_MEMBER * horizon)
 
 
-def kept_rows(shape: Shape) -> int:
+def kept_rows(shape: Shape, pooled: bool) -> int:
     """How many of the data's last rows a saved model may hold: far fewer than a window."""
-    return _KEPT_MEMBER_ROWS if shape.members else min(_MAX_KEPT_ROWS, shape.horizon // 3)
+    if shape.members and not pooled:
+        return _UNPOOLED_KEPT_ROWS
+    return min(_MAX_KEPT_ROWS, shape.horizon // 3)
 
 
 def split_features(features: Tensor, shape: Shape) -> tuple[Tensor, Tensor]:
@@ -82,4 +114,4 @@ def age_clock(clock: Tensor, ages: Tensor, oldest: int) -> Tensor:
 
 def ages_at(history: History, steps: Tensor) -> Tensor:
     """[batch, step]: the age at `steps` from each origin, counted from the first observed row."""
-    return steps + history.mask.any(2).cummax(1).values.sum(1, keepdim=True)
+    return steps + (history.mask.any(2).cumsum(1) > 0).sum(1, keepdim=True)

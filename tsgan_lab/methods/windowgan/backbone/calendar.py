@@ -6,7 +6,12 @@ c_t = calendar_t B + attributes C + Σ_season profile[season, t's position in th
 import torch
 from torch import Tensor
 
-from tsgan_lab.methods.windowgan.numerics import FittedBuffers, group_means, observed_mean, ridge
+from tsgan_lab.methods.windowgan.numerics import (
+    FittedBuffers,
+    group_means,
+    observed_mean,
+    ridge_with_intercept,
+)
 from tsgan_lab.methods.windowgan.table import Table, season_count
 
 _CALENDAR_RIDGE, _CALENDAR_RIDGE_PER_ROW = 10, 0.003
@@ -55,8 +60,7 @@ class CalendarMean(FittedBuffers):
                 remainder = remainder - profile[positions]
 
         attributes = table.attributes[rows[:, 0]]
-        centred = attributes - attributes.mean(0)
-        attribute_slopes = ridge(centred, levels - levels.mean(0), _ATTRIBUTE_RIDGE)
+        attribute_slopes = ridge_with_intercept(attributes, levels, _ATTRIBUTE_RIDGE)[1:]
         self.slopes = torch.cat([calendar_slopes, attribute_slopes])
 
     def forward(self, clock: Tensor, calendar: Tensor, rows: Tensor, attributes: Tensor) -> Tensor:

@@ -6,6 +6,7 @@ The score z_t is the effect of any known covariates, plus the calendar mean, plu
 k at phase p, plus a residual. An autoregression whitens the residuals to shocks.
 """
 
+from functools import partial
 from typing import NamedTuple
 
 import torch
@@ -26,13 +27,14 @@ from tsgan_lab.methods.windowgan.backbone.segments import (
 )
 from tsgan_lab.methods.windowgan.backbone.shock_marginals import ShockMarginals
 from tsgan_lab.methods.windowgan.backbone.stuck_runs import STUCK, StuckRuns, find_stuck_runs
-from tsgan_lab.methods.windowgan.covariates import CovariateEffects
+from tsgan_lab.methods.windowgan.covariates import CalendarEffects
 from tsgan_lab.methods.windowgan.numerics import (
     FittedBuffers,
     group_means,
     matrix_power,
     observed_mean,
 )
+from tsgan_lab.methods.windowgan.population import Population
 from tsgan_lab.methods.windowgan.table import (
     Table,
     age_clock,
@@ -40,10 +42,13 @@ from tsgan_lab.methods.windowgan.table import (
     season_count,
     shortest_season,
 )
+from tsgan_lab.methods.windowgan.texture import Texture
+from tsgan_lab.methods.windowgan.texture.lines import bridges
+from tsgan_lab.methods.windowgan.texture.smoothing import Smoothing
 from tsgan_lab.methods.windowgan.transform.imputation import impute
 from tsgan_lab.methods.windowgan.transform.normal_scores import ScoreRange
 from tsgan_lab.methods.windowgan.transform.values import ValueTransform
-from tsgan_lab.randomness import stream
+from tsgan_lab.randomness import normal, stream
 
 MAX_PHASES = 96  # a day of quarter hours; neighbouring positions of a longer season share a phase
 _MIN_ROWS_PER_PHASE = 20
@@ -73,11 +78,16 @@ class Backbone(FittedBuffers):
     active: Tensor  # [phase, column]: False where the value never varies, as solar power at night
     packed_statistics: Tensor  # [regime, phase, 3 × column]: read it through `statistics`
     move_sd: Tensor  # [column]: the sd of z_t − z_(t−1)
-    start_counts: Tensor  # [position]: how many members begin at each of the shortest season's
+    start_counts: Tensor  # [position]: members that begin there, if there is no `Population`
 
-    def __init__(self, effects: CovariateEffects | None = None) -> None:
+    def __init__(
+        self,
+        effects: CalendarEffects | None,
+        population: Population | None,
+        texture: Texture | None,
+    ) -> None:
         super().__init__()
-        self.effects = effects
+        self.effects, self.population, self.texture = effects, population, texture
         self.transform = ValueTransform()
         self.calendar_mean = CalendarMean()
         self.regimes = Regimes()
@@ -93,7 +103,8 @@ class Backbone(FittedBuffers):
         """Fit every part, and return the networks' training data. `block` is in rows."""
         rng = stream(0)
         self.by_age = torch.tensor(by_age)
-        self.start_counts = shortest_season(table.clock)[table.ages == 0].bincount().float()
+        if self.population is None:
+            self.start_counts = shortest_season(table.clock)[table.ages == 0].bincount().float()
         clock = age_clock(table.clock, table.ages, 2 * block) if by_age else table.clock
         self._fit_cycle(clock)
         phases = self.phases(clock)
@@ -106,6 +117,12 @@ class Backbone(FittedBuffers):
             effects, scores = self.effects.separate(table, ranges, known, phases, rng)
         # The row after a stuck run makes up for all of it, which is no ordinary move.
         regular = known & ~runs.any(1) & ~runs[:, STUCK].roll(1, 0)
+        if self.texture is not None:
+            on_line = self.texture.lines.fit(table, shortest_season(clock))
+            scores, smoothing = scores + bridges(scores, on_line, rng), self.texture.smoothing
+            smoothing.fit(scores, regular & ~self.transform.ranked, table.ages, phases)
+            scores, exact = smoothing.sharpen(scores, regular, table.ages, by_age)
+            regular = regular & exact
         pairs = regular[1:] & regular[:-1] & table.has_previous[1:, None]
         mean_move = observed_mean((scores + effects).diff(dim=0).abs(), pairs, 0)
         self.move_sd = (_SD_PER_MEAN_MOVE * mean_move).clamp(min=1e-4)
@@ -124,10 +141,15 @@ class Backbone(FittedBuffers):
         known, regular = known[rows] & inside, regular[rows] & inside
 
         # The regimes k, and their means m.
-        traits = Traits.of(centred[:, body], regular[:, body], known[:, body])
         starts = rows[:, block]
         members, months = table.members[starts], month_of(clock[starts])
-        regimes = self.regimes.fit(traits, members, months, table.attributes[starts], rng)
+        sizes, attributes = table.sizes[starts], table.attributes[starts]
+        traits = self.traits(
+            centred[:, body], regular[:, body], known[:, body], phases[:, body], sizes
+        )
+        regimes = self.regimes.fit(traits, members, months, attributes, table.pool, rng)
+        if self.population is not None:
+            self.population.fit_regimes(sizes, attributes, regimes, len(self.regimes))
         self._fit_level_persistence(traits.level.nan_to_num(0.0), members, block)
         self.stuck_runs.fit(runs[:, body], inside[:, body, 0], regimes, len(self.regimes))
         self._fit_regime_means(centred[:, body], regular[:, body], regimes, phases[:, body])
@@ -160,13 +182,42 @@ class Backbone(FittedBuffers):
         )
         self.packed_statistics = torch.cat(statistics, 2)
         observed = regular & self.active[phases]
-        return Segments(residuals, shocks * regular, states, observed, phases, table_rows, regimes)
+        segments = Segments(
+            residuals, shocks * regular, states, observed, phases, table_rows, regimes
+        )
+        if self.texture is not None:
+            self._fit_hysteresis(self.texture, table, clock, mean + effects, segments)
+        return segments
+
+    @property
+    def smoothing(self) -> Smoothing | None:
+        """The filter of smooth columns, if there are any."""
+        if self.texture is None or not self.texture.smoothing.is_used:
+            return None
+        return self.texture.smoothing
+
+    def traits(
+        self, centred: Tensor, regular: Tensor, known: Tensor, phases: Tensor, sizes: Tensor
+    ) -> Traits:
+        """As `Traits.of`, at phases [segment, row], for members of sizes [segment, column]."""
+        traits = Traits.of(centred, regular, known)
+        if self.population is None:
+            return traits
+        log_sizes = self.population.log_sizes(sizes)
+        return traits.with_identity(centred, regular, phases / self.phase_count, log_sizes)
 
     def values(
-        self, scores: Tensor, clock: Tensor, regimes: Tensor, rng: torch.Generator
+        self, scores: Tensor, clock: Tensor, regimes: Tensor, sizes: Tensor, rng: torch.Generator
     ) -> Tensor:
         """Scores [path, step, column] in the data's units, with stuck runs drawn into them."""
-        values = self.transform.values(scores, clock)
+        values_of = partial(self.transform.values, clock=clock, sizes=sizes[:, None])
+        if self.texture is None:
+            values = values_of(scores)
+        else:
+            values = self.texture.hysteresis(scores, values_of)
+            if len(self.texture.lines.columns):
+                self.texture.lines.impose(values, shortest_season(clock), rng)
+                self.transform.lattice.snap(values)
         self.stuck_runs.impose(values, regimes, rng)
         self.transform.order.enforce(values)
         return values
@@ -197,6 +248,8 @@ class Backbone(FittedBuffers):
 
     def start_chances(self, clock: Tensor) -> Tensor:
         """[row]: weights for a window's start. Short members start when the real ones do."""
+        if self.population is not None:
+            return self.population.start_chances(len(clock))
         if not self.by_age or not season_count(clock):
             return torch.ones(len(clock))
         counts = torch.nn.functional.pad(self.start_counts.cpu(), (0, 1))
@@ -215,8 +268,8 @@ class Backbone(FittedBuffers):
     ) -> tuple[ScoreRange, Tensor, Tensor]:
         """Fit T. Returns the scores, which are known, and `find_stuck_runs`."""
         transform, (_, phase_count) = self.transform, self.cycle.tolist()
-        transform.fit(table.values, table.observed, clock, table.has_previous)
-        ranges, known = transform.scores(table.values, table.observed, clock)
+        transform.fit(table, clock)
+        ranges, known = transform.scores(table.relative_values, table.observed, clock)
         informative = ranges.is_informative().float()
         shares = group_means(informative, known, phases, phase_count, prior_count=1e-3, prior=1.0)
         self.active = shares > _MIN_ACTIVE_SHARE
@@ -224,6 +277,27 @@ class Backbone(FittedBuffers):
             table, transform.lattice.ticks, ranges.is_at_bound() | transform.fixed
         )
         return ranges, known, runs
+
+    def _fit_hysteresis(
+        self, texture: Texture, table: Table, clock: Tensor, mean: Tensor, segments: Segments
+    ) -> None:
+        """Fit it to scores that the backbone draws for the segments' bodies. `mean` is e + c."""
+        is_state, block = self.transform.lattice.has_few_values, segments.block
+        texture.hysteresis.margins = torch.zeros(len(is_state))
+        if not is_state.any():
+            return
+        rows, phases = segments.table_rows[:, block:].clamp(min=0), segments.phases[:, block:]
+        regimes, rng = segments.regimes[:, None], stream(0)
+        noise = normal(segments.shocks[:, None, block:].shape, mean, rng)
+        residuals, _ = self.autoregression.colour(
+            self.shock_marginals(noise, phases), segments.states[:, None, block], regimes, phases
+        )
+        texture.hysteresis.fit(
+            real=table.values[rows],
+            observed=segments.observed[:, block:] & is_state,
+            drawn=mean[rows] + self.regime_means[regimes, phases] + residuals[:, 0],
+            values_of=partial(self.transform.values, clock=clock[rows], sizes=table.sizes[rows]),
+        )
 
     def _fit_regime_means(
         self, centred: Tensor, observed: Tensor, regimes: Tensor, phases: Tensor

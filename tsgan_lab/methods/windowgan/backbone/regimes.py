@@ -2,6 +2,7 @@
 
 A window draws its regime by the shares in its part of the data's period, or in a collection by
 softmax regression on its attributes. A long run moves between regimes by a Markov chain.
+In a pooled collection, every regime averages at least five members.
 """
 
 from typing import NamedTuple
@@ -17,6 +18,7 @@ from tsgan_lab.methods.windowgan.backbone.segments import (
 )
 from tsgan_lab.methods.windowgan.numerics import (
     FittedBuffers,
+    affine,
     group_means,
     group_sums,
     observed_mean,
@@ -25,6 +27,7 @@ from tsgan_lab.methods.windowgan.numerics import (
 MAX_REGIMES = 64
 _MAX_CORRELATIONS = 3_000_000  # in all regimes together, so a wide table gets fewer regimes
 _MIN_RUN_SHARE_UNIT = 0.2  # or else rare stuck runs would dominate the distances
+_SHAPE_BINS = 8  # parts of the shortest season, whose means describe a member's shape
 _FREE_SWEEPS, _SPARE_SWEEPS = 15, 5  # of k-means: before small clusters are dropped, and after
 
 BLOCKS_PER_TRANSITION = 6  # a long run takes one step of the chain in this many, on average
@@ -37,12 +40,13 @@ _LOGIT_RIDGE, _LOGIT_ITERATIONS = 0.01, 100
 
 
 class Traits(NamedTuple):
-    """What segments are clustered by. Each is [segment, column], and NaN where it is unknown."""
+    """What segments are clustered by. Each is [segment, column], or NaN where it is unknown."""
 
     level: Tensor  # the mean
     log_spread: Tensor  # of the mean absolute deviation
     log_move: Tensor  # of the mean absolute first difference
     run_share: Tensor  # of the known cells, those in stuck runs
+    identity: Tensor  # [segment, any number]: from `with_identity`, or else none
 
     @classmethod
     def of(cls, centred: Tensor, regular: Tensor, known: Tensor) -> "Traits":
@@ -53,7 +57,20 @@ class Traits(NamedTuple):
         move = observed_mean(centred.diff(dim=1).abs(), pairs, 1)
         measured = level, (spread + 1e-5).log(), (move + 1e-5).log()
         level, log_spread, log_move = (torch.where(pairs.any(1), x, torch.nan) for x in measured)
-        return cls(level, log_spread, log_move, observed_mean((~regular).float(), known, 1))
+        run_share = observed_mean((~regular).float(), known, 1)
+        return cls(level, log_spread, log_move, run_share, identity=level[:, :0])
+
+    def with_identity(
+        self, centred: Tensor, regular: Tensor, cycle_shares: Tensor, log_sizes: Tensor
+    ) -> "Traits":
+        """Add what tells members apart: the mean in each part of the shortest season, then log S.
+
+        `cycle_shares` [segment, row] is each row's place in that season, from 0 to below 1.
+        """
+        parts, bins = [], (cycle_shares * _SHAPE_BINS).long()[..., None]
+        for inside in (regular & (bins == part) for part in range(_SHAPE_BINS)):
+            parts.append(torch.where(inside.any(1), observed_mean(centred, inside, 1), torch.nan))
+        return self._replace(identity=torch.cat([*parts, log_sizes], 1))
 
 
 class Regimes(FittedBuffers):
@@ -72,15 +89,20 @@ class Regimes(FittedBuffers):
         members: Tensor,
         months: Tensor,
         attributes: Tensor,
+        pool: int,
         rng: torch.Generator,
     ) -> Tensor:
-        """Fit to each segment's traits, member, month and attributes, and return its regime."""
+        """Fit to each segment's traits, member, month and attributes, and return its regime.
+
+        `pool` is the fewest members behind a regime; 0 sets no rule.
+        """
         self._fit_moments(traits, members)
         segments, columns = traits.level.shape
         size = max(SEGMENTS_PER_REGIME, segments * columns**2 // _MAX_CORRELATIONS)
         count = min(MAX_REGIMES, max(1, segments // size))
         self.centres = _k_means(self._standardised(traits), count, size / 2, rng)
-        regimes, count = self.nearest(traits), len(self)
+        regimes = self._merge_small(traits, members, pool) if pool > 1 else self.nearest(traits)
+        count = len(self)
 
         one_hot = torch.nn.functional.one_hot(regimes, count).float()
         self.by_era = group_sums(one_hot, torch.arange(segments) * count // segments, count)
@@ -89,6 +111,8 @@ class Regimes(FittedBuffers):
         by_month = by_month + _NEIGHBOUR_WEIGHT * neighbours + _MONTH_PRIOR_COUNT * one_hot.mean(0)
         by_month /= by_month.sum(1, keepdim=True)
         levels = traits.level.nan_to_num(0.0)
+        if pool:  # members differ by more than their level, and each keeps its size by itself
+            levels = self._standardised(traits)[:, :-columns]
         self.transitions = _metropolis_chains(by_month, regimes, levels, members)
         self.attribute_logits = _softmax_regression(attributes, regimes, count)
         return regimes
@@ -103,9 +127,26 @@ class Regimes(FittedBuffers):
     def weights(self, places: Tensor, attributes: Tensor | None) -> Tensor:
         """[window, regime]: by a collection's attributes, or by `places` in the period (0 to 1)."""
         if attributes is not None:
-            intercept, slopes = self.attribute_logits[0], self.attribute_logits[1:]
-            return (intercept + attributes @ slopes).softmax(-1)
+            return affine(attributes, self.attribute_logits).softmax(-1)
         return self.by_era[(places * len(self)).long().clamp(0, len(self) - 1)]
+
+    def _merge_small(self, traits: Traits, members: Tensor, pool: int) -> Tensor:
+        """Drop regimes until each has `pool` members, and return each segment's regime.
+
+        A regime in which member i has n_i segments counts as (Σ n_i)² / Σ n_i² members, so a few
+        stray segments of others do not hide the one who fills it.
+        """
+        points = self._standardised(traits)
+        everywhere = torch.ones_like(points, dtype=torch.bool)
+        while True:
+            regimes, count = self.nearest(traits), len(self)
+            self.centres = group_means(points, everywhere, regimes, count)
+            pairs, segments = (members * count + regimes).unique(return_counts=True)
+            sums, squares = ((pairs % count).bincount(segments**n, count) for n in (1, 2))
+            effective = sums**2 / squares.clamp(min=1)
+            if count == 1 or effective.min() >= pool:
+                return regimes
+            self.centres = self.centres[torch.arange(count) != effective.argmin()]
 
     def _fit_moments(self, traits: Traits, members: Tensor) -> None:
         """A trait's unit is its usual change between neighbours, so lasting traits count most."""
@@ -114,7 +155,9 @@ class Regimes(FittedBuffers):
         points = torch.where(points.isnan(), mean, points)
         change = mean_square_change(points, members, DISJOINT_LAG).sqrt()
         unit = torch.where(change > 0, change, points.std(0, correction=0))
-        Traits(*unit.chunk(len(traits))).run_share.clamp_(min=_MIN_RUN_SHARE_UNIT)
+        Traits(*unit.split([trait.shape[1] for trait in traits])).run_share.clamp_(
+            min=_MIN_RUN_SHARE_UNIT
+        )
         self.moments = torch.stack([mean, unit.clamp(min=1e-4)])
 
     def _standardised(self, traits: Traits) -> Tensor:

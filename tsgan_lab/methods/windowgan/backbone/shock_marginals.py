@@ -7,6 +7,7 @@ tails go on along a line, and are clipped a little beyond the largest real shock
 import torch
 from torch import Tensor
 
+from tsgan_lab.inference.normal_scores import normal_quantile
 from tsgan_lab.methods.windowgan.numerics import FittedBuffers
 
 _KNOTS, _LAST_KNOT = 33, 4.0  # Q is stored at evenly spaced scores within ±4
@@ -28,7 +29,7 @@ class ShockMarginals(FittedBuffers):
         def quantiles(cells: Tensor, fallback: Tensor) -> Tensor:
             if len(cells) < _MIN_CELLS:
                 return fallback
-            tail = -float(torch.special.ndtri(torch.tensor(_TAIL_CELLS / len(cells))))
+            tail = -float(normal_quantile(torch.tensor(_TAIL_CELLS / len(cells)).double()))
             inner = knots.clamp(-tail, tail)
             return cells.quantile(torch.special.ndtr(inner)) + _TAIL_SLOPE * (knots - inner)
 

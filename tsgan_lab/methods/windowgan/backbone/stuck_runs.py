@@ -10,7 +10,12 @@ import torch
 from torch import Tensor
 
 from tsgan_lab.data.schema.detection import excess_zeros
-from tsgan_lab.methods.windowgan.numerics import FittedBuffers, group_means, observed_mean
+from tsgan_lab.methods.windowgan.numerics import (
+    FittedBuffers,
+    group_means,
+    last_true,
+    observed_mean,
+)
 from tsgan_lab.methods.windowgan.table import Table
 from tsgan_lab.randomness import uniform
 
@@ -108,5 +113,4 @@ class StuckRuns(FittedBuffers):
 
 def _length_so_far(flags: Tensor) -> Tensor:
     """[row, column]: how many rows in a row have been True, up to and including each."""
-    rows = torch.arange(1, len(flags) + 1)[:, None]
-    return rows - torch.where(flags, 0, rows).cummax(0).values
+    return torch.arange(len(flags))[:, None] - last_true(~flags)

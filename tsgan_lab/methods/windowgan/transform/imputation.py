@@ -3,7 +3,8 @@
 import torch
 from torch import Tensor
 
-from tsgan_lab.methods.windowgan.numerics import group_means, most_correlated, ridge
+from tsgan_lab.inference.normal_scores import normal_quantile
+from tsgan_lab.methods.windowgan.numerics import group_means, interpolate, most_correlated, ridge
 from tsgan_lab.methods.windowgan.transform.normal_scores import ScoreRange
 
 _SWEEPS = 10
@@ -26,7 +27,7 @@ def impute(ranges: ScoreRange, known: Tensor, phases: Tensor, rng: torch.Generat
     means = group_means(scores, known, phases, int(phases.max()) + 1, _MEAN_PRIOR_COUNT)[phases]
     low = torch.where(known, ranges.low - means, -torch.inf)
     high = torch.where(known, ranges.high - means, torch.inf)
-    centred = _interpolate_gaps(scores - means, known)
+    centred = interpolate(scores - means, known)
     partners = most_correlated(centred, _PARTNERS)
     # Even rows have only odd neighbours, so each half can be drawn at once.
     even = torch.arange(len(centred)) % 2 == 0
@@ -51,16 +52,7 @@ def impute(ranges: ScoreRange, known: Tensor, phases: Tensor, rng: torch.Generat
     return torch.where(uncertain, centred + means, scores)
 
 
-def _interpolate_gaps(values: Tensor, known: Tensor) -> Tensor:
-    rows = torch.arange(len(values))[:, None]
-    before = torch.where(known, rows, 0).cummax(0).values
-    after = torch.where(known, rows, len(values) - 1).flip(0).cummin(0).values.flip(0)
-    values = values * known
-    fraction = (rows - before) / (after - before).clamp(min=1)
-    return values.gather(0, before).lerp(values.gather(0, after), fraction)
-
-
 def _truncated_normal(low: Tensor, high: Tensor, rng: torch.Generator) -> Tensor:
     start, end = torch.special.ndtr(low.double()), torch.special.ndtr(high.double())
     level = start.lerp(end, torch.rand(len(low), generator=rng).double())
-    return torch.special.ndtri(level.clamp(1e-12, 1 - 1e-12)).float().clamp(low, high)
+    return normal_quantile(level.clamp(1e-12, 1 - 1e-12)).float().clamp(low, high)

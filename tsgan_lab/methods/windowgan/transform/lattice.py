@@ -6,6 +6,7 @@ from torch import Tensor
 from tsgan_lab.data.schema.detection import empirical_tick
 from tsgan_lab.methods.windowgan.numerics import FittedBuffers
 
+FEW_VALUES = 12  # a column with no more is a state or a category rather than a measurement
 _MAX_DISTINCT = 4096  # values of a column, all of which are saved
 _MIN_USES = 4  # of each value, on average
 _MAX_SNAP = 50  # ticks; a wider stretch without a value is taken for sparse data, and stays open
@@ -16,9 +17,10 @@ class Lattice(FittedBuffers):
     points: Tensor  # [column, point], ascending; the last is repeated to fill the row
 
     @property
-    def sizes(self) -> Tensor:
-        """[column]: the number of distinct points."""
-        return 1 + (self.points.diff() > 0).sum(1)
+    def has_few_values(self) -> Tensor:
+        """[column]: True for a state or a category."""
+        counts = 1 + (self.points.diff() > 0).sum(1)
+        return (counts > 1) & (counts <= FEW_VALUES)
 
     def fit(self, values: Tensor, observed: Tensor) -> None:
         self.ticks = torch.zeros(values.shape[1])
@@ -30,6 +32,16 @@ class Lattice(FittedBuffers):
             points.append(torch.from_numpy(distinct if tick else distinct[:1]))
         width = max(2, *map(len, points))
         self.points = torch.stack([torch.cat([p, p[-1:].expand(width - len(p))]) for p in points])
+
+    def forget_points(self, values: Tensor) -> None:
+        """Keep of a column with many points only its median, and so a grid of whole ticks.
+
+        In a collection, some points are one member's own, and a new member needs others.
+        """
+        origins = values.nanmedian(0).values * (self.ticks > 0)
+        points = self.points[:, :FEW_VALUES]
+        keep = self.has_few_values[:, None]
+        self.points = torch.where(keep, points, origins[:, None])
 
     def snap(self, values: Tensor) -> None:
         """Move values […, column] in place to the nearest point, or by whole ticks beyond them."""

@@ -10,6 +10,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
+from tsgan_lab.inference.normal_scores import normal_level, normal_quantile
 from tsgan_lab.methods.windowgan.numerics import FittedBuffers, group_means
 from tsgan_lab.methods.windowgan.table import season_count
 
@@ -36,8 +37,8 @@ class ScoreRange(NamedTuple):
 
     def median(self) -> Tensor:
         """The median of a standard normal that is truncated to the range."""
-        share = (torch.special.ndtr(self.low) + torch.special.ndtr(self.high)) / 2
-        return torch.special.ndtri(share).clamp(self.low, self.high)
+        share = (normal_level(self.low) + normal_level(self.high)) / 2
+        return normal_quantile(share).clamp(self.low, self.high)
 
     def is_tied(self) -> Tensor:
         return self.low < self.high
@@ -76,7 +77,7 @@ class NormalScores(FittedBuffers):
                     if (ties := (own == value).sum()) > 1:
                         share[position, column] = ties / len(own)
                         self.table[position, column, knot] = float(value)
-        lower_tail, upper_tail = torch.special.ndtri(shares).clamp(-_INFINITE, _INFINITE).float()
+        lower_tail, upper_tail = normal_quantile(shares).clamp(-_INFINITE, _INFINITE).float()
         self.tie_scores = torch.stack([lower_tail, -upper_tail])
 
     def scores(self, values: Tensor, clock: Tensor) -> ScoreRange:

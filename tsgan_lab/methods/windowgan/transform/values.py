@@ -1,6 +1,7 @@
 """The value transform T, between the data's values and scores that are nearly standard normal.
 
-For each column, in this order:
+In a collection, x is the value over its member's size (population.py). For each column, in this
+order:
 
 1. y = log x, if the column is positive and its moves grow with its level; otherwise y = x.
 2. g = y's gap to the columns that bound it, if any do (order.py); otherwise g = y.
@@ -13,7 +14,7 @@ import torch
 from torch import Tensor
 
 from tsgan_lab.methods.windowgan.numerics import FittedBuffers, group_means, observed_mean
-from tsgan_lab.methods.windowgan.table import season_count, shortest_season
+from tsgan_lab.methods.windowgan.table import Table, season_count, shortest_season
 from tsgan_lab.methods.windowgan.transform.lattice import Lattice
 from tsgan_lab.methods.windowgan.transform.normal_scores import (
     NormalScores,
@@ -31,8 +32,7 @@ _SCALE_PRIOR_COUNT = 5  # shrinks each such scale to the overall one
 # A column is ranked if it follows other columns in an order,
 # or if more cells than this share, and than this number, tie at one of its ends,
 _POINT_MASS_SHARE, _POINT_MASS_CELLS = 0.005, 2
-# or if it takes no more values than this,
-_FEW_VALUES = 12
+# or if it takes few values,
 # or if its spread differs by this factor between these quantiles of a longer season's positions.
 _SPREAD_RATIO, _SPREAD_QUANTILES = 6.0, (0.1, 0.95)
 
@@ -48,11 +48,11 @@ class ValueTransform(FittedBuffers):
         super().__init__()
         self.order, self.normal_scores, self.lattice = Order(), NormalScores(), Lattice()
 
-    def fit(self, values: Tensor, observed: Tensor, clock: Tensor, has_previous: Tensor) -> None:
-        """Fit to values [row, column]. `has_previous` [row] is False where a member begins."""
-        self.lattice.fit(values, observed)
-        self.order.fit(values, observed)
-        self._choose_logs(values, observed, clock, has_previous)
+    def fit(self, table: Table, clock: Tensor) -> None:
+        values, observed = table.relative_values, table.observed
+        self.lattice.fit(table.values, observed)
+        self.order.fit(table.values, observed)
+        self._choose_logs(values, observed, clock, table.has_previous)
         gaps, known = self.order.gaps(self._logs(values), observed)
         known |= ~known.any(0)
         lowest = torch.where(known, gaps, torch.inf).amin(0)
@@ -61,7 +61,9 @@ class ValueTransform(FittedBuffers):
 
         ties = torch.stack([((gaps == end) & known).sum(0) for end in (lowest, highest)]).amax(0)
         self.ranked = ties > (_POINT_MASS_SHARE * known.sum(0)).clamp(min=_POINT_MASS_CELLS)
-        self.ranked |= (self.lattice.ticks > 0) & (self.lattice.sizes <= _FEW_VALUES)
+        self.ranked |= self.lattice.has_few_values
+        if table.pool:
+            self.lattice.forget_points(torch.where(observed, table.values, torch.nan))
         self.ranked[self.order.followers] = True
         if season_count(clock) > 1:
             for column in range(len(self.ranked)):
@@ -89,8 +91,8 @@ class ValueTransform(FittedBuffers):
             low[:, self.ranked], high[:, self.ranked] = ranked
         return ScoreRange(low, high), known & ~self.fixed
 
-    def values(self, scores: Tensor, clock: Tensor) -> Tensor:
-        """T⁻¹: the values of scores […, column]."""
+    def values(self, scores: Tensor, clock: Tensor, sizes: Tensor | float = 1.0) -> Tensor:
+        """T⁻¹: the values of scores […, column], for members of these sizes."""
         mean, sd = self.moments
         gaps = torch.addcmul(mean, scores, sd)
         if self.ranked.any():
@@ -98,6 +100,7 @@ class ValueTransform(FittedBuffers):
         values = self.order.rebuild(gaps)
         if self.logged.any():
             values = torch.where(self.logged, values.clamp(max=_MAX_LOG).exp(), values)
+        values *= sizes
         self.lattice.snap(values)
         return values
 
