@@ -75,6 +75,18 @@ def test_a_member_with_a_level_or_an_attribute_of_its_own_does_not_come_back(
     assert asked.mean() == pytest.approx(np.delete(use, PLANTED, 0).mean(), rel=0.15)
 
 
+@pytest.mark.parametrize("model", MODELS)
+def test_attributes_that_no_member_has_follow_the_others_effects(untrained, model):
+    """Use grows by a fifth for each room, and doubles in a house. No flat has over four rooms."""
+    use, kinds = meters(10)
+    rooms = np.where(kinds == "house", 4, 1) + np.arange(100) // 2 % 4
+    use *= (1.2**rooms * np.where(kinds == "house", 2, 1) / use.mean(1))[:, None]
+    overrides = [*COLLECTION, "data.attributes=[kind,rooms]"]
+    fitted = untrained(long_table(use, "h", kind=kinds, rooms=rooms), 24, model, overrides)
+    drawn = fitted.windows(300, attributes={"kind": "flat", "rooms": 6})
+    assert drawn.samples.mean() == pytest.approx(1.2**6, rel=0.1)
+
+
 def night_ratios(windows):
     """Each window's mean from 01:00 to 04:00, over that of its other hours."""
     table = windows.to_frame()

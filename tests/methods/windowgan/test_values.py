@@ -9,6 +9,7 @@ import torch
 from scipy.signal import lfilter
 
 from tsgan_lab.data.windows import Series, Shape
+from tsgan_lab.methods.windowgan.numerics import last_true
 from tsgan_lab.methods.windowgan.table import Table
 from tsgan_lab.methods.windowgan.transform.values import ValueTransform
 
@@ -87,3 +88,10 @@ def test_rush_hours_stay_on_working_days(untrained):
     weekend = table.flow[table.time.dt.day_of_week >= 5]
     assert weekend.std() == pytest.approx(0.3, rel=0.15)
     assert (table.flow > 10).mean() == pytest.approx(rush.mean(), rel=0.3)
+
+
+@pytest.mark.parametrize("rows", [1, 2, 33, 64])
+def test_the_last_flagged_row_is_a_running_maximum(rows):
+    flags = np.random.default_rng(0).random((3, rows, 4)) < 0.05
+    expected = np.maximum.accumulate(np.where(flags, np.arange(rows)[:, None], -1), axis=1)
+    assert np.array_equal(last_true(torch.from_numpy(flags)), expected)

@@ -15,8 +15,8 @@ from tsgan_lab.data.schema.detection import ordered_pairs
 from tsgan_lab.methods.windowgan.numerics import FittedBuffers
 
 _MIN_ROWS = 50
-# Among more columns, orders are mostly chance, so none is sought. Nor does `data/rules` keep one:
-# it stops at 16 columns.
+# Among more columns, orders are mostly chance, so none is sought. The value rules do not make up
+# for that, since they seek orders among at most 16 columns.
 _MAX_COLUMNS = 64
 _MAX_SD_RATIO = 0.6  # a gap that varies this much less than its columns is simpler to model
 _MAX_LOW_GAP = 0.25  # a gap that never comes this near to zero is not held by the order
