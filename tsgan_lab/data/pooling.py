@@ -11,6 +11,8 @@ from scipy.special import ndtr
 
 POOL = 5  # the fewest members that may stand behind a figure; the usual threshold for a cell
 _VALUES_PER_QUANTILE = 3 * POOL  # on average; there are fewer in the tails
+_MARGINS = 0.25 / 2 ** np.arange(5)  # so coarse that the choice says little of the farthest member
+_USUAL_BOUNDS = np.array([-1.0, 0.0, 1.0, 100.0])  # of signs, counts, shares and percentages
 
 
 def common_levels(values: np.ndarray, members: np.ndarray) -> np.ndarray:
@@ -34,6 +36,25 @@ def pooled_range(values: np.ndarray, members: np.ndarray) -> tuple[float, float]
         return float(last + (peaks.clip(upper=2 * middle - last) - last).mean())
 
     return -top(-values), top(values)
+
+
+def bounds(values: np.ndarray, members: np.ndarray, snug: bool = False) -> tuple[float, float]:
+    """The pooled range with a margin of a quarter of it, which stops at a usual bound, such as 0.
+
+    An end that `POOL` members reach gets no margin. If `snug`, a margin is halved for as long as
+    it still holds all values.
+    """
+    low, high = pooled_range(values, members)
+    margins = (high - low) * _MARGINS[: None if snug else 1]
+
+    def widened(end: float, signed: np.ndarray) -> float:
+        farthest = np.nanmax(signed)
+        if len(np.unique(members[signed == end])) >= POOL:
+            return end
+        margin = margins[end + margins >= farthest].min(initial=margins[0])
+        return float(_USUAL_BOUNDS[farthest <= _USUAL_BOUNDS].min(initial=end + margin))
+
+    return 0.0 - widened(-low, -values), widened(high, values)
 
 
 def pooled_quantiles(values: np.ndarray, members: np.ndarray, most: int) -> np.ndarray:

@@ -37,7 +37,7 @@ def panel_from_paths(
     by_header: dict[tuple[object, ...], list[Table]] = {}
     for source in sources:
         for file in read_files(source):
-            table = normalise_layout(_read_table(file, options), options)
+            table = normalise_layout(read_table(file, options), options)
             key = (*map(normalised, table.names), *(column.type for column in table.columns))
             by_header.setdefault(key, []).append(table)
     del table, file
@@ -49,16 +49,20 @@ def panel_from_paths(
     return _regular_panel(parts, options, roles, is_file=True)
 
 
-def _read_table(file: File, options: ReadOptions) -> Table:
+def read_table(file: File, options: ReadOptions) -> Table:
     """Choose a file's reader by its content."""
     if file.is_workbook:
         return read_workbook(file, options)
-    if file.content.startswith(b"PAR1") and b"\0" in file.content:
+    if is_parquet(file):
         return read_parquet(file)
     text = decode(file, options)
     if is_json(text) or re.search(r"\.jsonl?$", file.name, re.IGNORECASE):
         return read_json(text, file.name)
     return read_named_format(text, file.name, options) or read_delimited(text, file.name, options)
+
+
+def is_parquet(file: File) -> bool:
+    return file.content.startswith(b"PAR1") and b"\0" in file.content
 
 
 def _read_together(tables: list[Table], options: ReadOptions, roles: Roles) -> list[Records]:

@@ -39,7 +39,7 @@ def find_attributes(
             pairs = list(table.header_attributes[labels[position]].items())
         else:
             continue
-        gaps = _gap_words(options)
+        gaps = gap_words(options)
         cells_by_attribute[name] = [
             (owner, cell) for owner, cell in pairs if cell.lower() not in gaps
         ]
@@ -115,7 +115,7 @@ def read_levels(
     if table.kind(position) is Kind.NUMBER and len(pc.unique(column)) > _MAX_NUMERIC_LEVELS:
         return None
     cells, row_codes = factorize(column)
-    gaps = _gap_words(options)
+    gaps = gap_words(options)
     levels = sorted({cell for cell in cells if cell.lower() not in gaps})
     # Cells such as 0, a, b are categories. A typo among many numbers must be reported instead.
     kinds = Counter(map(kind_of, levels))
@@ -132,5 +132,5 @@ def recoded(codes: pd.Series, levels: list[str], every_level: list[str]) -> np.n
     return moved[codes.fillna(-1).to_numpy(int)]
 
 
-def _gap_words(options: ReadOptions) -> frozenset[str]:
+def gap_words(options: ReadOptions) -> frozenset[str]:
     return _TEXT_GAPS | {word.strip().lower() for word in listed(options.na_values)}
