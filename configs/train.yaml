@@ -46,6 +46,7 @@ data:
   missing: 0.0  # the share of training values to hide at random
   collection: false  # true: each id or column is one more example of the same process
   attributes: []  # of a collection: columns that are constant for each id
+  categorical: []  # for model=panel: columns of numbers that are categories, as text always is
   # Value rules, which say what the values can be; auto finds each from the training rows.
   rules:
     nonnegative: auto
@@ -115,6 +116,7 @@ evaluation:
   stride: null
   one_step_origins: null  # at most; 10,000, and fewer for wide data
   at: null  # test only paths whose first step is at this local time: "10:00", Mon or "Mon 10:00"
+  target: null  # an attribute to learn from synthetic members, and predict for held-out real ones
 
 report:
   sections:  # in order, each with its settings; null switches one off

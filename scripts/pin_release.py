@@ -133,6 +133,22 @@ def store_shops(folder: Path) -> None:
     np.savez(folder / "expected.npz", **samples_of(model, ["simulation"]))
 
 
+def store_panel(folder: Path) -> None:
+    """Members with irregular dates, gaps, categories and every kind of rule."""
+    rng, patient = np.random.default_rng(0), np.repeat(np.arange(40), 4)
+    days = rng.integers(1, 30, (40, 4)).cumsum(1).ravel()
+    table = pd.DataFrame({"id": patient, "sex": np.where(patient % 2, "f", "m")})
+    table["date"] = pd.Timestamp("2024-01-01") + pd.to_timedelta(days, "D")
+    table["weeks"], table["state"] = 2 * (table.index % 4), "in"
+    table["days_old"] = 20_000 + 50 * patient + days
+    table["dose"] = rng.lognormal(size=160).round(1) * np.where(rng.random(160) < 0.2, np.nan, 1)
+    table.loc[table.index % 8 == 3, "state"] = "out"
+    sizes = ["model.generator.hidden=2", "trainer.max_steps=4"]
+    model = tsgan_lab.fit(table, "panel", overrides=sizes)
+    model.save(folder)
+    model.members(5, seed=1).to_csv(folder / "expected.csv", index=False)
+
+
 def store_run(name: str, folder: Path) -> None:
     """A run of 4 steps, and what it draws once it has been resumed to 8."""
     with tempfile.TemporaryDirectory() as scratch:
@@ -156,7 +172,7 @@ def main() -> None:
     release = STORED / f"format_{FORMAT_VERSION}"
     for name in options("model"):
         if not (release / name).exists():
-            store_model(name, release / name)
+            store_panel(release / name) if name == "panel" else store_model(name, release / name)
     if not (release / "shops").exists():
         store_shops(release / "shops")
     for run, name in RUNS.items():

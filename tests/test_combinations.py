@@ -5,7 +5,7 @@ import pytest
 
 import tsgan_lab
 from tests.accepted_losses import ACCEPTED_LOSSES
-from tests.running.small_runs import TRAINED, config_of
+from tests.running.small_runs import SERIES_MODELS, TRAINED, config_of
 from tsgan_lab.report.writing import check_sections
 from tsgan_lab.running.assembly import assemble
 from tsgan_lab.running.config import GROUPS, options
@@ -41,13 +41,13 @@ def train_save_load_forecast_and_simulate(hourly, tmp_path, name, columns, gaps)
     assert np.array_equal(simulated, model.simulate(40, paths=2).samples)
 
 
-@pytest.mark.parametrize("name", options("model"))
+@pytest.mark.parametrize("name", SERIES_MODELS)
 def test_train_save_load_forecast_and_simulate(hourly, tmp_path, name):
     train_save_load_forecast_and_simulate(hourly, tmp_path, name, columns=3, gaps=0.2)
 
 
 @pytest.mark.parametrize(("columns", "gaps"), [(1, 0.0), (1, 0.2), (3, 0.0)])
-@pytest.mark.parametrize("name", options("model"))
+@pytest.mark.parametrize("name", SERIES_MODELS)
 @pytest.mark.slow
 def test_the_same_with_one_column_or_without_gaps(hourly, tmp_path, name, columns, gaps):
     train_save_load_forecast_and_simulate(hourly, tmp_path, name, columns, gaps)
@@ -64,7 +64,7 @@ def method_of(name, loss, frame):
 
 
 def test_the_table_of_accepted_losses_names_every_model_and_loss():
-    assert set(ACCEPTED_LOSSES) == set(options("model"))
+    assert set(ACCEPTED_LOSSES) == set(SERIES_MODELS)
     assert set().union(*ACCEPTED_LOSSES.values()) == set(options("loss"))
 
 

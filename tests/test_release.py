@@ -41,6 +41,13 @@ def test_a_stored_model_is_saved_in_todays_format_and_draws_the_same(folder, tmp
     assert_draws(tmp_path, folder / "expected.npz")
 
 
+@stored("*/*/expected.csv")
+def test_a_stored_panel_model_draws_what_it_drew(folder):
+    expected = pd.read_csv(folder / "expected.csv", parse_dates=["date"])
+    drawn = tsgan_lab.load(folder).members(5, seed=1)
+    pd.testing.assert_frame_equal(drawn, expected, check_dtype=False)
+
+
 @stored("*/run*/metrics.json")
 def test_a_stored_run_is_compared_and_resumed(folder, command):
     shutil.copytree(folder, "run")

@@ -1,6 +1,8 @@
 """The error that users are meant to see, and phrases for its messages."""
 
-from collections.abc import Iterable, Sequence
+import logging
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from difflib import get_close_matches
 
 # Both keep a message short when a table has thousands of columns.
@@ -25,3 +27,15 @@ def list_briefly(names: Sequence[object]) -> str:
     """The first few names and a count of the rest, as in "'a', 'b', 'c' and 5 more"."""
     more = f" and {len(names) - _MAX_NAMES:,} more" if len(names) > _MAX_NAMES else ""
     return ", ".join(map(repr, names[:_MAX_NAMES])) + more
+
+
+@contextmanager
+def quietly() -> Iterator[None]:
+    """Drop the package's notes and warnings, for work whose messages would repeat or mislead."""
+    package = logging.getLogger("tsgan_lab")
+    level = package.level
+    package.setLevel(logging.ERROR)
+    try:
+        yield
+    finally:
+        package.setLevel(level)

@@ -8,12 +8,16 @@
 Or judge synthetic data from any tool against the real data:
 
   python -m tsgan_lab.evaluate input=real.csv synthetic=fake.csv
+  python -m tsgan_lab.evaluate input=train.csv synthetic=fake.csv holdout=others.csv target=status
 
 run      a run folder, or a model folder
 input    the series; by default, the run's own data
 split    the baselines are fitted on the input's first part, and all are scored on its last
 horizon  steps ahead; by default, as trained. With synthetic=, the windows' length
-synthetic  one long series, a table with a window or path column, or an .npy or .npz array
+synthetic  one long series, a table with a window or path column, or an .npy or .npz array; or
+         a long table of new members, in the input's own columns
+holdout  real members that the tool did not learn from, by which privacy is measured
+target   with holdout=, an attribute to learn from the synthetic members, and predict for real ones
 paths    paths per origin (100)
 at       backtest only paths whose first step is at this local time: 10:00, Mon or "Mon 10:00"
 paths_output  a .csv, .csv.gz or .parquet file for the model's scored paths, with the columns
@@ -46,6 +50,8 @@ def evaluate(
     device: str = "cpu",
     at: str | None = None,
     paths_output: Path | None = None,
+    holdout: str | None = None,
+    target: str | None = None,
 ) -> None:
     """Carry out the command. The module's docstring explains the arguments."""
     if synthetic is not None:
@@ -57,7 +63,9 @@ def evaluate(
             )
         from tsgan_lab.running.scoring.synthetic_evaluation import audit_file
 
-        return audit_file(input, synthetic, horizon, data or {}, output)
+        return audit_file(input, synthetic, horizon, data or {}, output, holdout, target)
+    if holdout is not None or target is not None:
+        raise TsganError("holdout= and target= judge a synthetic table. Add synthetic=fake.csv.")
     if run is None:
         raise TsganError(
             "run needs a value. Add run=… to the command, or synthetic=… to judge a file."

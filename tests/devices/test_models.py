@@ -7,9 +7,15 @@ import pytest
 
 import tsgan_lab
 from tests.accepted_losses import ACCEPTED_LOSSES
-from tests.running.small_runs import TRAINED, arrays_of, config_of, setup_of, small_config
+from tests.running.small_runs import (
+    SERIES_MODELS,
+    TRAINED,
+    arrays_of,
+    config_of,
+    setup_of,
+    small_config,
+)
 from tsgan_lab.inference.devices import find_device
-from tsgan_lab.running.config import options
 
 SMALL = ["trainer.max_steps=2", "evaluation.origins=10", "evaluation.one_step_origins=4"]
 SMALL += ["evaluation.paths=4", "model.calibration=always"]
@@ -22,7 +28,7 @@ def fit(frame, name, *overrides):
     return tsgan_lab.fit(frame, name, 3, overrides=[*SMALL, *sizes, *overrides])
 
 
-@pytest.mark.parametrize("name", options("model"))
+@pytest.mark.parametrize("name", SERIES_MODELS)
 @pytest.mark.slow
 def test_a_model_trains_validates_calibrates_and_draws_on_the_gpu(
     gpu, drawn_on, hourly, tmp_path, name

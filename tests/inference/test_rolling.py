@@ -7,12 +7,11 @@ import pandas as pd
 import pytest
 
 import tsgan_lab
-from tests.running.small_runs import setup_of, small_config
-from tsgan_lab.running.config import options
+from tests.running.small_runs import SERIES_MODELS, setup_of, small_config
 
 ROWS, ORIGIN, HORIZON = 330, 290, 3
 QUICK = {"linear", "pathgan", "forgan", "ar1"}
-MODELS = [n if n in QUICK else pytest.param(n, marks=pytest.mark.slow) for n in options("model")]
+MODELS = [n if n in QUICK else pytest.param(n, marks=pytest.mark.slow) for n in SERIES_MODELS]
 
 
 def table_of(seed):

@@ -22,7 +22,8 @@ def config_of(*overrides):
     return deepcopy(_composed(*overrides))
 
 
-TRAINED = [name for name in options("model") if config_of(f"model={name}")["model"]["method"]]
+SERIES_MODELS = [name for name in options("model") if name != "panel"]  # it has tests of its own
+TRAINED = [name for name in SERIES_MODELS if config_of(f"model={name}")["model"]["method"]]
 
 SMALL_RUN = [
     "model=forgan",

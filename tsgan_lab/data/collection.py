@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from tsgan_lab.data.pooling import common_levels
 from tsgan_lab.errors import TsganError, choices
 
 # The most one-hot features that one text column gets; chosen by trial. An attribute's rarer levels
@@ -100,10 +101,8 @@ class Collection:
         Σ |value − wanted| / sd over the numeric ones. The result is the candidates at distance 0 if
         there are any, and otherwise the nearest tenth.
         """
-        self.check_names(wanted)
-        given = {name: self._checked(name, value, None) for name, value in wanted.items()}
         mismatches, distance = np.zeros(len(self.ids)), np.zeros(len(self.ids))
-        for name, value in given.items():
+        for name, value in self.checked(wanted).items():
             column = np.array(self.attributes[name])
             if name in self.levels:
                 mismatches += column != value
@@ -113,6 +112,21 @@ class Collection:
         distance = distance[alike]
         limit = np.quantile(distance, _NEAREST_SHARE) if distance.all() else 0.0
         return alike[distance <= limit]
+
+    def without_rare_levels(self) -> "Collection":
+        """A copy in which the levels that few members have go by numbers, in place of names."""
+        levels, attributes = {}, dict(self.attributes)
+        for name, own in self.levels.items():
+            common = common_levels(np.array(attributes[name], object), np.arange(len(self.ids)))
+            renamed = {old: old if old in common else f"rare {n + 1}" for n, old in enumerate(own)}
+            levels[name] = list(renamed.values())
+            attributes[name] = [renamed[level] for level in attributes[name]]
+        return replace(self, levels=levels, attributes=attributes)
+
+    def checked(self, wanted: Mapping[str, Any]) -> dict[str, Any]:
+        """One member's attributes as the collection spells them. Refuses an unknown one."""
+        self.check_names(wanted)
+        return {name: self._checked(name, value, None) for name, value in wanted.items()}
 
     def check_names(self, names: Sequence[str] | Mapping[str, Any]) -> None:
         for name in names:

@@ -27,6 +27,7 @@ _MANY_SERIES = (
 _MIN_CONTEXT = 4  # assumed in the check of a series' length, if no context is given
 _MIN_SPARE_ROWS = 8  # training rows beyond a context and a horizon, before any validate
 _MEMBER_LENGTH_QUANTILE = 0.75  # of the members' lengths, which stands for a collection's length
+_LEAST_FILLED = 0.2  # of the cells within the series' spans; a sparser grid gets a warning
 
 Interval = tuple[float | None, float | None]
 
@@ -194,6 +195,7 @@ def split_dataset(
         settings, frame, covariates, context, horizon, seasons, *ends, seed, collection
     )
     _check_observed(dataset)
+    _warn_if_mostly_gaps(frame)
     if many or not short:
         return dataset
     log.warning("The series has only %d rows to learn from. Take its forecasts as rough.", train)
@@ -233,10 +235,14 @@ def _split_columns(
     return frame, covariates, collection
 
 
+def _spans(observed: np.ndarray) -> np.ndarray:
+    """From [row, column]: the rows from first to last value, of each column that has any."""
+    return (len(observed) - observed[::-1].argmax(0) - observed.argmax(0))[observed.any(0)]
+
+
 def _member_rows(train: pd.DataFrame) -> int:
     """The upper quartile of the columns' lengths, each from its first value to its last."""
-    observed = train.notna().to_numpy()
-    lengths = (len(observed) - observed[::-1].argmax(0) - observed.argmax(0))[observed.any(0)]
+    lengths = _spans(train.notna().to_numpy())
     if len(lengths) == 0:
         return 0
     return int(np.quantile(lengths, _MEMBER_LENGTH_QUANTILE, method="higher"))
@@ -277,6 +283,19 @@ def _check_lengths(
     }
     advice = ", or ".join(remedy for remedy, applies in helps.items() if applies)
     raise TsganError(f"The series is too short: of its {rows} rows, {problem}. {advice}.")
+
+
+def _warn_if_mostly_gaps(frame: pd.DataFrame) -> None:
+    """Irregular visits of many members fill only a sliver of the grid that holds them all."""
+    observed = frame.notna().to_numpy()
+    spans = _spans(observed).sum()
+    if frame.shape[1] > 1 and observed.sum() < _LEAST_FILLED * spans:
+        log.warning(
+            "%.0f %% of the grid is gaps, even between each series' own first and last value, so "
+            "this model has little to learn from. For members with irregular times, use "
+            "model=panel. Otherwise set a longer step with data.resample.",
+            min(99, 100 * (1 - observed.sum() / spans)),
+        )
 
 
 def _check_observed(dataset: Dataset) -> None:

@@ -29,6 +29,7 @@ class BacktestSettings:
     stride: PositiveInt | None = None  # rows between test origins; by default they span the test
     one_step_origins: PositiveInt | None = None  # at most; by default 10,000, likewise
     at: Annotated[str, AfterValidator(checked_at)] | None = None  # the time of every test origin
+    target: str | None = None  # an attribute, for the utility of synthetic members
 
     def test_origins(self, dataset: Dataset, horizon: int) -> np.ndarray:
         """Origins in the test rows, for the dataset's own horizon or else for one step.

@@ -1,4 +1,4 @@
-"""Write paths, windows, quantiles and fan charts to files."""
+"""Write paths, windows, members, quantiles and fan charts to files."""
 
 import glob
 import logging
@@ -62,6 +62,11 @@ def write_windows(windows: Windows, path: Path) -> None:
     else:
         write_table(windows.to_frame(), path)
     log.info("Wrote %d windows of %d steps to %s", *windows.samples.shape[:2], path)
+
+
+def write_members(table: pd.DataFrame, count: int, path: Path) -> None:
+    write_table(table, path)
+    log.info("Wrote %d new members, in %d rows, to %s", count, len(table), path)
 
 
 def write_quantiles(forecast: Forecast, levels: Sequence[float], path: Path) -> None:

@@ -33,6 +33,7 @@ class Fitted:
     learnt_rows: int = 0  # how many rows the weights were fitted on, from the first training row
     # The model before its last refit, which can be scored on the rows that the refit added.
     earlier: "Fitted | None" = None
+    shared: bool = False  # True if its tail and its members are synthetic
 
     @property
     def context(self) -> int:

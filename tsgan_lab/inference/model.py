@@ -5,7 +5,7 @@ import os
 from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import Any, NoReturn
 
 import numpy as np
 import pandas as pd
@@ -28,7 +28,9 @@ from tsgan_lab.inference.forecast import Forecast
 from tsgan_lab.inference.given import read_given, require_known_cells, warn_of_unlikely
 from tsgan_lab.inference.imputation import imputed
 from tsgan_lab.inference.inputs import Attributes, gather_inputs, read_for
+from tsgan_lab.inference.members import NO_SERIES, FittedPanel, GivenAttributes, draw_members
 from tsgan_lab.inference.predictor import Predictor, check_memory
+from tsgan_lab.inference.sharing import shareable
 from tsgan_lab.inference.sums import members_drawn
 from tsgan_lab.inference.windows import Windows, WindowSampler, cut_windows, draw_windows
 from tsgan_lab.registry import check_settings
@@ -36,6 +38,10 @@ from tsgan_lab.registry import check_settings
 log = logging.getLogger(__name__)
 
 _MIN_PLOTTED_ROWS = 24  # a fan chart shows two horizons of history, and at least this many rows
+_REAL_MEMBERS = (
+    "These series continue the real members, under their own ids and attributes, so they are not "
+    "for sharing. For new members use model=panel, or a window model's windows()."
+)
 
 
 class Model:
@@ -76,21 +82,23 @@ class Model:
         """The number of rows of history that it reads."""
         return self._fitted.context
 
-    def save(self, folder: str | os.PathLike[str]) -> None:
+    def save(self, folder: str | os.PathLike[str], share: bool = False) -> None:
         """Write `model.json` and `weights.safetensors`, for `tsgan_lab.load` to open.
 
-        The files hold real data, such as its last rows. Share them as you would share the data.
+        Without `share`, the files hold real data, such as its last rows.
 
         Args:
             folder: Where to write. It is created if necessary, and a model in it is replaced.
+            share: Leave out every real row, id and figure of one member. A window model then has
+                synthetic ones in their place. That is no formal guarantee of privacy.
 
         Raises:
-            TsganError: If the folder cannot be written.
+            TsganError: If the folder cannot be written, or this kind of model cannot be shared.
 
         Example:
             >>> model.save("my-model")
         """
-        storage.save(self._fitted, Path(folder).expanduser())
+        storage.save(shareable(self._fitted) if share else self._fitted, Path(folder).expanduser())
 
     def forecast(
         self,
@@ -222,6 +230,8 @@ class Model:
         frame, predictor = self._on_device(device)._prepare(
             None, covariates, attributes, length, paths
         )
+        if self._fitted.preprocessor.collection is not None and not self._fitted.shared:
+            log.info(_REAL_MEMBERS)
         samples = predictor.simulate(len(frame), length, paths, seed)
         warn_of_rules(predictor.preprocessed.projector, samples, frame.columns)
         times = index_after(frame.index, length)
@@ -245,8 +255,8 @@ class Model:
             count: The number of windows.
             length: The number of steps in each. By default `self.horizon`.
             seed: The random seed.
-            attributes: For a collection: {name: value} for the attributes to fix. The others are
-                drawn as they occur among the most similar members.
+            attributes: For a collection: {name: value} for the attributes to fix. A window model
+                draws the others given them.
             covariates: As in `simulate`, for a model that cuts windows from simulations.
             device: As in `forecast`.
 
@@ -276,6 +286,35 @@ class Model:
             return model.simulate(steps, paths, seed, covariates, attributes)
 
         return cut_windows(model._fitted, simulate, count, length, seed, attributes)
+
+    def members(
+        self, count: int, seed: int = 0, attributes: GivenAttributes | None = None
+    ) -> pd.DataFrame:
+        """Draw whole new members, such as patients. Only `model="panel"` can.
+
+        Args:
+            count: The number of members.
+            seed: The random seed.
+            attributes: {name: value} for all members; or {name: values} or a table, with an entry
+                for each member. The other attributes, and any gaps, are drawn given them.
+
+        Returns:
+            A long table in the training table's own columns and types, with fresh ids. Every member
+            keeps the rules that all real ones keep.
+
+        Raises:
+            TsganError: If the model is of another kind, an attribute or its level is unknown, the
+                attributes contradict each other, or the table would not fit in memory.
+
+        Example:
+            >>> model = tsgan_lab.fit(visits, "panel", overrides=["data.id_column=patient"])
+            >>> model.members(500, attributes={"sex": "f"}).patient.nunique()
+            500
+        """
+        raise TsganError(
+            f"This {self.name} model draws series on a grid, and no whole members. Use windows() "
+            "or simulate(), or train model=panel."
+        )
 
     def _on_device(self, device: Device | None) -> "Model":
         return self if device is None else Model(self._fitted.to(find_device(device)))
@@ -355,6 +394,40 @@ class Model:
         )
 
 
+class PanelModel(Model):
+    """A `Model` of whole members. It has no horizon or context, and always draws on the CPU."""
+
+    horizon = context = 0
+
+    def __init__(self, panel: FittedPanel) -> None:
+        self._panel = panel
+
+    def __repr__(self) -> str:
+        return f"Model({self.name}, {len(self.columns)} columns)"
+
+    @property
+    def name(self) -> str:
+        return self._panel.name
+
+    @property
+    def columns(self) -> list[str]:
+        return [str(name) for name in self._panel.sampler.schema.names]
+
+    def save(self, folder: str | os.PathLike[str], share: bool = False) -> None:
+        storage.save(self._panel, Path(folder).expanduser())  # it never holds a row or an id
+
+    def members(
+        self, count: int, seed: int = 0, attributes: GivenAttributes | None = None
+    ) -> pd.DataFrame:
+        check_settings(_valid_ranges, {"members": count, "seed": seed}, "")
+        return draw_members(self._panel.sampler, count, seed, attributes)
+
+    def _refuse(self, *arguments: Any, **keywords: Any) -> NoReturn:
+        raise TsganError(NO_SERIES.format(name=self.name))
+
+    forecast = impute = simulate = windows = _refuse
+
+
 def load(folder: str | os.PathLike[str], device: Device = "cpu") -> Model:
     """Open a saved model. No stored code is run.
 
@@ -372,7 +445,10 @@ def load(folder: str | os.PathLike[str], device: Device = "cpu") -> Model:
     Example:
         >>> forecast = tsgan_lab.load("my-model").forecast(paths=200)
     """
-    return Model(storage.load(Path(folder).expanduser()))._on_device(device)
+    fitted = storage.load_any(Path(folder).expanduser())
+    return (
+        PanelModel(fitted) if isinstance(fitted, FittedPanel) else Model(fitted)._on_device(device)
+    )
 
 
 def _valid_ranges(
@@ -380,6 +456,7 @@ def _valid_ranges(
     length: PositiveInt = 1,
     paths: PositiveInt = 1,
     windows: PositiveInt = 1,
+    members: PositiveInt = 1,
     seed: NonNegativeInt = 0,
 ) -> None:
     """Never called: `check_settings` validates the arguments of a draw by these annotations."""

@@ -287,12 +287,12 @@ def device_of(sampler: Sampler) -> torch.device:
     return tensors[0].device if tensors else torch.device("cpu")
 
 
-def check_memory(paths: int, steps: int, columns: int) -> None:
+def check_memory(paths: int, steps: int, columns: int, what: str = "paths") -> None:
     """Refuse a request whose samples would not fit in the free memory."""
     needed, free = paths * steps * columns * _BYTES_PER_SAMPLE, psutil.virtual_memory().available
     if needed > free:
         raise TsganError(
-            f"{paths:,} paths × {steps:,} steps × {columns} columns need about "
+            f"{paths:,} {what} × {steps:,} steps × {columns} columns need about "
             f"{needed / 1e9:,.0f} GB of memory, and {free / 1e9:.0f} GB is free. Ask for fewer "
-            "paths or steps, or draw them in several calls with different seeds."
+            f"{what} or steps, or draw them in several calls with different seeds."
         )

@@ -10,11 +10,12 @@ import numpy as np
 import pandas as pd
 import safetensors.torch
 import torch
-from torch import Tensor
+from torch import Tensor, nn
 
 from tsgan_lab import __version__
 from tsgan_lab.data.collection import Collection
 from tsgan_lab.data.grid import Grid
+from tsgan_lab.data.members.schema import Schema
 from tsgan_lab.data.preprocessor import Preprocessor
 from tsgan_lab.data.rules import Rules
 from tsgan_lab.data.transforms import TRANSFORMS
@@ -23,6 +24,7 @@ from tsgan_lab.data.windows import Shape
 from tsgan_lab.data.writing import replacing
 from tsgan_lab.errors import TsganError
 from tsgan_lab.inference.fitted import Fitted
+from tsgan_lab.inference.members import NO_SERIES, FittedPanel, build_sampler
 from tsgan_lab.inference.networks import GENERATORS
 from tsgan_lab.inference.sampler import load_weights
 from tsgan_lab.migrations import FORMAT_VERSION
@@ -36,8 +38,36 @@ _PREPROCESSOR_ARRAYS = ("train_range", "bounds", "covariate_moments")
 _OPTIONAL_ARRAYS = ("known_range", "skips")
 
 
-def save(fitted: Fitted, folder: Path) -> None:
-    """Write the model. Of the description of `fitted.earlier`, only what differs is stored."""
+def save(fitted: Fitted | FittedPanel, folder: Path) -> None:
+    if isinstance(fitted, Fitted):
+        description, tensors = _serialise_whole(fitted)
+    else:
+        schema = fitted.sampler.schema.model_dump(mode="json")
+        description = {"name": fitted.name, "generator": fitted.generator, "schema": schema}
+        tensors = _weights_of(fitted.sampler)
+    weights = safetensors.torch.save(tensors)
+    description = {
+        "format_version": FORMAT_VERSION,
+        "written_by": __version__,
+        **description,
+        "weights_sha256": hashlib.sha256(weights).hexdigest(),
+    }
+    # Both files are written in full before either replaces an earlier model's.
+    with replacing(folder / _DESCRIPTION) as text, replacing(folder / _WEIGHTS) as binary:
+        text.write_text(json.dumps(description, indent=2, ensure_ascii=False), encoding="utf-8")
+        binary.write_bytes(weights)
+
+
+def _weights_of(sampler: nn.Module) -> dict[str, Tensor]:
+    # Cloned one by one: cuDNN packs recurrent weights into one buffer, which safetensors refuses.
+    return {
+        f"generator.{name}": tensor.cpu().clone(memory_format=torch.contiguous_format)
+        for name, tensor in sampler.state_dict().items()
+    }
+
+
+def _serialise_whole(fitted: Fitted) -> tuple[dict[str, Any], dict[str, Tensor]]:
+    """Of the description of `fitted.earlier`, only what differs is stored."""
     index = fitted.tail.index
     model_description, tensors = _serialise(fitted)
     tensors["tail"] = torch.from_numpy(np.array(fitted.tail.to_numpy(), order="C"))
@@ -46,23 +76,17 @@ def save(fitted: Fitted, folder: Path) -> None:
         earlier, more = _serialise(fitted.earlier)
         earlier = {key: value for key, value in earlier.items() if value != model_description[key]}
         tensors |= {f"earlier.{name}": tensor for name, tensor in more.items()}
-    weights = safetensors.torch.save(tensors)
     timed = isinstance(index, pd.DatetimeIndex)
     description = {
-        "format_version": FORMAT_VERSION,
-        "written_by": __version__,
         "plugins": _plugins(fitted),
         **model_description,
         "earlier": earlier,
         "tail_columns": list(fitted.tail.columns[len(fitted.preprocessor.columns) :]),
         "tail_start": index[0].isoformat() if timed else int(index[0]),
         "tail_step": index.unit if timed else int(index[1] - index[0]),
-        "weights_sha256": hashlib.sha256(weights).hexdigest(),
+        "shared": fitted.shared,
     }
-    # Both files are written in full before either replaces an earlier model's.
-    with replacing(folder / _DESCRIPTION) as text, replacing(folder / _WEIGHTS) as binary:
-        text.write_text(json.dumps(description, indent=2, ensure_ascii=False), encoding="utf-8")
-        binary.write_bytes(weights)
+    return description, tensors
 
 
 def _plugins(fitted: Fitted) -> list[str]:
@@ -85,9 +109,7 @@ def _serialise(fitted: Fitted) -> tuple[dict[str, Any], dict[str, Tensor]]:
     for number, step in enumerate(preprocessor.chain.steps):
         arrays |= {f"transform.{number}.{name}": array for name, array in step.fitted.items()}
     tensors = {name: torch.from_numpy(np.array(a, order="C")) for name, a in arrays.items()}
-    # Cloned one by one: cuDNN packs recurrent weights into one buffer, which safetensors refuses.
-    for name, tensor in fitted.sampler.state_dict().items():
-        tensors[f"generator.{name}"] = tensor.cpu().clone(memory_format=torch.contiguous_format)
+    tensors |= _weights_of(fitted.sampler)
     description = {
         "name": fitted.name,
         "generator": fitted.generator,
@@ -107,6 +129,14 @@ def _serialise(fitted: Fitted) -> tuple[dict[str, Any], dict[str, Tensor]]:
 
 
 def load(folder: Path) -> Fitted:
+    """As `load_any`, for a caller who needs a model of series."""
+    fitted = load_any(folder)
+    if isinstance(fitted, FittedPanel):
+        raise TsganError(NO_SERIES.format(name=fitted.name))
+    return fitted
+
+
+def load_any(folder: Path) -> Fitted | FittedPanel:
     """Open a model folder or a run folder, and migrate a model of an older format."""
     if not (folder / _DESCRIPTION).is_file() and (folder / "model").is_dir():
         folder = folder / "model"
@@ -129,7 +159,10 @@ def load(folder: Path) -> Fitted:
         if hashlib.sha256(weights).hexdigest() != description["weights_sha256"]:
             raise ValueError(f"{_WEIGHTS} is truncated, or is another model's")
         with naming_missing_plugins(description.get("plugins", ()), f"the model in {folder}"):
-            return _rebuild(*migrate_model(description, safetensors.torch.load(weights)))
+            tensors = safetensors.torch.load(weights)
+            if "schema" in description:
+                return _rebuild_panel(description, tensors)
+            return _rebuild(*migrate_model(description, tensors))
     except TsganError:
         raise
     except (OSError, ValueError, KeyError, TypeError, RuntimeError) as error:
@@ -137,6 +170,13 @@ def load(folder: Path) -> Fitted:
         raise TsganError(
             f"The model in {folder} is damaged ({cause}). Copy the whole folder again, or retrain."
         ) from None
+
+
+def _rebuild_panel(description: dict[str, Any], tensors: dict[str, Tensor]) -> FittedPanel:
+    with seeded(0):
+        sampler = build_sampler(description["generator"], Schema(**description["schema"]))
+    sampler.load_state_dict({name.removeprefix("generator."): t for name, t in tensors.items()})
+    return FittedPanel(description["name"], description["generator"], sampler.eval())
 
 
 def _rebuild(description: dict[str, Any], tensors: dict[str, Tensor]) -> Fitted:
@@ -182,6 +222,7 @@ def _rebuild(description: dict[str, Any], tensors: dict[str, Tensor]) -> Fitted:
         reading=description["reading"],
         learnt_rows=description["learnt_rows"],
         earlier=earlier,
+        shared=description.get("shared", False),
     )
 
 

@@ -20,6 +20,7 @@ from tsgan_lab.data.rules.projection import ConstraintProjector
 from tsgan_lab.data.transforms.offset import SharedOffset
 from tsgan_lab.data.windows import Series
 from tsgan_lab.errors import TsganError
+from tsgan_lab.inference.attributes import draw_attributes
 from tsgan_lab.inference.capabilities import Input
 from tsgan_lab.inference.fitted import Fitted
 from tsgan_lab.inference.forecast import Forecast, column_to_plot
@@ -140,15 +141,20 @@ class WindowSampler(Sampler):
 
 @torch.no_grad()
 def draw_windows(
-    fitted: Fitted, count: int, length: int, seed: int, attributes: Mapping[str, Any] | None = None
+    fitted: Fitted,
+    count: int,
+    length: int,
+    seed: int,
+    attributes: Mapping[str, Any] | None = None,
+    at: int | None = None,
 ) -> Windows:
-    """Draw windows from a `WindowSampler`, at random starts within the data's period."""
+    """Draw from a `WindowSampler`, at random starts in the data's period, or all `at` one row."""
     sampler, preprocessor = fitted.sampler, fitted.preprocessor
     assert isinstance(sampler, WindowSampler)
     names = preprocessor.value_names
     check_memory(count, length, len(names))
     rows = max(fitted.learnt_rows, preprocessor.grid.rows)
-    last_start = max(0, rows - length)
+    last_start = max(at or 0, rows - length)
     index = _period(fitted, last_start + max(length, 2))
     clock = torch.from_numpy(clock_of(index, preprocessor.grid, preprocessor.seasons))
     calendar = torch.from_numpy(
@@ -157,10 +163,13 @@ def draw_windows(
     rng = np.random.default_rng([seed, length])
     chances = sampler.start_chances(clock[: last_start + 1]).double().numpy() + 1e-12
     starts = rng.choice(last_start + 1, count, p=chances / chances.sum())
+    starts = starts if at is None else np.full(count, at)
     table, codes = _draw_attributes(preprocessor.collection, attributes, count, rng)
 
     device = next(sampler.buffers()).device
-    places = torch.tensor((starts + min(length, rows) / 2) / rows, dtype=torch.float32)
+    places = torch.tensor(
+        ((starts + min(length, rows) / 2) / rows).clip(max=1), dtype=torch.float32
+    )
     parts = calendar, clock, torch.from_numpy(starts), places, torch.from_numpy(codes)
     noise = stream(seed, length, device=device if device.type == "cuda" else "cpu")
     drawn = sampler.windows(Times(*(part.to(device) for part in parts)), length, noise)
@@ -223,19 +232,13 @@ def _draw_attributes(
     count: int,
     rng: np.random.Generator,
 ) -> tuple[pd.DataFrame | None, np.ndarray]:
-    """Draw each window's attributes, as a table and as features [window, attribute feature].
-
-    They are those of a random member among the most similar to `wanted`, overridden by `wanted`.
-    """
+    """Draw each window's attributes, as a table and as features [window, attribute feature]."""
     if wanted and collection is None:
         raise TsganError(NO_ATTRIBUTES)
     if collection is None or not (collection.attributes or wanted):
         return None, np.zeros((count, 0), np.float32)
-    if wanted:
-        alike = collection.some(collection.nearest(wanted))
-        collection = alike.with_members(alike.ids, alike.table().assign(**wanted))
-    picks = rng.integers(len(collection.ids), size=count)
-    return collection.table().iloc[picks].reset_index(drop=True), collection.codes()[picks]
+    table = draw_attributes(collection, wanted or {}, count, rng)
+    return table, collection.with_members([""] * count, table).codes()
 
 
 def _to_data_units(

@@ -48,10 +48,12 @@ _ADDED_KEYS: dict[int, Config] = {
         "trainer.refit": "never",
     },
     3: {
+        "data.categorical": [],
         "data.rules.ceiling": False,
         "data.rules.firm": False,
         "data.rules.rising": False,
         "evaluation.at": None,
+        "evaluation.target": None,
         "model.covariate_gaps": "fill",
         "trainer.least_gain": 0.0,
     },

@@ -22,6 +22,8 @@ def title(contest: Contest) -> str:
     """The data, horizon and origins that the contest's runs share."""
     data, origins = contest.example["data"], contest.example["origins"]
     name = f"{'simulated ' if data['simulated'] else ''}{contest.example['run']['data']}"
+    if "members" in data:
+        return f"{name} ({data['fingerprint'][:8]}), {data['members']:,} members"
     unit = ", standardised" if _crps_key(contest) != "crps" else ""
     return (
         f"{name} ({data['fingerprint'][:8]}), horizon {data['horizon']}, {data['train_end']:,} "
@@ -67,7 +69,7 @@ def numbers(contest: Contest, extras: Sequence[str]) -> pd.DataFrame:
     return pd.DataFrame(rows)
 
 
-def readable(table: pd.DataFrame, extras: Sequence[str]) -> pd.DataFrame:
+def readable(table: pd.DataFrame, extras: Sequence[str], tested: bool) -> pd.DataFrame:
     """The table of `numbers` as text, without its empty columns."""
     rows = []
     for row in table.to_dict("records"):
@@ -80,8 +82,8 @@ def readable(table: pd.DataFrame, extras: Sequence[str]) -> pd.DataFrame:
                 "model": f"{rank}{row['model']}{' (baseline)' if row['baseline'] else ''}",
                 "seeds": str(row["seeds"]),
                 "validation CRPS": _format_mean_and_sd(row, "validation_crps"),
-                "test CRPS": _format_mean_and_sd(row, "test_crps", "blew up"),
-                "90 % band": percent(row["test_coverage_90"]),
+                "test CRPS": _format_mean_and_sd(row, "test_crps", "blew up" if tested else "–"),
+                "90 % band": percent(row["test_coverage_90"]) if tested else "",
                 "gap": "" if np.isnan(row["gap"]) else gap,
                 "it is": row["against_first"],
                 **{path: _format_mean_and_sd(row, path) for path in extras},

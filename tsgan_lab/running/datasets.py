@@ -1,5 +1,6 @@
 """From the `data.*` keys to a dataset."""
 
+import logging
 from contextlib import suppress
 from dataclasses import fields, replace
 from pathlib import Path
@@ -8,6 +9,7 @@ from typing import Any
 import pandas as pd
 
 from tsgan_lab.data.dataset import Dataset, DataSettings, make_dataset
+from tsgan_lab.data.members.table import MemberTable, read_members
 from tsgan_lab.data.reading import ReadOptions, Source, read_panel, read_series
 from tsgan_lab.data.reading.options import listed
 from tsgan_lab.data.sources import SOURCES
@@ -15,11 +17,17 @@ from tsgan_lab.errors import TsganError
 from tsgan_lab.migrations.runs import format_1_reading
 from tsgan_lab.registry import check_settings
 
+log = logging.getLogger(__name__)
+
+_ONLY_FOR_SERIES = ("split", "bounds", "holidays", "known_covariates", "past_covariates", "missing")
 _READING = {field.name: field.default for field in fields(ReadOptions)}
 
 
 def data_settings(data: dict[str, Any]) -> DataSettings:
-    own = {key: value for key, value in data.items() if key not in (*_READING, "path", "source")}
+    if data["categorical"]:
+        raise TsganError("data.categorical is for model=panel. Pick that model, or leave it out.")
+    others = (*_READING, "path", "source", "categorical")
+    own = {key: value for key, value in data.items() if key not in others}
     for key in ("known_covariates", "past_covariates", "attributes"):
         own[key] = listed(own.get(key))
     return DataSettings(**check_settings(DataSettings, own, "data"))
@@ -52,6 +60,19 @@ def load_dataset(
         )
         return make_dataset(panel, settings, seed, with_test)
     return make_dataset(read_series(source, **options), settings, seed, with_test)
+
+
+def load_members(data: dict[str, Any], given: Source | None = None) -> MemberTable:
+    """The long table of a model of whole members. `given` is as in `load_dataset`."""
+    if unread := [f"data.{key}" for key in _ONLY_FOR_SERIES if data[key]]:
+        log.warning(
+            "A panel has no use for %s: every column and member is learnt.", ", ".join(unread)
+        )
+    if given is None and data["path"] is None:
+        raise TsganError("A panel needs your long table: add data=file data.path=visits.csv.")
+    source = _source(data) if given is None else given
+    options = ReadOptions(**reading_options(data))
+    return read_members(source, options, listed(data["attributes"]), listed(data["categorical"]))
 
 
 def load_run_dataset(data: dict[str, Any], seed: int, fingerprint: str | None) -> Dataset:

@@ -16,13 +16,15 @@ from tsgan_lab.evaluation.backtest import Backtest
 from tsgan_lab.evaluation.calibrate import Calibration, calibrate, factors_after_refit
 from tsgan_lab.inference.draw_warnings import warn_of_outliers
 from tsgan_lab.inference.fitted import Fitted
-from tsgan_lab.inference.model import Model
+from tsgan_lab.inference.members import draws_members
+from tsgan_lab.inference.model import Model, PanelModel
 from tsgan_lab.inference.predictor import Predictor
 from tsgan_lab.inference.sampler import Sampler
 from tsgan_lab.running.advice import divergence_advice
 from tsgan_lab.running.assembly import TrainingSetup, assemble
 from tsgan_lab.running.config import compose_config, plain
-from tsgan_lab.running.datasets import load_dataset
+from tsgan_lab.running.datasets import load_dataset, load_members
+from tsgan_lab.running.panel import PanelSetup, assemble_panel
 from tsgan_lab.running.ranks.devices import current_device, on_its_own
 from tsgan_lab.running.refitting import refit
 from tsgan_lab.running.settings import Settings
@@ -58,9 +60,10 @@ def fit(
 
     Args:
         series: A DataFrame, a Series, a polars or Arrow table, or a file's path.
-        model: A choice of the config group `model`, such as "linear", "forgan" or "windowgan". By
+        model: A choice of the config group `model`, such as "linear", "forgan" or "panel". By
             default "pathgan".
         horizon: The steps to forecast. By default it follows from the series' step and length.
+            A panel has none.
         seed: The seed of the weights and of training. By default 0.
         overrides: Further keys of the `train` command, each as "key=value". `configs/train.yaml`
             lists them.
@@ -81,11 +84,14 @@ def fit(
     with on_its_own(settings.trainer):
         setup = _setup(series, settings)
         with attachments(setup) as (loggers, callbacks):
-            fitted = train(setup, loggers, callbacks).fitted
-        fitted = widened_if_short(setup, fitted)
+            train_method(setup, loggers, callbacks)
+        if isinstance(setup, PanelSetup):
+            result: Model = PanelModel(setup.finished())
+        else:
+            result = Model(widened_if_short(setup, finish(setup).fitted))
     if setup.method is not None and setup.method.record.diverged_at is not None:
         log.warning("%s", divergence_message(setup))
-    return Model(fitted)
+    return result
 
 
 def prepare(
@@ -98,7 +104,11 @@ def prepare(
     """What `fit` would train, for the caller's own Trainer."""
     settings = _settings(model, horizon, seed, overrides)
     with on_its_own(settings.trainer):
-        return _setup(series, settings)
+        if draws_members(settings.model.generator):
+            raise TsganError(
+                f"{settings.model.name} trains only by tsgan_lab.fit, or the train command."
+            )
+        return _series_setup(series, settings)
 
 
 def _settings(
@@ -111,7 +121,13 @@ def _settings(
     return Settings.of(plain(compose_config(["data=file", "logger=none", *arguments, *overrides])))
 
 
-def _setup(series: Source, settings: Settings) -> TrainingSetup:
+def _setup(series: Source, settings: Settings) -> TrainingSetup | PanelSetup:
+    if draws_members(settings.model.generator):
+        return assemble_panel(settings, load_members(settings.data, series))
+    return _series_setup(series, settings)
+
+
+def _series_setup(series: Source, settings: Settings) -> TrainingSetup:
     source = os.fspath(series) if isinstance(series, os.PathLike) else series
     setup = assemble(settings, load_dataset(settings.data, settings.seed, source, with_test=False))
     log_value_rules(setup)
@@ -233,7 +249,7 @@ def warn_of_unread_covariates(setup: TrainingSetup) -> None:
         )
 
 
-def divergence_message(setup: TrainingSetup) -> str:
+def divergence_message(setup: TrainingSetup | PanelSetup) -> str:
     assert setup.method is not None
     record = setup.method.record
     return (

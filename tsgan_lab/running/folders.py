@@ -148,6 +148,12 @@ def finished_metrics(folder: Path, config: Config) -> dict[str, Any] | None:
     return metrics if same_steps and run.get("max_time") == trainer["max_time"] else None
 
 
+def validation_realism(metrics: dict[str, Any]) -> float | None:
+    """The score by which a sweep compares models of windows or members, which have no CRPS."""
+    checks = metrics.get("checks", {})
+    return checks.get("members", checks.get("realism", {})).get("validation")
+
+
 def read_json(path: Path) -> dict[str, Any] | None:
     try:
         content = json.loads(path.read_text(encoding="utf-8"))

@@ -97,7 +97,9 @@ class Settings:
         if not settings.trainer.fast_dev_run:
             return settings
         few = replace(settings.trainer, max_steps=int(settings.trainer.fast_dev_run))
-        evaluation = replace(_FAST_DEV_BACKTEST, at=settings.evaluation.at)
+        evaluation = replace(
+            _FAST_DEV_BACKTEST, at=settings.evaluation.at, target=settings.evaluation.target
+        )
         return replace(settings, trainer=few, evaluation=evaluation)
 
     @property

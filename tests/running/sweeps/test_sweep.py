@@ -168,5 +168,5 @@ def test_a_job_that_was_selected_for_realism_is_searched_on_that():
 
 
 def test_every_trained_model_has_a_search_space():
-    families = {name.partition("_paper")[0].removesuffix("_wide") for name in TRAINED}
+    families = {name.partition("_paper")[0].removesuffix("_wide") for name in [*TRAINED, "panel"]}
     assert families <= set(options("sweep"))

@@ -38,27 +38,40 @@ class Cut:
 
         A window needs a value in its first and its last row, and in at least half of its cells.
         """
-        members, rows, columns = series.shape
-        observed = (~np.isnan(series)).sum(2)
-        starts = np.arange(max(0, rows - length + 1))
-        total = np.pad(observed.cumsum(1), ((0, 0), (1, 0)))
-        usable = 2 * (total[:, starts + length] - total[:, starts]) >= length * columns
-        usable &= (observed[:, starts] > 0) & (observed[:, starts + length - 1] > 0)
+        members, rows, _ = series.shape
         size = max(_MIN_STRETCH_ROWS, _WINDOWS_PER_STRETCH * length)
         size = max(length, min(size, members * rows // MIN_STRETCHES))
         if members >= MIN_STRETCHES:
             # A whole member is one stretch, since its level would identify its other windows.
             size = max(rows, 1)
-        member, start = np.nonzero(usable & (starts // size == (starts + length - 1) // size))
-        picks = np.random.default_rng(seed).permutation(len(start))[:most]
-        member, start = member[picks], start[picks]
-        stretches = np.unique(member * rows + start // size, return_inverse=True)[1]
-        return cls(series[member[:, None], start[:, None] + np.arange(length)], stretches)
+        windows, member, start = _sample_windows(series, length, most, seed, size)
+        return cls(windows, np.unique(member * rows + start // size, return_inverse=True)[1])
+
+    @classmethod
+    def by_member(cls, series: np.ndarray, length: int, most: int) -> "Cut":
+        """As `of`, with each window's member, by its position in `series`, as its stretch."""
+        return cls(*_sample_windows(series, length, most, 0, max(1, series.shape[1]))[:2])
 
     def where(self, chosen: np.ndarray | slice) -> "Cut":
         """The chosen windows, with their stretches numbered from 0 again."""
         stretches = np.unique(self.stretches[chosen], return_inverse=True)[1]
         return Cut(self.windows[chosen], stretches)
+
+
+def _sample_windows(
+    series: np.ndarray, length: int, most: int, seed: int, size: int
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Windows that lie within stretches of `size` rows, with each one's member and first row."""
+    _, rows, columns = series.shape
+    observed = (~np.isnan(series)).sum(2)
+    starts = np.arange(max(0, rows - length + 1))
+    total = np.pad(observed.cumsum(1), ((0, 0), (1, 0)))
+    usable = 2 * (total[:, starts + length] - total[:, starts]) >= length * columns
+    usable &= (observed[:, starts] > 0) & (observed[:, starts + length - 1] > 0)
+    member, start = np.nonzero(usable & (starts // size == (starts + length - 1) // size))
+    picks = np.random.default_rng(seed).permutation(len(start))[:most]
+    member, start = member[picks], start[picks]
+    return series[member[:, None], start[:, None] + np.arange(length)], member, start
 
 
 def by_member(table: np.ndarray, columns: int) -> np.ndarray:

@@ -9,12 +9,13 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from scipy.stats import rankdata
 
 from tsgan_lab.evaluation.realism.cutting import Cut, with_same_gaps
-from tsgan_lab.evaluation.realism.features import window_features
+from tsgan_lab.evaluation.realism.features import Features, window_features
 
-# These values, and LightGBM's settings in `_fit_trees`, were chosen by trial.
+# These values, and LightGBM's settings in `fit_trees`, were chosen by trial.
 _MAX_COLUMNS = 10  # the features grow with the square of the columns
 _FOLDS = 3  # of the cross-validation over stretches
 LEAST_WINDOWS = 30  # on each side; fewer are not judged
@@ -61,15 +62,19 @@ def judge(real: Cut, synthetic: Cut, columns: Sequence[str]) -> ClassifierResult
     """
     count = min(len(real), len(synthetic))
     windows = np.concatenate(with_same_gaps(real.windows, synthetic.windows))
-    features = window_features(windows, columns)
-    is_real = np.arange(2 * count) < count
-    folds = np.concatenate([real.stretches[:count], synthetic.stretches[:count]]) % _FOLDS
+    groups = np.concatenate([real.stretches[:count], synthetic.stretches[:count]])
+    return classify(window_features(windows, columns), groups)
+
+
+def classify(features: Features, groups: np.ndarray) -> ClassifierResult:
+    """The first half of the examples is real. Those of one of the `groups` share a fold."""
+    is_real, folds = np.arange(len(groups)) < len(groups) / 2, groups % _FOLDS
     gains, accuracies = np.zeros(len(features.names)), []
     for held in (folds == fold for fold in range(_FOLDS)):
         if len(set(is_real[held])) == len(set(is_real[~held])) == 2:
-            trees = _fit_trees(features.table[~held], is_real[~held], _ROUNDS)
+            trees = fit_trees(features.table[~held], is_real[~held], _ROUNDS)
             gains += trees.feature_importance("gain")
-            accuracies.append(_accuracy(trees.predict(features.table[held]), is_real[held]))
+            accuracies.append(_accuracy(predict(trees, features.table[held]), is_real[held]))
     shares: dict[str, float] = defaultdict(float)
     for name, gain in zip(features.names, gains / max(gains.sum(), 1e-12), strict=True):
         shares[name] += float(gain)
@@ -77,7 +82,8 @@ def judge(real: Cut, synthetic: Cut, columns: Sequence[str]) -> ClassifierResult
     for name in sorted(shares, key=lambda name: -shares[name])[:_GIVEAWAYS]:
         values = features.table[:, np.equal(features.names, name)]
         sides = (
-            np.quantile(values[side], [0.1, 0.5, 0.9]).tolist() for side in (is_real, ~is_real)
+            pd.Series(values[side].ravel()).quantile([0.1, 0.5, 0.9]).tolist()
+            for side in (is_real, ~is_real)
         )
         giveaways.append(Giveaway(name, shares[name], *sides))
     return ClassifierResult(float(np.mean(accuracies)) - 0.5 if accuracies else np.nan, giveaways)
@@ -102,11 +108,11 @@ def held_out_auc(real: np.ndarray, synthetic: np.ndarray, held: np.ndarray) -> f
     sides = with_same_gaps(real[..., columns], synthetic[..., columns])
     table = window_features(np.concatenate(sides), [""] * len(columns), cells=False).table
     is_real, held = np.arange(len(table)) < len(held), np.tile(held, 2)
-    ranks = rankdata(_fit_trees(table[~held], is_real[~held], _QUICK_ROUNDS).predict(table[held]))
+    ranks = rankdata(predict(fit_trees(table[~held], is_real[~held], _QUICK_ROUNDS), table[held]))
     return float((ranks[is_real[held]].mean() - ranks[~is_real[held]].mean()) / len(ranks))
 
 
-def _fit_trees(table: np.ndarray, is_real: np.ndarray, rounds: int) -> Any:
+def fit_trees(table: np.ndarray, labels: np.ndarray, rounds: int, **changes: Any) -> Any:
     import lightgbm  # slow to import, and most runs never need it
 
     settings = {
@@ -121,7 +127,12 @@ def _fit_trees(table: np.ndarray, is_real: np.ndarray, rounds: int) -> Any:
         "force_col_wise": True,
         "verbose": -1,
     }
-    return lightgbm.train(settings, lightgbm.Dataset(table, is_real.astype(float)), rounds)
+    return lightgbm.train(settings | changes, lightgbm.Dataset(table, labels.astype(float)), rounds)
+
+
+def predict(trees: Any, table: np.ndarray) -> np.ndarray:
+    """On one thread too: on macOS, LightGBM's own OpenMP pool can crash beside torch's."""
+    return np.asarray(trees.predict(table, num_threads=1))
 
 
 def _accuracy(scores: np.ndarray, is_real: np.ndarray) -> float:

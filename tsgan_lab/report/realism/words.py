@@ -6,6 +6,7 @@ from typing import Any
 import pandas as pd
 
 from tsgan_lab.evaluation.realism.audit import Audit
+from tsgan_lab.evaluation.realism.judge import Giveaway
 from tsgan_lab.report.evidence import Section
 from tsgan_lab.report.realism import figures
 from tsgan_lab.report.verdict import number, percent
@@ -14,10 +15,10 @@ TITLE = "Realism"
 # The verdict's thresholds, which were chosen by trial.
 _COPYING, _CLOSE = 0.5, 0.8  # a nearest ratio below these is copying, or gets a caution
 _COLLAPSED = 0.25  # a variety below this share of the real windows' is a collapse
-_PASSING = 0.1  # up to this classifier score, windows pass for real
+PASSING = 0.1  # up to this classifier score, windows pass for real
 # The highest classifier score that earns each phrase.
 _GRADES = (
-    (_PASSING, "pass for real"),
+    (PASSING, "pass for real"),
     (0.25, "are hard to tell from real ones"),
     (0.4, "can often be told from real ones"),
     (math.inf, "are easy to tell from real ones"),
@@ -31,8 +32,12 @@ _RULES = {
 }
 
 
-def realism_section(audit: Audit, whose: str) -> Section:
-    """The section for an audit. `whose` names the model or file that the windows came from."""
+def realism_section(audit: Audit, whose: str, has_members: bool) -> Section:
+    """The section for an audit. `whose` names the model or file that the windows came from.
+
+    If the data `has_members`, new windows may still give one away. So the privacy section, and not
+    this one, says whether they are copies.
+    """
     metrics = audit.metrics()
     count, length, _ = audit.windows["real"].shape
     blocks: list[Any] = [
@@ -44,17 +49,21 @@ def realism_section(audit: Audit, whose: str) -> Section:
         _measures(metrics),
         "What gave the windows away, by its share of the judge's gain. Each cell has the median, "
         "and in brackets the range of the middle 80 %. Near a score of 0 these are only chance.",
-        _giveaways(audit),
+        giveaway_table(audit.classifier.giveaways),
         figures.side_by_side(audit.windows, audit.columns),
         figures.pca_and_distances(audit),
         figures.stylised_facts(audit),
         "None of these checks is a privacy guarantee: windows that are new can still give away a "
         "rare event, or one member's habits.",
     ]
-    return Section(TITLE, blocks, metrics, verdict=_verdict(audit, whose))
+    return Section(TITLE, blocks, metrics, verdict=_verdict(audit, whose, has_members))
 
 
-def _verdict(audit: Audit, whose: str) -> list[str]:
+def grade(score: float) -> str:
+    return next((words for most, words in _GRADES if score <= most), "could not be judged")
+
+
+def _verdict(audit: Audit, whose: str, has_members: bool) -> list[str]:
     score, ratio, sentences = audit.classifier.score, audit.nearest_ratio, []
     if ratio < _COPYING:
         sentences.append(
@@ -70,11 +79,12 @@ def _verdict(audit: Audit, whose: str) -> list[str]:
     others = [f"{name}: {percent(0.5 + s)}" for name, s in beside.items() if math.isfinite(s)]
     called = f"trees call {percent(0.5 + score)} of windows right, where a guess gets 50 %"
     called += f" ({'; '.join(others)})." if others else "."
-    grade = next((words for most, words in _GRADES if score <= most), "could not be judged")
     sentences.append(
-        f"Boosted {called}" if sentences else f"The windows of {whose} {grade}: boosted {called}"
+        f"Boosted {called}"
+        if sentences
+        else f"The windows of {whose} {grade(score)}: boosted {called}"
     )
-    if score > _PASSING:
+    if score > PASSING:
         clues = [giveaway.clue for giveaway in audit.classifier.giveaways[:2]]
         sentences.append(f"What gives them away most is {', and then '.join(clues)}.")
     sentences += [
@@ -88,7 +98,7 @@ def _verdict(audit: Audit, whose: str) -> list[str]:
             f"They lie close to the real data, at {percent(ratio)} of the distance that other real "
             "windows keep, and may be partly copied."
         )
-    elif ratio >= _CLOSE:
+    elif ratio >= _CLOSE and not has_members:
         sentences.append("They are not copies.")
     return sentences
 
@@ -116,7 +126,7 @@ def _measures(metrics: dict[str, Any]) -> pd.DataFrame:
     return table.loc[list(rows)].dropna(axis=1, how="all").round(3)
 
 
-def _giveaways(audit: Audit) -> pd.DataFrame:
+def giveaway_table(giveaways: list[Giveaway]) -> pd.DataFrame:
     def spread(quantiles: list[float]) -> str:
         low, median, high = (number(float(f"{value:.3g}")) for value in quantiles)
         return f"{median} ({low} to {high})"
@@ -127,6 +137,6 @@ def _giveaways(audit: Audit) -> pd.DataFrame:
             spread(each.synthetic),
             spread(each.real),
         ]
-        for each in audit.classifier.giveaways
+        for each in giveaways
     }
     return pd.DataFrame(rows.values(), list(rows), ["share", "synthetic", "real"])

@@ -44,7 +44,7 @@ def realism(
     copula = None if fitted.name == RIVAL else rival_windows(dataset, len(real), length)
     rules = fitted.preprocessor.rules or rules_of(dataset)
     found = audit(series, real, Cut.independent(drawn), dataset.value_names, rules, copula)
-    section = realism_section(found, fitted.name)
+    section = realism_section(found, fitted.name, dataset.collection is not None)
     if edges := [edge for _, edge in evidence.curves.get("validation/realism", [])]:
         section.metrics["validation"] = np.fmin.reduce(edges)  # what a sweep minimises
     return section

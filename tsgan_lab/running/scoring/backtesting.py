@@ -19,7 +19,7 @@ from tsgan_lab.errors import TsganError
 from tsgan_lab.evaluation.backtest import Backtest, Recorder
 from tsgan_lab.inference.fitted import Fitted
 from tsgan_lab.inference.predictor import Predictor, check_memory
-from tsgan_lab.report.evidence import Evidence
+from tsgan_lab.report.evidence import Evidence, Section
 from tsgan_lab.report.verdict import number, score_table, verdict
 from tsgan_lab.report.writing import build_sections, write_report
 from tsgan_lab.running.assembly import TrainingSetup, assemble
@@ -132,17 +132,24 @@ def _scores(
 
 
 def publish(
-    folder: Path, settings: Settings, results: Results, run: dict[str, Any], clock: Stopwatch
+    folder: Path,
+    settings: Settings,
+    results: Results,
+    run: dict[str, Any],
+    clock: Stopwatch,
+    more: dict[str, Section] | None = None,
 ) -> dict[str, Any]:
-    """Write the report, then metrics.json, whose presence marks a finished run."""
+    """Write the report, then metrics.json, whose presence marks a finished run.
+
+    `more` are finished sections, which join those that the config names.
+    """
     evidence, dataset = results.evidence, results.evidence.dataset
-    versions = {name: version(name) for name in ("torch", "pytorch-lightning", "pandas", "numpy")}
-    versions = {"tsgan_lab": __version__, "python": platform.python_version(), **versions}
+    versions = library_versions()
     run = {"model": evidence.name, "data": dataset.settings.name, "seed": settings.seed, **run}
     if settings.evaluation.at is not None:
         run["origins_at"] = settings.evaluation.at
     with clock.lap("report"):
-        sections = build_sections(evidence, settings.report.sections)
+        sections = build_sections(evidence, settings.report.sections) | (more or {})
         facts = {
             **{key.replace("_", " "): value for key, value in run.items() if value is not None},
             "data fingerprint": dataset.fingerprint,
@@ -168,6 +175,11 @@ def publish(
     print("\n".join([*metrics["verdict"], *metrics["warnings"]]))
     print(f"\nReport: {folder / 'report.html'}")
     return metrics
+
+
+def library_versions() -> dict[str, str]:
+    versions = {name: version(name) for name in ("torch", "pytorch-lightning", "pandas", "numpy")}
+    return {"tsgan_lab": __version__, "python": platform.python_version(), **versions}
 
 
 def write_metrics(folder: Path, metrics: dict[str, Any]) -> None:

@@ -29,6 +29,7 @@ _IGNORED_KEYS = (
     "data.path",
     "trainer.log_every",
 )
+_OF_PANELS = ("checks.members.tree_score.synthetic", "checks.privacy.nearer_train")
 _REQUIRED_METRICS = ("run", "data", "test", "validation", "origins", "timings")
 
 
@@ -43,6 +44,8 @@ def compare_folders(roots: Sequence[Path], extras: Sequence[str], output: Path |
                 f"No run's metrics.json has a number at {path}. Write the keys with dots between "
                 "them, as in timings.cpu_s."
             )
+    if any("members" in run.metrics.get("checks", {}) for run in runs):  # they have no CRPS
+        extras = list(dict.fromkeys([*_OF_PANELS, *extras]))
     tables, sections, groups = [], [], contests(runs)
     notes = []
     if len(groups) > 1:
@@ -50,7 +53,7 @@ def compare_folders(roots: Sequence[Path], extras: Sequence[str], output: Path |
     for contest in groups:
         tables.append(ranking_table.numbers(contest, extras))
         title, conclusion = ranking_table.title(contest), ranking_table.conclusion(contest)
-        shown = ranking_table.readable(tables[-1], extras)
+        shown = ranking_table.readable(tables[-1], extras, bool(contest.example["test"]))
         sections.append(Section(title, [conclusion, _with_no_break_spaces(shown)]))
         print(f"{title}\n\n{_as_text(shown)}\n\n{conclusion}\n")
     print(textwrap.fill(" ".join([*notes, ranking_table.LEGEND]), 100))

@@ -3,6 +3,7 @@
 import logging
 import zipfile
 from collections.abc import Sequence
+from contextlib import nullcontext, suppress
 from datetime import datetime
 from pathlib import Path
 from typing import Any
@@ -11,21 +12,25 @@ import numpy as np
 import pandas as pd
 
 from tsgan_lab.data.arranging import select_columns
+from tsgan_lab.data.members.schema import LEAST_MEMBERS
 from tsgan_lab.data.reading import read_series
 from tsgan_lab.data.writing import undo_spreadsheet_safe
-from tsgan_lab.errors import TsganError
+from tsgan_lab.errors import TsganError, quietly
 from tsgan_lab.evaluation.realism.audit import WINDOWS, audit, real_windows
 from tsgan_lab.evaluation.realism.cutting import Cut, by_member
 from tsgan_lab.evaluation.realism.judge import LEAST_WINDOWS, can_judge
 from tsgan_lab.evaluation.realism.rival import rival_windows
 from tsgan_lab.inference.fan import style
+from tsgan_lab.report.evidence import Section
 from tsgan_lab.report.page import write_page
 from tsgan_lab.report.realism.words import realism_section
 from tsgan_lab.report.sections.realism import rules_of
+from tsgan_lab.report.sharing import unmeasured
 from tsgan_lab.running.config import compose_config, plain
-from tsgan_lab.running.datasets import load_dataset
+from tsgan_lab.running.datasets import load_dataset, load_members
 from tsgan_lab.running.folders import check_free, fresh_folder
 from tsgan_lab.running.scoring.backtesting import write_metrics
+from tsgan_lab.running.scoring.member_evaluation import judge_members
 
 log = logging.getLogger(__name__)
 
@@ -41,15 +46,50 @@ def audit_file(
     length: int | None,
     reading: dict[str, Any],
     output: Path | None,
+    holdout: str | None = None,
+    target: str | None = None,
 ) -> None:
-    """Score windows of `length` steps from both files, and write metrics.json and the report."""
+    """Judge the file as whole members, windows or both, and write metrics.json and a report."""
     if output is not None:
         check_free(output)
-    data = plain(compose_config(["data=file"]))["data"]
-    data |= {"path": real_file, "horizon": 1, "split": [1, 0, 0], **reading}
+    data = plain(compose_config(["data=file"]))["data"] | {"path": real_file, **reading}
+    ours, theirs = Path(synthetic_file).name, Path(real_file).name
+    sections: dict[str, Section] = {}
+    is_panel = bool(holdout or target or data["categorical"])
+    if is_panel or _are_long_tables(data, synthetic_file):
+        sections = judge_members(data, synthetic_file, ours, holdout, target)
+    if not is_panel:
+        # Members on a regular grid are also judged as windows, if they can be.
+        with suppress(TsganError) if sections else nullcontext():
+            sections["realism"] = _judge_windows(data, synthetic_file, length)
+    if "realism" in sections and "privacy" not in sections and data["collection"]:
+        sections["privacy"] = unmeasured("Give whole members in the input's columns, and holdout=.")
+    stamp = f"{datetime.now():%Y-%m-%d_%H-%M-%S}"
+    folder = output or fresh_folder(Path("outputs") / f"{stamp}_realism")
+    verdict = [sentence for section in sections.values() for sentence in section.verdict]
+    write_page(
+        folder / "report.html", f"{ours} against {theirs}", "", verdict, list(sections.values())
+    )
+    checks = {key: section.metrics for key, section in sections.items()}
+    write_metrics(folder, {"verdict": verdict, "checks": checks})
+    print("\n".join([*verdict, f"\nReport: {folder / 'report.html'}"]))
+
+
+def _are_long_tables(data: dict[str, Any], synthetic_file: str) -> bool:
+    """True if the real table has members, and the synthetic one has its columns, the id too."""
+    try:
+        with quietly():
+            real = load_members(data)
+            return min(real.count, real.alike(synthetic_file).count) >= LEAST_MEMBERS
+    except TsganError:
+        return False
+
+
+def _judge_windows(data: dict[str, Any], synthetic_file: str, length: int | None) -> Section:
+    data = data | {"horizon": data["horizon"] or 1, "split": data["split"] or [1, 0, 0]}
     dataset = load_dataset(data, 0, with_test=False)
     names = dataset.value_names
-    drawn = _read_synthetic(Path(synthetic_file).expanduser(), names, reading.get("id_column"))
+    drawn = _read_synthetic(Path(synthetic_file).expanduser(), names, data["id_column"])
     short = len(drawn) >= LEAST_WINDOWS and drawn.shape[1] <= _LONGEST_WINDOW
     length = length or (drawn.shape[1] if short else _DEFAULT_LENGTH)
     synthetic = Cut.of(drawn, length, WINDOWS)
@@ -62,17 +102,8 @@ def audit_file(
     real = real_windows(series, length, len(synthetic))
     copula = rival_windows(dataset, len(real), length)
     found = audit(series, real, synthetic, names, rules_of(dataset), copula)
-    ours, theirs = Path(synthetic_file).name, Path(real_file).name
     with style():
-        section = realism_section(found, ours)
-    stamp = f"{datetime.now():%Y-%m-%d_%H-%M-%S}"
-    folder = output or fresh_folder(Path("outputs") / f"{stamp}_realism")
-    sizes = f"{len(drawn):,} synthetic series of up to {drawn.shape[1]:,} steps."
-    write_page(
-        folder / "report.html", f"{ours} against {theirs}", sizes, section.verdict, [section]
-    )
-    write_metrics(folder, {"verdict": section.verdict, "checks": {"realism": section.metrics}})
-    print("\n".join([*section.verdict, f"\nReport: {folder / 'report.html'}"]))
+        return realism_section(found, Path(synthetic_file).name, dataset.collection is not None)
 
 
 def _read_synthetic(path: Path, names: Sequence[str], key: object) -> np.ndarray:

@@ -175,8 +175,7 @@ def _file_name(text: str) -> str:
 
 def _score(metrics: dict[str, Any] | None) -> tuple[str, float | None, str]:
     """A note's `cause`, `score` and `measure`. The CRPS of several columns is standardised."""
-    # A model that is selected for realism holds out windows of its own, and has no such CRPS.
-    realism = (metrics or {}).get("checks", {}).get("realism", {}).get("validation")
+    realism = folders.validation_realism(metrics or {})
     if realism is not None:
         return "", realism, "realism"
     scores = metrics["validation"].get(metrics["run"]["model"]) if metrics else None

@@ -10,17 +10,27 @@ from pytorch_lightning.callbacks import EarlyStopping, ModelCheckpoint
 
 from tsgan_lab.errors import TsganError, choices
 from tsgan_lab.running.assembly import TrainingSetup
+from tsgan_lab.running.panel import PanelSetup
 from tsgan_lab.running.trainer.targets import build
 from tsgan_lab.running.trainer.validation import Validation
 
 
-def build_callbacks(setup: TrainingSetup) -> list[Callback]:
+def build_callbacks(setup: TrainingSetup | PanelSetup) -> list[Callback]:
     specs = setup.settings.callback_specs
     callbacks = {key: build(spec, key, Callback) for key, spec in specs.items()}
     watching = [
         key for key, each in callbacks.items() if _monitored_tag(each).startswith("validation")
     ]
-    if watching and setup.method is not None and not Validation(setup.for_validation()).possible:
+    if watching and isinstance(setup, PanelSetup):
+        raise TsganError(
+            f"{watching[0]} watches a validation score, which a panel has not. Leave it out."
+        )
+    if (
+        watching
+        and isinstance(setup, TrainingSetup)
+        and setup.method is not None
+        and not Validation(setup.for_validation()).possible
+    ):
         raise TsganError(
             f"{watching[0]} watches a validation score, and there are too few validation rows for "
             "one. Change data.split, or leave the callback out."

@@ -21,10 +21,11 @@ from tsgan_lab import parallel
 from tsgan_lab.randomness import preserved_streams
 from tsgan_lab.running.assembly import TrainingSetup
 from tsgan_lab.running.folders import fresh_folder
+from tsgan_lab.running.panel import PanelSetup
 from tsgan_lab.running.ranks.devices import current_device
 from tsgan_lab.running.settings import TrainerSettings
 from tsgan_lab.running.trainer.callbacks import Guard, build_callbacks, keep_files_in
-from tsgan_lab.running.trainer.dashboard.board import Dashboard
+from tsgan_lab.running.trainer.dashboard.board import Charts, Dashboard
 from tsgan_lab.running.trainer.loggers import check_loggers, open_loggers
 from tsgan_lab.running.trainer.validation import Validation
 from tsgan_lab.training import lightning_internals as internals
@@ -41,11 +42,11 @@ _VALIDATIONS, _MIN_VALIDATION_INTERVAL = 10, 50
 
 
 def train_method(
-    setup: TrainingSetup,
+    setup: TrainingSetup | PanelSetup,
     loggers: Sequence[Logger] | None = None,
     callbacks: Sequence[Callback] = (),
     folder: Path | None = None,
-    dashboard: Dashboard | None = None,
+    dashboard: Charts | None = None,
 ) -> None:
     """Take the setup's steps, validating on the way. A closed-form model has none."""
     if setup.method is None or setup.method.ended:
@@ -53,7 +54,11 @@ def train_method(
     log.info("Optimisers of %s: %s.", setup.fitted.name, describe_optimisers(setup.method))
     if parallel.rank() == 0 and not any(isinstance(each, ProgressBar) for each in callbacks):
         callbacks = [*callbacks, Progress(setup.fitted.name, setup.method)]
-    monitor = monitor_of(setup, dashboard or Dashboard(setup, loggers or ()))
+    if isinstance(setup, PanelSetup):  # every member trains, so there is nothing to validate on
+        charts = dashboard or Charts(setup.method, loggers or ())
+        monitor = Monitor(setup.method, setup.settings.trainer.log_every, None, None, show=charts)
+    else:
+        monitor = monitor_of(setup, dashboard or Dashboard(setup, loggers or ()))
     run_steps(monitor, setup.settings.trainer, loggers or (), callbacks, folder)
 
 
@@ -70,7 +75,7 @@ def describe_optimisers(method: Method) -> str:
     return "; ".join(described)
 
 
-def monitor_of(setup: TrainingSetup, dashboard: Dashboard | None = None) -> Monitor:
+def monitor_of(setup: TrainingSetup, dashboard: Charts | None = None) -> Monitor:
     assert setup.method is not None
     settings = setup.settings.trainer
     validation = Validation(setup.for_validation())
@@ -90,7 +95,7 @@ def monitor_of(setup: TrainingSetup, dashboard: Dashboard | None = None) -> Moni
 
 
 @contextmanager
-def attachments(setup: TrainingSetup) -> Iterator[tuple[list[Logger], list[Callback]]]:
+def attachments(setup: TrainingSetup | PanelSetup) -> Iterator[tuple[list[Logger], list[Callback]]]:
     """The loggers and callbacks of a `fit`. It has a folder only if one of them writes."""
     settings, callbacks = setup.settings, build_callbacks(setup)
     check_loggers(settings.logger_specs)

@@ -42,8 +42,70 @@ _SAMPLINGS = 10  # at most about so many in a run; TensorBoard shows ten images 
 _BINS = 30  # as many as TensorBoard draws
 
 
-class Dashboard:
-    """Draws what a `Monitor` reports, if one of the loggers is TensorBoard. Only rank 0 writes.
+class Charts:
+    """Draws the curves that a `Monitor` reports, if a logger is TensorBoard. Only rank 0 writes."""
+
+    def __init__(
+        self, method: Method | None, loggers: Sequence[Logger], in_sweep: bool = False
+    ) -> None:
+        self.method, self.in_sweep, self.has_layout = method, in_sweep, False
+        self.logger = next((each for each in loggers if isinstance(each, TensorBoardLogger)), None)
+
+    def __call__(self, step: int, values: dict[str, float], generator: Sampler | None) -> None:
+        """Draw the values of one step. `generator` is given at a validation."""
+        if self.logger is None or parallel.rank() > 0:
+            return
+        if not self.has_layout:
+            self.logger.experiment.add_custom_scalars(self._layout())
+            self.has_layout = True
+        for chart, line, value in _points(values):
+            writer, tag = self._line(_GAME, chart, line, step)
+            writer.add_scalar(tag, value, step)
+        if generator is not None:
+            self._draw_validation(step, values, generator)
+
+    def _draw_validation(self, step: int, values: dict[str, float], generator: Sampler) -> None:
+        pass
+
+    def _validation_tags(self) -> Sequence[str]:
+        return ()
+
+    @property
+    def _method(self) -> Method:
+        assert self.method is not None
+        return self.method
+
+    def _layout(self) -> dict[str, dict[str, list[Any]]]:
+        """The custom-scalars page: {category: {title: ["Multiline", patterns of tags]}}."""
+
+        def charts(names: list[str]) -> dict[str, list[Any]]:
+            groups = f"({_GAME}|{_REFERENCE})"
+            return {name.partition(" ")[2]: ["Multiline", [f"{groups}/{name}"]] for name in names}
+
+        scores = [] if self._method.critic is None else [_SCORES]
+        layout = {"The game": charts([_LOSSES, *scores, _GRADIENTS])}
+        if tags := self._validation_tags():
+            layout["Validation"] = charts([_VALIDATION_CHARTS[tag] for tag in tags])
+        return layout
+
+    def _line(self, group: str, chart: str, line: str, step: int) -> tuple[Any, str]:
+        """The SummaryWriter and the tag of one line of a chart."""
+        assert self.logger is not None
+        main = self.logger.experiment
+        if self.in_sweep:
+            alone = group == _GAME and chart in _VALIDATION_CHARTS.values()
+            return main, f"{group}/{chart}" if alone else f"{group}/{chart}: {line}"
+        folder = main.get_logdir() + "/" + re.sub(r"[^\w-]", "_", line)  # it may be a URL
+        main._get_file_writer()  # reopens it, if a Trainer has closed it
+        # As one of `all_writers`, it is flushed and closed with the main one. `purge_step` drops
+        # what a resumed run had written after its checkpoint.
+        if folder not in main.all_writers:
+            main.all_writers[folder] = type(main)(folder, purge_step=step)
+        return main.all_writers[folder], f"{group}/{chart}"
+
+
+class Dashboard(Charts):
+    """Adds the baselines' scores, and pictures of the generator's samples.
 
     Args:
         setup: The model in training.
@@ -59,27 +121,16 @@ class Dashboard:
         baselines: Sequence[Fitted] = (),
         in_sweep: bool = False,
     ) -> None:
-        self.setup, self.baselines, self.in_sweep = setup, baselines, in_sweep
-        self.logger = next((each for each in loggers if isinstance(each, TensorBoardLogger)), None)
-        self.has_layout = self.has_warned = False
+        super().__init__(setup.method, loggers, in_sweep)
+        self.setup, self.baselines, self.has_warned = setup, baselines, False
         self.next_sampling = 0  # a step
 
-    def __call__(self, step: int, values: dict[str, float], generator: Sampler | None) -> None:
-        """Draw the values of one step. `generator` is given at a validation."""
-        if self.logger is None or parallel.rank() > 0:
-            return
-        if not self.has_layout:
-            self.logger.experiment.add_custom_scalars(self._layout())
-            self.has_layout = True
-        for chart, line, value in _points(values):
-            writer, tag = self._line(_GAME, chart, line, step)
-            writer.add_scalar(tag, value, step)
-        if generator is not None:
-            for name, scores in self._levels.items():
-                self._draw_level(name, {tag: scores[tag] for tag in scores if tag in values}, step)
-            if step >= self.next_sampling or self._method.ended:
-                self.next_sampling = step + (step + self._method.steps_left) // _SAMPLINGS
-                self._draw_samples(generator, step)
+    def _draw_validation(self, step: int, values: dict[str, float], generator: Sampler) -> None:
+        for name, scores in self._levels.items():
+            self._draw_level(name, {tag: scores[tag] for tag in scores if tag in values}, step)
+        if step >= self.next_sampling or self._method.ended:
+            self.next_sampling = step + (step + self._method.steps_left) // _SAMPLINGS
+            self._draw_samples(generator, step)
 
     def add_baseline(self, baseline: Fitted) -> None:
         """Draw the lines of a baseline that was trained after the model."""
@@ -105,23 +156,8 @@ class Dashboard:
         with preserved_streams(self._method.device):
             return self._validation.of_baseline(fitted, dataset)
 
-    @property
-    def _method(self) -> Method:
-        assert self.setup.method is not None
-        return self.setup.method
-
-    def _layout(self) -> dict[str, dict[str, list[Any]]]:
-        """The custom-scalars page: {category: {title: ["Multiline", patterns of tags]}}."""
-
-        def charts(names: list[str]) -> dict[str, list[Any]]:
-            groups = f"({_GAME}|{_REFERENCE})"
-            return {name.partition(" ")[2]: ["Multiline", [f"{groups}/{name}"]] for name in names}
-
-        scores = [] if self._method.critic is None else [_SCORES]
-        layout = {"The game": charts([_LOSSES, *scores, _GRADIENTS])}
-        if tags := self._validation.main_tags:
-            layout["Validation"] = charts([_VALIDATION_CHARTS[tag] for tag in tags])
-        return layout
+    def _validation_tags(self) -> Sequence[str]:
+        return self._validation.main_tags
 
     def _draw_level(self, name: str, scores: dict[str, float], step: int) -> None:
         group = _REFERENCE if self.in_sweep else _GAME
@@ -153,21 +189,6 @@ class Dashboard:
     def _examples(self, generator: Sampler) -> Examples | None:
         with preserved_streams(self._method.device):
             return draw_examples(self.setup, self._validation.predictor.using(generator))
-
-    def _line(self, group: str, chart: str, line: str, step: int) -> tuple[Any, str]:
-        """The SummaryWriter and the tag of one line of a chart."""
-        assert self.logger is not None
-        main = self.logger.experiment
-        if self.in_sweep:
-            alone = group == _GAME and chart in _VALIDATION_CHARTS.values()
-            return main, f"{group}/{chart}" if alone else f"{group}/{chart}: {line}"
-        folder = main.get_logdir() + "/" + re.sub(r"[^\w-]", "_", line)  # it may be a URL
-        main._get_file_writer()  # reopens it, if a Trainer has closed it
-        # As one of `all_writers`, it is flushed and closed with the main one. `purge_step` drops
-        # what a resumed run had written after its checkpoint.
-        if folder not in main.all_writers:
-            main.all_writers[folder] = type(main)(folder, purge_step=step)
-        return main.all_writers[folder], f"{group}/{chart}"
 
 
 def _points(values: dict[str, float]) -> Iterator[tuple[str, str, float]]:

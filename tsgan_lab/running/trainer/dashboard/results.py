@@ -11,6 +11,7 @@ from pytorch_lightning.loggers import Logger, TensorBoardLogger
 from tsgan_lab.report.evidence import Evidence
 from tsgan_lab.report.verdict import number, score_table
 from tsgan_lab.running.config import GROUPS, Config, flatten
+from tsgan_lab.running.folders import validation_realism
 from tsgan_lab.running.job import INCIDENTAL, among
 
 _TEXT_WIDTH = 100  # characters; TensorBoard does not wrap a code block
@@ -44,7 +45,7 @@ def log_result(
     loggers: Sequence[Logger],
     config: Config,
     metrics: dict[str, Any],
-    evidence: Evidence,
+    evidence: Evidence | None,
     trial: Trial,
 ) -> None:
     """Log the final scores and checks. TensorBoard also gets the verdict and a row of HParams."""
@@ -67,7 +68,7 @@ def log_result(
 
 def _final_scores(metrics: dict[str, Any]) -> dict[str, float]:
     name = metrics["run"]["model"]
-    scores = {"result/validation_realism": metrics["checks"].get("realism", {}).get("validation")}
+    scores = {"result/validation_realism": validation_realism(metrics)}
     for split, kinds in (("validation", ["horizon"]), ("test", ["horizon", "one_step"])):
         for kind in kinds if name in metrics[split] else []:
             for key in ("crps", "coverage_90"):
@@ -76,9 +77,9 @@ def _final_scores(metrics: dict[str, Any]) -> dict[str, float]:
     return {tag: float(score) for tag, score in scores.items() if score is not None}
 
 
-def _verdict(metrics: dict[str, Any], evidence: Evidence) -> str:
+def _verdict(metrics: dict[str, Any], evidence: Evidence | None) -> str:
     parts = [textwrap.fill(each, _TEXT_WIDTH) for each in metrics["verdict"] + metrics["warnings"]]
-    if evidence.scores:
+    if evidence is not None and evidence.scores:
         parts.append(score_table(evidence).map(number).to_string())
     return "\n\n".join(parts)
 
