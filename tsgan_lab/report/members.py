@@ -65,7 +65,7 @@ def _realism(audit: MemberAudit, whose: str) -> Section:
     ]
     if audit.impossible:
         verdict.append(
-            f"{percent(audit.impossible)} of them could not exist. Most often they break this rule: "
+            f"{percent(audit.impossible)} of them could not exist. Most often they break the rule: "
             f"{next(iter(audit.broken))}."
         )
         shares = pd.Series(audit.broken)[:_RULES_SHOWN].rename_axis(
