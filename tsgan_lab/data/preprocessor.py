@@ -225,7 +225,7 @@ class Preprocessor:
         if covariates is None:
             series = Series.of(tensor)
         else:
-            times = index.append(index_after(index, ahead))
+            times = index.append(index_after(index, ahead)) if ahead else index
             shared = torch.from_numpy(time_features(times, self.grid, self.seasons, self.holidays))
             past = None
             if self.covariates:
