@@ -20,11 +20,18 @@ def gradient_penalty(
 
     The last `axes` axes make one example; `score` and the result keep only the others.
     """
-    with _without_autocast(real.device.type), _twice_differentiable():
+    with for_penalty(real.device):
         share = uniform((*real.shape[:-axes], *[1] * axes), real, rng)
         between = torch.lerp(real, fake, share).detach().requires_grad_()
         (gradient,) = torch.autograd.grad(score(between).sum(), between, create_graph=True)
         return (gradient.flatten(-axes).norm(dim=-1) - 1) ** 2
+
+
+@contextmanager
+def for_penalty(device: torch.device) -> Iterator[None]:
+    """Run a critic whose gradient is penalised: in float32, and with a second derivative."""
+    with _without_autocast(device.type), _twice_differentiable():
+        yield
 
 
 @contextmanager

@@ -5,6 +5,8 @@ from collections.abc import Callable
 import torch
 from torch import Tensor
 
+from tsgan_lab.losses.penalty import for_penalty
+
 
 def scores_and_slopes(
     score: Callable[[Tensor], Tensor], examples: Tensor, axes: int
@@ -14,11 +16,7 @@ def scores_and_slopes(
     The last `axes` axes of `examples` make one example; both results keep only the others.
     """
     examples = examples.detach().float().requires_grad_()
-    # cuDNN's recurrent layers have no second derivative, and half precision loses small slopes.
-    with (
-        torch.backends.cudnn.flags(enabled=False),
-        torch.autocast(examples.device.type, enabled=False),
-    ):
+    with for_penalty(examples.device):
         scores = score(examples)
-    (gradient,) = torch.autograd.grad(scores.sum(), examples, create_graph=True)
-    return scores, gradient.flatten(-axes).square().sum(-1)
+        (gradient,) = torch.autograd.grad(scores.sum(), examples, create_graph=True)
+        return scores, gradient.flatten(-axes).square().sum(-1)
