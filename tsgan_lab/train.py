@@ -37,7 +37,7 @@ def main() -> None:
             launch(arguments)
         except Interrupted as interruption:
             if interruption.advice:
-                print(f"\n{interruption.advice}", file=sys.stderr)
+                print(f"\n{interruption.message()}", file=sys.stderr)
             sys.exit(128 + interruption.signum)
 
 

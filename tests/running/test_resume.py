@@ -19,7 +19,7 @@ from tests.running.small_runs import (
     weights_of,
 )
 from tsgan_lab.running import fitting, folders
-from tsgan_lab.running.interrupts import Interrupted, Listener
+from tsgan_lab.running.interrupts import SIGNALS, Interrupted, Listener
 from tsgan_lab.running.trainer.checkpoints import CheckpointFiles, Checkpointing, RunClock
 from tsgan_lab.training.method import Method
 
@@ -75,7 +75,7 @@ def test_every_model_resumes_exactly_from_any_step(hourly, tmp_path, after_step,
     np.testing.assert_equal(*samples)
 
 
-@pytest.mark.parametrize("signum", [signal.SIGINT, signal.SIGTERM])
+@pytest.mark.parametrize("signum", SIGNALS)
 @pytest.mark.slow
 def test_a_signal_saves_and_prints_a_command_that_ends_as_an_unbroken_run(
     command, small_run, after_step, capsys, signum
@@ -87,7 +87,9 @@ def test_a_signal_saves_and_prints_a_command_that_ends_as_an_unbroken_run(
         command("train", *small_run, f"hydra.run.dir={folder}")
     assert (stop.value.code, saved_step(folder)) == (128 + signum, 5)
 
-    *program, argument = shlex.split(capsys.readouterr().err.splitlines()[-1])
+    message = capsys.readouterr().err
+    assert ("scontrol requeue" in message) == (signum.name == "SIGUSR1")
+    *program, argument = shlex.split(message.splitlines()[-1])
     assert program == ["python", "-m", "tsgan_lab.train"]
     command("train", argument)
 

@@ -1,4 +1,4 @@
-"""Ctrl-C and SIGTERM, turned into an orderly stop."""
+"""Ctrl-C, SIGTERM and SIGUSR1, turned into an orderly stop."""
 
 import signal
 import threading
@@ -8,8 +8,10 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from types import FrameType
 
-# Windows sends no SIGTERM. What its schedulers and Ctrl-Break send is SIGBREAK.
-SIGNALS = tuple(each for each in signal.Signals if each.name in ("SIGINT", "SIGTERM", "SIGBREAK"))
+# Slurm jobs commonly ask for SIGUSR1 ahead of their time limit. Windows sends neither that nor
+# SIGTERM: what its schedulers and Ctrl-Break send is SIGBREAK.
+_NAMES = ("SIGINT", "SIGTERM", "SIGUSR1", "SIGBREAK")
+SIGNALS = tuple(each for each in signal.Signals if each.name in _NAMES)
 # A terminal and a launcher may each pass on the same Ctrl-C, so two within this time count as one.
 ECHO_SECONDS = 1.0
 
@@ -20,6 +22,15 @@ class Interrupted(BaseException):
     def __init__(self, signum: int, advice: str = "") -> None:
         super().__init__(signum, advice)
         self.signum, self.advice = signum, advice
+
+    def message(self) -> str:
+        """The advice, which ends in the command that continues. SIGUSR1 adds how to requeue."""
+        if self.signum != getattr(signal, "SIGUSR1", None):
+            return self.advice
+        return (
+            "Got SIGUSR1. The job is not requeued by itself: submit the command below, or let the "
+            f"batch script run it after `scontrol requeue $SLURM_JOB_ID`.\n{self.advice}"
+        )
 
 
 @dataclass

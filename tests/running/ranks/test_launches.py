@@ -73,6 +73,23 @@ def test_a_signal_to_one_rank_ends_both_and_the_run_resumes_exactly(
     assert weights_of(RUN) == weights_of(unbroken)
 
 
+def test_sigusr1_to_every_process_saves_and_the_requeued_command_resumes_exactly(
+    command, arguments, unbroken, tmp_path
+):
+    same = [*arguments, "trainer=ddp_cpu", f"hydra.run.dir={tmp_path / 'job'}"]
+    program = [sys.executable, "-m", "tsgan_lab.train", *same]
+    with subprocess.Popen(program, stderr=subprocess.PIPE, text=True, process_group=0) as process:
+        wait_for((tmp_path / "job" / "checkpoints" / "last.ckpt").exists)
+        os.killpg(process.pid, signal.SIGUSR1)  # as Slurm signals a step
+        message = process.communicate(timeout=120)[1]
+    assert process.returncode == 128 + signal.SIGUSR1
+    assert message.count("scontrol requeue") == 1 and "Warning" not in message
+    assert f"Step {saved_step(tmp_path / 'job')} is saved" in message
+
+    command("train", *same, f"resume={tmp_path / 'job'}")
+    assert weights_of(tmp_path / "job") == weights_of(unbroken)
+
+
 def test_killing_the_command_ends_its_ranks(arguments, tmp_path):
     endless = [*arguments, "trainer=ddp_cpu", "trainer.max_steps=100000"]
     program = [sys.executable, "-m", "tsgan_lab.train", *endless, f"hydra.run.dir={tmp_path}"]

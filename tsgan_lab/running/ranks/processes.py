@@ -113,6 +113,7 @@ def _start(job: Job, place: Place, variables: dict[str, str]) -> _Rank:
     default = multiprocessing.get_start_method(allow_none=True)
     multiprocessing.set_start_method(context.get_start_method(), force=True)
     if os.name == "posix":
+        hold_signals(True)  # the tracker ignores only SIGINT and SIGTERM, and inherits this
         resource_tracker.ensure_running()  # starting it later would lift the hold
     hold_signals(True)  # until the child is ready for them
     try:

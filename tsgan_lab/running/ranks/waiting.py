@@ -1,4 +1,4 @@
-"""Let a rank answer Ctrl-C and SIGTERM while it waits for others.
+"""Let a rank answer Ctrl-C and the other signals while it waits for others.
 
 Torch waits in C++, where Python runs no signal handler. So a thread listens as well, and ends the
 process if the wait goes on. Every file is written whole or not at all, which makes that safe.
