@@ -3,6 +3,7 @@
 import copy
 import json
 import logging
+import sys
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
@@ -22,6 +23,7 @@ from tsgan_lab.running import fitting
 from tsgan_lab.running.assembly import TrainingSetup, assemble
 from tsgan_lab.running.trainer.dashboard.board import Dashboard
 from tsgan_lab.running.trainer.loop import monitor_of
+from tsgan_lab.running.trainer.targets import OTHER_LIGHTNING
 from tsgan_lab.training import lightning_internals as internals
 from tsgan_lab.training.module import GANModule
 from tsgan_lab.training.precision import check_precision
@@ -37,7 +39,7 @@ def lightning(
     seed: int | None = None,
     overrides: Sequence[str] = (),
 ) -> tuple["Module | ClosedForm", "Data"]:
-    """Prepare a model and its data for your own Lightning `Trainer`.
+    """Prepare a model and its data for your own `pytorch_lightning.Trainer`.
 
     Args:
         series: A DataFrame, a Series, a polars or Arrow table, or a file's path.
@@ -62,6 +64,12 @@ def lightning(
     setup = fitting.prepare(series, model, horizon, seed, overrides)
     if any(each.lstrip("+").startswith(("callbacks", "logger")) for each in overrides):
         raise TsganError("Give callbacks and loggers to your Trainer, and not as overrides.")
+    if OTHER_LIGHTNING in sys.modules:  # its Trainer's own refusal names neither cause nor remedy
+        log.warning(
+            "The Trainer of %s refuses this module. Import Trainer, and the callbacks and loggers "
+            "that you give it, from pytorch_lightning, which has the same names.",
+            OTHER_LIGHTNING,
+        )
     module = ClosedForm(setup) if setup.method is None else Module(setup)
     return module, Data(setup)
 

@@ -14,6 +14,8 @@ Spec = dict[str, Any]
 
 _TRUSTED = ("pytorch_lightning", "tsgan_lab")
 _HYDRAS_KEYS = ("_target_", "_args_", "_partial_", "_convert_", "_recursive_")
+# Lightning is published twice, with the same code. The classes of the two do not mix.
+OTHER_LIGHTNING = "lightning.pytorch"
 
 
 def entries(config: Mapping[str, Any], group: str) -> dict[str, Spec]:
@@ -50,16 +52,25 @@ def check_stored(config: Mapping[str, Any], typed: Collection[str]) -> None:
             for key, target in targets_in(spec, entry):
                 # An entry must prove to be a callback or a logger. An argument could be anything.
                 trusted = [*active, *(_TRUSTED if key == entry else ())]
-                if target not in typed and target.partition(".")[0] not in trusted:
+                if (
+                    target not in typed
+                    and _in_our_lightning(target).partition(".")[0] not in trusted
+                ):
                     raise TsganError(
                         f"This run's {key} would import {target!r}, and a stored file may not "
                         f"choose that. If you trust it, type it again: {key}._target_={target}"
                     )
 
 
+def _in_our_lightning(target: str) -> str:
+    """For a class of `lightning.pytorch`, the same class of `pytorch_lightning`."""
+    is_other = target.startswith(f"{OTHER_LIGHTNING}.")
+    return target.replace(OTHER_LIGHTNING, "pytorch_lightning", 1) if is_other else target
+
+
 def locate(target: object, key: str, base: type | None = None) -> Any:
     """Import `target`, which must be a subclass of `base` if one is given."""
-    module, _, name = str(target).rpartition(".")
+    module, _, name = _in_our_lightning(str(target)).rpartition(".")
     try:
         found = getattr(plugins.import_named(module), name)
     except Exception as error:
@@ -68,6 +79,12 @@ def locate(target: object, key: str, base: type | None = None) -> Any:
             "package.module.Class, and install its package."
         ) from error
     if base is not None and not (isinstance(found, type) and issubclass(found, base)):
+        parents = getattr(found, "__mro__", ())
+        if any(each.__module__.startswith(f"{OTHER_LIGHTNING}.") for each in parents):
+            raise TsganError(
+                f"{key}: {target} builds on {OTHER_LIGHTNING}, whose classes do not mix with those "
+                "of pytorch_lightning. In its file, import the same names from pytorch_lightning."
+            )
         raise TsganError(
             f"{key}: {target} is not a {base.__name__} of pytorch_lightning. Name a subclass of it."
         )
