@@ -1,6 +1,8 @@
 """The regular time grid of a series: its step, and times beyond its end."""
 
 from dataclasses import dataclass
+from importlib import import_module
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -10,6 +12,10 @@ from tsgan_lab.errors import TsganError
 
 _STEP_TOLERANCE = 0.01  # two frequencies whose mean steps differ by less count as the same
 _STEPS_TO_AVERAGE = 60  # a whole number of years in months or quarters, and of business weeks
+_PANDAS_2 = pd.__version__.startswith("2.")
+_UNDATABLE: tuple[type[Exception], ...] = (OverflowError, ValueError)
+if _PANDAS_2:  # it raises pytz's errors for a time that a clock change skips or repeats
+    _UNDATABLE += (import_module("pytz").InvalidTimeError,)
 
 
 @dataclass(frozen=True)
@@ -45,12 +51,12 @@ class Grid:
             if abs(theirs / ours - 1) < _STEP_TOLERANCE:
                 return frame
             # A few days in a row cannot show whether weekends are skipped.
-            if not index.equals(pd.date_range(index[0], periods=len(index), freq=self.freq)):
+            if not index.equals(_date_range(index[0], periods=len(index), freq=self.freq)):
                 raise TsganError(
                     f"The history has a step of {index.freqstr}, but the model was trained on "
                     f"{self.freq}. Give data at that step, or read it with resample={self.freq}."
                 )
-        return frame.set_axis(pd.date_range(index[0], periods=len(index), freq=self.freq))
+        return frame.set_axis(_date_range(index[0], periods=len(index), freq=self.freq))
 
     def local(self, index: pd.DatetimeIndex) -> pd.DatetimeIndex:
         """`index` in the time zone of the training data, if both have a zone."""
@@ -72,9 +78,9 @@ class Grid:
         if _is_fixed(self.freq):
             steps = round((first - start) / _mean_step(self.freq))
         elif first >= start:
-            steps = len(pd.date_range(start, first, freq=self.freq)) - 1
+            steps = len(_date_range(start, first, freq=self.freq)) - 1
         else:
-            steps = 1 - len(pd.date_range(first, start, freq=self.freq))
+            steps = 1 - len(_date_range(first, start, freq=self.freq))
         return steps + np.arange(len(index))
 
 
@@ -84,11 +90,11 @@ def index_after(index: pd.Index, rows: int) -> pd.Index:
         step = _integer_step(index)
         return pd.RangeIndex(index[-1] + step, index[-1] + step * (rows + 1), step, name="time")
     try:
-        return pd.date_range(index[-1], periods=rows + 1, freq=index.freq, name="time")[1:]
-    except (OverflowError, ValueError) as error:
+        return _date_range(index[-1], periods=rows + 1, freq=index.freq, name="time")[1:]
+    except _UNDATABLE as error:
         if index.tz is not None and not _is_fixed(index.freqstr):
             # Daily steps can meet a time of day that a clock change skips or repeats.
-            clock = pd.date_range(index[-1].tz_localize(None), periods=1, freq=index.freq)
+            clock = _date_range(index[-1].tz_localize(None), periods=1, freq=index.freq)
             return index_after(clock, rows).tz_localize(index.tz, [True] * rows, "shift_forward")
         raise TsganError(
             f"The {rows} steps after {index[-1]} cannot be dated ({error}). Ask for fewer."
@@ -101,9 +107,19 @@ def extended_back(index: pd.Index, rows: int) -> pd.Index:
         step = _integer_step(index)
         return pd.RangeIndex(index[0] - step * rows, index[-1] + step, step, name=index.name)
     try:
-        return pd.date_range(end=index[-1], periods=len(index) + rows, freq=index.freq)
-    except ValueError:  # a clock change skips or repeats this time of day
+        return _date_range(end=index[-1], periods=len(index) + rows, freq=index.freq)
+    except _UNDATABLE:  # a clock change skips or repeats this time of day
         return index
+
+
+def _date_range(
+    start: pd.Timestamp | None = None, end: pd.Timestamp | None = None, **keywords: Any
+) -> pd.DatetimeIndex:
+    """`pd.date_range` in its ends' unit. pandas 2 takes nanoseconds, which span 1677 to 2262."""
+    if _PANDAS_2:
+        units = [each.unit for each in (start, end) if each is not None]
+        keywords["unit"] = max(units, key=["s", "ms", "us", "ns"].index)
+    return pd.date_range(start, end, **keywords)
 
 
 def _integer_step(index: pd.Index) -> int:
@@ -111,7 +127,9 @@ def _integer_step(index: pd.Index) -> int:
 
 
 def _is_fixed(freq: str) -> bool:
-    return isinstance(to_offset(freq), pd.offsets.Tick)
+    """True for a step of one length. A day follows the clock, though pandas 2 calls it a Tick."""
+    offset = to_offset(freq)
+    return isinstance(offset, pd.offsets.Tick) and not isinstance(offset, pd.offsets.Day)
 
 
 def _mean_step(freq: str) -> pd.Timedelta:

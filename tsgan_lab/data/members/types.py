@@ -98,7 +98,9 @@ class ColumnType(BaseModel):
         whole = np.where(gaps, -1, values).astype(np.int64)
         if self.labels is not None:
             labels = pd.Series(pd.Categorical.from_codes(whole, self.labels, self.ordered))
-            return labels if self.dtype == "category" else labels.astype(object).astype(self.dtype)
+            return (
+                labels if self.dtype == "category" else as_dtype(labels.astype(object), self.dtype)
+            )
         if self.kind == "period":
             return pd.Series(pd.arrays.PeriodArray(whole, pd.PeriodDtype(self.dtype))).mask(gaps)
         if self.kind == "number":
@@ -114,7 +116,15 @@ class ColumnType(BaseModel):
             times = times.dt.tz_localize(self.timezone, summer, nonexistent="shift_forward")
         if self.date_format:
             times = times.dt.strftime(self.date_format)
-        return (times.dt.date if self.kind == "date" else times).astype(self.dtype)
+        return as_dtype(times.dt.date if self.kind == "date" else times, self.dtype)
+
+
+def as_dtype(column: pd.Series, name: str) -> pd.Series:
+    """`astype` for a dtype that either pandas has named.
+
+    pandas 3 calls its text "str". Given that name, pandas 2 would spell each gap as "nan".
+    """
+    return column.astype(pd.Series(dtype=name).dtype if name == "str" else name)
 
 
 def _plain(label: Any) -> Label:
