@@ -5,6 +5,7 @@ product takes its GPU branches, and computes what it would on the CPU. Whatever 
 GPU would refuse raises a `Misplaced`. Backward passes are torch's own, and go unchecked.
 """
 
+import re
 from contextlib import ExitStack, contextmanager
 from unittest.mock import patch
 
@@ -19,6 +20,16 @@ _MIXING = {"copy_", "expand_as", "reshape_as", "view_as", "__set__", "backward",
 _MIXING |= {"_has_compatible_shallow_copy_type", "_parse_to"}
 _MOVING = {"to", "cpu", "cuda", "type_as"}
 _RECURRENT = {"lstm", "gru", "rnn_tanh", "rnn_relu"}
+# Apple's GPU has no kernel for these in torch 2.6, the oldest that we support. They are the likely
+# ones among the operators for which its wheel has an `ATen/ops/*_cpu_dispatch.h` and no
+# `*_mps_dispatch.h`, with the functions that call those.
+_NOT_ON_APPLE = re.compile(
+    r"(linalg_)?(cholesky.*|eig.*|svd.*|qr|solve|solve_ex|lstsq|pinv|det|slogdet|matrix_exp)"
+    r"|(special_)?(ndtri|log_ndtr|erfcx?|entr|zeta|xlog1py|sinc|i0e|i1e|gammaincc?)"
+    r"|cummax|cummin|logcumsumexp|nanmedian|kthvalue|mode|index_copy|index_reduce|take|put"
+    r"|pdist|logdet|logspace|frexp|heaviside|gcd|lcm|vdot|angle"
+    r"|poisson|binomial|cauchy|geometric|log_normal|standard_gamma|sample_dirichlet"
+)
 
 
 class Misplaced(BaseException):
@@ -93,6 +104,8 @@ class _StandIn(TorchFunctionMode):
             raise Misplaced(f"{name} draws on {home} from a generator on {generator.device}")
         if home != CPU and name in ("numpy", "__array__"):
             raise Misplaced(f"NumPy cannot read a tensor on {home}")
+        if home != CPU and _NOT_ON_APPLE.fullmatch(name.strip("_")):
+            raise Misplaced(f"Apple's GPU has no kernel for {name}")
         result = func(*args, **kwargs)
         if home != CPU:
             for tensor in _tensors([result]):

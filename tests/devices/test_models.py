@@ -7,6 +7,7 @@ import pytest
 
 import tsgan_lab
 from tests.accepted_losses import ACCEPTED_LOSSES
+from tests.known_panels import fit_panel, patients
 from tests.running.small_runs import (
     SERIES_MODELS,
     TRAINED,
@@ -64,6 +65,17 @@ def test_the_default_model_takes_other_data_to_the_gpu(gpu, drawn_on, hourly, ki
         samples = model.forecast(frame, paths=4).samples
         assert drawn_on == {find_device(kind)}
     assert samples.shape == (4, 3, columns) and np.isfinite(samples).all()
+
+
+def test_a_panel_trains_on_the_gpu_and_draws_the_same_once_loaded(gpu, tmp_path):
+    (kind, present), table = gpu, patients(60)
+    with present():
+        model = fit_panel(table, f"trainer={kind}")
+        model.save(tmp_path)
+        drawn = model.members(20, seed=1)
+        assert tsgan_lab.load(tmp_path, kind).members(20, seed=1).equals(drawn)
+    assert drawn["patient"].nunique() == 20 and np.isfinite(drawn["marker"]).all()
+    assert tsgan_lab.load(tmp_path).members(20, seed=1).equals(drawn)
 
 
 @pytest.mark.parametrize("name", TRAINED)

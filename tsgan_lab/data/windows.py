@@ -397,9 +397,20 @@ def fill_forward(values: Tensor) -> Tensor:
     gaps = values.isnan()
     if not gaps.any():
         return values
-    rows = torch.arange(len(values), device=values.device, dtype=torch.int32)[:, None]
-    last_observed = torch.where(gaps, 0, rows).cummax(0).values
-    return values.gather(0, last_observed.long()).nan_to_num(0.0)
+    return values.gather(0, last_true(~gaps).clamp_(min=0)).nan_to_num(0.0)
+
+
+def last_true(flags: Tensor) -> Tensor:
+    """For flags […, row, column]: the last row up to each at which the flag is set, or else −1."""
+    count = flags.shape[-2]
+    rows = torch.arange(count, device=flags.device, dtype=torch.int32)[:, None]
+    last = torch.where(flags, rows, -1)
+    if flags.device.type == "cpu":
+        return last.cummax(-2).values.long()
+    # The same running maximum by doubling, since Apple's GPU has no `cummax` before torch 2.8.
+    for lag in (2**power for power in range((count - 1).bit_length())):
+        last[..., lag:, :] = last[..., lag:, :].maximum(last[..., :-lag, :])
+    return last.long()
 
 
 def _gather(table: Tensor, rows: Tensor) -> Tensor:

@@ -47,7 +47,8 @@ def conditioned(ensemble: Tensor, known: Tensor) -> Tensor:
     predictors, target = (
         each[cells] * is_known[cells][..., None] for each in (centred, wanted - mean)
     )
-    basis, sizes, components = torch.linalg.svd(predictors, full_matrices=False)
+    factors = torch.linalg.svd(predictors.cpu(), full_matrices=False)  # Apple's GPU has no SVD
+    basis, sizes, components = (each.to(predictors.device) for each in factors)
     most = max(1, paths // _PATHS_PER_COMPONENT)
     basis, sizes, components = basis[..., :most], sizes[:, :most, None], components[:, :most]
 

@@ -8,8 +8,7 @@ import pytest
 import torch
 from scipy.signal import lfilter
 
-from tsgan_lab.data.windows import Series, Shape
-from tsgan_lab.methods.windowgan.numerics import last_true
+from tsgan_lab.data.windows import Series, Shape, last_true
 from tsgan_lab.methods.windowgan.table import Table
 from tsgan_lab.methods.windowgan.transform.values import ValueTransform
 

@@ -7,6 +7,7 @@ from torch import Tensor, nn
 
 from tsgan_lab.methods.baselines.instances import InstanceBatch
 from tsgan_lab.methods.baselines.ridge.lags import Lags
+from tsgan_lab.methods.baselines.ridge.masked import nan_median
 from tsgan_lab.methods.baselines.ridge.scaler import Scaling
 from tsgan_lab.methods.baselines.ridge.seasonal_profile import SeasonalProfile
 
@@ -100,7 +101,7 @@ class Experts(nn.Module):
             return (-_SHARPNESS * (pooled + 1e-4).log()).softmax(2)
 
         own_errors = (errors * weights_at(scored)[:, None]).sum(3).abs()
-        typical = own_errors.where(observed, torch.nan).flatten(1).nanmedian(1).values
+        typical = nan_median(own_errors.where(observed, torch.nan).flatten(1), 1)
         typical = typical.fmax(scale[:, 0])[:, None, None]
         bounded = own_errors.minimum(_MOST_ERROR * typical)
         nearby = lead_kernel(leads, scored, _SIZE_BANDWIDTH).T

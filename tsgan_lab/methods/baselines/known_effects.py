@@ -12,7 +12,7 @@ from dataclasses import replace
 import torch
 from torch import Tensor, nn
 
-from tsgan_lab.data.windows import History, Series, Shape, without_effect
+from tsgan_lab.data.windows import History, Series, Shape, last_true, without_effect
 from tsgan_lab.inference.sampler import Sampler
 from tsgan_lab.methods.baselines.ridge.calendar_regression import CalendarRegression
 
@@ -45,8 +45,7 @@ class KnownEffects(nn.Module):
 
 def carried_forward(effects: Tensor, observed: Tensor) -> Tensor:
     """The e in each value of a history [batch, context, column], whose gaps repeat a value."""
-    steps = torch.arange(effects.shape[1], device=effects.device)[:, None]
-    last_observed = torch.where(observed, steps, -1).cummax(1).values
+    last_observed = last_true(observed)
     # A value that is carried in from before the history keeps its effect, which is not known here.
     return effects.gather(1, last_observed.clamp(min=0)).where(last_observed >= 0, 0)
 

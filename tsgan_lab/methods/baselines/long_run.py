@@ -38,6 +38,7 @@ from tsgan_lab.data.windows import History, Series, Shape
 from tsgan_lab.methods.baselines.climate import SD_OVER_MEAN_DEVIATION, Climate, mean_move
 from tsgan_lab.methods.baselines.instances import InstanceBatch
 from tsgan_lab.methods.baselines.marginals import MEDIAN_KNOT, Marginals, QuantileFunction
+from tsgan_lab.methods.baselines.ridge.masked import nan_median
 from tsgan_lab.methods.baselines.tails import BAND_SCORE, Record
 
 _CHUNK_CELLS = 1_000_000  # of the training rows at a time, which bounds the memory
@@ -106,7 +107,7 @@ class TrainingStatistics(nn.Module):
 
         # A trend goes on from where the history stands, and so does a level that was never seen.
         anomalies = values - climate.level - climate.gain * profile - climate.slope * (offsets + 1)
-        latest = anomalies[:, -_LATEST_ROWS:].nanmedian(1, keepdim=True).values.nan_to_num()
+        latest = nan_median(anomalies[:, -_LATEST_ROWS:], 1)[:, None].nan_to_num()
         unseen = (latest < climate.least_anomaly) | (latest > climate.most_anomaly)
         shift = latest * (unseen | (climate.slope != 0))
         return climate._replace(

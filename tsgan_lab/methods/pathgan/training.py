@@ -203,7 +203,8 @@ class PathGAN(Method):
     ) -> Tensor:
         """[draw, instance, lead], in the units of `knots`. `outlook` covers these leads alone."""
         innovations = self._innovations(draws, knots, int(leads.max()) + 1, rng)
-        shape = outlook.shape.new_zeros(innovations.shape[1:]).index_copy_(1, leads, outlook.shape)
+        shape = outlook.shape.new_zeros(innovations.shape[1:])
+        shape[:, leads] = outlook.shape
         scores = self.generator.copula(innovations, outlook._replace(shape=shape), rng).float()
         return interpolate(knots, scores.index_select(2, leads))
 

@@ -19,7 +19,7 @@ import torch
 from pydantic import PositiveInt
 from torch import Tensor
 
-from tsgan_lab.data.windows import Batch
+from tsgan_lab.data.windows import Batch, last_true
 from tsgan_lab.losses.objective import Terms
 from tsgan_lab.methods.sdegan.networks import NeuralSDE
 from tsgan_lab.training import METHODS
@@ -35,8 +35,7 @@ def with_gaps(fake: Tensor, real: Batch) -> Tensor:
     """Forward-fill `fake` [batch, time, column] in the real path's gaps, as the real path is."""
     if real.mask.all():
         return fake
-    steps = torch.arange(1, fake.shape[1] + 1, device=fake.device)[:, None]
-    last_observed = (steps * real.mask).cummax(1).values
+    last_observed = 1 + last_true(real.mask)  # row 0 is the history's last
     return torch.cat([real.history.values[:, -1:], fake], 1).gather(1, last_observed)
 
 

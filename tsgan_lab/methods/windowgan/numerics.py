@@ -5,6 +5,8 @@ import inspect
 import torch
 from torch import Tensor, nn
 
+from tsgan_lab.data.windows import last_true
+
 _LINEAR_RANGE = 3.0  # of `soft_clip`; standardised values seldom leave it
 
 
@@ -44,18 +46,6 @@ def group_means(
 def observed_mean(values: Tensor, observed: Tensor, dim: int | tuple[int, ...]) -> Tensor:
     """The mean of the observed values along `dim`, or 0 if there are none."""
     return torch.where(observed, values, 0.0).sum(dim) / observed.sum(dim).clamp(min=1)
-
-
-def last_true(flags: Tensor) -> Tensor:
-    """For flags […, row, column]: the last row up to each at which the flag is set, or else −1.
-
-    A running maximum by doubling, since Apple's GPU has no `cummax`.
-    """
-    count = flags.shape[-2]
-    last = torch.where(flags, torch.arange(count, device=flags.device)[:, None], -1)
-    for lag in (2**power for power in range((count - 1).bit_length())):
-        last[..., lag:, :] = last[..., lag:, :].maximum(last[..., :-lag, :])
-    return last
 
 
 def interpolate(values: Tensor, known: Tensor) -> Tensor:

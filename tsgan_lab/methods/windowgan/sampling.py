@@ -10,7 +10,7 @@ from dataclasses import dataclass, replace
 import torch
 from torch import Tensor
 
-from tsgan_lab.data.windows import History, Series, Shape
+from tsgan_lab.data.windows import History, Series, Shape, last_true
 from tsgan_lab.errors import TsganError
 from tsgan_lab.inference.windows import Times, WindowSampler
 from tsgan_lab.methods.windowgan.backbone.autoregression import RATES, moving_averages
@@ -18,7 +18,7 @@ from tsgan_lab.methods.windowgan.backbone.model import Backbone
 from tsgan_lab.methods.windowgan.backbone.regimes import BLOCKS_PER_TRANSITION
 from tsgan_lab.methods.windowgan.backbone.segments import Segments
 from tsgan_lab.methods.windowgan.copula import covariate_effects
-from tsgan_lab.methods.windowgan.numerics import categorical, last_true, observed_mean
+from tsgan_lab.methods.windowgan.numerics import categorical, observed_mean
 from tsgan_lab.methods.windowgan.population import Population
 from tsgan_lab.methods.windowgan.table import Table, ages_at, kept_rows, month_of, split_features
 from tsgan_lab.methods.windowgan.texture import Texture

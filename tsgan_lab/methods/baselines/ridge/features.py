@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import torch
 from torch import Tensor, nn
 
-from tsgan_lab.data.windows import Shape
+from tsgan_lab.data.windows import Shape, last_true
 from tsgan_lab.methods.baselines.instances import InstanceBatch
 from tsgan_lab.methods.baselines.layout import Layout
 from tsgan_lab.methods.baselines.ridge.lags import RECENT_LAGS, Lags
@@ -296,9 +296,9 @@ class LagFeatures(nn.Module):
         if observed[:, :recent].amin() > 0:
             return relative[:, :recent]
         rows = min(2 * recent, observed.shape[1])
-        lag = torch.arange(rows, device=observed.device) + rows * (1 - observed[:, :rows])
-        next_observed = lag.clamp_(max=rows - 1).flip(1).cummin(1).values.flip(1)
-        return relative.gather(1, next_observed[:, :recent].long())
+        oldest_first = observed[:, :rows, None].flip(1) > 0
+        lags = rows - 1 - last_true(oldest_first)[..., 0].clamp(min=0).flip(1)
+        return relative.gather(1, lags[:, :recent])
 
     def _other_columns(self, recent: Tensor) -> Tensor:
         """r(−2), r(−3) and r(−4) less r(−1), of every column in the group."""

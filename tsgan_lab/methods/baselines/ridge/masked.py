@@ -17,3 +17,9 @@ def signed_log(values: Tensor) -> Tensor:
 def is_zero(values: Tensor) -> Tensor:
     """1.0 or 0.0."""
     return 1 - values.sign().abs_()
+
+
+def nan_median(values: Tensor, dim: int) -> Tensor:
+    """`nanmedian`, the lower of two middle values, which Apple's GPU lacks in torch 2.6."""
+    middle = ((~values.isnan()).sum(dim, keepdim=True) - 1).clamp(min=0) // 2
+    return values.sort(dim).values.gather(dim, middle).squeeze(dim)  # NaN is sorted last

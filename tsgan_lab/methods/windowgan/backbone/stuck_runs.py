@@ -10,10 +10,10 @@ import torch
 from torch import Tensor
 
 from tsgan_lab.data.schema.detection import excess_zeros
+from tsgan_lab.data.windows import last_true
 from tsgan_lab.methods.windowgan.numerics import (
     FittedBuffers,
     group_means,
-    last_true,
     observed_mean,
 )
 from tsgan_lab.methods.windowgan.table import Table

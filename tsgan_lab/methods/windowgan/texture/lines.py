@@ -10,7 +10,8 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from tsgan_lab.methods.windowgan.numerics import FittedBuffers, group_means, interpolate, last_true
+from tsgan_lab.data.windows import last_true
+from tsgan_lab.methods.windowgan.numerics import FittedBuffers, group_means, interpolate
 from tsgan_lab.methods.windowgan.table import Table
 from tsgan_lab.randomness import integers, normal
 
