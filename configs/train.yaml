@@ -34,6 +34,7 @@ data:
   header: null
   sheet: null
   id_column: null
+  reader_version: 2  # of the reading rules; a stored run or model keeps the one that it began with
   # How to model it; null follows from the step and the length.
   horizon: null
   context: null

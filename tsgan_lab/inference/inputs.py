@@ -15,7 +15,7 @@ from tsgan_lab.data.collection import NO_ATTRIBUTES, Collection, columns_of
 from tsgan_lab.data.dataset import as_panel
 from tsgan_lab.data.features import check_same_clock
 from tsgan_lab.data.preprocessor import Preprocessor
-from tsgan_lab.data.reading import Panel, ReadOptions, Source, read_panel, read_series
+from tsgan_lab.data.reading import Panel, ReadOptions, Source, read_panel
 from tsgan_lab.errors import TsganError
 from tsgan_lab.inference.fitted import Fitted
 from tsgan_lab.registry import check_settings
@@ -47,15 +47,22 @@ def read_for(
         return source
     options = check_settings(ReadOptions, options or {}, "data")
     preprocessor = fitted.preprocessor
+    # In a short history, a series of the model's may look like a row counter or an id.
+    own = [*preprocessor.columns, *preprocessor.covariates]
+    own += preprocessor.collection.values if preprocessor.collection else []
+    series = list(dict.fromkeys([*own, *(name.rpartition(" [")[0] or name for name in own)]))
 
     def read(**settings: Any) -> Panel:
+        reading = ReadOptions(**settings)
         if not on_grid:
             many = preprocessor.collection is not None
-            return read_panel(source, ReadOptions(**settings), collection=many, on_grid=False)
+            return read_panel(source, reading, collection=many, on_grid=False, series=series)
         if preprocessor.collection is None and not preprocessor.levels:
-            return as_panel(preprocessor.grid.adopt(read_series(source, **settings)))
+            return as_panel(
+                preprocessor.grid.adopt(read_panel(source, reading, series=series).frame)
+            )
         attributes = list(preprocessor.collection.attributes) if preprocessor.collection else []
-        panel = read_panel(source, ReadOptions(**settings), attributes, list(preprocessor.levels))
+        panel = read_panel(source, reading, attributes, list(preprocessor.levels), series=series)
         panel = replace(panel, frame=preprocessor.grid.adopt(panel.frame))
         unread = fitted.unread_covariates  # these may hold any text
         levels = {name: texts for name, texts in preprocessor.levels.items() if name not in unread}
@@ -67,7 +74,7 @@ def read_for(
     if not isinstance(source, str | os.PathLike):
         # A table in memory has no file format. Only the names of a long table's keys apply to it.
         keys = ("id_column", "time_column") if preprocessor.collection else ()
-        stored = {key: stored[key] for key in keys if key in stored}
+        stored = {key: stored[key] for key in (*keys, "reader_version") if key in stored}
     try:
         return read(**stored | options)
     except TsganError:

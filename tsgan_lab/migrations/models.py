@@ -126,5 +126,7 @@ def migrate_model(
             "earlier": None,
             "tail_columns": description["known_covariates"] + description["past_covariates"],
         }
+    if version < 3:
+        description = description | {"reading": description["reading"] | {"reader_version": 1}}
     generator, prefixes = description["generator"]["name"], ("generator.", "earlier.generator.")
     return description, migrate_weights(tensors, generator, version, prefixes)

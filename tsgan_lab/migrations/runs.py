@@ -49,6 +49,7 @@ _ADDED_KEYS: dict[int, Config] = {
     },
     3: {
         "data.categorical": [],
+        "data.reader_version": 1,
         "data.rules.ceiling": False,
         "data.rules.firm": False,
         "data.rules.rising": False,

@@ -10,7 +10,7 @@ import pandas as pd
 
 from tsgan_lab.data.dataset import Dataset, DataSettings, make_dataset
 from tsgan_lab.data.members.table import MemberTable, read_members
-from tsgan_lab.data.reading import ReadOptions, Source, read_panel, read_series
+from tsgan_lab.data.reading import ReadOptions, Source, read_panel
 from tsgan_lab.data.reading.options import listed
 from tsgan_lab.data.sources import SOURCES
 from tsgan_lab.errors import TsganError
@@ -59,7 +59,7 @@ def load_dataset(
             source, ReadOptions(**options), settings.attributes, covariates, settings.collection
         )
         return make_dataset(panel, settings, seed, with_test)
-    return make_dataset(read_series(source, **options), settings, seed, with_test)
+    return make_dataset(read_panel(source, ReadOptions(**options)).frame, settings, seed, with_test)
 
 
 def load_members(data: dict[str, Any], given: Source | None = None) -> MemberTable:

@@ -22,6 +22,8 @@ log = logging.getLogger(__name__)
 _MAX_COLUMNS = 100  # the cost of rules and networks grows with their square
 # The size of the sample of a large table. So small a network gains little from more.
 _MAX_ROWS, _MAX_CELLS, _LEAST_SAMPLE = 200_000, 2_000_000, 50
+_OWNER_RANK = names.id_rank("patient")  # a name this good makes an id, in any order of the rows
+_OCCASIONS = re.compile(r"\b(?:visit|wave|cycle|step|round|t)\b")
 
 
 @dataclass(frozen=True)
@@ -161,11 +163,14 @@ def _find_id(frame: pd.DataFrame) -> Any:
     ranks = {}
     for name, column in frame.items():
         codes, distinct = pd.factorize(column)
-        is_named = bool(re.search(r"\bid\b", names.as_words(str(name))))
+        is_named = names.says_id(str(name))
         in_blocks = column.dtype.kind not in "fM" and (np.diff(codes) >= 0).all()
-        is_time = names.suggests_time(str(name))
-        if 1 < len(distinct) < len(frame) and (is_named or (in_blocks and not is_time)):
-            ranks[name] = in_blocks, len(distinct), is_named
+        is_time, rank = _suggests_time(name), names.id_rank(str(name))
+        may_be_id = in_blocks or (column.dtype.kind not in "fM" and rank <= _OWNER_RANK)
+        if 1 < len(distinct) < len(frame) and (is_named or (may_be_id and not is_time)):
+            # The last three settle a tie, so that the order of the columns never does.
+            is_text = column.dtype.kind not in "iuf"
+            ranks[name] = not is_time, in_blocks, len(distinct), -rank, is_text, str(name)
     if not ranks:
         raise TsganError(
             "A panel is a long table, with a column that says whose each row is, and none was "
@@ -182,8 +187,15 @@ def _find_time(varying: pd.DataFrame, members: np.ndarray) -> list[Any]:
         if kind.labels is None and column.notna().all():
             steps = pd.Series(kind.encode(column)).groupby(members).diff().dropna()
             if (steps > 0).all() or kind.is_date:
-                ranks[name] = kind.is_date, names.suggests_time(str(name)), (steps >= 0).all()
+                is_aside = names.suggests_end(str(name)) or names.suggests_bookkeeping(str(name))
+                signs = kind.is_date, _suggests_time(name), (steps >= 0).all(), not is_aside
+                # Members share their times, but not their row numbers.
+                ranks[name] = *signs, -column.nunique(), str(name)
     return [max(ranks, key=ranks.__getitem__)] if ranks else []
+
+
+def _suggests_time(name: Any) -> bool:
+    return names.suggests_time(str(name)) or bool(_OCCASIONS.search(names.as_words(str(name))))
 
 
 def _time_order(times: pd.Series) -> np.ndarray:

@@ -5,7 +5,8 @@
 1. `files`: unpack, decode and split each file into a `Table` of cells.
 2. `layouts`: find the header and the data, and reshape the table so that each row has one time.
 3. `times`: choose the time column, and parse it.
-4. `values`: parse the numbers, and pair them with their times and ids as `Records`.
+4. `values`: parse the numbers, and pair them with their times and ids as `Records`. Ids, row
+   counters and second times are left out.
 
 Then `times` places the records in a time zone, `values` pivots them to one column per series, and
 `times` puts the rows on a regular grid.

@@ -8,7 +8,7 @@ from functools import lru_cache
 from tsgan_lab.data.reading.notes import quote
 from tsgan_lab.errors import TsganError, choices
 
-# These three patterns are matched against `as_words(name)`.
+# The patterns here are matched against `as_words(name)`.
 _TIME = re.compile(
     r"date(?:time|$| )|(?<![a-z])(?:time|day|tag|dag|dia|dato|data|tid|ds|dt|ts|utc|gmt|mtu|epoch"
     r"|unix|period[eo]?|month|monat|week|year|jahr|start|begin|stamp|ora|hora|heure)(?![a-z])"
@@ -16,6 +16,32 @@ _TIME = re.compile(
 )
 _END = re.compile(r"(?<![a-z])(?:end|ende|ending|bis|to|until|till?|tot|fin|stop)(?![a-z])")
 _BOOKKEEPING = re.compile(r"updat|creat|modif|publi|issue|retriev|revis|export|realtime|cutoff")
+_START = re.compile(r"\b(?:start|begin|beginn?ing|from|von|van|debut|inicio|inizio)\b")
+
+# Words for what a series belongs to, and for a number that names such a thing.
+_PLACES = "country|land|pays|pais|region|state|province|county|city|zone|area|entity|location"
+_OWNERS = (
+    "store|shop|filiale|magasin|tienda|site|station|stations|stn|estacion|stazione|plant|node|meter"
+    "|zahler|zaehler|compteur|contador|sensor|device|logger|turbine|machine|customer|client|kunde"
+    "|kunden|cliente|user|account|patient|subject|person|member|household|symbol|ticker|series"
+)
+_THINGS = "item|product|produkt|artikel|sku|variable|parameter|indicator|register|channel"
+_DOCUMENTS = "order|invoice|receipt|ticket|transaction|contract|beleg|rechnungs|auftrags|serien"
+_NUMBER = "no|nr|num|number|nummer|numero|code|codigo|codice|key"
+_ID = "id|uuid|guid|ident|identifier|identifiant|identificador|kennung|serial|mpan|mprn|gsrn|gtin"
+_NOUN = f"{_OWNERS}|{_THINGS}|{_DOCUMENTS}"
+_SAYS_ID = re.compile(
+    rf"^(?:{_ID})\b(?! \d)|\b(?:{_ID})$|\b(?:{_NOUN}|serial) ?(?:id|{_NUMBER})$"
+    rf"|^(?:{_NUMBER}) (?:de |du |di )?(?:{_NOUN})$"
+)
+_MAY_SAY_ID = re.compile(
+    rf"\b(?:{_OWNERS}|{_THINGS}|{_NUMBER}|zone|path|ean|nmi|pod|cups|zip|plz|fips|wban|usaf|wmo)$"
+    r"|(?:nummer|code)$|^(?:code|codigo|codice|numero)\b"
+)
+_COUNTER = re.compile(
+    rf"\b(?:{_NUMBER}|n|lp|rec|recno|recnum|record|row|rownames|line|zeile|index|idx|seq|sequence"
+    r"|scan|obs|unnamed \d+)$"
+)
 
 
 # The English word for each Chinese, Japanese or Korean name of a time column.
@@ -58,6 +84,51 @@ def suggests_time(name: str) -> bool:
 def suggests_end(name: str) -> bool:
     """True for the name of an interval's end, such as `End date` or `Datum bis`."""
     return bool(_END.search(as_words(name)))
+
+
+def suggests_start(name: str) -> bool:
+    return bool(_START.search(as_words(name)))
+
+
+def says_id(name: str) -> bool:
+    """True for a name such as `Meter Id` or `Order no`, which no measurement has."""
+    return bool(_SAYS_ID.search(as_words(name)))
+
+
+def may_say_id(name: str) -> bool:
+    """True also for a name such as `Station` or `Code`, which a measurement may have."""
+    return says_id(name) or bool(_MAY_SAY_ID.search(as_words(name)))
+
+
+def is_country(name: str, others: Sequence[str]) -> bool:
+    """True for `ID` beside `IN` and `MY`, or `load NO` beside `load SE` and `load DK`."""
+    if not re.search(r"(?<![A-Z])[A-Z]{2}$", name):
+        return False
+    code = re.compile(re.escape(name[:-2]) + "[A-Z]{2}")
+    return sum(bool(code.fullmatch(other)) for other in others) >= 3
+
+
+def suggests_counter(name: str) -> bool:
+    """True for a name such as `Record`, `No.` or `#`."""
+    return name.strip() in ("#", "№", "序号", "番号", "번호") or bool(
+        _COUNTER.search(as_words(name))
+    )
+
+
+def id_rank(name: str) -> int:
+    """How well a name suits the id of a long table. 0 is best: `id`, `shop`, `region`, `item`."""
+    return 0 if says_id(name) else 1 + _first_group(name, (_OWNERS, _PLACES, _THINGS, _NUMBER))
+
+
+def id_order(name: str) -> tuple[int, str]:
+    """A key that sorts the columns of one id as people do: `region`, `shop`, then the others."""
+    return _first_group(name, (_PLACES, _OWNERS)), normalised(name)
+
+
+def _first_group(name: str, groups: Sequence[str]) -> int:
+    """The index of the first group that has a word of `name`; past the last if none has."""
+    found = (n for n, words in enumerate(groups) if re.search(rf"\b(?:{words})\b", as_words(name)))
+    return next(found, len(groups))
 
 
 def suggests_bookkeeping(name: str) -> bool:

@@ -11,6 +11,9 @@ from tsgan_lab.errors import TsganError
 
 Names = str | int | Sequence[str | int]
 
+READER_VERSION = 2
+"""The version of the reading rules. A change to what a file reads as needs the next one."""
+
 
 @dataclass(frozen=True)
 class ReadOptions:
@@ -29,12 +32,14 @@ class ReadOptions:
     header: bool | None = None
     sheet: str | int | None = None
     id_column: Names | None = None
+    reader_version: int = READER_VERSION
 
     def __post_init__(self) -> None:
         _check_choice("aggregate", self.aggregate, ("mean", "sum"))
         _check_choice("decimal", self.decimal, (".", ",", None))
         _check_choice("dayfirst", self.dayfirst, (True, False, None))
         _check_choice("header", self.header, (True, False, None))
+        _check_choice("reader_version", self.reader_version, (1, READER_VERSION))
         if self.time_column is True:
             raise TsganError("time_column takes a column's name, or false to number the rows.")
         if self.columns is not None and not listed(self.columns):

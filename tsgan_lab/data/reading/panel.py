@@ -15,6 +15,8 @@ class Roles:
     """True if the caller expects many series, so that ids count even where no time repeats."""
     on_grid: bool = True
     """False keeps just the times that the table has, however they are spaced."""
+    series: tuple[str, ...] | None = ()
+    """Columns that are series even if they look like ids, counters or times. None means all."""
 
 
 @dataclass(frozen=True)
@@ -22,7 +24,7 @@ class Panel:
     """The result of `read_panel`."""
 
     frame: pd.DataFrame
-    """The series, as `read_series` returns them. Attribute columns are not among them."""
+    """The series, on a regular index. Attribute columns are not among them."""
     owners: list[tuple[str | None, str]]
     """(id, variable) per column: ("FR", "price") for `price [FR]`; (None, name) without ids."""
     attributes: pd.DataFrame
@@ -31,3 +33,5 @@ class Panel:
     """The sorted categories of each text covariate. Its values in `frame` index this list."""
     id_columns: list[str] = field(default_factory=list)
     """The columns whose cells make up the ids."""
+    fiscal_dates: pd.Series | None = None
+    """For periods of whole weeks: the source's own date for each regular date in `frame`."""

@@ -5,6 +5,7 @@ import re
 from collections.abc import Iterable
 from dataclasses import replace
 
+import numpy as np
 import pandas as pd
 import pyarrow as pa
 
@@ -17,17 +18,23 @@ from tsgan_lab.data.reading.files.unpacking import File, read_files
 from tsgan_lab.data.reading.files.workbooks import read_workbook
 from tsgan_lab.data.reading.layouts.detectors import normalise_layout
 from tsgan_lab.data.reading.names import find, find_all, normalised
+from tsgan_lab.data.reading.notes import counted, log
 from tsgan_lab.data.reading.options import ReadOptions, listed
 from tsgan_lab.data.reading.panel import Panel, Roles
 from tsgan_lab.data.reading.table import Table
 from tsgan_lab.data.reading.times.daylight_saving import place_in_zone
-from tsgan_lab.data.reading.times.grid import put_on_grid
+from tsgan_lab.data.reading.times.fiscal import fiscal_periods
+from tsgan_lab.data.reading.times.grid import is_regular, put_on_grid
+from tsgan_lab.data.reading.times.resampling import counts_months
 from tsgan_lab.data.reading.times.resampling import resample as resample_frame
 from tsgan_lab.data.reading.values.attributes import attribute_table
+from tsgan_lab.data.reading.values.events import lists_events, with_idle_registers_at_zero
 from tsgan_lab.data.reading.values.pivot import Owner, pivot_records
 from tsgan_lab.data.reading.values.records import Records, join_records, read_records
 from tsgan_lab.data.reading.values.summary import log_summary, trim_padding
 from tsgan_lab.errors import TsganError
+
+_INSTANT = np.timedelta64(1, "us")
 
 
 def panel_from_paths(
@@ -95,6 +102,8 @@ def panel_from_memory(source: object, options: ReadOptions, roles: Roles) -> Pan
             options = replace(options, time_column=table.names[0], time_format=None)
         if not any(find(name, table.names) for name in listed(options.id_column)):
             options = replace(options, id_column=None)
+    if has_times:  # the user has arranged this frame, and means each of its columns
+        roles = replace(roles, series=None)
     parts = [read_records(normalise_layout(table, options), options, roles)]
     del table
     panel = _regular_panel(parts, options, roles, is_file=False)
@@ -114,11 +123,21 @@ def _regular_panel(
         records = join_records([place_in_zone(part, options.timezone) for part in parts])
     else:
         records = place_in_zone(join_records(parts), None)
-    frame, owners = pivot_records(records, options)
+    adds_up = bool(options.resample) and options.aggregate == "sum" and options.reader_version > 1
+    are_events = adds_up and lists_events(records)
+    frame, owners = pivot_records(records, options, are_events)
+    fiscal_dates = None
+    if options.reader_version > 1 and roles.on_grid and not are_events:
+        frame, fiscal_dates = _made_regular(frame, options)
     if options.resample:
         categorical = [label for label, (_, name) in owners.items() if name in records.levels]
+        if adds_up and not are_events:
+            frame = with_idle_registers_at_zero(frame, categorical)
+        if records.mark_ends:
+            log.info("Each time is the end of its interval, so midnight counts to the day before.")
+            frame = frame.set_axis(frame.index - _INSTANT)
         frame = resample_frame(
-            frame, options.resample, options.aggregate, records.locate, categorical
+            frame, options.resample, options.aggregate, records.locate, categorical, are_events
         )
     elif roles.on_grid:
         frame = put_on_grid(frame, records.locate)
@@ -126,7 +145,28 @@ def _regular_panel(
         source = records.locations.source
         frame = trim_padding(frame, source, keep_columns=options.columns is not None)
         log_summary(frame, source)
-    return _panel(frame, owners, records, options, roles)
+    return replace(_panel(frame, owners, records, options, roles), fiscal_dates=fiscal_dates)
+
+
+def _made_regular(
+    frame: pd.DataFrame, options: ReadOptions
+) -> tuple[pd.DataFrame, pd.Series | None]:
+    """Mend an irregular frame if rows without values, or fiscal periods, are all that is amiss.
+
+    Also returns the own date of each fiscal period, unless the periods are to be resampled.
+    """
+    has_values = frame.notna().any(axis=1).to_numpy()
+    periods = fiscal_periods(frame.index)
+    if (has_values.all() and periods is None) or is_regular(frame.index):
+        return frame, None
+    if periods is not None and (not options.resample or counts_months(options.resample)):
+        log.info(f"The rows are periods of whole weeks. Models date the first {periods[0].date()}.")
+        own_dates = None if options.resample else pd.Series(frame.index, periods)
+        return frame.set_axis(periods), own_dates
+    if has_values.sum() > 1 and is_regular(frame.index[has_values]):
+        log.info(f"Left out {counted(np.sum(~has_values), 'row')} without values, as notes.")
+        return frame[has_values], None
+    return frame, None
 
 
 def _panel(

@@ -11,7 +11,7 @@ from typing import Any, Protocol, TypeAlias
 import pandas as pd
 
 from tsgan_lab.data.reading.notes import each_note_once
-from tsgan_lab.data.reading.options import Names, ReadOptions, listed
+from tsgan_lab.data.reading.options import READER_VERSION, Names, ReadOptions, listed
 from tsgan_lab.data.reading.panel import Panel, Roles
 
 
@@ -40,6 +40,7 @@ def read_series(
     header: bool | None = None,
     sheet: str | int | None = None,
     id_column: Names | None = None,
+    reader_version: int = READER_VERSION,
 ) -> pd.DataFrame:
     """Read a file or a table as a DataFrame of floats on a regular index.
 
@@ -51,7 +52,7 @@ def read_series(
         source: The path of a file, folder or archive, or a glob. Or a pandas DataFrame or
             Series, or a polars or Arrow table.
         columns: The columns to keep, or the ids of a long table. Spaces and letter case do not
-            matter. By default, every column of numbers.
+            matter. By default, every column of numbers but ids, row counters and second times.
         time_column: The column of times, or several that make them up, such as
             `["Date", "Hour"]`. False numbers the rows instead.
         timezone: The zone of the file's local times and of the result, such as "Europe/Berlin".
@@ -67,11 +68,13 @@ def read_series(
         sheet: A workbook's sheet, by name or by position from 0. By default, the first that
             holds a table.
         id_column: The column or columns that say which series a row belongs to.
+        reader_version: 1 reads by the rules that models of formats 1 and 2 were trained with.
 
     Returns:
         One float column per series, with NaN for missing values and absent rows. The index
         rises in equal steps. It is a DatetimeIndex, with `freq` set unless there is only one
-        row, or holds integers if the source has no times.
+        row, or holds integers if the source has no times. Fiscal periods, such as 4, 4 and 5
+        weeks, keep their own dates and have no `freq`.
 
     Raises:
         TsganError: If an option is invalid, or the source is missing, damaged, too large,
@@ -95,8 +98,12 @@ def read_series(
         header=header,
         sheet=sheet,
         id_column=id_column,
+        reader_version=reader_version,
     )
-    return read_panel(source, options).frame
+    panel = read_panel(source, options)
+    if panel.fiscal_dates is None:
+        return panel.frame
+    return panel.frame.rename(index=panel.fiscal_dates.to_dict())
 
 
 def read_panel(
@@ -106,6 +113,7 @@ def read_panel(
     covariates: Sequence[str] = (),
     collection: bool = False,
     on_grid: bool = True,
+    series: Sequence[str] = (),
 ) -> Panel:
     """Read a source as `read_series` does, and keep what it says about each series.
 
@@ -117,10 +125,13 @@ def read_panel(
         covariates: Columns that are read as categories if they hold text.
         collection: True if the source is meant to hold many series.
         on_grid: False keeps just the times that the source has, however they are spaced.
+        series: Columns that are series even if they look like ids, counters or times.
     """
     from tsgan_lab.data.reading import pipeline
 
-    roles = Roles(tuple(listed(attributes)), tuple(listed(covariates)), collection, on_grid)
+    roles = Roles(
+        tuple(listed(attributes)), tuple(listed(covariates)), collection, on_grid, tuple(series)
+    )
     with each_note_once():
         if isinstance(source, str | os.PathLike):
             return pipeline.panel_from_paths([source], options, roles)

@@ -129,3 +129,22 @@ def test_yearly_series_may_run_for_centuries(read):
 def test_a_broken_file_is_refused_at_its_line(read, content, message):
     with pytest.raises(TsganError, match=message):
         read(content)
+
+
+@pytest.mark.parametrize(("end", "is_cut"), [("12\n", False), ("12\n\n", False), ("1", True)])
+def test_a_tsf_that_stops_within_a_line_gets_a_warning(read, notes, end, is_cut):
+    read(tsf("daily", f"T1:2020-01-01 00-00-00:10,11,{end}"))
+    assert ("line 5 has no line end" in notes.text) == is_cut
+
+
+def test_a_tsf_of_equal_lengths_gets_a_warning_if_its_last_series_is_short(read, notes):
+    read("@equallength true\n" + tsf("daily", "T1:1,2,3", "T2:4,5\n", attributes=["name string"]))
+    assert "may be cut off" in notes.text
+
+
+def test_a_nem12_file_without_its_end_record_gets_a_warning(read, notes):
+    whole = nem12(channel(), day(1, 3))
+    read(whole + ",,,\n\n")
+    assert "cut off" not in notes.text
+    read(whole.removesuffix("900"))
+    assert "line 3 without the end record 900" in notes.text

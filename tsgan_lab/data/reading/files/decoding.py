@@ -53,7 +53,8 @@ def decode(file: File, options: ReadOptions) -> bytes:
         if b"\r" in text:
             text = text.replace(line_end, b"\n")
     if text.endswith((b"\x1a", b"\0", b"\n\n", b"\x1a\n")):
-        text = text.rstrip(b"\x1a\0\n")
+        body = text.rstrip(b"\x1a\0\n")
+        text = body + b"\n" * (b"\n" in text[len(body) :])  # a file without one may be cut off
     if (
         re.search(rb"[\x01-\x08\x0e-\x19]", text[:_HEAD_BYTES])
         or text.count(0, 0, _HEAD_BYTES) > _MAX_NUL_BYTES

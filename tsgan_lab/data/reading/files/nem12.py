@@ -72,10 +72,16 @@ def read_nem12(text: bytes, source: str, options: ReadOptions) -> Table | None:
             "interval data, in NEM12."
         )
     separator, at = (start[1] or start[3]).decode(), start.start()
-    rows = numbered_rows(memoryview(text)[at:], separator, text.count(b"\n", 0, at), source)
+    rows = list(numbered_rows(memoryview(text)[at:], separator, text.count(b"\n", 0, at), source))
     days = _parse_days([(line, row) for line, row in rows if not is_blank(row[1:])], source)
     if not days:
         raise no_data_error(source, [])
+    last_line, last = next((line, row) for line, row in reversed(rows) if not is_blank(row))
+    if last[0].strip() != "900":
+        log.warning(
+            f"{source} stops at line {last_line} without the end record 900, so it may be cut off "
+            "and lack days or channels. If so, export it again."
+        )
     several = len({day.channel.nmi for day in days}) > 1
     labels = [f"{d.channel.nmi} {d.channel.suffix}" if several else d.channel.suffix for d in days]
     asked = {names.normalised(name) for name in listed(options.columns)}

@@ -47,6 +47,7 @@ def read_tsf(text: bytes, source: str, options: ReadOptions) -> Table | None:
         return None
     attribute_rows, cells = _split_lines(text, data.end(), [name for name, _ in attributes], source)
     lengths = pc.list_value_length(cells).to_numpy()
+    _warn_if_cut(text, head, lengths, attribute_rows.locations.at(-1))
     locations = RowLocations.of(source, np.repeat(attribute_rows.locations.line, lengths))
     flat = Table(["value"], [cells.flatten()], locations, ",", decimal=".")
     values = read_numbers(flat, [0], replace(options, decimal="."), required=True)[
@@ -91,6 +92,20 @@ def read_tsf(text: bytes, source: str, options: ReadOptions) -> Table | None:
         },
         value_name="value",
         id_columns=tuple(attribute_rows.names[n] for n in ids),
+    )
+
+
+def _warn_if_cut(text: bytes, head: str, lengths: np.ndarray, last_line: str) -> None:
+    """The format has no end mark, but a whole file ends its last line, and keeps its promises."""
+    if re.search(r"(?im)^[ \t]*@equallength[ \t]+true", head) and lengths[-1] < lengths[0]:
+        sign = "is shorter than the first, despite @equallength"
+    elif not text.rstrip(b" \t").endswith(b"\n"):
+        sign = "has no line end"
+    else:
+        return
+    log.warning(
+        f"{last_line} {sign}, so the file may be cut off, even within its last number. "
+        "If so, download it again."
     )
 
 

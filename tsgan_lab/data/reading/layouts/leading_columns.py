@@ -17,6 +17,7 @@ from tsgan_lab.data.reading.options import ReadOptions, listed
 from tsgan_lab.data.reading.table import Table, factorize
 from tsgan_lab.data.reading.times.date_parts import find_part, holds_month_names
 from tsgan_lab.data.reading.times.numeric import is_whole, numbers_in, numeric_format
+from tsgan_lab.data.reading.times.unnamed_parts import DAY_OF_YEAR, find_unnamed_parts
 
 # Times and ids are sought among this many columns at the left.
 LEADING_COLUMNS = 12
@@ -112,6 +113,10 @@ def name_date_parts(table: Table, options: ReadOptions) -> Table | None:
     leading = list(range(min(LEADING_COLUMNS, len(table.names))))
     is_named = any(find_part(table, part, leading) for part in ("week", "quarter", "day of year"))
     if "date" in parts or ("year" in parts and ("month" in parts or is_named)):
+        return None
+    # A day of the year would pass for a month in January. `read_times` reads such parts.
+    unnamed = find_unnamed_parts(table, []) if options.reader_version > 1 else None
+    if unnamed and DAY_OF_YEAR in unnamed.positions:
         return None
     for year in range(min(_YEAR_COLUMNS, len(table.names) - 1)):
         found = _parts_from(table, year) if _is_within(table, year, *_YEAR_RANGE) else []

@@ -57,6 +57,10 @@ def find_part(table: Table, part: str, among: list[int]) -> int | None:
     )
 
 
+def names_a_part(name: str) -> bool:
+    return any(re.fullmatch(pattern, as_words(name)) for pattern in _PART_NAMES.values())
+
+
 def dates_from_parts(table: Table, among: list[int]) -> tuple[pd.DatetimeIndex, list[int]] | None:
     """Build dates from a year and a month (and day), day of year, ISO week or quarter.
 

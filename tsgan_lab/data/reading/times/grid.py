@@ -71,6 +71,15 @@ def put_on_grid(frame: pd.DataFrame, locate: Locate) -> pd.DataFrame:
     return _reindex(frame, pd.date_range(index[0], periods=length, freq=freq, unit=index.unit))
 
 
+def is_regular(times: pd.Index) -> bool:
+    """True if sorted, distinct times lie on a grid."""
+    try:
+        put_on_grid(pd.DataFrame(index=times), str)
+    except TsganError:
+        return False
+    return True
+
+
 def _fixed_offset(step: pd.Timedelta) -> offsets.Tick:
     """Convert a duration to a fixed offset. Whole days become hours, and not calendar days."""
     hours, rest = divmod(step, pd.Timedelta(hours=1))

@@ -40,11 +40,17 @@ _RESOLUTION_RUN = 12
 
 
 def resample(
-    frame: pd.DataFrame, step: str, aggregate: str, locate: Locate, categorical: Sequence[str] = ()
+    frame: pd.DataFrame,
+    step: str,
+    aggregate: str,
+    locate: Locate,
+    categorical: Sequence[str] = (),
+    are_events: bool = False,
 ) -> pd.DataFrame:
     """Aggregate by "mean" or "sum". Each new row covers the time from its label to the next.
 
-    The `categorical` columns take the last value in each step.
+    The `categorical` columns take the last value in each step. If the rows `are_events`, a step
+    without any sums to 0.
     """
     freq = _parse_step(step)
     index = frame.index
@@ -54,8 +60,11 @@ def resample(
         )
     start = pd.Timestamp("2001-01-01")
     length = (start + 12 * freq - start) / 12  # the mean, as months differ in length
-    if len(index) > 1 and _MAX_DISTANCE_IN_STEPS * length < (
-        usual := (index[1:] - index[:-1]).to_series().quantile(_SHORT_DISTANCE_QUANTILE)
+    if (
+        len(index) > 1
+        and not are_events
+        and _MAX_DISTANCE_IN_STEPS * length
+        < (usual := (index[1:] - index[:-1]).to_series().quantile(_SHORT_DISTANCE_QUANTILE))
     ):
         raise TsganError(
             f"resample={step} is finer than the data, whose rows are {usual} apart. "
@@ -71,10 +80,21 @@ def resample(
         freq, closed="left", label="left"
     )
     log.info(f"Resampled {counted(len(frame), 'row')} to {freq.freqstr} by their {aggregate}.")
-    combined = bins.mean() if aggregate == "mean" else _complete_sums(frame, bins, locate)
+    if are_events:
+        log.info("The rows were taken for events, so a step without any sums to 0.")
+        combined = bins.sum()
+        combined.loc[:, frame.isna().all()] = np.nan
+    else:
+        combined = bins.mean() if aggregate == "mean" else _complete_sums(frame, bins, locate)
     if categorical:
         combined[list(categorical)] = bins[list(categorical)].last()
     return combined
+
+
+def counts_months(step: str) -> bool:
+    """True for a step of months, quarters or years."""
+    kinds = offsets.MonthBegin | offsets.QuarterBegin | offsets.YearBegin
+    return isinstance(_parse_step(step), kinds)
 
 
 def _complete_sums(frame: pd.DataFrame, bins: Resampler, locate: Locate) -> pd.DataFrame:

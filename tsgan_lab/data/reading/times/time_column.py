@@ -10,7 +10,7 @@ import pyarrow.compute as pc
 
 from tsgan_lab.data.reading import names
 from tsgan_lab.data.reading.cells import Kind
-from tsgan_lab.data.reading.notes import log, quote
+from tsgan_lab.data.reading.notes import log, quote, quote_some
 from tsgan_lab.data.reading.options import ReadOptions, listed
 from tsgan_lab.data.reading.table import Table, factorize
 from tsgan_lab.data.reading.times.date_parts import add_numbered_clock, dates_from_parts
@@ -23,8 +23,13 @@ from tsgan_lab.data.reading.times.numeric_columns import (
 )
 from tsgan_lab.data.reading.times.timestamps import read_timestamps
 from tsgan_lab.data.reading.times.typical_year import redate_typical_year
+from tsgan_lab.data.reading.times.unnamed_parts import find_unnamed_parts
 from tsgan_lab.data.reading.times.zones import from_offsets, from_utc, named_offsets
 from tsgan_lab.errors import TsganError
+
+# A time of day other than midnight; and a cell whose first time of day is 24:00.
+_OWN_CLOCK = r"[1-9]\d?:\d|:\d?[1-9]"
+_END_OF_DAY = r"^(?:[^:]*[^\d:])?24:00|^2400$"
 
 # Rows that are checked before a whole column is.
 _QUICK_CHECK_ROWS = 100
@@ -43,6 +48,8 @@ class Times:
 
     index: pd.Index | None
     columns: list[int]
+    mark_ends: bool = False
+    """True if each time is the end of its interval. Only `resample` asks."""
 
 
 def read_times(table: Table, kinds: list[Kind], options: ReadOptions) -> Times:
@@ -71,7 +78,7 @@ def read_times(table: Table, kinds: list[Kind], options: ReadOptions) -> Times:
 
     is_steps = form == "steps" or (table.value_name and table.names[0].startswith("step"))
     if not is_steps and (times := _calendar_times(table, kinds, chosen, options)):
-        return Times(times.index, times.columns + row_labels)
+        return Times(times.index, times.columns + row_labels, times.mark_ends)
     counter = chosen[0] if chosen else find_step_counts(table, kinds)
     if counter is not None and kinds[counter] is Kind.NUMBER:
         return Times(read_numeric_times(table, counter, "steps", options), [counter, *row_labels])
@@ -92,6 +99,8 @@ def _calendar_times(
     clock = min(clocks, key=lambda n: names.suggests_end(table.names[n]), default=None)
     dates = _read_dates(table, kinds, chosen, clock, options)
     if dates is None:
+        dates = _read_unnamed_parts(table, chosen, options)
+    if dates is None:
         return None
     index, used = dates
     if (
@@ -105,13 +114,47 @@ def _calendar_times(
             free = [n for n in beside if n not in used and kinds[n] in (Kind.NUMBER, Kind.TEXT)]
             index, more = add_numbered_clock(index, table, free, options.timezone, len(chosen) > 1)
             used += more
+            if not more and kinds[used[0]] is Kind.NUMBER:  # the clock's name may be unknown
+                index, used = _read_unnamed_parts(table, chosen, options) or (index, used)
     if index.tz is None and not index.is_normalized:
         used += [] if clock is None else [clock]
         index = _in_stated_zone(index, table, kinds, used, options.timezone)
     if len(table.locations.files) == 1 and not table.is_own_output:
         index = redate_typical_year(index)
     ends = [n for n, name in enumerate(table.names) if _is_end_time(name)]
-    return Times(index, used if table.is_own_output or table.value_name else used + ends)
+    columns = used if table.is_own_output or table.value_name else used + ends
+    is_asked = bool(options.resample) and options.reader_version > 1
+    return Times(index, columns, is_asked and _mark_ends(table, used, index))
+
+
+def _read_unnamed_parts(
+    table: Table, chosen: list[int], options: ReadOptions
+) -> tuple[pd.DatetimeIndex, list[int]] | None:
+    if options.reader_version == 1 or not (found := find_unnamed_parts(table, chosen)):
+        return None
+    used = list(found.positions.values())
+    report = log.warning if table.has_header and not chosen else log.info
+    report(
+        f"{quote_some((table.names[n] for n in used), len(used))} were read as "
+        f"{', '.join(found.positions)}; time_column decides."
+    )
+    return found.times, used
+
+
+def _mark_ends(table: Table, used: list[int], times: pd.DatetimeIndex) -> bool:
+    """True if the times of day are named as ends, or if each midnight is written as 24:00."""
+    if times.is_normalized:
+        return False
+
+    def count(position: int, pattern: str) -> int:
+        return pc.sum(pc.match_substring_regex(table.text(position), pattern)).as_py()
+
+    # Hours that are numbered from 1 have been dated to their start, whatever their name.
+    clocks = [n for n in used if len(used) == 1 or count(n, _OWN_CLOCK)]
+    name = table.names[clocks[0]] if clocks else ""
+    if names.suggests_end(name) and not names.suggests_start(name):
+        return True
+    return 0 < count((clocks or used[-1:])[0], _END_OF_DAY) >= (times == times.normalize()).sum()
 
 
 def _read_dates(
@@ -197,7 +240,7 @@ def _read_column(
             )
         return index
     cells = table.text(position, _CLOCK_SAMPLE_ROWS)
-    has_clock = pc.any(pc.match_substring_regex(cells, r"[1-9]\d?:\d|:\d?[1-9]")).as_py()
+    has_clock = pc.any(pc.match_substring_regex(cells, _OWN_CLOCK)).as_py()
     return read_timestamps(table, position, options, None if has_clock else clock)
 
 

@@ -28,6 +28,7 @@ _TIMESTAMP_REWRITES = (
     (r"^(\pL{3} \pL{3} \d\d?) (\d\d:\d\d.*) (\d{4})$", r"\1 \3 \2"),  # Wed Jan 31 13:45 2024
 )
 _PARTS = rf"^(?:{WEEKDAY})??(?P<day>{DAY})(?P<rest>(?:\D.*)?)$"
+_ZONE_NAME = r"([\d ])(?:[A-Z]{3,5}|[A-Z][a-z]+/[A-Za-z_/]+)"
 _CLOCK_REWRITES = (
     # Excel's date for a bare time of day.
     (r"^(?:1899-12-3[01]|1900-01-01) ", ""),
@@ -35,6 +36,9 @@ _CLOCK_REWRITES = (
     (rf"(?: (?:-|to|bis) | ?[–—/] ?)(?:{WEEKDAY})??(?:{DAY})[^(]*", " "),
     (r"-\d\d[./]\d\d[./]\d{4}[^(]*", " "),
     (r"(\([A-Z]+\)) +\(.*", r"\1"),
+    # A zone's name before its offset says nothing more: CEST+0200, EST (UTC-5).
+    (rf"{_ZONE_NAME} ?([-+]\d\d(?::?\d\d)?)$", r"\1 UTC\2"),
+    (rf"{_ZONE_NAME} \(?(?:UTC|GMT)?([-+]\d\d?(?::?\d\d)?)\)?$", r"\1 UTC\2"),
 )
 _PLAIN_DAY = r"(?:\d{4}[-/.]\d\d?[-/.]\d\d?|\d\d?[-/.]\d\d?[-/.](?:\d\d){1,2})"
 _PLAIN_CLOCK = r"\d\d?:\d\d(?::\d\d)?(?: [AP]M)?"

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pandas as pd
+from pandas.api.typing import DataFrameGroupBy
 
 from tsgan_lab.data.reading import limits, names
 from tsgan_lab.data.reading.layouts.ids import count_distinct
@@ -20,8 +21,13 @@ _RARE_RATIO = 10
 _MIN_LONG_ROWS_PER_TIME = 1.3
 
 
-def pivot_records(records: Records, options: ReadOptions) -> tuple[pd.DataFrame, dict[str, Owner]]:
-    """Return the columns asked for on sorted, distinct times, and each column's `Owner`."""
+def pivot_records(
+    records: Records, options: ReadOptions, are_events: bool = False
+) -> tuple[pd.DataFrame, dict[str, Owner]]:
+    """Return the columns asked for on sorted, distinct times, and each column's `Owner`.
+
+    If the rows `are_events`, those of one time are added up, even if they are equal.
+    """
     if records.series is None and records.times.is_unique:
         frame = records.values.set_axis(records.times)
         frame = frame if records.times.is_monotonic_increasing else frame.sort_index()
@@ -37,11 +43,13 @@ def pivot_records(records: Records, options: ReadOptions) -> tuple[pd.DataFrame,
         ):
             log.warning(f"Hardly any rows belong to {quote_some(rare)}. Is the id mistyped?")
     slot = row if records.series is None else row * len(ids) + records.series.codes
-    merged = _merge_repeats(records, slot, options)
+    merged = _merge_repeats(records, slot, options, are_events)
     block = np.full((len(times) * len(ids), merged.shape[1]), np.nan)
     block[merged.index] = merged.to_numpy()
-    # With a single variable the columns are named by id alone, unless `columns` names it.
-    by_id = merged.shape[1] == 1 and names.find(merged.columns[0], listed(options.columns)) is None
+    # With a single variable the columns are named by id alone, unless `columns` names it. A label
+    # that was left out still counts, so that leaving it out renames nothing.
+    is_single = merged.shape[1] == 1 and not records.has_labels
+    by_id = is_single and names.find(merged.columns[0], listed(options.columns)) is None
     labels = [_label(name, label, by_id) for label in ids for name in merged.columns]
     frame = pd.DataFrame(block.reshape(shape), times, names.make_distinct(labels), copy=False)
     return _select(frame, records, options)
@@ -54,7 +62,9 @@ def _label(name: str, series: str, by_id: bool) -> str:
     return series if by_id and not series.startswith("path ") else f"{name} [{series}]"
 
 
-def _merge_repeats(records: Records, slot: np.ndarray, options: ReadOptions) -> pd.DataFrame:
+def _merge_repeats(
+    records: Records, slot: np.ndarray, options: ReadOptions, are_events: bool
+) -> pd.DataFrame:
     """Merge the rows that share a `slot` (a time and a series), as where two exports overlap.
 
     Values that differ are refused, unless they are in one file and `resample` is set.
@@ -64,6 +74,8 @@ def _merge_repeats(records: Records, slot: np.ndarray, options: ReadOptions) -> 
         return values
     groups = values.groupby(level=0)
     clash = (values != groups.transform("first")).to_numpy() & values.notna().to_numpy()
+    if are_events and _in_one_file(records, slot):
+        return _combine(groups, records, options)
     if not clash.any():
         repeats = len(values) - groups.ngroups
         log.info(
@@ -74,11 +86,7 @@ def _merge_repeats(records: Records, slot: np.ndarray, options: ReadOptions) -> 
     earlier = np.argmax((slot == slot[row]) & values.iloc[:, column].notna().to_numpy())
     one_file = records.locations.file[row] == records.locations.file[earlier]
     if options.resample and one_file:
-        log.warning(
-            f"Some times come more than once; resampling takes the {options.aggregate} of all."
-        )
-        merged = groups.sum(min_count=1) if options.aggregate == "sum" else groups.mean()
-        return merged.assign(**{name: groups[name].last() for name in records.levels})
+        return _combine(groups, records, options)
     remedy = "Leave one of the files out, or cut the overlap from the older one."
     if one_file:
         remedy = _advice_on_repeats(records, len(values) / groups.ngroups)
@@ -88,6 +96,18 @@ def _merge_repeats(records: Records, slot: np.ndarray, options: ReadOptions) -> 
         f"{quote(values.columns[column])}: {values.iat[row, column]:.10g}, not "
         f"{values.iat[earlier, column]:.10g}. {remedy}"
     )
+
+
+def _combine(groups: DataFrameGroupBy, records: Records, options: ReadOptions) -> pd.DataFrame:
+    log.warning(f"Some times come more than once; resampling takes the {options.aggregate} of all.")
+    merged = groups.sum(min_count=1) if options.aggregate == "sum" else groups.mean()
+    return merged.assign(**{name: groups[name].last() for name in records.levels})
+
+
+def _in_one_file(records: Records, slot: np.ndarray) -> bool:
+    """True if no two files share a slot, as overlapping exports would."""
+    in_file = slot.astype(np.int64) * len(records.locations.files) + records.locations.file
+    return count_distinct(in_file) == count_distinct(slot)
 
 
 def _advice_on_repeats(records: Records, rows_per_time: float) -> str:

@@ -11,7 +11,7 @@ from tsgan_lab.data.reading import limits, names
 from tsgan_lab.data.reading.cells import Kind
 from tsgan_lab.data.reading.layouts.ids import find_ids, label_rows, named_ids
 from tsgan_lab.data.reading.layouts.missed_times import check_for_missed_times
-from tsgan_lab.data.reading.notes import counted, log, quote_some
+from tsgan_lab.data.reading.notes import counted, log, quote, quote_some
 from tsgan_lab.data.reading.options import ReadOptions, listed
 from tsgan_lab.data.reading.panel import Roles
 from tsgan_lab.data.reading.table import RowLocations, Table
@@ -22,6 +22,7 @@ from tsgan_lab.data.reading.values.attributes import (
     read_levels,
     recoded,
 )
+from tsgan_lab.data.reading.values.labels import find_labels
 from tsgan_lab.data.reading.values.numbers import read_numbers, warn_of_gap_codes
 from tsgan_lab.errors import TsganError
 
@@ -45,6 +46,10 @@ class Records:
     """The categories of each text column. Its numbers in `values` index this list."""
     value_name: str | None = None
     """Set if each column of `values` is one id's series: the variable that all hold."""
+    has_labels: bool = False
+    """True if a column of numbers was left out as an id, a row counter or a second time."""
+    mark_ends: bool = False
+    """True if each time is the end of its interval."""
 
     def take(self, keep: np.ndarray) -> Self:
         if keep.all():
@@ -78,7 +83,11 @@ def read_records(table: Table, options: ReadOptions, roles: Roles) -> Records:
     if not len(table):
         table = with_empty_rows
     kinds = [table.kind(position) for position in range(len(table.names))]
-    times = read_times(table, kinds, options)
+    attributes, covariates = (
+        _positions(roles.attributes, table),
+        _positions(roles.covariates, table),
+    )
+    times = read_times(table, _without_dates(kinds, attributes, options), options)
     if times.index is None and options.time_column is None and options.id_column is None:
         check_for_missed_times(table, kinds)
     if times.index is None and len(with_empty_rows) > len(table):
@@ -87,20 +96,26 @@ def read_records(table: Table, options: ReadOptions, roles: Roles) -> Records:
         )
         table = with_empty_rows
     free = [position for position in range(len(kinds)) if position not in times.columns]
-    attributes, covariates = (
-        _positions(roles.attributes, table),
-        _positions(roles.covariates, table),
-    )
     ids = [] if table.value_name else named_ids(table, options)
     if options.id_column is None and not table.value_name:
         candidates = [position for position in free if position not in covariates]
-        ids = find_ids(table, kinds, times.index, candidates, attributes, roles.collection)
+        ids = find_ids(
+            table,
+            kinds,
+            times.index,
+            candidates,
+            attributes,
+            roles.collection,
+            options.reader_version,
+        )
     free = [position for position in free if position not in ids + attributes]
     series = _series_ids(table, ids)
 
     found = names.find_all(listed(options.columns), table.names)
     asked = [n for n in dict.fromkeys(found) if n is not None and n not in attributes]
-    if labelling := [table.names[n] for n in asked if n in ids + times.columns[:1]]:
+    is_in_parts = len(times.columns) > 1 and kinds[times.columns[0]] is Kind.NUMBER
+    keys = ids if is_in_parts else ids + times.columns[:1]
+    if labelling := [table.names[n] for n in asked if n in keys]:
         raise TsganError(
             f"{quote_some(labelling)} labels the rows. Take it out of columns, or set time_column."
         )
@@ -111,6 +126,14 @@ def read_records(table: Table, options: ReadOptions, roles: Roles) -> Records:
     wanted = asked if exact else [n for n in rest if kinds[n] not in (Kind.DATE, Kind.CLOCK)]
     others = sorted(set(free) - set(wanted))
     values, levels = _read_values(table, wanted, others, covariates, options, exact)
+    labels: dict[str, str] = {}
+    is_arranged = table.is_own_output or table.value_name or exact
+    if options.reader_version > 1 and roles.series is not None and not is_arranged:
+        keep = {table.names[n] for n in asked + covariates + _positions(roles.series, table)}
+        labels = find_labels(table, values, times.index, series, keep)
+    for name, what in labels.items():
+        log.info(f"Left out {quote(name)} as {what}. To read it, name it in columns.")
+        del values[name]
 
     if table.is_own_output:  # the series themselves may be named "path" or "time"
         values = values.rename(columns={"path (2)": "path", "time (2)": "time"})
@@ -129,7 +152,15 @@ def read_records(table: Table, options: ReadOptions, roles: Roles) -> Records:
         value_name=table.value_name,
         attribute_cells=find_attributes(table, roles.attributes, series, options),
         levels=levels,
+        has_labels=bool(labels),
+        mark_ends=times.mark_ends,
     )
+
+
+def _without_dates(kinds: list[Kind], attributes: list[int], options: ReadOptions) -> list[Kind]:
+    """Hide the dates among the attributes, so that a date of birth is never the rows' time."""
+    dated = [n for n in attributes if kinds[n] is Kind.DATE and options.reader_version > 1]
+    return [Kind.GAP if position in dated else kind for position, kind in enumerate(kinds)]
 
 
 def _positions(wanted: Sequence[str], table: Table) -> list[int]:
@@ -252,6 +283,8 @@ def join_records(parts: Sequence[Records]) -> Records:
         attribute_cells,
         levels,
         first.value_name,
+        any(part.has_labels for part in parts),
+        all(part.mark_ends for part in parts),
     )
 
 
