@@ -88,7 +88,7 @@ def draw_members(
 def _usual_length(length: Column) -> float:
     if length.scale is None:
         return float(np.mean(length.levels or 1))
-    return float(length.scale.values.value(np.linspace(-2, 2, 9)).mean())
+    return float(length.scale.value(np.linspace(-2, 2, 9), np.full(9, np.nan)).mean())
 
 
 def _draw_all(

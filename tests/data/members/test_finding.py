@@ -66,6 +66,12 @@ def test_a_histogram_keeps_a_point_mass_and_the_shape_beside_it():
     assert stats.kstest(drawn[drawn > 0], stats.gamma(2).cdf).statistic < 0.03
 
 
+def test_a_year_without_a_survey_is_never_drawn():
+    years = np.array([70, 71, 73, 75, 77, 78, 80, 82])
+    drawn = fit_panel(panel().assign(year=years[WHO % 4 + ROW])).members(200)
+    assert set(drawn.year) == set(years)
+
+
 def test_a_time_with_a_last_value_does_not_favour_short_members():
     rng = np.random.default_rng(0)
     weeks = [np.sort(rng.choice(12, size, replace=False)) for size in rng.choice([3, 12], 100)]

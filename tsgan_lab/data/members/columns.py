@@ -48,6 +48,13 @@ class Column(BaseModel):
     calendar: Calendar | None = None
     scale: Scale | None = None
 
+    def below(self, ceiling: np.ndarray, count: np.ndarray) -> np.ndarray:
+        """[row]: a bound that leaves `count` of the column's values above it, up to `ceiling`."""
+        if self.scale is None or self.scale.support is None:
+            return ceiling - self.tick * (count - 0.5).clip(0)
+        highest = np.searchsorted(self.scale.support, ceiling, "right") - 1
+        return np.take(self.scale.support, highest - count.astype(int), mode="clip")
+
     def snap(self, values: np.ndarray) -> np.ndarray:
         """The nearest values that the column can have. A weekend moves on to Monday."""
         values = on_tick(values, self.tick, self.offset)

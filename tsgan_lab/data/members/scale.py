@@ -6,7 +6,7 @@ from pydantic import BaseModel
 
 from tsgan_lab.data.members.cells import previous_values
 from tsgan_lab.data.members.histogram import Histogram
-from tsgan_lab.data.pooling import POOL
+from tsgan_lab.data.pooling import POOL, common_levels
 
 # Changes must predict better than values by this much, in nats a row: only values keep the
 # column's distribution however long a member runs. Chosen by trial.
@@ -14,6 +14,7 @@ _LEAST_GAIN = 0.05
 _LEAST_RATIO = (
     1.5  # of highest to lowest value; a narrower column, as of years, has no use for logs
 )
+_COVERED, _MAX_SUPPORT = 0.998, 256  # a support holds this share of the rows, in so many values
 _LAGS = 4  # of the regression that compares the scales
 _STEP = 0.25  # half the interval of scores over which a slope dx/dz is taken
 _DECIMALS = 9  # a difference is rounded to these, so that equal changes are equal floats
@@ -27,6 +28,8 @@ class Scale(BaseModel):
         firsts: Of the values that have no previous one.
         changes: Of x − previous, or of log(x / previous) if `in_logs`, where that is not 0. A
             column has it if it moves in one direction, as a time does, or if that predicts better.
+        support: The only values that occur, if they leave holes, as survey years or prices may.
+            The histograms are then of a value's position among them.
     """
 
     tick: float
@@ -34,9 +37,19 @@ class Scale(BaseModel):
     firsts: Histogram
     changes: Histogram | None = None
     in_logs: bool = False
+    support: list[float] | None = None
 
     @classmethod
     def of(cls, values: np.ndarray, members: np.ndarray, tick: float) -> "Scale":
+        common = np.sort(common_levels(values, members))
+        is_covered = np.isin(values, common).sum() >= _COVERED * (~np.isnan(values)).sum()
+        if (
+            is_covered
+            and 1 < len(common) <= _MAX_SUPPORT
+            and np.ptp(common) > (len(common) - 0.5) * tick
+        ):
+            scale = cls.of(np.interp(values, common, range(len(common))).round(), members, 1.0)
+            return scale.model_copy(update={"support": common.tolist()})
         previous = previous_values(values, members)[:, 0]
         plain = cls(
             tick=tick,
@@ -56,8 +69,13 @@ class Scale(BaseModel):
             scales.append(scale)
         return min(scales, key=lambda scale: scale._cost(after, before, members))
 
+    def level(self, values: np.ndarray) -> np.ndarray:
+        """[row]: the scores among all the column's values."""
+        return self.values.score(self._position(values))
+
     def score(self, values: np.ndarray, previous: np.ndarray, side: float = 0.0) -> np.ndarray:
         """[row]. `side` is as in `Histogram.score`."""
+        values, previous = self._position(values), self._position(previous)
         if self.changes is None:
             later = self.values.score(values, side)
         else:
@@ -69,12 +87,21 @@ class Scale(BaseModel):
 
     def value(self, scores: np.ndarray, previous: np.ndarray) -> np.ndarray:
         """The inverse of `score`, before any rounding to the tick."""
+        previous = self._position(previous)
         if self.changes is None:
             later = self.values.value(scores)
         else:
             changes = self.changes.value(scores)
             later = previous * np.exp(changes) if self.in_logs else previous + changes
-        return np.where(np.isnan(previous), self.firsts.value(scores), later)
+        values = np.where(np.isnan(previous), self.firsts.value(scores), later)
+        if self.support is None:
+            return values
+        return np.take(self.support, values.round().astype(int), mode="clip")
+
+    def _position(self, values: np.ndarray) -> np.ndarray:
+        if self.support is None:
+            return values
+        return np.interp(values, self.support, range(len(self.support)))
 
     def _change(self, values: np.ndarray, previous: np.ndarray) -> np.ndarray:
         if self.in_logs:

@@ -25,7 +25,7 @@ def described(column: Column, values: np.ndarray) -> list[np.ndarray]:
         inputs = [np.where(gaps, np.nan, values == level) for level in column.levels[:MAX_LEVELS]]
     else:
         assert column.scale is not None
-        inputs = [column.scale.values.score(values)]
+        inputs = [column.scale.level(values)]
     if column.type.is_date:
         angles = [2 * np.pi * values / cycle for cycle in _CYCLES if cycle > column.tick]
         inputs += [wave(angle) for angle in angles for wave in (np.sin, np.cos)]
@@ -40,7 +40,7 @@ def signals(column: Column, values: np.ndarray, previous: np.ndarray) -> list[np
     inputs = [*described(column, values), np.where(np.isnan(move), np.nan, move == 0)]
     if (scale := column.scale) is not None:
         if scale.changes is None:
-            move = scale.values.score(values) - scale.values.score(previous)
+            move = scale.level(values) - scale.level(previous)
         else:
             move = np.where(abs(move) > 0, scale.score(values, previous), np.nan)
             inputs.append(move)

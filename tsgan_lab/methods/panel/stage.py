@@ -153,10 +153,8 @@ class Stage(nn.Module):
             cell in layout.current
             and Order(lower=layout.previous_of(cell), upper=cell, strict=True) in self.rules[j]
         ):
-            # It always rises, so it must leave a tick for each row to come.
-            high = self.schema.ceiling(cell, cells) - column.tick * cells[:, layout.left] * (
-                1 - 1e-9
-            )
+            # It always rises, so it must leave a value for each row to come.
+            high = column.below(self.schema.ceiling(cell, cells), cells[:, layout.left])
 
         def attempt(rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
             state = mixture.choose(weights[rows], rng)
