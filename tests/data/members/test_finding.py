@@ -72,6 +72,23 @@ def test_a_year_without_a_survey_is_never_drawn():
     assert set(drawn.year) == set(years)
 
 
+@pytest.mark.slow
+def test_an_age_mostly_keeps_pace_with_irregular_years():
+    rng = np.random.default_rng(0)
+    year = rng.integers(1, 5, (60, 5)).cumsum(1).ravel()
+    table = pd.DataFrame(
+        {"id": WHO, "year": year, "age": 20 + WHO + year + (rng.random(300) < 0.05)}
+    )
+    steps = (
+        fit_panel(table, "data.time_column=year", steps=100)
+        .members(300)
+        .groupby("id")
+        .diff()
+        .dropna()
+    )
+    assert (steps.age == steps.year).mean() == pytest.approx(0.9, abs=0.06)
+
+
 def test_a_time_with_a_last_value_does_not_favour_short_members():
     rng = np.random.default_rng(0)
     weeks = [np.sort(rng.choice(12, size, replace=False)) for size in rng.choice([3, 12], 100)]

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 from pydantic import BaseModel
 
+from tsgan_lab.data.members.cells import previous_values
 from tsgan_lab.data.members.scale import Scale
 from tsgan_lab.data.members.types import ColumnType, Label
 from tsgan_lab.data.pooling import POOL, bounds, common_levels
@@ -33,6 +34,7 @@ class Column(BaseModel):
         low, high: The bounds of a quantity.
         tick, offset: Every value is offset + k · tick. A tick of 0 means any value.
         calendar: The days on which all of a column's dates fall.
+        pace: Its change per unit of time, if most rows keep one, as an age does. Else 0.
         scale: For a number, its normal scores.
     """
 
@@ -46,6 +48,7 @@ class Column(BaseModel):
     tick: float = 0.0
     offset: float = 0.0
     calendar: Calendar | None = None
+    pace: float = 0.0
     scale: Scale | None = None
 
     def below(self, ceiling: np.ndarray, count: np.ndarray) -> np.ndarray:
@@ -69,8 +72,13 @@ class Column(BaseModel):
         return values + (snapped - days).astype(float) * DAY
 
 
-def describe_column(column: pd.Series, members: np.ndarray, categorical: bool) -> Column:
-    """Raises `TsganError` for a column that cannot be learnt, such as free text."""
+def describe_column(
+    column: pd.Series, members: np.ndarray, categorical: bool, elapsed: np.ndarray | None = None
+) -> Column:
+    """Raises `TsganError` for a column that cannot be learnt, such as free text.
+
+    `elapsed` [row] is the time since the member's last row.
+    """
     kind, name = ColumnType.of(column), column.name
     values = kind.encode(column)
     if np.isinf(values).any():
@@ -97,7 +105,10 @@ def describe_column(column: pd.Series, members: np.ndarray, categorical: bool) -
     described.tick, described.offset = common_tick(distinct)
     described.calendar = _calendar(distinct) if kind.is_date else None
     if described.levels is None:
-        described.scale = Scale.of(values, members, described.tick)
+        previous = previous_values(values, members)[:, 0]
+        if elapsed is not None and (pace := _pace(values - previous, elapsed, described.tick)):
+            described.pace, previous = pace, described.snap(previous + pace * elapsed)
+        described.scale = Scale.of(values, previous, members, described.tick)
     return described
 
 
@@ -133,6 +144,17 @@ def _without_rare_labels(
     kept = np.setdiff1d(np.arange(len(kind.labels)), np.setdiff1d(distinct, common))
     labels = [kind.labels[code] for code in kept]
     return kind.model_copy(update={"labels": labels}), np.searchsorted(kept, common).astype(float)
+
+
+def _pace(changes: np.ndarray, elapsed: np.ndarray, tick: float) -> float:
+    """The median of change / elapsed, if it gives most changes, also after the less usual times."""
+    rows = ~np.isnan(changes) & (elapsed > 0)
+    changes, elapsed = changes[rows], elapsed[rows]
+    if not tick or not len(elapsed) or not (unusual := elapsed != np.median(elapsed)).any():
+        return 0.0
+    pace = float(f"{np.median(changes / elapsed):.6g}")
+    fits = abs(changes - pace * elapsed) <= tick / 2
+    return pace if min(fits.mean(), fits[unusual].mean()) > 0.5 else 0.0
 
 
 def common_tick(distinct: np.ndarray) -> tuple[float, float]:

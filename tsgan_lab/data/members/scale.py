@@ -4,7 +4,6 @@ import numpy as np
 import pandas as pd
 from pydantic import BaseModel
 
-from tsgan_lab.data.members.cells import previous_values
 from tsgan_lab.data.members.histogram import Histogram
 from tsgan_lab.data.pooling import POOL, common_levels
 
@@ -40,7 +39,9 @@ class Scale(BaseModel):
     support: list[float] | None = None
 
     @classmethod
-    def of(cls, values: np.ndarray, members: np.ndarray, tick: float) -> "Scale":
+    def of(
+        cls, values: np.ndarray, previous: np.ndarray, members: np.ndarray, tick: float
+    ) -> "Scale":
         common = np.sort(common_levels(values, members))
         is_covered = np.isin(values, common).sum() >= _COVERED * (~np.isnan(values)).sum()
         if (
@@ -48,9 +49,9 @@ class Scale(BaseModel):
             and 1 < len(common) <= _MAX_SUPPORT
             and np.ptp(common) > (len(common) - 0.5) * tick
         ):
-            scale = cls.of(np.interp(values, common, range(len(common))).round(), members, 1.0)
+            positions = np.interp([values, previous], common, range(len(common))).round()
+            scale = cls.of(positions[0], positions[1], members, 1.0)
             return scale.model_copy(update={"support": common.tolist()})
-        previous = previous_values(values, members)[:, 0]
         plain = cls(
             tick=tick,
             values=Histogram.of(values, members, tick),

@@ -85,10 +85,14 @@ class Schema(BaseModel):
                 "each member: check data.id_column."
             )
         described, first_rows = [], np.diff(members, prepend=-1) > 0
+        gaps = np.full(len(frame), np.nan)  # the time since the member's last row
+        if table.time is not None and (kind := ColumnType.of(frame[table.time])).labels is None:
+            gaps = np.where(first_rows, np.nan, np.diff(kind.encode(frame[table.time]), prepend=0))
         for name, column in frame.drop(columns=table.id).items():
             rows = first_rows if name in table.attributes else slice(None)
+            own_gaps = None if name == table.time else gaps[rows]
             described.append(
-                describe_column(column[rows], members[rows], name in table.categorical)
+                describe_column(column[rows], members[rows], name in table.categorical, own_gaps)
             )
         columns = _in_drawing_order(described, table)
         lengths = pd.Series(np.bincount(members), name="length")
@@ -120,6 +124,18 @@ class Schema(BaseModel):
         """What each cell of the layout holds."""
         count = Column(name="count", type=ColumnType(kind="number", dtype="int64"), tick=1)
         return [*self.attributes, self.length, count, count, *self.varying, *self.varying]
+
+    def unchanged(self, cell: int, cells: np.ndarray) -> np.ndarray:
+        """[row]: the cell's previous value, moved on by its pace; NaN if it has none."""
+        layout, column = self.layout, self.columns[cell]
+        if cell not in layout.current:
+            return np.full(len(cells), np.nan)
+        previous = cells[:, layout.previous_of(cell)]
+        if not column.pace:
+            return previous
+        return column.snap(
+            previous + column.pace * (cells[:, layout.current[0]] - cells[:, layout.previous[0]])
+        )
 
     def ceiling(self, cell: int, cells: np.ndarray) -> np.ndarray:
         """[row]: the most that the cell may ever be, by its column and by the attributes."""

@@ -12,7 +12,7 @@ _DECAYS = (0.0, 0.7, 0.93)  # of the moving averages: the last value, about 3 ro
 SUMMARIES = len(_DECAYS) + 1  # the last of them is the mean of all earlier rows
 _MARKED_ROWS = (1, 2, 3)  # each has a flag, since first visits often keep a schedule of their own
 _CYCLES = DAY * np.array([1, 7, 365.2425])  # seconds
-PLACE, ATTRIBUTE = -1, -2  # what an input is about, if not about the cell of that number
+PLACE, ATTRIBUTE, TIME = -1, -2, -3  # what an input is about, if not about the cell of that number
 
 
 def described(column: Column, values: np.ndarray) -> list[np.ndarray]:
@@ -106,11 +106,11 @@ class Inputs:
         return read
 
     def _signals(self, cells: np.ndarray) -> list[tuple[int, np.ndarray]]:
-        columns, previous_of = self.schema.columns, self.layout.previous_of
+        columns, unchanged = self.schema.columns, self.schema.unchanged
         return [
             (cell, signal)
             for cell in self.layout.current
-            for signal in signals(columns[cell], cells[:, cell], cells[:, previous_of(cell)])
+            for signal in signals(columns[cell], cells[:, cell], unchanged(cell, cells))
         ]
 
     def _known(self, cells: np.ndarray) -> list[tuple[int, np.ndarray]]:

@@ -12,12 +12,12 @@ from tsgan_lab.data.members.histogram import MAX_SCORE
 from tsgan_lab.data.members.rules import Formula, Lookup, Order
 from tsgan_lab.data.members.schema import Schema
 from tsgan_lab.methods.panel import mixture
-from tsgan_lab.methods.panel.inputs import PLACE, SUMMARIES, described
+from tsgan_lab.methods.panel.inputs import PLACE, SUMMARIES, TIME, described
 from tsgan_lab.methods.panel.network import CellNetwork, Examples
 
-# The lasso's weight on a cell's own past and on the row's place, where that on other inputs is 1.
+# The lasso's weight on a cell's own past, the row's place and its time, where others have 1.
 # Shrinking those would make all members alike. They were chosen by trial, as the next five were.
-_OWN_PENALTY, _PLACE_PENALTY = 0.01, 0.1
+_OWN_PENALTY, _PLACE_PENALTY, _TIME_PENALTY = 0.01, 0.1, 0.3
 _RIDGE = 30.0  # of the regression on a cell's own past, in rows
 _LEAST_SD = 0.3  # an input is scaled up by no more than its inverse, or a rare flag would dominate
 _LEAST_SPREAD = 0.05  # of a score around that regression
@@ -51,9 +51,14 @@ class Stage(nn.Module):
         widths = [self._inputs_of(j, example, np.zeros(1)).shape[1] for j in range(len(drawn))]
         self.ends = self.context + np.cumsum([0, *widths])  # cell j reads the inputs before ends[j]
         inputs, cells = int(self.ends[-1]), np.array(drawn)
-        abouts = np.concatenate([about, cells.repeat(widths)])[:, None]
+        is_time = [column.name == schema.time for column in self.columns]
+        abouts = np.concatenate([about, np.where(is_time, TIME, cells).repeat(widths)])[:, None]
         self.own = ((abouts == cells) | (abouts == PLACE))[: self.context]
-        penalised = np.select([abouts == cells, abouts == PLACE], [_OWN_PENALTY, _PLACE_PENALTY], 1)
+        penalised = np.select(
+            [abouts == cells, abouts == PLACE, abouts == TIME],
+            [_OWN_PENALTY, _PLACE_PENALTY, _TIME_PENALTY],
+            1,
+        )
         shares = []
         for cell, column in zip(drawn, self.columns, strict=True):
             means = [n for n in range(memory_from, len(about)) if about[n] == cell]
@@ -207,10 +212,7 @@ class Stage(nn.Module):
         return np.nan_to_num(np.column_stack(inputs).astype(np.float32))
 
     def _previous(self, j: int, cells: np.ndarray) -> np.ndarray:
-        layout, cell = self.schema.layout, self.drawn[j]
-        if cell in layout.current:
-            return cells[:, layout.previous_of(cell)]
-        return np.full(len(cells), np.nan)
+        return self.schema.unchanged(self.drawn[j], cells)
 
     def _score(self, j: int, cells: np.ndarray, side: float = 0.0) -> np.ndarray:
         scale = self.columns[j].scale
