@@ -9,12 +9,14 @@ from contextlib import contextmanager
 from typing import Any
 
 from tsgan_lab.errors import TsganError
+from tsgan_lab.memory import explaining_shortage
 from tsgan_lab.registry import check_settings
 
 _EXIT_INTERRUPTED = 130  # 128 + SIGINT, as shells report Ctrl-C
 # The values of these keys are not parsed as YAML: a folder called 2024 or 1e3 is not a number.
-_PATH_KEYS = ("run", "input", "synthetic", "covariates", "output", "quantiles_output", "plot")
-_TEXT_KEYS = ("paths_output", "sum", "at")  # nor are these: YAML reads 10:00 as 600
+_PATH_KEYS = ["run", "input", "synthetic", "holdout", "covariates", "given", "plot"]
+_PATH_KEYS += ["output", "quantiles_output", "paths_output"]
+_TEXT_KEYS = ["target", "sum", "at"]  # nor are these: YAML reads 10:00 as 600
 
 
 def show_messages() -> None:
@@ -37,7 +39,8 @@ def as_command() -> Iterator[None]:
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")
     try:
-        yield
+        with explaining_shortage("Ask for fewer paths, steps or columns."):
+            yield
     except TsganError as error:
         sys.exit(f"Error: {error}")
     except BrokenPipeError:  # the output was piped into a program that has exited, such as `head`
@@ -48,8 +51,6 @@ def as_command() -> Iterator[None]:
         sys.exit(
             f"Error: {error.strerror or error}{where}. Check the path and the free disk space."
         )
-    except MemoryError:
-        sys.exit("Error: out of memory. Ask for fewer paths, steps or columns.")
     except KeyboardInterrupt:
         sys.exit(_EXIT_INTERRUPTED)
 

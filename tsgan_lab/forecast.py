@@ -65,7 +65,7 @@ def forecast(
 
     if quantiles is not None and quantiles_output is None:
         quantiles_output = output.with_name(f"quantiles_{output.name}")
-    exporting.check_outputs([output, quantiles_output], plot, inputs=[input, covariates, given])
+    exporting.check_outputs([output, quantiles_output], plot, [input, covariates, given], run)
     fitted = storage.load(run.expanduser())
     history = None if input is None else read_for(fitted, input, data)
     drawn = Model(fitted).forecast(

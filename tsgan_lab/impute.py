@@ -37,7 +37,7 @@ def impute(
     from tsgan_lab.inference.inputs import read_for
     from tsgan_lab.inference.model import Model
 
-    exporting.check_outputs([output, quantiles_output], None, inputs=[input])
+    exporting.check_outputs([output, quantiles_output], None, [input], run)
     fitted = storage.load(run.expanduser())
     filled = Model(fitted).impute(read_for(fitted, input, data), paths, seed, device)
     if quantiles_output is not None:

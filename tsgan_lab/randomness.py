@@ -1,11 +1,20 @@
 """Private random streams, so that results depend on the seed and never on the caller's state."""
 
-from collections.abc import Iterator, Sequence
+import threading
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
+from typing import Any
 
 import numpy as np
 import torch
 from torch import Tensor
+from torch.overrides import TorchFunctionMode
+
+# Held by whichever thread borrows what the whole process shares: torch's global random stream,
+# Hydra's singleton, or the number of threads.
+PROCESS_STATE = threading.RLock()
+# The functions by which our networks, and torch's layers, initialise their weights.
+_RANDOM_FUNCTIONS = {"uniform_", "normal_", "kaiming_uniform_", "rand", "randn", "randperm"}
 
 
 def derive_seed(*keys: int) -> int:
@@ -22,16 +31,35 @@ def stream(*keys: int, device: torch.device | str = "cpu") -> torch.Generator:
 @contextmanager
 def seeded(seed: int) -> Iterator[None]:
     """Seed torch's global CPU stream, which initialises weights, and put it back afterwards."""
-    with torch.random.fork_rng(devices=[]):
+    with PROCESS_STATE, torch.random.fork_rng(devices=[]):
         torch.default_generator.manual_seed(derive_seed(seed))
         yield
+
+
+class PrivateInitialisation(TorchFunctionMode):
+    """As `seeded(0)`, for this thread alone: weights are initialised from a private stream.
+
+    So it neither waits for another thread's training, nor disturbs that thread's draws.
+    """
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.rng = stream(0)
+
+    def __torch_function__(
+        self, func: Callable[..., Any], types: Any, args: Any = (), kwargs: Any = None
+    ) -> Any:
+        kwargs = kwargs or {}
+        if getattr(func, "__name__", "") in _RANDOM_FUNCTIONS and kwargs.get("generator") is None:
+            kwargs = {**kwargs, "generator": self.rng}
+        return func(*args, **kwargs)
 
 
 @contextmanager
 def preserved_streams(device: torch.device) -> Iterator[None]:
     """Restore the global random state of the CPU and of `device` when the block ends."""
     kind, numbers = ("cuda", []) if device.type == "cpu" else (device.type, [device.index or 0])
-    with torch.random.fork_rng(numbers, device_type=kind):
+    with PROCESS_STATE, torch.random.fork_rng(numbers, device_type=kind):
         yield
 
 

@@ -50,7 +50,7 @@ def simulate(
     from tsgan_lab.inference import exporting
     from tsgan_lab.inference.model import load
 
-    exporting.check_outputs([output], None, inputs=[covariates], allow_npz=members is None)
+    exporting.check_outputs([output], None, [covariates], run, allow_npz=members is None)
     model = load(run, device)
     if members is not None:
         exporting.write_members(model.members(members, seed, attributes), members, output)

@@ -102,3 +102,26 @@ def test_a_benchmark_file_is_supplied_by_the_user(monkeypatch, tmp_path):
         load_timegan_set("energy")
     (tmp_path / "energy_data.csv").write_text("Appliances,lights\n60,30\n50,40\n70,0\n")
     assert load_timegan_set("energy").to_numpy().tolist() == [[60, 30], [50, 40], [70, 0]]
+
+
+def test_a_table_of_windows_is_read_by_the_one_reader(real, judged):
+    starts = np.random.default_rng(0).integers(len(real) - 8, size=200)
+    rows = (starts[:, None] + np.arange(8)).ravel()
+    (real * 10_000).round(2).to_csv("real.csv", index_label="time")
+    table = pd.DataFrame({"window": np.arange(1600) // 8, "time": real.index[rows]})
+    table[real.columns[0]] = [f"{value:,.2f}" for value in real.iloc[rows, 0] * 10_000]
+    table.sample(frac=1, random_state=0).to_csv("fake.csv", index=False)
+    assert "copy the real data" in judged("fake.csv")["verdict"][0]
+
+
+@pytest.mark.parametrize(
+    ("times", "value", "message"),
+    [("h", "high", "holds no numbers"), ("D", 1.0, "do not step as the real ones")],
+)
+def test_text_and_another_step_are_refused(real, judged, times, value, message):
+    table = pd.DataFrame({"window": np.arange(1600) // 8, real.columns[0]: value})
+    table.assign(time=pd.date_range("2024", periods=1600, freq=times)).to_csv(
+        "fake.csv", index=False
+    )
+    with pytest.raises(SystemExit, match=message):
+        judged("fake.csv")

@@ -78,14 +78,16 @@ def replacing(target: Path) -> Iterator[Path]:
         target.parent.mkdir(parents=True, exist_ok=True)
         try:
             yield scratch
-            _put_in_place(scratch, target)
+            with scratch.open("rb+") as file:  # or a power cut could leave the name and no content
+                os.fsync(file.fileno())
+            put_in_place(scratch, target)
         finally:
             scratch.unlink(missing_ok=True)
     except OSError as error:
         raise _unwritable(target, error) from error
 
 
-def _put_in_place(scratch: Path, target: Path) -> None:
+def put_in_place(scratch: Path, target: Path) -> None:
     """Rename `scratch` to `target`.
 
     Windows refuses while a file is open, as virus scanners briefly keep each new one: so retry.

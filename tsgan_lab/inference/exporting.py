@@ -1,6 +1,5 @@
 """Write paths, windows, members, quantiles and fan charts to files."""
 
-import glob
 import logging
 from collections.abc import Sequence
 from pathlib import Path
@@ -9,6 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from tsgan_lab.data.overwriting import refuse_overwriting
 from tsgan_lab.data.writing import check_writable, replacing, write_table
 from tsgan_lab.errors import TsganError
 from tsgan_lab.inference.forecast import Forecast
@@ -21,10 +21,11 @@ def check_outputs(
     tables: Sequence[Path | None],
     plot: Path | None,
     inputs: Sequence[str | None],
+    run: Path,
     allow_npz: bool = False,
 ) -> None:
-    """Refuse, before any work, outputs that cannot be written or would overwrite an input."""
-    taken = {file.resolve() for name in inputs if name for file in _files_of(name)}
+    """Refuse, before any work, outputs that cannot be written or would overwrite data."""
+    refuse_overwriting(filter(None, tables), inputs, [run])
     for path in filter(None, tables):
         is_npz = allow_npz and _is_npz(path) and not path.expanduser().is_dir()
         try:
@@ -32,9 +33,6 @@ def check_outputs(
         except TsganError as error:
             endings = ", .parquet or .npz." if allow_npz else " or .parquet."
             raise TsganError(str(error).replace(" or .parquet.", endings)) from None
-        if path.expanduser().resolve() in taken:
-            raise TsganError(f"{path} is already an input or an output here. Choose another name.")
-        taken.add(path.expanduser().resolve())
     if plot is not None and plot.suffix.lower() not in (".png", ".svg", ".pdf"):
         raise TsganError(f"Cannot write {plot}: end its name with .png, .svg or .pdf.")
 
@@ -86,13 +84,6 @@ def write_fan(forecast: Forecast, path: Path) -> None:
         forecast.plot(ax=figure.subplots())
         figure.savefig(scratch, format=path.suffix[1:].lower(), dpi=120)
     log.info("Drew the fan chart to %s", path)
-
-
-def _files_of(source: str) -> list[Path]:
-    """The files that an input may stand for: itself, a folder's files, or a glob's matches."""
-    path = Path(source).expanduser()
-    matches = map(Path, glob.glob(str(path), recursive=True))  # noqa: PTH207
-    return [path, *(path.rglob("*") if path.is_dir() else matches)]
 
 
 def _is_npz(path: Path) -> bool:

@@ -33,11 +33,17 @@ from tsgan_lab.inference.predictor import Predictor, check_memory
 from tsgan_lab.inference.sharing import shareable
 from tsgan_lab.inference.sums import members_drawn
 from tsgan_lab.inference.windows import Windows, WindowSampler, cut_windows, draw_windows
+from tsgan_lab.memory import explaining_shortage, require
 from tsgan_lab.registry import check_settings
 
 log = logging.getLogger(__name__)
 
 _MIN_PLOTTED_ROWS = 24  # a fan chart shows two horizons of history, and at least this many rows
+# The most steps of a draw. A forecast has many paths, and says nothing so far ahead.
+_MAX_HORIZON, _MAX_LENGTH = 100_000, 10_000_000
+_SLOW_STEPS = 50_000  # a longer draw takes most models a minute or more
+_BYTES_PER_FEATURE = 30  # of each step's calendar, with the copies that are made to build it
+_SMALLER_DRAW = "Ask for fewer paths or steps, or draw them in several calls with different seeds."
 _REAL_MEMBERS = (
     "These series continue the real members, under their own ids and attributes, so they are not "
     "for sharing. For new members use model=panel, or a window model's windows()."
@@ -100,6 +106,7 @@ class Model:
         """
         storage.save(shareable(self._fitted) if share else self._fitted, Path(folder).expanduser())
 
+    @explaining_shortage(_SMALLER_DRAW)
     def forecast(
         self,
         history: Source | Panel | None = None,
@@ -117,7 +124,7 @@ class Model:
             history: A table or a file's path, with the step that the model was trained on. By
                 default the end of the model's own data. Columns are matched by name, but a
                 one-column model takes any one column, and a collection's model any series.
-            horizon: The number of steps ahead. By default `self.horizon`.
+            horizon: The number of steps ahead, up to 100,000. By default `self.horizon`.
             paths: The number of paths.
             seed: The random seed.
             covariates: A table or file of covariates. They may instead be columns of `history`,
@@ -144,6 +151,11 @@ class Model:
         """
         horizon = self.horizon if horizon is None else horizon
         check_settings(_valid_ranges, {"horizon": horizon, "paths": paths, "seed": seed}, "")
+        if horizon > _MAX_HORIZON:
+            raise TsganError(
+                f"A forecast may have {_MAX_HORIZON:,} steps, and not {horizon:,}. Lower the "
+                "horizon, or use simulate for a long series."
+            )
         frame, predictor = self._on_device(device)._prepare(
             history, covariates, attributes, horizon, paths
         )
@@ -162,6 +174,7 @@ class Model:
         believed = frame if known is None else pd.concat([frame, known])
         return self._checked_forecast(samples, times, believed, predictor, plotted_history)
 
+    @explaining_shortage(_SMALLER_DRAW)
     def impute(
         self, table: Source | Panel, paths: int = 100, seed: int = 0, device: Device | None = None
     ) -> Forecast:
@@ -197,6 +210,7 @@ class Model:
         samples = imputed(predictor, own.to_numpy(), len(frame) - len(own), paths, seed)
         return self._checked_forecast(samples, own.index.rename("time"), own, predictor, None)
 
+    @explaining_shortage(_SMALLER_DRAW)
     def simulate(
         self,
         length: int,
@@ -209,7 +223,7 @@ class Model:
         """Draw synthetic series of any length. A forecast's spread calibration is not applied.
 
         Args:
-            length: The number of steps in each series.
+            length: The number of steps in each series, up to 10 million.
             paths: The number of series.
             seed: The random seed.
             covariates: A table or file of the known covariates for all steps, if it reads any.
@@ -237,6 +251,7 @@ class Model:
         times = index_after(frame.index, length)
         return self._checked_forecast(samples, times, frame, predictor, plotted_history=None)
 
+    @explaining_shortage(_SMALLER_DRAW)
     def windows(
         self,
         count: int,
@@ -272,6 +287,7 @@ class Model:
         """
         length = self.horizon if length is None else length
         check_settings(_valid_ranges, {"windows": count, "length": length, "seed": seed}, "")
+        self._check_size(count, length, len(self._fitted.preprocessor.value_names), "windows")
         model = self._on_device(device)
         if isinstance(model._fitted.sampler, WindowSampler):
             if covariates is not None:
@@ -319,6 +335,18 @@ class Model:
     def _on_device(self, device: Device | None) -> "Model":
         return self if device is None else Model(self._fitted.to(find_device(device)))
 
+    def _check_size(self, count: int, steps: int, columns: int, what: str = "paths") -> None:
+        check_memory(count, steps, columns, what)
+        if steps > _MAX_LENGTH:
+            raise TsganError(
+                f"A series may have {_MAX_LENGTH:,} steps, and not {steps:,}. Draw several shorter "
+                "ones with paths=."
+            )
+        features = self._fitted.sampler.shape.known + 1
+        require(steps * features * _BYTES_PER_FEATURE, f"{steps:,} steps", "Ask for fewer.")
+        if steps > _SLOW_STEPS:
+            log.warning("Drawing %s steps, one after the other, may take minutes.", f"{steps:,}")
+
     def _prepare(
         self,
         history: Source | Panel | None,
@@ -333,7 +361,7 @@ class Model:
             log.warning("This %s model reads no covariates, so those given are ignored.", self.name)
         inputs = gather_inputs(fitted, history, covariates, attributes)
         frame, covariate_table = inputs.frame, inputs.covariates
-        check_memory(paths, steps, frame.shape[1])
+        self._check_size(paths, steps, frame.shape[1])
         if len(frame) < fitted.sampler.least_context:
             raise TsganError(
                 f"The history has {len(frame)} rows, and this model needs at least "

@@ -6,15 +6,14 @@ from functools import partial
 
 import numpy as np
 import pandas as pd
-import psutil
 import torch
 from torch import Tensor
 
+from tsgan_lab import memory
 from tsgan_lab.data.preprocessor import Preprocessed, Preprocessor
 from tsgan_lab.data.rules.known import pin_known
 from tsgan_lab.data.rules.projection import LEAST_ENSEMBLE
 from tsgan_lab.data.windows import History, Members, Purpose
-from tsgan_lab.errors import TsganError
 from tsgan_lab.inference.calibration import LEAST_PATHS, rescale_spread
 from tsgan_lab.inference.known_cells import conditioned_table, unlikely_cells
 from tsgan_lab.inference.sampler import Sampler
@@ -289,10 +288,8 @@ def device_of(sampler: Sampler) -> torch.device:
 
 def check_memory(paths: int, steps: int, columns: int, what: str = "paths") -> None:
     """Refuse a request whose samples would not fit in the free memory."""
-    needed, free = paths * steps * columns * _BYTES_PER_SAMPLE, psutil.virtual_memory().available
-    if needed > free:
-        raise TsganError(
-            f"{paths:,} {what} × {steps:,} steps × {columns} columns need about "
-            f"{needed / 1e9:,.0f} GB of memory, and {free / 1e9:.0f} GB is free. Ask for fewer "
-            f"{what} or steps, or draw them in several calls with different seeds."
-        )
+    memory.require(
+        paths * steps * columns * _BYTES_PER_SAMPLE,
+        f"{paths:,} {what} × {steps:,} steps × {columns} columns",
+        f"Ask for fewer {what} or steps, or draw them in several calls with different seeds.",
+    )

@@ -2,6 +2,8 @@
 
 import hashlib
 import json
+import re
+from contextlib import suppress
 from dataclasses import asdict
 from pathlib import Path
 from typing import Any
@@ -21,7 +23,7 @@ from tsgan_lab.data.rules import Rules
 from tsgan_lab.data.transforms import TRANSFORMS
 from tsgan_lab.data.transforms.chain import Chain
 from tsgan_lab.data.windows import Shape
-from tsgan_lab.data.writing import replacing
+from tsgan_lab.data.writing import put_in_place, replacing
 from tsgan_lab.errors import TsganError
 from tsgan_lab.inference.fitted import Fitted
 from tsgan_lab.inference.members import NO_SERIES, FittedPanel, build_sampler
@@ -29,11 +31,12 @@ from tsgan_lab.inference.networks import GENERATORS
 from tsgan_lab.inference.sampler import load_weights
 from tsgan_lab.migrations import FORMAT_VERSION
 from tsgan_lab.migrations.models import migrate_model, migrate_rules
-from tsgan_lab.randomness import seeded
+from tsgan_lab.randomness import PrivateInitialisation, seeded
 from tsgan_lab.registry import naming_missing_plugins
 
 _DESCRIPTION = "model.json"
 _WEIGHTS = "weights.safetensors"
+_DIGEST_LENGTH = 16  # characters of the weights' hash in the name under which they wait
 _PREPROCESSOR_ARRAYS = ("train_range", "bounds", "covariate_moments")
 _OPTIONAL_ARRAYS = ("known_range", "skips")
 
@@ -46,16 +49,35 @@ def save(fitted: Fitted | FittedPanel, folder: Path) -> None:
         description = {"name": fitted.name, "generator": fitted.generator, "schema": schema}
         tensors = _weights_of(fitted.sampler)
     weights = safetensors.torch.save(tensors)
+    digest = hashlib.sha256(weights).hexdigest()
     description = {
         "format_version": FORMAT_VERSION,
         "written_by": __version__,
         **description,
-        "weights_sha256": hashlib.sha256(weights).hexdigest(),
+        "weights_sha256": digest,
     }
-    # Both files are written in full before either replaces an earlier model's.
-    with replacing(folder / _DESCRIPTION) as text, replacing(folder / _WEIGHTS) as binary:
+    _refuse_foreign_files(folder)
+    # Replacing the description is the one step that switches from an earlier model to this one.
+    # Until then its weights wait under another name, where `load` finds them too.
+    with replacing(folder / _DESCRIPTION) as text, replacing(_staged(folder, digest)) as binary:
         text.write_text(json.dumps(description, indent=2, ensure_ascii=False), encoding="utf-8")
         binary.write_bytes(weights)
+    put_in_place(_staged(folder, digest), folder / _WEIGHTS)
+    for left_over in folder.glob(_staged(folder, "?" * _DIGEST_LENGTH).name):  # by a killed save
+        left_over.unlink()
+
+
+def _staged(folder: Path, digest: str) -> Path:
+    return folder / f"weights.{digest[:_DIGEST_LENGTH]}.safetensors"
+
+
+def _refuse_foreign_files(folder: Path) -> None:
+    """Other libraries call their models model.json too. A damaged file may be written over."""
+    with suppress(OSError, json.JSONDecodeError, UnicodeDecodeError):
+        if "weights_sha256" not in json.loads((folder / _DESCRIPTION).read_text(encoding="utf-8")):
+            raise TsganError(
+                f"{folder} holds another program's {_DESCRIPTION}. Name another folder."
+            )
 
 
 def _weights_of(sampler: nn.Module) -> dict[str, Tensor]:
@@ -155,7 +177,8 @@ def load_any(folder: Path) -> Fitted | FittedPanel:
                 f"The model in {folder} has format version {description['format_version']}, and "
                 f"this tsgan_lab reads up to {FORMAT_VERSION}. Upgrade tsgan_lab."
             )
-        weights = (folder / _WEIGHTS).read_bytes()
+        staged = _staged(folder, re.sub(r"\W", "", description["weights_sha256"]))
+        weights = (staged if staged.is_file() else folder / _WEIGHTS).read_bytes()
         if hashlib.sha256(weights).hexdigest() != description["weights_sha256"]:
             raise ValueError(f"{_WEIGHTS} is truncated, or is another model's")
         with naming_missing_plugins(description.get("plugins", ()), f"the model in {folder}"):
@@ -173,7 +196,7 @@ def load_any(folder: Path) -> Fitted | FittedPanel:
 
 
 def _rebuild_panel(description: dict[str, Any], tensors: dict[str, Tensor]) -> FittedPanel:
-    with seeded(0):
+    with PrivateInitialisation():
         sampler = build_sampler(description["generator"], Schema(**description["schema"]))
     sampler.load_state_dict({name.removeprefix("generator."): t for name, t in tensors.items()})
     return FittedPanel(description["name"], description["generator"], sampler.eval())
@@ -190,7 +213,9 @@ def _rebuild(description: dict[str, Any], tensors: dict[str, Tensor]) -> Fitted:
     sizes = description["shape"].items()
     shape = Shape(**{k: tuple(v) if isinstance(v, list) else v for k, v in sizes})  # type: ignore[arg-type]
     rules = {name: tensor.numpy() for name, tensor in under("rules.").items()}
-    with seeded(0):  # initialising the weights must not move the caller's random state
+    # Initialising the weights must not move the caller's random state. A plugin may draw anyhow.
+    is_plugin = bool(GENERATORS.packages(description["generator"]["name"]))
+    with seeded(0) if is_plugin else PrivateInitialisation():
         sampler = GENERATORS.build(description["generator"], "generator", shape)
     load_weights(sampler, under("generator."))
     chain = Chain(description["transforms"])

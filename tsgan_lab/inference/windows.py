@@ -24,7 +24,6 @@ from tsgan_lab.inference.attributes import draw_attributes
 from tsgan_lab.inference.capabilities import Input
 from tsgan_lab.inference.fitted import Fitted
 from tsgan_lab.inference.forecast import Forecast, column_to_plot
-from tsgan_lab.inference.predictor import check_memory
 from tsgan_lab.inference.sampler import Sampler
 from tsgan_lab.randomness import stream
 
@@ -152,7 +151,6 @@ def draw_windows(
     sampler, preprocessor = fitted.sampler, fitted.preprocessor
     assert isinstance(sampler, WindowSampler)
     names = preprocessor.value_names
-    check_memory(count, length, len(names))
     rows = max(fitted.learnt_rows, preprocessor.grid.rows)
     last_start = max(at or 0, rows - length)
     index = _period(fitted, last_start + max(length, 2))
@@ -192,7 +190,6 @@ def cut_windows(
     """
     collection = fitted.preprocessor.collection
     names = fitted.preprocessor.value_names
-    check_memory(count, length, len(names))
     members = 1
     if collection is not None:
         members = len(collection.nearest(attributes) if attributes else collection.ids)

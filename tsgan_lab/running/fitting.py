@@ -20,6 +20,8 @@ from tsgan_lab.inference.members import draws_members
 from tsgan_lab.inference.model import Model, PanelModel
 from tsgan_lab.inference.predictor import Predictor
 from tsgan_lab.inference.sampler import Sampler
+from tsgan_lab.memory import explaining_shortage
+from tsgan_lab.randomness import PROCESS_STATE
 from tsgan_lab.running.advice import divergence_advice
 from tsgan_lab.running.assembly import TrainingSetup, assemble
 from tsgan_lab.running.config import compose_config, plain
@@ -56,7 +58,8 @@ def fit(
     """Train a model on one device.
 
     No rows are held back for a test: the last 15 % validate, and are then learnt too. Nothing is
-    written unless `overrides` name a logger or a checkpoint callback.
+    written unless `overrides` name a logger or a checkpoint callback. Calls from several threads
+    run one at a time.
 
     Args:
         series: A DataFrame, a Series, a polars or Arrow table, or a file's path.
@@ -81,7 +84,8 @@ def fit(
         >>> model.forecast(paths=200, seed=0).quantiles([0.05, 0.95])
     """
     settings = _settings(model, horizon, seed, overrides)
-    with on_its_own(settings.trainer):
+    shortage = explaining_shortage("Use fewer rows or columns, or a smaller batch or horizon.")
+    with PROCESS_STATE, on_its_own(settings.trainer), shortage:
         setup = _setup(series, settings)
         with attachments(setup) as (loggers, callbacks):
             train_method(setup, loggers, callbacks)
@@ -103,7 +107,7 @@ def prepare(
 ) -> TrainingSetup:
     """What `fit` would train, for the caller's own Trainer."""
     settings = _settings(model, horizon, seed, overrides)
-    with on_its_own(settings.trainer):
+    with PROCESS_STATE, on_its_own(settings.trainer):
         if draws_members(settings.model.generator):
             raise TsganError(
                 f"{settings.model.name} trains only by tsgan_lab.fit, or the train command."
@@ -118,7 +122,10 @@ def _settings(
         raise TsganError(f"overrides is a list: write overrides=[{overrides!r}].")
     named = {"model": model, "data.horizon": horizon, "seed": seed}
     arguments = [f"{key}={value}" for key, value in named.items() if value is not None]
-    return Settings.of(plain(compose_config(["data=file", "logger=none", *arguments, *overrides])))
+    with PROCESS_STATE:
+        return Settings.of(
+            plain(compose_config(["data=file", "logger=none", *arguments, *overrides]))
+        )
 
 
 def _setup(series: Source, settings: Settings) -> TrainingSetup | PanelSetup:

@@ -10,6 +10,7 @@ from dataclasses import dataclass, replace
 import torch
 from torch import Tensor
 
+from tsgan_lab import memory
 from tsgan_lab.data.windows import History, Series, Shape, last_true
 from tsgan_lab.errors import TsganError
 from tsgan_lab.inference.windows import Times, WindowSampler
@@ -25,6 +26,12 @@ from tsgan_lab.methods.windowgan.texture import Texture
 from tsgan_lab.randomness import normal, uniform
 
 LAGS = 3  # rows before a span that the networks read; the state stands for all earlier ones
+_MAX_COLUMNS = 1000  # each regime holds the correlations of every pair
+_BYTES_PER_COLUMN = 3.5e6  # the peak of a fit, measured at 300 and at 862 columns
+_FEWER = (
+    "Pick fewer with data.columns=[…], or add data.collection=true if each column is one more "
+    "example of the same process."
+)
 _MIN_WINDOWS = 8  # the training rows must hold this many
 _MAX_SPAN = 96  # steps that the networks draw at once
 _MIN_BLOCK = 12  # rows, so that a short window's regime is still judged on enough of them
@@ -115,6 +122,12 @@ class ShockSampler(WindowSampler):
                 f"have {self.shape.train_rows}. Lower data.horizon, or train on all rows with "
                 "data.split=[1,0,0]."
             )
+        columns = self.shape.columns
+        if columns > _MAX_COLUMNS:
+            raise TsganError(
+                f"This model learns at most {_MAX_COLUMNS} columns, and not {columns}. {_FEWER}"
+            )
+        memory.require(columns * _BYTES_PER_COLUMN, f"Windows of {columns} columns", _FEWER)
         return self.refit(train)
 
     def refit(self, train: Series) -> Segments:

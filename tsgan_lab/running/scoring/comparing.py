@@ -8,6 +8,7 @@ from pathlib import Path
 
 import pandas as pd
 
+from tsgan_lab.data.overwriting import refuse_overwriting
 from tsgan_lab.data.writing import write_table
 from tsgan_lab.errors import TsganError
 from tsgan_lab.evaluation.ranking import Run, contests
@@ -35,6 +36,7 @@ _REQUIRED_METRICS = ("run", "data", "test", "validation", "origins", "timings")
 
 def compare_folders(roots: Sequence[Path], extras: Sequence[str], output: Path | None) -> None:
     runs, left_out = gather(roots)
+    refuse_overwriting(_targets(output), [], (folder for root in roots for folder in _walk(root)))
     if not runs:
         listed = "".join(f"\n  {line}" for line in left_out)
         raise TsganError(f"There is no finished run in {', '.join(map(str, roots))}.{listed}")

@@ -56,8 +56,7 @@ def evaluate_saved(run: Path, request: Request, output: Path | None) -> None:
     fitted = storage.load(run)
     settings = Settings.of(_config(run, fitted, request))
     if keep_paths := request.paths_output is not None:
-        trained_on = stored_config(run)["data"]["path"] if (run / ".hydra").is_dir() else None
-        check_outputs([request.paths_output], None, inputs=[request.input, trained_on])
+        check_outputs([request.paths_output], None, [request.input], run)
     if request.input is None:
         dataset = _own_data(run, settings)
     else:

@@ -12,9 +12,10 @@ import numpy as np
 import pandas as pd
 
 from tsgan_lab.data.arranging import select_columns
+from tsgan_lab.data.dataset import Dataset
 from tsgan_lab.data.members.schema import LEAST_MEMBERS
-from tsgan_lab.data.reading import read_series
-from tsgan_lab.data.writing import undo_spreadsheet_safe
+from tsgan_lab.data.reading import ReadOptions, read_series
+from tsgan_lab.data.reading.typed import read_typed
 from tsgan_lab.errors import TsganError, quietly
 from tsgan_lab.evaluation.realism.audit import WINDOWS, audit, real_windows
 from tsgan_lab.evaluation.realism.cutting import Cut, by_member
@@ -38,6 +39,8 @@ log = logging.getLogger(__name__)
 # Any others are cut into windows of the default length, which is that of the TimeGAN benchmarks.
 _DEFAULT_LENGTH, _LONGEST_WINDOW = 24, 512
 _KEYS = ("window", "path", "sample", "id")  # a column of one of these names numbers the series
+_TIMES = ("time", "step", "t")  # and one of these, or of dates, places the rows
+_SLACK = 0.05  # of a step: a day on which the clocks change is 4 % off
 
 
 def audit_file(
@@ -89,7 +92,7 @@ def _judge_windows(data: dict[str, Any], synthetic_file: str, length: int | None
     data = data | {"horizon": data["horizon"] or 1, "split": data["split"] or [1, 0, 0]}
     dataset = load_dataset(data, 0, with_test=False)
     names = dataset.value_names
-    drawn = _read_synthetic(Path(synthetic_file).expanduser(), names, data["id_column"])
+    drawn = _read_synthetic(Path(synthetic_file).expanduser(), dataset, data)
     short = len(drawn) >= LEAST_WINDOWS and drawn.shape[1] <= _LONGEST_WINDOW
     length = length or (drawn.shape[1] if short else _DEFAULT_LENGTH)
     synthetic = Cut.of(drawn, length, WINDOWS)
@@ -106,23 +109,52 @@ def _judge_windows(data: dict[str, Any], synthetic_file: str, length: int | None
         return realism_section(found, Path(synthetic_file).name, dataset.collection is not None)
 
 
-def _read_synthetic(path: Path, names: Sequence[str], key: object) -> np.ndarray:
+def _read_synthetic(path: Path, dataset: Dataset, data: dict[str, Any]) -> np.ndarray:
     """[series, row, column], in the real table's columns. A shorter series ends in gaps."""
+    names, real = dataset.value_names, dataset.frame.index
     if not path.exists():
         raise TsganError(f"There is no file {path}. Check synthetic=.")
     if path.suffix.lower() in (".npz", ".npy"):
         series = _read_array(path, names)
-    elif (table := _numbered_table(path, [key] if isinstance(key, str) else [], names)) is None:
-        series = select_columns(read_series(path), names, "real column").to_numpy()[None]
+        if np.isinf(series).any():
+            raise TsganError(f"{path} holds infinite values: its generator blew up. Draw it again.")
+        return series
+    table = read_typed(path, ReadOptions(decimal=data["decimal"]))
+    others = [name for name in table if name not in names]
+    keys = [name for name in others if name == data["id_column"] or str(name).casefold() in _KEYS]
+    if keys and table[keys[0]].duplicated().any():
+        members = pd.factorize(table[keys[0]], use_na_sentinel=False)[0]
+        timed = [n for n in others if table[n].dtype.kind == "M" or str(n).casefold() in _TIMES]
+        timed = [n for n in timed if table[n].dtype.kind in "Miuf" and table[n].notna().all()]
+        times = table[timed[0]] if timed else pd.Series(members).groupby(members).cumcount()
     else:
-        cells = select_columns(table, names, "real column").apply(pd.to_numeric, errors="coerce")
-        members = pd.factorize(table.index, use_na_sentinel=False)[0]
-        rows = pd.Series(members).groupby(members).cumcount().to_numpy()
-        series = np.full((members.max() + 1, rows.max() + 1, len(names)), np.nan)
-        series[members, rows] = cells.to_numpy(float)
-    if np.isinf(series).any():
-        raise TsganError(f"{path} holds infinite values: its generator blew up. Draw it again.")
+        table = read_series(path)
+        members, times = np.zeros(len(table), int), table.index.to_series()
+    cells = select_columns(table, names, "real column")
+    for name, column in cells.items():
+        if column.dtype.kind not in "biuf" or column.isna().all():
+            raise TsganError(f"{path}: the column {name!r} holds no numbers. Correct it.")
+    rows = _rows(times.reset_index(drop=True), members, real, path)
+    series = np.full((members.max() + 1, rows.max() + 1, len(names)), np.nan)
+    series[members, rows] = cells.to_numpy(float)
     return series
+
+
+def _rows(times: pd.Series, members: np.ndarray, real: pd.Index, path: Path) -> np.ndarray:
+    """[row]: each one's place in its series, by its time. A time that is skipped leaves a gap."""
+    steps = times.sort_values().groupby(pd.Series(members)).diff()
+    if times.dtype.kind == "M" and isinstance(real, pd.DatetimeIndex):
+        usual = real.to_series().diff().dropna()  # months, or business days, differ in length
+    else:
+        usual = pd.Series([steps.median()])
+    is_next = steps.between(usual.min() * (1 - _SLACK), usual.max() * (1 + _SLACK))
+    if is_next.sum() < steps.count() / 2 or (steps <= usual.min() / 2).any():
+        raise TsganError(
+            f"The times in {path} repeat within a series, or do not step as the real ones do. "
+            "Give each series one row a step, at the real data's step."
+        )
+    skips = (steps / usual.mean()).round().mask(is_next, 1).fillna(0)
+    return skips.groupby(pd.Series(members)).cumsum().sort_index().to_numpy(int)
 
 
 def _read_array(path: Path, names: Sequence[str]) -> np.ndarray:
@@ -142,17 +174,3 @@ def _read_array(path: Path, names: Sequence[str]) -> np.ndarray:
             "is needed. Reshape it, or pick the real columns with data.columns=[…]."
         )
     return samples
-
-
-def _numbered_table(path: Path, keys: list[str], names: Sequence[str]) -> pd.DataFrame | None:
-    """A table that is indexed by its series' numbers; None if it is one series."""
-    try:
-        parquet = path.suffix.lower() in (".parquet", ".pq")
-        table = pd.read_parquet(path) if parquet else pd.read_csv(path)
-    except (ValueError, OSError):  # the reader knows more dialects, and says what is wrong
-        return None
-    table = table.rename(columns=lambda name: undo_spreadsheet_safe(str(name)))
-    for name in table.columns if len(table) else []:
-        if name not in names and (name in keys or name.casefold() in _KEYS):
-            return table.set_index(name) if table[name].duplicated().any() else None
-    return None

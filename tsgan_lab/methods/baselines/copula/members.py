@@ -9,7 +9,7 @@ fitted for a particular member, so new ones share the shocks too.
 import torch
 from scipy.optimize import nnls
 from torch import Tensor
-from torch.nn.functional import one_hot, pad
+from torch.nn.functional import pad
 
 from tsgan_lab.data.windows import Members
 from tsgan_lab.methods.baselines.copula.residuals import SharedErrors
@@ -60,13 +60,16 @@ def with_shared_shocks(
 def _sum_over_pairs(table: Tensor, level: Tensor) -> Tensor:
     """Σ table[r, i] · table[r, j], over the rows and the members i ≠ j that share a `level`."""
     table = table.double()
-    sums = table @ one_hot(level.unique(return_inverse=True)[1]).double()
+    distinct, level = level.unique(return_inverse=True)
+    sums = table.new_zeros(len(table), len(distinct)).index_add_(1, level, table)
     return sums.square().sum() - table.square().sum()
 
 
 def _solve_nonnegative(gram: Tensor, moments: Tensor) -> Tensor:
     """Least squares with weights of at least 0, from its normal equations."""
-    ridge = 1e-6 * gram.diagonal() + 1e-6  # for an attribute whose levels no two members share
+    # If no two members share an attribute's levels, its diagonal is 0 but for the rounding of sums
+    # as large as the first.
+    ridge = 1e-6 * gram.diagonal().abs() + 1e-10 * gram[0, 0].abs() + 1e-6
     root = torch.linalg.cholesky(gram + ridge.diag())
     target = torch.linalg.solve_triangular(root, moments[:, None], upper=False)[:, 0]
     return torch.from_numpy(nnls(root.T.numpy(), target.numpy())[0]).float()

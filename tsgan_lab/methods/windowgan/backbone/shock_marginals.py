@@ -45,8 +45,10 @@ class ShockMarginals(FittedBuffers):
         """Q: the shocks of scores [batch, path, step, column] at phases [batch, step]."""
         coordinate = ((scores + _LAST_KNOT) * ((_KNOTS - 1) / (2 * _LAST_KNOT))).permute(0, 2, 3, 1)
         knot = coordinate.detach().nan_to_num(0.0).clamp(0, _KNOTS - 2).long()
-        table = self.table[phases]  # [batch, step, column, knot]
-        below, slope = table.gather(3, knot), table.diff().gather(3, knot)
+        columns = torch.arange(self.table.shape[1], device=knot.device)
+        flat = (phases[..., None] * len(columns) + columns)[..., None] * _KNOTS + knot
+        below = self.table.flatten()[flat]
+        slope = self.table.flatten()[flat + 1] - below
         shocks = torch.addcmul(below, coordinate - knot, slope).permute(0, 3, 1, 2)
         return shocks.clamp(-self.limit, self.limit)
 
