@@ -33,12 +33,10 @@ def find_rules(
         fixing = search.fixing(cell, known)
         rules += [*fixing, *search.orders(cell)]
         # A time of 0 only marks the first row, and what is fixed needs no exclusions of its own.
-        if columns[cell].levels is not None or not (
-            cell == time or (fixing and not columns[cell].has_gaps)
-        ):
-            rules += search.exclusions(
-                cell, [each for each in known if each != time or columns[each].levels]
-            )
+        is_settled = cell == time or (fixing and not columns[cell].has_gaps)
+        if columns[cell].levels is not None or not is_settled:
+            others = [each for each in known if each != time or columns[each].levels]
+            rules += search.exclusions(cell, others)
     return rules
 
 

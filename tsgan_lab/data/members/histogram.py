@@ -8,7 +8,7 @@ from tsgan_lab.data.pooling import bounds, common_levels, pooled_quantiles
 
 _QUANTILES = 48  # enough for a smooth F; chosen by trial
 _MAX_POINT_MASSES = 256  # bounds the size of the table
-_RELATIVE_WIDTH = 1e-9  # of a point mass without a tick, as a share of the largest value
+_RELATIVE_WIDTH = 1e-9  # of a point mass without a tick, as a share of the range
 MAX_SCORE = 4.5  # three values in a million lie beyond
 
 
@@ -30,7 +30,7 @@ class Histogram(BaseModel):
         low, high = bounds(values, members, snug=True)
         points = np.r_[low, pooled_quantiles(values, members, _QUANTILES), high]
         present = np.sort(values[~np.isnan(values)])
-        width = tick or _RELATIVE_WIDTH * (abs(points).max() or 1.0)
+        width = tick or max(_RELATIVE_WIDTH * (high - low or 1), 16 * np.spacing(abs(points).max()))
         if tick:
             points = present[0] + np.round((points - present[0]) / tick) * tick
         edges = np.unique(np.r_[points, common, common - width, points[0] - width] + width / 2)

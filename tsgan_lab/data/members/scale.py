@@ -10,9 +10,7 @@ from tsgan_lab.data.pooling import POOL, common_levels
 # Changes must predict better than values by this much, in nats a row: only values keep the
 # column's distribution however long a member runs. Chosen by trial.
 _LEAST_GAIN = 0.05
-_LEAST_RATIO = (
-    1.5  # of highest to lowest value; a narrower column, as of years, has no use for logs
-)
+_LEAST_RATIO = 1.5  # of highest to lowest value; a narrower column has no use for logs
 _COVERED, _MAX_SUPPORT = 0.998, 256  # a support holds this share of the rows, in so many values
 _LAGS = 4  # of the regression that compares the scales
 _STEP = 0.25  # half the interval of scores over which a slope dx/dz is taken
@@ -44,11 +42,8 @@ class Scale(BaseModel):
     ) -> "Scale":
         common = np.sort(common_levels(values, members))
         is_covered = np.isin(values, common).sum() >= _COVERED * (~np.isnan(values)).sum()
-        if (
-            is_covered
-            and 1 < len(common) <= _MAX_SUPPORT
-            and np.ptp(common) > (len(common) - 0.5) * tick
-        ):
+        has_holes = 1 < len(common) <= _MAX_SUPPORT and np.ptp(common) > (len(common) - 0.5) * tick
+        if is_covered and has_holes:
             positions = np.interp([values, previous], common, range(len(common))).round()
             scale = cls.of(positions[0], positions[1], members, 1.0)
             return scale.model_copy(update={"support": common.tolist()})

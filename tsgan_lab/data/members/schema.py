@@ -1,5 +1,6 @@
 """All that is known of a table of members, and the way from a DataFrame to cells and back."""
 
+from collections.abc import Iterator
 from functools import cached_property
 
 import numpy as np
@@ -84,17 +85,7 @@ class Schema(BaseModel):
                 f"No column varies within a member, by {table.id!r}. A panel has several rows for "
                 "each member: check data.id_column."
             )
-        described, first_rows = [], np.diff(members, prepend=-1) > 0
-        gaps = np.full(len(frame), np.nan)  # the time since the member's last row
-        if table.time is not None and (kind := ColumnType.of(frame[table.time])).labels is None:
-            gaps = np.where(first_rows, np.nan, np.diff(kind.encode(frame[table.time]), prepend=0))
-        for name, column in frame.drop(columns=table.id).items():
-            rows = first_rows if name in table.attributes else slice(None)
-            own_gaps = None if name == table.time else gaps[rows]
-            described.append(
-                describe_column(column[rows], members[rows], name in table.categorical, own_gaps)
-            )
-        columns = _in_drawing_order(described, table)
+        columns = _in_drawing_order(list(_described_columns(table)), table)
         lengths = pd.Series(np.bincount(members), name="length")
         length = describe_column(lengths, np.arange(table.count), categorical=False)
         length.low = max(1.0, length.low)
@@ -178,6 +169,22 @@ class Schema(BaseModel):
             for position, column in enumerate([*self.attributes, *self.varying])
         }
         return pd.DataFrame(columns | {self.ids.name: self.ids.of(members)})[self.names]
+
+
+def _described_columns(table: MemberTable) -> Iterator[Column]:
+    frame, members = table.frame, table.members
+    is_first = np.diff(members, prepend=-1) > 0
+    elapsed = None  # since the member's last row
+    if table.time is not None and (kind := ColumnType.of(frame[table.time])).labels is None:
+        elapsed = np.where(is_first, np.nan, np.diff(kind.encode(frame[table.time]), prepend=0))
+    for name, column in frame.drop(columns=table.id).items():
+        is_category = name in table.categorical
+        if name in table.attributes:
+            yield describe_column(column[is_first], members[is_first], is_category)
+        else:
+            yield describe_column(
+                column, members, is_category, None if name == table.time else elapsed
+            )
 
 
 def _in_drawing_order(columns: list[Column], table: MemberTable) -> list[Column]:

@@ -3,7 +3,7 @@
     p(member) = p(attributes, length) · p(first row | those) · Π_t p(row t | those, earlier rows)
 
 Each of the three factors is a stage (stage.py), in which cells are drawn in turn, each given the
-ones before it. A cell is unchanged, a gap, one of its levels, or a new number:
+ones before it. A cell (cell.py) is unchanged, a gap, one of its levels, or a new number:
 
     state ~ softmax(network's logits), among the states that break no rule  network.py
     z     = context · β + s · e,   e ~ a mixture of three logistics         mixture.py
