@@ -1,6 +1,6 @@
 #!/usr/bin/env bash
-# Make the environment, then run the linters and the quick tests; with --all, the slow tests too.
-# Other arguments go to pytest.
+# Make the environment, then run the linters and the quick tests; with --all, the slow tests too,
+# and the quick tests of the data and the stored models on pandas 2.2. Other arguments go to pytest.
 set -euo pipefail
 tier="not slow"
 if [ "${1:-}" = --all ]; then
@@ -18,5 +18,12 @@ mypy &
 types=$!
 tests=0
 pytest --numprocesses 2 --dist worksteal -m "$tier" "$@" || tests=$?
+if [ "$tier" != "not slow" ] && [ $# -eq 0 ]; then
+    (
+        use_pandas_2 || exit
+        pytest --numprocesses 2 --dist worksteal -m "not slow" \
+            tests/data tests/test_cases.py tests/test_release.py
+    ) || tests=$?
+fi
 wait "$types" || { echo "mypy failed: its errors are above." >&2; exit 1; }
 exit "$tests"

@@ -21,3 +21,14 @@ use_environment() {
         cat pyproject.toml constraints.txt > "$stamp"
     fi
 }
+
+# Puts pandas 2.2 ahead of .venv's own, which saves a second environment.
+use_pandas_2() {
+    local version=2.2.3
+    export PYTHONPATH=$PWD/.venv/pandas-$version
+    if [ ! -d "$PYTHONPATH/pandas" ]; then
+        python -m pip install --quiet --disable-pip-version-check --no-deps \
+            --target "$PYTHONPATH" "pandas==$version" pytz
+    fi
+    python -c "import pandas; assert pandas.__version__ == '$version', pandas.__version__"
+}

@@ -10,6 +10,7 @@ import pytest
 
 import tsgan_lab
 from tsgan_lab.running import fitting
+from tsgan_lab.running.job import ADJUSTABLE
 
 pytestmark = pytest.mark.slow
 
@@ -77,3 +78,9 @@ def test_every_train_command_composes_and_every_link_leads_somewhere(page, comma
         if anchor:
             headings = re.findall(r"^#+ (.*)", target.read_text(encoding="utf-8"), re.MULTILINE)
             assert anchor in [re.sub(r"[^\w -]", "", h).lower().replace(" ", "-") for h in headings]
+
+
+def test_the_manual_lists_the_keys_that_a_resumed_run_may_change():
+    page = next(page for page in PAGES if page.name == "scaling.md").read_text(encoding="utf-8")
+    table = page.partition("Only these keys may change:\n\n")[2].partition("\n\n")[0]
+    assert set(re.findall(r"`([\w.]+)`", table)) == set(ADJUSTABLE) - {"resume"}
