@@ -73,8 +73,8 @@ def test_gaps_are_filled_from_the_past_alone_and_are_no_origin():
 
 
 def test_later_rows_change_nothing_that_is_fitted(hourly):
-    frame = hourly(columns=3)
-    changed = frame.copy()
+    # Both are copies, so that under pandas 2 they lie alike in memory, and their sums round alike.
+    frame, changed = (hourly(columns=3).copy() for _ in range(2))
     changed.iloc[280:] *= 7
     settings = DataSettings(horizon=6, past_covariates=("meter 2",))
     (first, _, a), (second, _, b) = (

@@ -8,8 +8,9 @@ import pytest
 
 import tsgan_lab
 from tests.known_panels import fit_panel, patients
-from tsgan_lab.data.grid import Grid, extended_back, index_after
+from tsgan_lab.data.grid import Grid, extended_back, index_after, overlay
 from tsgan_lab.data.members.types import ColumnType
+from tsgan_lab.data.writing import write_table
 
 
 @pytest.mark.parametrize("dtype", ["str", "object"])  # text, as pandas 3 and pandas 2 name it
@@ -49,3 +50,12 @@ def test_times_beyond_the_range_of_nanoseconds_are_continued(year, freq):
     assert index_after(whole[:4], 2).tolist() == whole[4:].tolist()
     assert extended_back(whole[2:], 2).tolist() == whole.tolist()
     assert Grid.of(whole[:3]).positions(whole[3:]).tolist() == [3, 4, 5]
+
+
+@pytest.mark.parametrize("unit", ["s", "us", "ns"])
+def test_tables_of_any_unit_are_joined_and_written_alike(unit, tmp_path):
+    index = pd.date_range("2024-01-01", periods=5, freq="h", tz="UTC", unit=unit, name="time")
+    joined = overlay(pd.DataFrame({"a": 2.0}, index[2:]), pd.DataFrame({"a": 1.0}, index[:3]))
+    assert joined.index.tolist() == index.tolist() and joined["a"].tolist() == [1, 1, 2, 2, 2]
+    write_table(joined.reset_index(), tmp_path / "out.csv")
+    assert pd.read_csv(tmp_path / "out.csv")["time"][1] == "2024-01-01 01:00:00+00:00"

@@ -84,7 +84,7 @@ def test_a_model_that_blew_up_ranks_last():
             "crps_standardised_by_origin": [None] * ORIGINS
         }
     table, _ = table_of(broken, run("b", 2, 2))
-    assert ranking_table.readable(table, []).loc["3. a", "test CRPS"] == "blew up"
+    assert ranking_table.readable(table, [], tested=True).loc["3. a", "test CRPS"] == "blew up"
 
 
 def test_where_only_seeds_vary_the_interval_is_welchs():

@@ -51,12 +51,12 @@ class Grid:
             if abs(theirs / ours - 1) < _STEP_TOLERANCE:
                 return frame
             # A few days in a row cannot show whether weekends are skipped.
-            if not index.equals(_date_range(index[0], periods=len(index), freq=self.freq)):
+            if (index != date_range(index[0], periods=len(index), freq=self.freq)).any():
                 raise TsganError(
                     f"The history has a step of {index.freqstr}, but the model was trained on "
                     f"{self.freq}. Give data at that step, or read it with resample={self.freq}."
                 )
-        return frame.set_axis(_date_range(index[0], periods=len(index), freq=self.freq))
+        return frame.set_axis(date_range(index[0], periods=len(index), freq=self.freq))
 
     def local(self, index: pd.DatetimeIndex) -> pd.DatetimeIndex:
         """`index` in the time zone of the training data, if both have a zone."""
@@ -78,9 +78,9 @@ class Grid:
         if _is_fixed(self.freq):
             steps = round((first - start) / _mean_step(self.freq))
         elif first >= start:
-            steps = len(_date_range(start, first, freq=self.freq)) - 1
+            steps = len(date_range(start, first, freq=self.freq)) - 1
         else:
-            steps = 1 - len(_date_range(first, start, freq=self.freq))
+            steps = 1 - len(date_range(first, start, freq=self.freq))
         return steps + np.arange(len(index))
 
 
@@ -90,11 +90,11 @@ def index_after(index: pd.Index, rows: int) -> pd.Index:
         step = _integer_step(index)
         return pd.RangeIndex(index[-1] + step, index[-1] + step * (rows + 1), step, name="time")
     try:
-        return _date_range(index[-1], periods=rows + 1, freq=index.freq, name="time")[1:]
+        return date_range(index[-1], periods=rows + 1, freq=index.freq, name="time")[1:]
     except _UNDATABLE as error:
         if index.tz is not None and not _is_fixed(index.freqstr):
             # Daily steps can meet a time of day that a clock change skips or repeats.
-            clock = _date_range(index[-1].tz_localize(None), periods=1, freq=index.freq)
+            clock = date_range(index[-1].tz_localize(None), periods=1, freq=index.freq)
             return index_after(clock, rows).tz_localize(index.tz, [True] * rows, "shift_forward")
         raise TsganError(
             f"The {rows} steps after {index[-1]} cannot be dated ({error}). Ask for fewer."
@@ -107,19 +107,30 @@ def extended_back(index: pd.Index, rows: int) -> pd.Index:
         step = _integer_step(index)
         return pd.RangeIndex(index[0] - step * rows, index[-1] + step, step, name=index.name)
     try:
-        return _date_range(end=index[-1], periods=len(index) + rows, freq=index.freq)
+        return date_range(end=index[-1], periods=len(index) + rows, freq=index.freq)
     except _UNDATABLE:  # a clock change skips or repeats this time of day
         return index
 
 
-def _date_range(
-    start: pd.Timestamp | None = None, end: pd.Timestamp | None = None, **keywords: Any
-) -> pd.DatetimeIndex:
-    """`pd.date_range` in its ends' unit. pandas 2 takes nanoseconds, which span 1677 to 2262."""
-    if _PANDAS_2:
-        units = [each.unit for each in (start, end) if each is not None]
-        keywords["unit"] = max(units, key=["s", "ms", "us", "ns"].index)
-    return pd.date_range(start, end, **keywords)
+def date_range(*ends: pd.Timestamp, **keywords: Any) -> pd.DatetimeIndex:
+    """`pd.date_range`, for any year under either pandas.
+
+    Under pandas 2 it is in nanoseconds wherever those reach, from 1677 to 2262, since pandas 2.2
+    compares and joins regular indexes of other units wrongly.
+    """
+    if not _PANDAS_2:
+        return pd.date_range(*ends, **keywords)
+    try:
+        return pd.date_range(*ends, **keywords | {"unit": "ns"})
+    except (OverflowError, pd.errors.OutOfBoundsDatetime):
+        return pd.date_range(*ends, **keywords | {"unit": "us"})
+
+
+def overlay(top: pd.DataFrame, base: pd.DataFrame) -> pd.DataFrame:
+    """`top.combine_first(base)`. pandas 2.2 loses rows there if both indexes have a `freq`."""
+    if _PANDAS_2 and isinstance(top.index, pd.DatetimeIndex):
+        top = top.set_axis(pd.DatetimeIndex(top.index, freq=None))
+    return top.combine_first(base)
 
 
 def _integer_step(index: pd.Index) -> int:

@@ -152,7 +152,7 @@ def _format_times(times: pd.DatetimeIndex) -> pa.Array:
         return pa.array(wall.astype(str), pa.string())
     seconds = wall.as_unit("s")
     text = pd.Series(
-        pa.array(seconds if seconds.equals(wall) else wall).cast(pa.string()), dtype=str
+        pa.array(seconds if (seconds == wall).all() else wall).cast(pa.string()), dtype=str
     )
     minutes = pd.Series((wall - times.tz_convert(None)) // pd.Timedelta(minutes=1))
     offsets = {

@@ -121,5 +121,5 @@ def tail_of(dataset: Dataset, context: int, max_rows: int | None = None) -> pd.D
     if max_rows is not None:
         rows = min(rows, max(_MIN_TAIL_ROWS, max_rows))
     start = max(0, len(frame) - rows)
-    tail = pd.concat([frame.iloc[start:], dataset.covariates.iloc[start:]], axis=1)
-    return tail.set_axis(dataset.covariates.index[start:])
+    covariates = dataset.covariates.iloc[start:]
+    return pd.concat([frame.iloc[start:].reindex(covariates.index), covariates], axis=1)

@@ -14,6 +14,7 @@ from tsgan_lab.data.arranging import select_columns, until_last_observation
 from tsgan_lab.data.collection import NO_ATTRIBUTES, Collection, columns_of
 from tsgan_lab.data.dataset import as_panel
 from tsgan_lab.data.features import check_same_clock
+from tsgan_lab.data.grid import overlay
 from tsgan_lab.data.preprocessor import Preprocessor
 from tsgan_lab.data.reading import Panel, ReadOptions, Source, read_panel
 from tsgan_lab.errors import TsganError
@@ -122,7 +123,7 @@ def _split_columns(
     if covariates is not None and names:
         more = read_for(fitted, covariates).frame
         check_same_clock(more.index, table.index)
-        covariate_table = more.combine_first(table)
+        covariate_table = overlay(more, table)
     covariate_table = select_columns(covariate_table, names, "covariate")
     rest = table.drop(columns=covariate_table.columns, errors="ignore")
     unread = _unread_among(rest.columns, fitted)
@@ -234,4 +235,4 @@ def _merge_covariates(fitted: Fitted, inputs: Inputs, more: Panel) -> pd.DataFra
         for label, (member, name) in zip(current.columns, owners, strict=True)
     ]
     given = more.frame.reindex(columns=labels).set_axis(current.columns, axis=1)
-    return given.combine_first(current)[current.columns]
+    return overlay(given, current)[current.columns]

@@ -16,7 +16,7 @@ from torch import Tensor, nn
 
 from tsgan_lab import __version__
 from tsgan_lab.data.collection import Collection
-from tsgan_lab.data.grid import Grid
+from tsgan_lab.data.grid import Grid, date_range
 from tsgan_lab.data.members.schema import Schema
 from tsgan_lab.data.preprocessor import Preprocessor
 from tsgan_lab.data.rules import Rules
@@ -258,4 +258,4 @@ def _tail_index(description: dict[str, Any], grid: Grid, rows: int) -> pd.Index:
         return pd.RangeIndex(start, start + rows * step, step)
     first = pd.Timestamp(start)
     first = first.tz_convert(grid.timezone) if grid.timezone else first
-    return pd.date_range(first, periods=rows, freq=grid.freq, unit=step)
+    return date_range(first, periods=rows, freq=grid.freq, unit=step)
