@@ -87,6 +87,23 @@ def test_small_counts_do_not_stand_in_for_a_missing_id(read):
         read(table.to_csv(index=False))
 
 
+def test_a_no_break_space_splits_no_id_and_an_age_is_no_counter(tmp_path):
+    rows = [
+        f"{year},shop{chr(0xA0) if year % 2 else ' '}{shop},{year - 1990 + shop},{year * 37 % 11}"
+        for shop in (1, 2)
+        for year in range(2000, 2030)
+    ]
+    path = tmp_path / "table.csv"
+    path.write_text("\n".join(["year,shop,age,y", *rows]), "utf-8")
+    assert list(read_series(path)) == ["age [shop 1]", "y [shop 1]", "age [shop 2]", "y [shop 2]"]
+    assert read_members(path, ReadOptions()).count == 2
+
+
+def test_an_id_that_is_left_out_although_it_changes_gets_a_warning(read, notes):
+    read("patient_id,y\n" + "".join(f"{n // 5 + 1},{n * 37 % 11}\n" for n in range(20)))
+    assert "set id_column='patient_id'" in notes.text
+
+
 def test_members_are_found_in_a_table_that_is_sorted_by_visit():
     keys = pd.MultiIndex.from_product([range(9), [11, 12, 13]], names=["visit", "patient"])
     members = read_members(keys.to_frame(index=False).assign(y=np.arange(27) % 5), ReadOptions())

@@ -7,6 +7,7 @@ import re
 import numpy as np
 import pandas as pd
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from tsgan_lab.data.reading.cells import Kind
 from tsgan_lab.data.reading.files.frames import as_frame
@@ -67,7 +68,7 @@ def _dates_or_text(table: Table, position: int, options: ReadOptions) -> pd.Seri
     column = table.columns[position]
     if not pa.types.is_string(column.type):
         return column.to_pandas() if pa.types.is_timestamp(column.type) else None
-    cells, codes = factorize(column)
+    cells, codes = factorize(pc.replace_substring(column, "\xa0", " "))  # or one id would be two
     gaps = gap_words(options)
     texts = [None if cell.lower() in gaps else undo_spreadsheet_safe(cell) for cell in cells]
     text = pd.Series(texts).take(codes).reset_index(drop=True)

@@ -14,6 +14,7 @@ import pandas as pd
 
 from tsgan_lab.data.reading import names
 from tsgan_lab.data.reading.layouts.leading_columns import LEADING_COLUMNS
+from tsgan_lab.data.reading.notes import log, quote
 from tsgan_lab.data.reading.table import Table
 from tsgan_lab.data.reading.times.numeric import is_whole
 from tsgan_lab.data.reading.times.second_times import TimeSample
@@ -59,13 +60,17 @@ def find_labels(
     for name in (name for name in columns if name not in keep):
         numbers = values[name].to_numpy()
         if is_whole(numbers[:_MIN_UNNAMED_ROWS][~np.isnan(numbers[:_MIN_UNNAMED_ROWS])]):
-            steps = np.diff(numbers)
-            own_steps = steps if series is None else np.diff(numbers[by_series])[has_next]
+            own_steps = (
+                np.diff(numbers) if series is None else np.diff(numbers[by_series])[has_next]
+            )
             if _is_id(table, name, numbers, own_steps):
                 labels[name] = "an id"
-            elif (trusts_values or names.suggests_counter(name)) and (
-                _counts(steps) or _counts(own_steps)
-            ):
+                if series is None and 0 < np.count_nonzero(own_steps) < len(numbers) / 2:
+                    log.warning(
+                        f"The id in {quote(name)} changes, but all rows were read as one series. "
+                        f"If each id is a series, set id_column={quote(name)}."
+                    )
+            elif _is_counter(name, numbers, own_steps, trusts_values):
                 labels[name] = "a row counter"
         if sample and name not in labels and sample.is_repeated_by(name, numbers, trusts_values):
             labels[name] = "the time again"
@@ -74,9 +79,18 @@ def find_labels(
 
 
 def _is_uneven(numbers: np.ndarray) -> bool:
-    """True if the numbers both rise and fall, or move in steps of several sizes."""
+    """True if the numbers move in steps of several sizes, as measurements do."""
     steps = np.diff(numbers[~np.isnan(numbers)])
     return len(steps) > 0 and np.isclose(steps, np.median(steps)).mean() < _MIN_COUNTING_SHARE
+
+
+def _is_counter(name: str, numbers: np.ndarray, own_steps: np.ndarray, trusts_values: bool) -> bool:
+    """Under any name, it counts the table's rows. A member's age counts that member's rows too."""
+    steps = np.diff(numbers)
+    if names.suggests_counter(name):
+        return _counts(steps) or _counts(own_steps)
+    is_long = len(own_steps) < len(steps)
+    return trusts_values and _counts(steps) and (not is_long or pd.Index(numbers).is_unique)
 
 
 def _counts(steps: np.ndarray) -> bool:

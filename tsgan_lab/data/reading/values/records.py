@@ -6,6 +6,8 @@ from typing import Self
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
 
 from tsgan_lab.data.reading import limits, names
 from tsgan_lab.data.reading.cells import Kind
@@ -109,7 +111,7 @@ def read_records(table: Table, options: ReadOptions, roles: Roles) -> Records:
             options.reader_version,
         )
     free = [position for position in free if position not in ids + attributes]
-    series = _series_ids(table, ids)
+    series = _series_ids(table if options.reader_version == 1 else _plain_spaces(table, ids), ids)
 
     found = names.find_all(listed(options.columns), table.names)
     asked = [n for n in dict.fromkeys(found) if n is not None and n not in attributes]
@@ -194,6 +196,14 @@ def _read_values(
         values = values.assign(**{table.names[n]: codes for n, (_, codes) in categorical.items()})
         values = values[[table.names[n] for n in wanted if table.names[n] in values]]
     return values, {table.names[n]: levels for n, (levels, _) in categorical.items()}
+
+
+def _plain_spaces(table: Table, positions: list[int]) -> Table:
+    """Replace no-break spaces, which would split a series into two that look alike."""
+    columns = list(table.columns)
+    for position in (n for n in positions if pa.types.is_string(columns[n].type)):
+        columns[position] = pc.replace_substring(columns[position], "\xa0", " ")
+    return replace(table, columns=columns)
 
 
 def _series_ids(table: Table, ids: list[int]) -> pd.Categorical | None:
