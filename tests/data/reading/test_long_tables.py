@@ -66,7 +66,8 @@ def test_every_reader_finds_the_id_the_attributes_and_the_values(seed, tmp_path)
         members = read_members(saved(table, rng, path), ReadOptions())
         assert (members.id, members.time) == (name, "date")
         assert set(members.attributes) == set(ATTRIBUTES)
-        assert members.frame[table.columns].astype(str).equals(table.astype(str))
+        typed = table.assign(opened=pd.to_datetime(table["opened"]))
+        assert members.frame.astype({name: str}).to_dict("list") == typed.to_dict("list")
 
 
 @pytest.mark.parametrize("seed", range(6))

@@ -3,7 +3,6 @@
 import codecs
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from zoneinfo import ZoneInfoNotFoundError
 
 import pandas as pd
 
@@ -47,7 +46,7 @@ class ReadOptions:
         if self.timezone is not None:
             try:
                 pd.Timestamp(0, tz=str(self.timezone))
-            except (ZoneInfoNotFoundError, ValueError, OSError) as error:
+            except (KeyError, ValueError, OSError) as error:
                 raise TsganError(
                     f"Unknown timezone {self.timezone!r}. Give a name such as Europe/Berlin or UTC."
                 ) from error

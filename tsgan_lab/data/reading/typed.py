@@ -18,6 +18,7 @@ from tsgan_lab.data.reading.options import ReadOptions, listed
 from tsgan_lab.data.reading.pipeline import is_parquet, read_table
 from tsgan_lab.data.reading.series import Source
 from tsgan_lab.data.reading.table import Table, factorize
+from tsgan_lab.data.reading.times.either_pandas import in_usual_unit
 from tsgan_lab.data.reading.times.timestamps import read_timestamps
 from tsgan_lab.data.reading.values.attributes import gap_words, read_levels
 from tsgan_lab.data.reading.values.numbers import read_numbers
@@ -74,7 +75,7 @@ def _dates_or_text(table: Table, position: int, options: ReadOptions) -> pd.Seri
     text = pd.Series(texts).take(codes).reset_index(drop=True)
     if table.kind(position) is Kind.DATE:
         filled = text.notna().to_numpy()
-        dates = read_timestamps(table.take(filled), position, options)
+        dates = in_usual_unit(read_timestamps(table.take(filled), position, options))
         return pd.Series(dates, np.flatnonzero(filled)).reindex(text.index)
     is_code = any(re.fullmatch(r"0\d+|\d{16,}", cell) for cell in cells)
     is_text = table.kind(position) is Kind.TEXT or read_levels(table, position, options)

@@ -70,4 +70,4 @@ def test_polars_keeps_dates_and_times_of_day_apart():
     pl = pytest.importorskip("polars")
     hours = pd.date_range("2024-01-01 22:00", periods=4, freq="h")
     table = pl.DataFrame({"day": list(hours.date), "clock": list(hours.time), "y": range(4)})
-    assert read_series(table).index.equals(hours)
+    assert list(read_series(table).index) == list(hours)

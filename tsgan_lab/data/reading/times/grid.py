@@ -218,8 +218,7 @@ def _month_offset(
 
 
 def _days_in_zone(grid: pd.DatetimeIndex, index: pd.DatetimeIndex) -> pd.DatetimeIndex:
-    try:
-        return pd.date_range(grid[0], grid[-1], freq=grid.freq, tz=index.tz, unit=index.unit)
-    except ValueError:
+    if grid.tz_localize(index.tz, ambiguous="NaT", nonexistent="NaT").hasnans:
         log.warning(f"{index.tz} skips or repeats this time of day, so the days carry no zone.")
         return grid
+    return pd.date_range(grid[0], grid[-1], freq=grid.freq, tz=index.tz, unit=index.unit)

@@ -11,6 +11,7 @@ from pandas.tseries.frequencies import to_offset
 
 from tsgan_lab.data.reading import limits
 from tsgan_lab.data.reading.notes import counted, log
+from tsgan_lab.data.reading.times.either_pandas import is_fixed
 from tsgan_lab.data.reading.times.grid import IrregularError, Locate, check_length, put_on_grid
 from tsgan_lab.data.reading.times.opening_hours import is_closed
 from tsgan_lab.errors import TsganError
@@ -71,9 +72,7 @@ def resample(
             "Choose a longer step: values are never made up."
         )
     check_length(int((index[-1] - index[0]) / length) + 1, frame, locate)
-    keeps_zone = (
-        index.tz is None or isinstance(freq, offsets.Tick) or _has_every_midnight(index, length)
-    )
+    keeps_zone = index.tz is None or is_fixed(freq) or _has_every_midnight(index, length)
     if not keeps_zone:
         log.warning(f"{index.tz} skips or repeats a midnight, so the days carry no zone.")
     bins = (frame if keeps_zone else frame.tz_localize(None)).resample(
@@ -149,14 +148,14 @@ def _rows_in_full_bins(
     if is_sparse or _changes_resolution(grid[~closed], frame.index):
         return None
     edges = pd.date_range(labels[0], periods=len(labels) + 1, freq=labels.freq)
-    if grid.tz is None or not isinstance(grid.freq, offsets.Tick):
+    if grid.tz is None or not is_fixed(grid.freq):
         edges = edges.tz_localize(None)
         grid = pd.DatetimeIndex(grid.tz_localize(None), freq=grid.freq)
     elif edges.tz is None:
         # A day begins when its date first shows on the clock.
         edges = edges.tz_localize(grid.tz, np.ones(len(edges), bool), "shift_forward")
     margin = _CALENDAR_MARGIN
-    if isinstance(grid.freq, offsets.Tick):
+    if is_fixed(grid.freq):
         counts = np.diff(np.ceil((edges - grid[0]) / pd.Timedelta(grid.freq)))
         margin = int(counts.max())
         if not closed.any() or margin > limits.MAX_ROWS // 10:

@@ -17,6 +17,7 @@ from tsgan_lab.data.reading.notes import counted, log, quote, quote_some
 from tsgan_lab.data.reading.options import ReadOptions, listed
 from tsgan_lab.data.reading.panel import Roles
 from tsgan_lab.data.reading.table import RowLocations, Table
+from tsgan_lab.data.reading.times.either_pandas import in_usual_unit
 from tsgan_lab.data.reading.times.time_column import read_times
 from tsgan_lab.data.reading.values.attributes import (
     AttributeCells,
@@ -144,7 +145,7 @@ def read_records(table: Table, options: ReadOptions, roles: Roles) -> Records:
         rows = pd.Series(np.zeros(len(table)) if series is None else series.codes)
         index = pd.Index(rows.groupby(rows).cumcount().to_numpy())
     return Records(
-        index,
+        in_usual_unit(index),
         values,
         table.locations,
         series,

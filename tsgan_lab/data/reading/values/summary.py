@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 
 from tsgan_lab.data.reading.notes import counted, log, quote_some
+from tsgan_lab.data.reading.times.either_pandas import is_fixed
 from tsgan_lab.data.reading.times.opening_hours import advice_on_opening_hours
 from tsgan_lab.errors import TsganError
 
@@ -39,9 +40,7 @@ def log_summary(frame: pd.DataFrame, source: str) -> None:
     index = frame.index
     if isinstance(index, pd.DatetimeIndex):
         ends = index[[0, -1]].tz_localize(None)
-        first, last = (
-            map(str, ends) if isinstance(index.freq, pd.offsets.Tick) else ends.astype(str)
-        )
+        first, last = map(str, ends) if is_fixed(index.freq) else ends.astype(str)
         step = f"step {index.freqstr}" if index.freq else "no step"
         span = f"{step}, from {first} to {last} ({index.tz or 'no time zone'})"
     else:
