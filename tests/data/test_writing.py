@@ -10,11 +10,9 @@ from tsgan_lab.errors import TsganError
 
 NAMES = ["=1+1", "+49", "-x", "@sum", "'=quoted", 'a,"b"', "two\nlines", " Öl $", "0", "end date"]
 INDEXES = {
-    "repeated hour": pd.date_range(
-        "2021-10-31", periods=6, freq="h", tz="Europe/Berlin", unit="us"
-    ),
-    "local days": pd.date_range("2021-03-25", periods=6, tz="Europe/Berlin", unit="us"),
-    "months": pd.date_range("2021-01-01", periods=6, freq="MS", unit="us"),
+    "repeated hour": pd.date_range("2021-10-31", periods=6, freq="h", tz="Europe/Berlin"),
+    "local days": pd.date_range("2021-03-25", periods=6, tz="Europe/Berlin"),
+    "months": pd.date_range("2021-01-01", periods=6, freq="MS"),
     "steps that look like Excel dates": pd.RangeIndex(43_000, 43_006),
     "steps that look like years": pd.RangeIndex(2000, 2006),
     "one step": pd.RangeIndex(7, 8),
