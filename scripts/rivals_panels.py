@@ -48,7 +48,10 @@ def main(task_file: str, train_file: str, output: str, count: str) -> None:
     new[key] = pd.Series(new.index).astype(train[key].dtype)
     drawn = sequences.sample(ctx_data=new, rare_category_replacement_method="SAMPLE")
     drawn = drawn.astype({key: str}).merge(new.astype({key: str}))
-    gaps = drawn[clock].where(drawn[key].duplicated(), 0)
+    real_gaps, gaps = rows[clock][rows[key].duplicated()], drawn[clock]
+    if (real_gaps > 0).all():  # a 0 belongs to the first row, so a later one gets the usual gap
+        gaps = gaps.where(gaps > 0, real_gaps.quantile(0.5, interpolation="lower"))
+    gaps = gaps.where(drawn[key].duplicated(), 0)
     drawn[clock] = drawn[START] + gaps.groupby(drawn[key]).cumsum()
     drawn[list(train)].to_csv(output, index=False)
     print(json.dumps({"fit_s": seconds}))
