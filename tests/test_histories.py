@@ -35,6 +35,8 @@ def measured(name, model):
         table = pd.read_csv(FOLDER / name)
     else:
         table = tsgan_lab.read_series(FOLDER / name, **case["read"])
+    if name == "constant_column.csv":  # the reader leaves it out as an id, and a model must bear it
+        table = tsgan_lab.read_series(FOLDER / name, columns=["kwh", "meter"])
     unseen = case.get("fit_without")
     train = table[~table.eq(unseen).any(axis=1)] if unseen else table
     fitted = tsgan_lab.fit(train, model, case["horizon"], overrides=case["overrides"])

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 from pandas.tseries.frequencies import to_offset
 
+from tsgan_lab.data.either_pandas import is_fixed
 from tsgan_lab.errors import TsganError
 
 _STEP_TOLERANCE = 0.01  # two frequencies whose mean steps differ by less count as the same
@@ -73,9 +74,9 @@ class Grid:
         if self.freq is None:
             return (index.to_numpy() - int(self.start)) // _integer_step(index)
         start, first = pd.Timestamp(self.start), self.local(index[:1])[0]
-        if start.tz is None or first.tz is None or not _is_fixed(self.freq):
+        if start.tz is None or first.tz is None or not is_fixed(to_offset(self.freq)):
             start, first = start.tz_localize(None), first.tz_localize(None)
-        if _is_fixed(self.freq):
+        if is_fixed(to_offset(self.freq)):
             steps = round((first - start) / _mean_step(self.freq))
         elif first >= start:
             steps = len(date_range(start, first, freq=self.freq)) - 1
@@ -92,7 +93,7 @@ def index_after(index: pd.Index, rows: int) -> pd.Index:
     try:
         return date_range(index[-1], periods=rows + 1, freq=index.freq, name="time")[1:]
     except _UNDATABLE as error:
-        if index.tz is not None and not _is_fixed(index.freqstr):
+        if index.tz is not None and not is_fixed(to_offset(index.freqstr)):
             # Daily steps can meet a time of day that a clock change skips or repeats.
             clock = date_range(index[-1].tz_localize(None), periods=1, freq=index.freq)
             return index_after(clock, rows).tz_localize(index.tz, [True] * rows, "shift_forward")
@@ -137,15 +138,9 @@ def _integer_step(index: pd.Index) -> int:
     return int(index[1] - index[0]) if len(index) > 1 else 1
 
 
-def _is_fixed(freq: str) -> bool:
-    """True for a step of one length. A day follows the clock, though pandas 2 calls it a Tick."""
-    offset = to_offset(freq)
-    return isinstance(offset, pd.offsets.Tick) and not isinstance(offset, pd.offsets.Day)
-
-
 def _mean_step(freq: str) -> pd.Timedelta:
     offset = to_offset(freq)
-    if _is_fixed(freq):
+    if is_fixed(to_offset(freq)):
         return pd.Timedelta(offset)
     start = offset.rollforward(pd.Timestamp("2001-01-01").as_unit("s"))
     return (start + _STEPS_TO_AVERAGE * offset - start) / _STEPS_TO_AVERAGE

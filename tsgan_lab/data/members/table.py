@@ -50,8 +50,13 @@ class MemberTable:
 
     @cached_property
     def fingerprint(self) -> str:
-        rows = pd.util.hash_pandas_object(self.frame, index=False).to_numpy()
-        return hashlib.sha256(rows.tobytes()).hexdigest()[:16]
+        """A hash of the names and values, whatever types a version of pandas gives them."""
+        digest = hashlib.sha256()
+        for name, column in self.frame.items():
+            kind = ColumnType.of(column)
+            digest.update(repr((name, kind.labels)).encode())
+            digest.update(np.nan_to_num(kind.encode(column), nan=np.inf).tobytes())
+        return digest.hexdigest()[:16]
 
     def some(self, chosen: np.ndarray) -> "MemberTable":
         """The members of these numbers, in their present order."""

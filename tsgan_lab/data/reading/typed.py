@@ -9,6 +9,7 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from tsgan_lab.data.either_pandas import in_usual_unit
 from tsgan_lab.data.reading.cells import Kind
 from tsgan_lab.data.reading.files.frames import as_frame
 from tsgan_lab.data.reading.files.unpacking import File, read_files
@@ -18,7 +19,6 @@ from tsgan_lab.data.reading.options import ReadOptions, listed
 from tsgan_lab.data.reading.pipeline import is_parquet, read_table
 from tsgan_lab.data.reading.series import Source
 from tsgan_lab.data.reading.table import Table, factorize
-from tsgan_lab.data.reading.times.either_pandas import in_usual_unit
 from tsgan_lab.data.reading.times.timestamps import read_timestamps
 from tsgan_lab.data.reading.values.attributes import gap_words, read_levels
 from tsgan_lab.data.reading.values.numbers import read_numbers

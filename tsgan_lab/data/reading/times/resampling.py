@@ -9,9 +9,9 @@ from pandas import offsets
 from pandas.api.typing import Resampler
 from pandas.tseries.frequencies import to_offset
 
+from tsgan_lab.data.either_pandas import is_fixed
 from tsgan_lab.data.reading import limits
 from tsgan_lab.data.reading.notes import counted, log
-from tsgan_lab.data.reading.times.either_pandas import is_fixed
 from tsgan_lab.data.reading.times.grid import IrregularError, Locate, check_length, put_on_grid
 from tsgan_lab.data.reading.times.opening_hours import is_closed
 from tsgan_lab.errors import TsganError

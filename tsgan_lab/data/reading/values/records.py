@@ -9,6 +9,7 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from tsgan_lab.data.either_pandas import in_usual_unit
 from tsgan_lab.data.reading import limits, names
 from tsgan_lab.data.reading.cells import Kind
 from tsgan_lab.data.reading.layouts.ids import find_ids, label_rows, named_ids
@@ -17,7 +18,6 @@ from tsgan_lab.data.reading.notes import counted, log, quote, quote_some
 from tsgan_lab.data.reading.options import ReadOptions, listed
 from tsgan_lab.data.reading.panel import Roles
 from tsgan_lab.data.reading.table import RowLocations, Table
-from tsgan_lab.data.reading.times.either_pandas import in_usual_unit
 from tsgan_lab.data.reading.times.time_column import read_times
 from tsgan_lab.data.reading.values.attributes import (
     AttributeCells,

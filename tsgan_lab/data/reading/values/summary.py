@@ -3,8 +3,8 @@
 import numpy as np
 import pandas as pd
 
+from tsgan_lab.data.either_pandas import is_fixed
 from tsgan_lab.data.reading.notes import counted, log, quote_some
-from tsgan_lab.data.reading.times.either_pandas import is_fixed
 from tsgan_lab.data.reading.times.opening_hours import advice_on_opening_hours
 from tsgan_lab.errors import TsganError
 
