@@ -33,7 +33,7 @@ def commands(code):
 @pytest.mark.parametrize(
     ("page", "written"),
     [
-        ("README.md", ["paths.csv", "fan.png", "year.csv", "windows.parquet"]),
+        ("README.md", ["paths.csv", "fan.png", "year.csv", "new_visits.csv", "windows.parquet"]),
         ("docs/data.md", ["paths.csv", "fan.png"]),
         ("docs/api.md", ["my-model/model.json"]),
     ],
@@ -42,6 +42,9 @@ def test_the_walks_from_a_file_to_scenarios(page, written, command, hourly, monk
     frame = hourly(600, tz="Europe/Berlin").set_axis(["Load [MWh]"], axis=1) * 100
     for name in ("load.csv", "export.csv", "newer.csv"):
         frame.to_csv(name, index_label="Start")
+    visits = {"patient": np.repeat(range(30), 4), "day": np.tile([0, 7, 14, 28], 30)}
+    weights = np.random.default_rng(0).normal(70, 5, 120).round(1)
+    pd.DataFrame({**visits, "weight": weights}).to_csv("visits.csv", index=False)
 
     def short_fit(*arguments, overrides=(), **settings):
         return fitting.fit(*arguments, overrides=[*overrides, *SHORT], **settings)
@@ -62,11 +65,12 @@ def test_the_walks_from_a_file_to_scenarios(page, written, command, hourly, monk
         assert list(pd.read_csv("paths.csv")) == ["path", "time", "Load [MWh]"]
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.relative_to(ROOT).as_posix())
 def test_every_train_command_composes_and_every_link_leads_somewhere(page, command, capsys):
     for language, code in blocks(page):
         for name, *arguments in commands(code) if language in ("bash", "sh") else ():
-            own_files = page.name == "extending.md" or "--config-dir" in arguments
+            has_plugin = page.name == "extending.md" or "TSGAN_PLUGINS" in code
+            own_files = has_plugin or "--config-dir" in arguments
             if name == "train" and not own_files and not "".join(arguments).startswith("resume="):
                 command(name, *arguments, "--cfg", "job")
                 assert "max_steps" in capsys.readouterr().out
