@@ -1,6 +1,7 @@
 #!/usr/bin/env bash
-# Make the environment, then run the linters and the quick tests; with --all, the slow tests too,
-# and the quick tests of the data and the stored models on pandas 2.2. Other arguments go to pytest.
+# Make the environment, then run the linters and the quick tests; with --all, also the manual, the
+# slow tests, and the quick tests of the data and the stored models on pandas 2.2.
+# Other arguments go to pytest.
 set -euo pipefail
 tier="not slow"
 if [ "${1:-}" = --all ]; then
@@ -12,6 +13,7 @@ use_environment ".[dev]" dev
 ruff check .
 ruff format --check .
 lint-imports --no-cache
+[ "$tier" = "not slow" ] || mkdocs build --strict
 # Tests start many interpreters, and each would compile the package where Python keeps no bytecode.
 python -m compileall -q tsgan_lab
 mypy &

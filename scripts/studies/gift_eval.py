@@ -1,4 +1,4 @@
-"""Six tasks of GIFT-Eval (Aksu et al. 2024) at the defaults, beside two libraries and the published.
+"""Six tasks of GIFT-Eval (Aksu et al. 2024) at the defaults, beside published figures.
 
 Each fit runs in a process of its own, on one thread, so that its time and memory are its own:
 
@@ -114,21 +114,8 @@ def run_ours(folder: Path, name: str, model: str, seed: int, script: str = __fil
     return json.loads(subprocess.check_output(command, env=one_thread).splitlines()[-1])
 
 
-def run_rival(task: Task, rival: str, seconds: float, folder: Path) -> Scores:
-    from studies.smard_rivals import ROOT, rivals_python
-
-    given, output = folder / f"{task.name}_task.npz", folder / f"{task.name}_{rival}.npz"
-    sizes = {"horizon": task.horizon, "season": task.season, "seconds": seconds}
-    np.savez(given, values=task.table.to_numpy(float), origins=task.origins, **sizes)
-    script = ROOT / "scripts" / "rivals_many.py"
-    subprocess.run([rivals_python(), script, rival, given, output], check=True)
-    with np.load(output) as result:
-        by_origin = dict(zip(task.origins, result["quantiles"], strict=True))
-        return score(task, by_origin.get) | {"version": result["version"].item()}
-
-
 def write(lab: Any) -> str:
-    from lab import SEEDS, table
+    from lab import table
 
     folder = lab.data_dir / "gift_eval"
     rows: dict[str, dict[str, Scores]] = {}
@@ -145,24 +132,14 @@ def write(lab: Any) -> str:
         def measure(label: str, work: Callable[[], Scores], task: Task = task) -> Scores:
             return lab.measure(f"{task.name}_{label}", work)
 
-        runs = [
-            measure(f"pathgan_{s}", partial(run_ours, folder, name, "pathgan", s))
-            for s in SEEDS[:1]
-        ]
-        costs += runs
-        seconds = max(run["fit_s"] for run in runs)
-        ets, nhits = (
-            measure(rival, partial(run_rival, task, rival, seconds, lab.folder))
-            for rival in ("autoets", "nhits")
-        )
+        own = measure("pathgan_0", partial(run_ours, folder, name, "pathgan", 0))
+        costs.append(own)
         results = {
-            "**`pathgan`**": {key: statistics.mean(run[key] for run in runs) for key in runs[0]},
+            "**`pathgan`**": own,
             "`pathgan_chronos`": measure(
                 "blend", partial(run_ours, folder, name, "pathgan_chronos", 0)
             ),
             "`linear`": measure("linear", partial(run_ours, folder, name, "linear", 0)),
-            f"StatsForecast {ets['version']} AutoETS": ets,
-            f"NeuralForecast {nhits['version']} NHITS": nhits,
             **{f"*{label}*": task.published[key] for key, label in PUBLISHED.items()},
         }
         for label, scores in results.items():
@@ -179,7 +156,7 @@ def write(lab: Any) -> str:
     def plain(label: str, key: str, digits: int, title: str) -> dict[str, str]:
         return {"": title} | {name: f"{s[key]:.{digits}f}" for name, s in rows[label].items()}
 
-    first, *others = list(rows)[:5]
+    first, *others = list(rows)[:3]
     facts = [
         plain(label, "coverage_80", 2, f"The 80 % band holds: {label}")
         for label in [first, *others]
