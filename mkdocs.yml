@@ -22,7 +22,8 @@ plugins:
             members_order: source
             merge_init_into_class: true
             docstring_section_style: list
-            docstring_options: {warn_missing_types: false}
+            docstring_options: {warn_missing_types: false, returns_multiple_items: false, returns_named_value: false}
+            separate_signature: true
 nav:
   - Home: index.md
   - Installing: install.md

@@ -1,6 +1,6 @@
 """Learn a time series' distribution with GANs, and draw forecasts and synthetic series from it.
 
-Example:
+Examples:
     >>> frame = tsgan_lab.read_series("load.csv")
     >>> model = tsgan_lab.fit(frame, model="linear", horizon=24)
     >>> bands = model.forecast(paths=200).quantiles([0.05, 0.95])

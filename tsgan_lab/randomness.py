@@ -74,7 +74,7 @@ def normal(shape: Sequence[int], like: Tensor, rng: torch.Generator) -> Tensor:
     Returns:
         Independent N(0, 1) values.
 
-    Example:
+    Examples:
         >>> normal((100, 8), torch.zeros(1), torch.Generator().manual_seed(0)).shape
         torch.Size([100, 8])
     """

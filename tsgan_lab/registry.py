@@ -122,7 +122,7 @@ class Registry(Generic[Part]):
         *patterns: Globs, relative to the package, of the files that hold built-in parts.
         skip: Files whose names start with one of these are not searched.
 
-    Example:
+    Examples:
         >>> @SOURCES.register("ramp")
         ... def ramp(rows: int = 100) -> pd.DataFrame:
         ...     return pd.DataFrame({"x": range(rows)})

@@ -38,7 +38,7 @@ class Shape:
         yearly: The positions of the calendar features that tell the time of year.
         holiday: The position of the one that flags holidays; None without `data.holidays`.
 
-    Example:
+    Examples:
         >>> shape = Shape(columns=2, context=48, horizon=24)
         >>> layer = torch.nn.Linear(shape.context * shape.columns, shape.horizon * shape.columns)
     """
@@ -101,7 +101,7 @@ class History:
             takes them to have a Gaussian copula. "validation" scores each step's distribution
             again and again in training, so a cheaper approximation will do.
 
-    Example:
+    Examples:
         >>> last_row = history.values[:, -1]  # [batch, column]
         >>> first_step_features = history.features[history.origins]  # [batch, feature]
     """
@@ -128,7 +128,7 @@ class Batch:
         target: [batch, horizon, column], with gaps filled as in the history.
         mask: [batch, horizon, column]; True where observed. Only those cells may enter a loss.
 
-    Example:
+    Examples:
         >>> errors = batch.target - batch.history.values[:, -1:]  # of the naive forecast
         >>> loss = errors[batch.mask].abs().mean()
     """
@@ -156,7 +156,7 @@ class Series:
         times: [row]: for a collection, each row's place on the members' common time axis.
         groups: [row, text attribute]: for a collection, as in `Members`.
 
-    Example:
+    Examples:
         >>> series = Series.of(torch.arange(100.0)[:, None])
         >>> len(series)
         100
@@ -225,7 +225,7 @@ class Series:
         Returns:
             The histories.
 
-        Example:
+        Examples:
             >>> series.history(torch.tensor([10]), context=3).values.flatten()
             tensor([7., 8., 9.])
         """
@@ -285,7 +285,7 @@ class Series:
         Returns:
             The windows.
 
-        Example:
+        Examples:
             >>> series.batch(torch.tensor([10]), context=3, horizon=2).target.flatten()
             tensor([10., 11.])
         """
@@ -323,7 +323,7 @@ class Series:
         Raises:
             TsganError: If there is none.
 
-        Example:
+        Examples:
             >>> series.origins(context=95, horizon=3)
             tensor([95, 96, 97])
         """
@@ -356,7 +356,7 @@ class Series:
         Raises:
             TsganError: If the series holds no usable window.
 
-        Example:
+        Examples:
             >>> series.random_batch(32, context=24, horizon=6, rng=torch.Generator()).target.shape
             torch.Size([32, 6, 1])
         """

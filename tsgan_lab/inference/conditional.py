@@ -21,7 +21,7 @@ class ConditionalGenerator(StepGenerator):
         conditions: If False, it reads the series alone, as a plain `StepGenerator` does.
         seasonal_lags: If False, the conditions leave out the seasonal lags.
 
-    Example:
+    Examples:
         >>> @GENERATORS.register("conditional_ar")
         ... class ConditionalAR(ConditionalGenerator):
         ...     def __init__(self, shape):

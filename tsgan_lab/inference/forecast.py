@@ -25,7 +25,7 @@ class Forecast:
         index: The time of each step.
         columns: The name of each column.
 
-    Example:
+    Examples:
         >>> forecast = model.forecast(horizon=24, paths=100)
         >>> forecast.samples.shape
         (100, 24, 1)
@@ -47,7 +47,7 @@ class Forecast:
         Returns:
             A table with a row for each step, and the series' columns.
 
-        Example:
+        Examples:
             >>> point_forecast = forecast.mean()["load"]
         """
         return pd.DataFrame(self.samples.mean(0), self.index, self.columns)
@@ -67,7 +67,7 @@ class Forecast:
         Raises:
             TsganError: If there are no levels, or one lies outside [0, 1].
 
-        Example:
+        Examples:
             >>> upper = forecast.quantiles([0.05, 0.95])["load", 0.95]
         """
         wanted = np.atleast_1d(levels)
@@ -85,7 +85,7 @@ class Forecast:
         Returns:
             A row for each path and step, with the columns `path`, `time`, then the series' own.
 
-        Example:
+        Examples:
             >>> list(forecast.to_frame())
             ['path', 'time', 'load']
         """
@@ -112,7 +112,7 @@ class Forecast:
         Raises:
             TsganError: If there is no such attribute or series, or the mapping is empty.
 
-        Example:
+        Examples:
             >>> forecast.sum("region").quantiles([0.05, 0.95])["north"]
             >>> forecast.sum({"shop 1": "mine", "shop 2": "mine"}).plot()
         """
@@ -142,7 +142,7 @@ class Forecast:
         Raises:
             TsganError: If `n` is out of range, or a path is not finite.
 
-        Example:
+        Examples:
             >>> table = model.forecast(paths=1000).scenarios(20)
             >>> prices = table.pivot(index="scenario", columns="time", values="price")
         """
@@ -166,7 +166,7 @@ class Forecast:
         Returns:
             A table with a row for each path, and the series' columns.
 
-        Example:
+        Examples:
             >>> rare_peak = forecast.peak().quantile(0.99)  # one path in a hundred exceeds it
         """
         return self._per_path(questions.peak(self.samples))
@@ -177,7 +177,7 @@ class Forecast:
         Returns:
             A table of times with a row for each path, and the series' columns.
 
-        Example:
+        Examples:
             >>> likeliest = forecast.peak_time()["load"].mode()
         """
         return self._per_path(questions.peak_step(self.samples)).apply(
@@ -190,7 +190,7 @@ class Forecast:
         Returns:
             A table with a row for each path, and the series' columns.
 
-        Example:
+        Examples:
             >>> rare_low = forecast.minimum().quantile(0.01)
         """
         return self._per_path(questions.minimum(self.samples))
@@ -201,7 +201,7 @@ class Forecast:
         Returns:
             A table with a row for each path, and the series' columns.
 
-        Example:
+        Examples:
             >>> worth_a_cycle = (forecast.spread()["price"] > 20).mean()
         """
         return self._per_path(questions.spread(self.samples))
@@ -212,7 +212,7 @@ class Forecast:
         Returns:
             A table with a row for each path, and the series' columns.
 
-        Example:
+        Examples:
             >>> interval = forecast.total().quantile([0.05, 0.95])
         """
         return self._per_path(questions.total(self.samples))
@@ -223,7 +223,7 @@ class Forecast:
         Returns:
             A table with a row for each path, and the series' columns; 0 if there is only one step.
 
-        Example:
+        Examples:
             >>> typical_ramp = forecast.steepest_ramp().median()
         """
         return self._per_path(questions.steepest_ramp(self.samples))
@@ -237,7 +237,7 @@ class Forecast:
         Returns:
             For each column, the share of paths whose maximum is above it.
 
-        Example:
+        Examples:
             >>> overload = forecast.chance_above(1100)["load"]
         """
         return (self.peak() > level).mean()
@@ -251,7 +251,7 @@ class Forecast:
         Returns:
             For each column, the share of paths whose minimum is below it.
 
-        Example:
+        Examples:
             >>> shortfall = forecast.chance_below(600)["load"]
         """
         return (self.minimum() < level).mean()
@@ -269,7 +269,7 @@ class Forecast:
         Raises:
             TsganError: If there is no such column.
 
-        Example:
+        Examples:
             >>> forecast.plot("load").figure.savefig("fan.png")
         """
         from tsgan_lab.inference.fan import draw_fan, new_axes, style

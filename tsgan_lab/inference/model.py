@@ -56,7 +56,7 @@ class Model:
     Every draw is in the data's units. It depends on its `seed` and on the device, and never on the
     caller's random state.
 
-    Example:
+    Examples:
         >>> model = tsgan_lab.fit(frame, model="linear", horizon=24)
         >>> model.columns, model.horizon
         (['load'], 24)
@@ -101,7 +101,7 @@ class Model:
         Raises:
             TsganError: If the folder cannot be written, or this kind of model cannot be shared.
 
-        Example:
+        Examples:
             >>> model.save("my-model")
         """
         storage.save(shareable(self._fitted) if share else self._fitted, Path(folder).expanduser())
@@ -145,7 +145,7 @@ class Model:
                 horizon; if a given cell is off the forecast or breaks a value rule, or the model
                 takes none; if the paths would not fit in memory; or if they diverge.
 
-        Example:
+        Examples:
             >>> model.forecast(frame, horizon=48, paths=200).samples.shape
             (200, 48, 1)
         """
@@ -192,7 +192,7 @@ class Model:
         Raises:
             TsganError: As `forecast`.
 
-        Example:
+        Examples:
             >>> best_guess = model.impute(frame).quantiles([0.5])
         """
         check_settings(_valid_ranges, {"paths": paths, "seed": seed}, "")
@@ -237,7 +237,7 @@ class Model:
             TsganError: If an argument is out of range, a known covariate does not cover the steps,
                 the series would not fit in memory, or they diverge.
 
-        Example:
+        Examples:
             >>> year = model.simulate(length=8760, paths=5).to_frame()
         """
         check_settings(_valid_ranges, {"length": length, "paths": paths, "seed": seed}, "")
@@ -281,7 +281,7 @@ class Model:
         Raises:
             TsganError: As `simulate`, and if the model does not know an attribute or its value.
 
-        Example:
+        Examples:
             >>> model.windows(300, length=24).samples.shape
             (300, 24, 1)
         """
@@ -322,7 +322,7 @@ class Model:
             TsganError: If the model is of another kind, an attribute or its level is unknown, the
                 attributes contradict each other, or the table would not fit in memory.
 
-        Example:
+        Examples:
             >>> model = tsgan_lab.fit(visits, "panel", overrides=["data.id_column=patient"])
             >>> model.members(500, attributes={"sex": "f"}).patient.nunique()
             500
@@ -470,7 +470,7 @@ def load(folder: str | os.PathLike[str], device: Device = "cpu") -> Model:
         TsganError: If the folder holds no model, a damaged one or one of a newer format; if a
             plugin that it needs is not active; or if there is no such device.
 
-    Example:
+    Examples:
         >>> forecast = tsgan_lab.load("my-model").forecast(paths=200)
     """
     fitted = storage.load_any(Path(folder).expanduser())

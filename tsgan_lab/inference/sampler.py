@@ -25,7 +25,7 @@ class Sampler(Capabilities, nn.Module, ABC):
         shape: The sizes of the data.
         context: The rows of history that it reads. By default `shape.context`.
 
-    Example:
+    Examples:
         >>> @GENERATORS.register("random_walk")
         ... class RandomWalk(Sampler):
         ...     def sample(self, history, horizon, paths, rng):

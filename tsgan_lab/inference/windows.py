@@ -49,7 +49,7 @@ class Windows:
         columns: The name of each column.
         attributes: For a collection that has attributes, a table with a row for each window.
 
-    Example:
+    Examples:
         >>> windows = model.windows(300, length=24)
         >>> windows.samples.shape
         (300, 24, 1)
@@ -72,7 +72,7 @@ class Windows:
             A row for each window and step, with the columns `window`, `time`, any attributes, then
             the series' own.
 
-        Example:
+        Examples:
             >>> list(windows.to_frame())
             ['window', 'time', 'load']
         """
@@ -99,7 +99,7 @@ class Windows:
         Raises:
             TsganError: If there is no such column.
 
-        Example:
+        Examples:
             >>> windows.plot("load", count=5).figure.savefig("windows.png")
         """
         from tsgan_lab.inference.fan import new_axes, style

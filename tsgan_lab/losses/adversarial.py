@@ -62,7 +62,7 @@ def masked_mean(values: Tensor, mask: Tensor | None) -> Tensor:
     Returns:
         A scalar, which is 0 if no cell counts.
 
-    Example:
+    Examples:
         >>> masked_mean(torch.tensor([1.0, 9.0, 3.0]), torch.tensor([True, False, True]))
         tensor(2.)
     """

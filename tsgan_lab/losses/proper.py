@@ -21,7 +21,7 @@ def fair_crps(draws: Tensor, target: Tensor) -> Tensor:
     Returns:
         […], in the units of the data. Lower is better.
 
-    Example:
+    Examples:
         >>> fair_crps(torch.tensor([[1.0], [3.0]]), torch.tensor([0.0]))
         tensor([1.])
     """

@@ -35,7 +35,7 @@ class Evidence:
         whole: All of the data. It differs from `dataset` only for a collection so large that
             `dataset` is a sample of its members. If it is None, use `dataset`.
 
-    Example:
+    Examples:
         A section that reports the bias of the forecasts::
 
             @SECTIONS.register("bias")
@@ -107,7 +107,7 @@ class Section:
         verdict: Sentences that open the report's verdict. A section that has any is placed
             before the scores.
 
-    Example:
+    Examples:
         A table with a note, and one figure for metrics.json::
 
             gaps = evidence.dataset.frame.isna().mean().to_frame("share of gaps")

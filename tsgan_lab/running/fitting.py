@@ -79,7 +79,7 @@ def fit(
         TsganError: The data cannot be read or is too short, or a setting is unknown, out of range
             or asks for several devices.
 
-    Example:
+    Examples:
         >>> model = tsgan_lab.fit("load.csv", horizon=24, overrides=["trainer.max_steps=500"])
         >>> model.forecast(paths=200, seed=0).quantiles([0.05, 0.95])
     """

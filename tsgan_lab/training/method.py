@@ -54,7 +54,7 @@ class Parts:
         average: The decay of the EMA of the generator's weights; 0 for no averaging.
         prepared: What the generator's `initialise` or `refit` returned.
 
-    Example:
+    Examples:
         >>> def __init__(self, parts: Parts, optimiser: Optimiser):
         ...     super().__init__(parts)  # sets self.generator, self.critic, self.series, …
         ...     self.optimiser = optimiser
@@ -84,7 +84,7 @@ class Update:
         repeats: How many times it is made in a step, each time on a new batch.
         every: It is made only in every n-th step, starting with a phase's first.
 
-    Example:
+    Examples:
         >>> Update("critic", self.critic, Optimiser(lr=1e-4), self.critic_terms, repeats=5)
     """
 
@@ -105,7 +105,7 @@ class Phase:
         updates: What makes up one step, in order.
         steps: Its length, capped at `max_steps`. None means `max_steps`, and 0 skips the phase.
 
-    Example:
+    Examples:
         >>> [Phase("pretraining", [supervised], steps=200), Phase("gan", [critic, generator])]
     """
 
@@ -134,7 +134,7 @@ class Method(nn.Module, ABC):
     Raises:
         TsganError: The config's loss does not suit the method.
 
-    Example:
+    Examples:
         >>> @METHODS.register("by_crps")
         ... class ByCRPS(Method):
         ...     def phases(self):

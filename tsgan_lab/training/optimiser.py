@@ -27,7 +27,7 @@ class Optimiser:
         final_lr_share: The rate at which a schedule ends, as a share of `lr`.
         clip_norm: The largest norm of all gradients together. None leaves them unclipped.
 
-    Example:
+    Examples:
         >>> Optimiser(lr=0.002, schedule="linear").rate(0.5)
         0.001
     """

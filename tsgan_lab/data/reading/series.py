@@ -80,7 +80,7 @@ def read_series(
         TsganError: If an option is invalid, or the source is missing, damaged, too large,
             ambiguous or irregular. The message says where, and what to do.
 
-    Example:
+    Examples:
         >>> frame = read_series("load.csv", columns=["load"], timezone="Europe/Berlin")
         >>> daily = read_series("meters/*.csv", resample="1D", aggregate="sum")
     """

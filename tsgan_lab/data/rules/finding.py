@@ -89,7 +89,7 @@ def find_rules(
     Raises:
         TsganError: If `given` names an unknown column.
 
-    Example:
+    Examples:
         >>> find_rules(np.array([[0.0], [2.0], [1.0]] * 4), ["sales"]).describe(["sales"])
         ["never negative: 'sales'", "exact zeros: 'sales'", "whole numbers: 'sales'"]
     """

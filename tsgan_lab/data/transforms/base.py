@@ -17,7 +17,7 @@ class Rows:
         index: The rows' times or numbers.
         columns: The columns' names, for messages.
 
-    Example:
+    Examples:
         >>> detrended = rows.values - 0.1 * rows.positions[:, None]
     """
 
@@ -39,7 +39,7 @@ class Transform(ABC):
             `fitted` is set, so it may depend on that.
         leaks: True if `forward` reads later rows. A model's scores are then not those of forecasts.
 
-    Example:
+    Examples:
         >>> @TRANSFORMS.register("median")
         ... class Median(Transform):
         ...     def fit(self, train, seasons):

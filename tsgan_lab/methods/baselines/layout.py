@@ -10,7 +10,7 @@ from torch import Tensor
 class Layout:
     """Named blocks of features, in the order that stored weights rely on.
 
-    Example:
+    Examples:
         >>> layout = Layout({"lags": 3, "intercept": 1})
         >>> layout.width, layout["intercept"]
         (4, slice(3, 4, None))

@@ -67,6 +67,7 @@ def stylised_facts(audit: Audit) -> Figure:
     for side, windows in audit.windows.items():
         sizes = np.abs(np.diff(windows, axis=1)) / unit
         tails.semilogy(np.quantile(sizes, 1 - shares), shares, color=COLOURS[side], label=side)
+        tails.yaxis.set_major_formatter("{x:g}")  # the default is a formula, and those are off
         by_lag = traits.clustering(windows).mean(1)
         clustering.plot(np.arange(len(by_lag)) + 1, by_lag, ".-", color=COLOURS[side])
         for axes in cross if side != "real" else []:

@@ -56,7 +56,7 @@ def lightning(
         TsganError: The data or a setting cannot be used, or `overrides` name a callback or a
             logger, which belong to the Trainer.
 
-    Example:
+    Examples:
         >>> module, data = tsgan_lab.lightning("load.csv", model="forgan", horizon=24)
         >>> Trainer(max_steps=500).fit(module, datamodule=data)
         >>> forecast = module.to_model().forecast()
