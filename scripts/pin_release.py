@@ -13,6 +13,7 @@ import subprocess
 import sys
 import tempfile
 from collections.abc import Collection
+from functools import partial
 from importlib import import_module
 from pathlib import Path
 
@@ -133,6 +134,20 @@ def store_shops(folder: Path) -> None:
     np.savez(folder / "expected.npz", **samples_of(model, ["simulation"]))
 
 
+def store_shared(folder: Path) -> None:
+    """A window model of a pooled collection far from 0, saved with `share=True`."""
+    rng, hours = np.random.default_rng(0), pd.date_range("2024-01-01", periods=60, freq="h")
+    meter = np.repeat(np.arange(12), len(hours))
+    table = pd.DataFrame({"time": np.tile(hours, 12), "meter": [f"m{n}" for n in meter]})
+    table["kind"], table["area"] = np.where(meter % 2, "a", "b"), 10.0 + meter
+    table["load"] = (5 + meter) * rng.lognormal(0, 0.2, len(meter))
+    table["pressure"] = 1e6 + rng.normal(size=len(meter))
+    keys = ["data.collection=true", "data.attributes=[kind,area]"]
+    sizes = [key for key in tiny("windowgan") if "timezone" not in key]
+    tsgan_lab.fit(table, "windowgan", horizon=4, overrides=[*keys, *sizes]).save(folder, share=True)
+    np.savez(folder / "expected.npz", **samples_of(tsgan_lab.load(folder), KINDS[1:]))
+
+
 def store_panel(folder: Path) -> None:
     """Members with irregular dates, gaps, categories and every kind of rule."""
     rng, patient = np.random.default_rng(0), np.repeat(np.arange(40), 4)
@@ -170,11 +185,11 @@ def main() -> None:
     if not SERIES.exists():
         write_series()
     release = STORED / f"format_{FORMAT_VERSION}"
-    for name in options("model"):
+    makers = {name: partial(store_model, name) for name in options("model")}
+    makers |= {"panel": store_panel, "shops": store_shops, "shared": store_shared}
+    for name, store in makers.items():
         if not (release / name).exists():
-            store_panel(release / name) if name == "panel" else store_model(name, release / name)
-    if not (release / "shops").exists():
-        store_shops(release / "shops")
+            store(release / name)
     for run, name in RUNS.items():
         if not (release / run).exists():
             store_run(name, release / run)
