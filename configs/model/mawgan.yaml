@@ -6,7 +6,7 @@ model:
   name: mawgan
   generator:
     name: mawgan
-    lag: null  # one past the shortest season, or 8; less where the window would grow too large
+    lag: null  # one past the shortest season, and at least 8; data.context caps it
     hidden: 64
     separate_columns: false
     gaussian_start: true

@@ -89,6 +89,12 @@ def test_an_age_mostly_keeps_pace_with_irregular_years():
     assert (steps.age == steps.year).mean() == pytest.approx(0.9, abs=0.06)
 
 
+def test_a_number_that_is_drawn_again_does_not_turn_into_a_gap():
+    table = panel()
+    table["c"] = (table.b + 10 * table.a % 1).round(2).mask(ROW % 2 == WHO % 2)  # just above b
+    assert fit_panel(table).members(600).c.isna().mean() == pytest.approx(0.5, abs=0.05)
+
+
 def test_a_time_with_a_last_value_does_not_favour_short_members():
     rng = np.random.default_rng(0)
     weeks = [np.sort(rng.choice(12, size, replace=False)) for size in rng.choice([3, 12], 100)]

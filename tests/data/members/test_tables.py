@@ -123,6 +123,11 @@ def test_bad_input_is_named_with_the_remedy(change, keys, message):
         fit_panel(change(patients(30)), *keys)
 
 
+def test_fresh_ids_avoid_small_ones_beside_hashes():
+    table = pd.DataFrame({"id": np.where(WHO % 2, WHO, 2**62 + WHO), "x": RNG.normal(size=120)})
+    assert not set(fit_panel(table).members(50).id) & set(table.id)
+
+
 def test_a_panel_needs_no_time():
     drawn = fit_panel(patients(30)[["patient", "marker"]]).members(10)
     assert list(drawn) == ["patient", "marker"] and drawn.patient.nunique() == 10

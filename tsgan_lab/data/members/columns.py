@@ -17,7 +17,7 @@ from tsgan_lab.errors import TsganError
 log = logging.getLogger(__name__)
 
 DAY = 86_400  # seconds
-_MAX_LEVELS = 256  # of a category; rarer ones are pooled, which bounds the cost
+_MAX_DRAWN_LEVELS = 256  # of a category; rarer ones are pooled, which bounds the cost
 _FEW_VALUES = 5  # a number with no more distinct values is learnt as a category
 _MAX_DECIMALS = 8
 _CALENDAR_DATES = 30  # so many distinct dates miss every weekend by chance once in 24,000 times
@@ -84,7 +84,7 @@ def describe_column(
     if np.isinf(values).any():
         raise TsganError(f"The column {name!r} holds infinite values. Make them gaps.")
     present = values[~np.isnan(values)]
-    distinct, common = np.unique(present), common_levels(values, members)[:_MAX_LEVELS]
+    distinct, common = np.unique(present), common_levels(values, members)[:_MAX_DRAWN_LEVELS]
     described = Column(name=name, type=kind, has_gaps=len(present) < len(values))
     if len(np.unique(members[~np.isnan(values)])) < POOL:
         if len(present):
@@ -130,7 +130,7 @@ def _check_levels(
         log.warning(
             "%d of the %d levels of %r are too rare to be drawn: fewer than %d members have them, "
             "or they are not among the %d commonest. The others take their %.2g %% of the cells.",
-            *(levels - len(common), levels, name, POOL, _MAX_LEVELS, min(100 * rare, 99)),
+            *(levels - len(common), levels, name, POOL, _MAX_DRAWN_LEVELS, min(100 * rare, 99)),
         )
 
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from functools import cached_property
+from itertools import count
 
 import numpy as np
 import pandas as pd
@@ -17,6 +18,7 @@ from tsgan_lab.data.pooling import POOL, common_levels
 from tsgan_lab.errors import TsganError
 
 LEAST_MEMBERS = 2 * POOL  # so that the two ends of a range are different members'
+_LARGEST_START = 10**18  # of fresh ids; an int64 holds no higher power of ten
 _MAX_COMMON_TIMES = 64  # each becomes an input of a network
 
 
@@ -33,7 +35,10 @@ class FreshIds(BaseModel):
         ids, dtype = pd.Series(np.asarray(real.unique())), str(real.dtype)
         if ids.dtype.kind in "iuf":  # from the next power of ten, which says little of the real ids
             start = 10 ** len(str(int(ids.abs().max())))
-            return cls(name=real.name, dtype=dtype, start=start if start < 10**18 else 0)
+            if start > _LARGEST_START:  # ids such as hashes leave no room above, but much between
+                free = (s for s in count(10**12, 10**12) if not ids.between(s, s + 10**11).any())
+                start = next(free)
+            return cls(name=real.name, dtype=dtype, start=start)
         prefix = "new-"
         while ids.astype(str).str.startswith(prefix).any():
             prefix = f"new-{prefix}"
@@ -113,8 +118,8 @@ class Schema(BaseModel):
     @cached_property
     def columns(self) -> list[Column]:
         """What each cell of the layout holds."""
-        count = Column(name="count", type=ColumnType(kind="number", dtype="int64"), tick=1)
-        return [*self.attributes, self.length, count, count, *self.varying, *self.varying]
+        counter = Column(name="count", type=ColumnType(kind="number", dtype="int64"), tick=1)
+        return [*self.attributes, self.length, counter, counter, *self.varying, *self.varying]
 
     def unchanged(self, cell: int, cells: np.ndarray) -> np.ndarray:
         """[row]: the cell's previous value, moved on by its pace; NaN if it has none."""

@@ -6,7 +6,7 @@ Each of the three factors is a stage (stage.py), in which cells are drawn in tur
 ones before it. A cell (cell.py) is unchanged, a gap, one of its levels, or a new number:
 
     state ~ softmax(network's logits), among the states that break no rule  network.py
-    z     = context · β + s · e,   e ~ a mixture of three logistics         mixture.py
+    z     = own past · β + s · e,  e ~ a mixture of three logistics         mixture.py
     x     = F⁻¹(Φ(z)), or the previous value plus or times that             data/members/scale.py
 
 The context holds the attributes, the row's place in the member, and running means of each column's

@@ -18,7 +18,8 @@ UNCHANGED, GAP, FIRST_LEVEL = range(3)  # a cell's states; a number has one leve
 _LEAST_WIDTH = 0.005  # of an interval of surprises; a narrower one stands for a density
 _FAR = 50.0  # an edge that is as good as infinite
 _MAX_SURPRISE = 4.0  # sds, as later cells read it
-_TRIES = 12  # for a value that breaks a rule, before its row is drawn again
+# A value that breaks a rule gets so many tries in each of so many states, before its row does.
+_VALUE_TRIES, _STATE_TRIES = 8, 2
 
 
 class Regression(NamedTuple):
@@ -96,8 +97,7 @@ class Cell:
         previous, fixed, given = self.previous(cells), self._fixed(cells), cells[:, self.position]
         highest = self._highest(cells)
 
-        def attempt(rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-            state = mixture.choose(weights[rows], rng)
+        def attempt(rows: np.ndarray, state: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
             if column.scale is None:
                 new = np.array([np.nan] * FIRST_LEVEL + (column.levels or [np.nan]))[state]
             else:
@@ -115,7 +115,12 @@ class Cell:
             values = np.where(is_given, given[rows], values)
             return values, (valid | is_given) & self._keeps_rules(cells[rows], values)
 
-        return retried(attempt, len(cells), _TRIES)
+        def with_one_state(rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+            # The state stays while a number is drawn again, or gaps would abound near a bound.
+            state = mixture.choose(weights[rows], rng)
+            return retried(lambda some: attempt(rows[some], state[some]), len(rows), _VALUE_TRIES)
+
+        return retried(with_one_state, len(cells), _STATE_TRIES)
 
     def _highest(self, cells: np.ndarray) -> np.ndarray:
         """[row]. A cell that always rises must leave a value for each row to come."""

@@ -1,4 +1,4 @@
-"""A mixture of logistic distributions over a number's normal score.
+"""A mixture of logistic distributions over a number's surprise e (cell.py).
 
 Its parameters are [..., 3, component]: the weights' logits, the locations and the log scales.
 """
@@ -13,7 +13,7 @@ _LOG_SCALES = (-6.0, 2.0)  # wide enough for a near copy of another cell, and fo
 
 
 def log_probability(parameters: Tensor, lower: Tensor, upper: Tensor) -> Tensor:
-    """log P(lower < z < upper) = log Σ_k w_k (σ(b_k) − σ(a_k)), for the standardised edges a, b.
+    """log P(lower < e < upper) = log Σ_k w_k (σ(b_k) − σ(a_k)), for the standardised edges a, b.
 
     σ(b) − σ(a) = σ(b) σ(−a) (1 − e^(a − b)), which keeps its precision far out in a tail.
     """

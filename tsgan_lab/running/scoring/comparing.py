@@ -36,7 +36,8 @@ _REQUIRED_METRICS = ("run", "data", "test", "validation", "origins", "timings")
 
 def compare_folders(roots: Sequence[Path], extras: Sequence[str], output: Path | None) -> None:
     runs, left_out = gather(roots)
-    refuse_overwriting(_targets(output), [], (folder for root in roots for folder in _walk(root)))
+    if output is not None:
+        refuse_overwriting(_targets(output), [], (each for root in roots for each in _walk(root)))
     if not runs:
         listed = "".join(f"\n  {line}" for line in left_out)
         raise TsganError(f"There is no finished run in {', '.join(map(str, roots))}.{listed}")
