@@ -24,7 +24,11 @@ def refuse_overwriting(
     if not existing:
         return
     sources = [(source, _TAKEN) for source in inputs if source]
-    sources += [(source, f"is the data of {run}") for run in runs for source in _data_of(run)]
+    sources += [
+        (source, f"is already an input: the data of {run}")
+        for run in runs
+        for source in _data_of(run)
+    ]
     for source, reason in sources:
         # By identity, since links, and on some systems letter case, give a file many names.
         for file in filter(Path.is_file, _files_of(source)):

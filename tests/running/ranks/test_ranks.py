@@ -11,14 +11,20 @@ from threadpoolctl import threadpool_info
 
 import tsgan_lab
 from tests.devices.stand_in import stand_in_gpus
+from tests.known_panels import patients
 from tests.running.small_runs import TRAINED, arrays_of, setup_of, small_config
 from tsgan_lab import parallel
+from tsgan_lab.data.members.table import read_members
+from tsgan_lab.data.reading import ReadOptions
 from tsgan_lab.inference import predictor
 from tsgan_lab.running import fitting
 from tsgan_lab.running.config import flatten, options
+from tsgan_lab.running.panel import assemble_panel
 from tsgan_lab.running.ranks.devices import joined
 from tsgan_lab.running.ranks.launchers import Place
 from tsgan_lab.running.ranks.processes import process_context
+from tsgan_lab.running.settings import Settings
+from tsgan_lab.running.trainer.loop import train_method
 from tsgan_lab.training.optimiser import Optimiser
 from tsgan_lab.training.record import Record
 
@@ -50,13 +56,20 @@ def as_rank(place, work, *arguments):
 
 
 def train(config, frame):
-    setup, losses, add = setup_of(config, frame), {}, Record.add
+    losses, add, settings = {}, Record.add, Settings.of(config)
+    if settings.model.name == "panel":
+        setup = assemble_panel(settings, read_members(patients(40), ReadOptions()))
+    else:
+        setup = setup_of(config, frame)
 
     def note(record, update, terms):
         losses.setdefault(update, []).append(terms["loss"].item())
         add(record, update, terms)
 
     with patch.object(Record, "add", note):
+        if settings.model.name == "panel":
+            train_method(setup)
+            return arrays_of(setup.method), losses
         fitted = fitting.train(setup).fitted
     state = arrays_of(setup.method or fitted.sampler)
     return state | {"spread": fitted.spread}, losses
