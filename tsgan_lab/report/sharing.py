@@ -49,7 +49,7 @@ def privacy_section(sides: Sides, method: str) -> Section:
     if any(each.clearly_fails for each in measures.values()):
         verdict = f"They give training members away: {failed}. Do not share them."
     elif failed:
-        verdict = f"They may give training members away: {failed}. That may be chance."
+        verdict = f"They may give training members away: {failed}. That is just beyond the limit."
     else:
         verdict = (
             "They are not copies: they say little more of training members than of others. That is "
