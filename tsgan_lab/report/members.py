@@ -13,7 +13,7 @@ from tsgan_lab.inference.fan import style
 from tsgan_lab.report.evidence import Section
 from tsgan_lab.report.plots import ACCENT_COLOUR, legend_below, panels, short
 from tsgan_lab.report.realism.words import PASSING, giveaway_table, grade
-from tsgan_lab.report.sharing import privacy_section, utility_section
+from tsgan_lab.report.sharing import sharing_sections
 from tsgan_lab.report.verdict import percent
 
 _COLOURS = {"real": "0.35", "synthetic": ACCENT_COLOUR}
@@ -26,17 +26,11 @@ def member_sections(
 ) -> dict[str, Section]:
     """By their keys under `checks`. `method` says where the three sides come from."""
     with style():
-        sections = {
-            "members": _realism(audit, whose),
-            "privacy": privacy_section(audit.sides, method),
-        }
-    if target is not None:
-        sections["utility"] = utility_section(audit.sides, target)
-    return sections
+        return {"members": _realism(audit, whose)} | sharing_sections(audit.sides, method, target)
 
 
 def rules_section(schema: Schema) -> Section:
-    rules = list(dict.fromkeys(map(schema.describe, schema.rules)))
+    rules = schema.described_rules()
     more = f" There are {len(rules) - _RULES_SHOWN} more." if len(rules) > _RULES_SHOWN else ""
     text = f"Every real member keeps these rules, and so does every synthetic one.{more}"
     table = pd.DataFrame(index=pd.Index(rules[:_RULES_SHOWN], name="Rule"))

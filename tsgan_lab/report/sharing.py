@@ -28,7 +28,15 @@ def unmeasured(reason: str) -> Section:
     return Section(PRIVACY, [], {"skipped": reason}, verdict=verdict)
 
 
-def privacy_section(sides: Sides, method: str) -> Section:
+def sharing_sections(sides: Sides, method: str, target: str | None) -> dict[str, Section]:
+    """Privacy, and utility if there is a `target`, by their keys under `checks`."""
+    sections = {"privacy": _privacy_section(sides, method)}
+    if target is not None:
+        sections["utility"] = _utility_section(sides, target)
+    return sections
+
+
+def _privacy_section(sides: Sides, method: str) -> Section:
     """`method` is a sentence or two on where the sides come from."""
     if sides.holdout is None:
         return _without_holdout(sides)
@@ -78,7 +86,7 @@ def _without_holdout(sides: Sides) -> Section:
     return section
 
 
-def utility_section(sides: Sides, target: str) -> Section:
+def _utility_section(sides: Sides, target: str) -> Section:
     found = utility(sides, target)
     guess = "a guess has 0.5" if found.measure == "AUC" else "the mean has 0"
     text = (

@@ -42,7 +42,7 @@ def assemble_panel(settings: Settings, table: MemberTable) -> PanelSetup:
     model, ids = settings.model, FreshIds.beside(table.frame[table.id])
     table = table.affordable(settings.seed)
     schema = Schema.of(table, ids)
-    rules = list(dict.fromkeys(map(schema.describe, schema.rules)))
+    rules = schema.described_rules()
     more = f"; and {len(rules) - _RULES_LOGGED} more" if len(rules) > _RULES_LOGGED else ""
     log.info("Rules that are kept: %s%s.", "; ".join(rules[:_RULES_LOGGED]) or "none", more)
     with seeded(settings.seed):

@@ -8,7 +8,7 @@ from tsgan_lab.evaluation.sharing.utility import find_target
 from tsgan_lab.inference import storage
 from tsgan_lab.inference.windows import WindowSampler
 from tsgan_lab.report.evidence import Section
-from tsgan_lab.report.sharing import privacy_section, unmeasured, utility_section
+from tsgan_lab.report.sharing import sharing_sections, unmeasured
 from tsgan_lab.running import fitting
 from tsgan_lab.running.assembly import TrainingSetup, assemble
 from tsgan_lab.running.datasets import load_run_dataset
@@ -76,10 +76,7 @@ class SeriesRun(Run[TrainingSetup]):
             sides = twins.window_twin(self.settings, self.setup.dataset)
         except TsganError as error:
             return {"privacy": unmeasured(str(error))}
-        sections = {"privacy": privacy_section(sides, twins.METHOD)}
-        if (target := self.settings.evaluation.target) is not None:
-            sections["utility"] = utility_section(sides, target)
-        return sections
+        return sharing_sections(sides, twins.METHOD, self.settings.evaluation.target)
 
     def report(self) -> None:
         method = self.setup.method

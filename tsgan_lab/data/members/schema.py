@@ -141,6 +141,9 @@ class Schema(BaseModel):
                 ceiling = np.fmin(ceiling, cells[:, rule.upper])
         return ceiling
 
+    def described_rules(self) -> list[str]:
+        return list(dict.fromkeys(map(self.describe, self.rules)))
+
     def describe(self, rule: Rule) -> str:
         attributes, varying = ([repr(c.name) for c in cs] for cs in (self.attributes, self.varying))
         counts = "the number of rows", "the number of earlier rows", "the number of later rows"
