@@ -93,6 +93,10 @@ def _judge_windows(data: dict[str, Any], synthetic_file: str, length: int | None
     dataset = load_dataset(data, 0, with_test=False)
     names = dataset.value_names
     drawn = _read_synthetic(Path(synthetic_file).expanduser(), dataset, data)
+    if np.isinf(drawn).any():
+        raise TsganError(
+            f"{synthetic_file} holds infinite values: its generator blew up. Draw it again."
+        )
     short = len(drawn) >= LEAST_WINDOWS and drawn.shape[1] <= _LONGEST_WINDOW
     length = length or (drawn.shape[1] if short else _DEFAULT_LENGTH)
     synthetic = Cut.of(drawn, length, WINDOWS)
@@ -115,10 +119,7 @@ def _read_synthetic(path: Path, dataset: Dataset, data: dict[str, Any]) -> np.nd
     if not path.exists():
         raise TsganError(f"There is no file {path}. Check synthetic=.")
     if path.suffix.lower() in (".npz", ".npy"):
-        series = _read_array(path, names)
-        if np.isinf(series).any():
-            raise TsganError(f"{path} holds infinite values: its generator blew up. Draw it again.")
-        return series
+        return _read_array(path, names)
     table = read_typed(path, ReadOptions(decimal=data["decimal"]))
     others = [name for name in table if name not in names]
     keys = [name for name in others if name == data["id_column"] or str(name).casefold() in _KEYS]
